@@ -1,0 +1,3 @@
+from stageflow._cli.app import main
+
+main()

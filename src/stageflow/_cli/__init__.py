@@ -1,0 +1,1 @@
+"""Arguments in, tables and messages out. Nothing heavy is imported until a command runs."""

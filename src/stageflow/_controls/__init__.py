@@ -1,0 +1,1 @@
+"""What turns stage into discharge: one module for each standard or method."""

@@ -1,0 +1,1 @@
+"""ISO 748 velocity-area gaugings, and ratings fitted to them."""

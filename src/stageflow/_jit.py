@@ -1,0 +1,114 @@
+"""The JIT policy.
+
+Kernels are serial and release the GIL, because Dask supplies the parallelism. No fast-math flag is
+set: NaN checks survive, and a record gets the same bits wherever it falls in an array. Numba is not
+imported until a kernel is called, so reading a register, or a run with nothing to do, never waits for it.
+
+Numba's own cache misses edits to callees in other files. Here the cache folder is named after the source
+of the kernel's package and of the top-level modules, so a kernel may call only into those.
+"""
+
+import functools
+import hashlib
+import os
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Generic, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+R = TypeVar("R")
+F = TypeVar("F", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parent
+_LOCK = threading.RLock()
+_pending: list[Callable[[], object]] = []
+
+
+def at_first_compile(step: F) -> F:
+    """Run `step` once, before the next kernel is compiled or loaded."""
+    _pending.append(step)
+    return step
+
+
+def _jitable(function: F, *, forceinline: bool) -> F:
+    def register() -> None:
+        from numba.extending import register_jitable
+
+        register_jitable(error_model="numpy", forceinline=forceinline)(function)
+
+    at_first_compile(register)
+    return function
+
+
+def inline(function: F) -> F:
+    """A formula that is inlined into kernels, so that their loops vectorise. Python can call it too."""
+    return _jitable(function, forceinline=True)
+
+
+def subroutine(function: F) -> F:
+    """Like `inline`, for a function with loops of its own that gains nothing from inlining."""
+    return _jitable(function, forceinline=False)
+
+
+@functools.cache
+def _source_digest(package: Path) -> str:
+    digest = hashlib.sha256()
+    nested = [] if package == _ROOT else sorted(package.rglob("*.py"))
+    for path in [*sorted(_ROOT.glob("*.py")), *nested]:
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:20]
+
+
+def _cache_folder(digest: str) -> Path | None:
+    from platformdirs import user_cache_path
+
+    chosen = os.environ.get("STAGEFLOW_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
+    folder = (Path(chosen) if chosen else user_cache_path("stageflow")) / digest
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return None
+    return folder if os.access(folder, os.W_OK) else None
+
+
+class Kernel(Generic[P, R]):
+    """A loop over arrays, compiled or loaded from the cache on its first call."""
+
+    def __init__(self, function: Callable[P, R]) -> None:
+        functools.update_wrapper(self, function)
+        self.function = function
+        self._digest = _source_digest(_ROOT.joinpath(*function.__module__.split(".")[1:-1][:1]))
+        self._dispatcher: Callable[P, R] | None = None
+
+    def uncached(self) -> Any:
+        """A fresh Numba dispatcher, whose assembly can be inspected."""
+        import numba
+
+        with _LOCK:
+            while _pending:
+                _pending.pop(0)()
+        return numba.njit(self.function, nogil=True, error_model="numpy")
+
+    def _load(self) -> Callable[P, R]:
+        import numba
+
+        with _LOCK:
+            if self._dispatcher is None:
+                dispatcher = self.uncached()
+                if (folder := _cache_folder(self._digest)) and not numba.config.DISABLE_JIT:
+                    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+                    try:
+                        dispatcher.enable_caching()
+                    finally:
+                        numba.config.CACHE_DIR = theirs
+                self._dispatcher = dispatcher
+            return self._dispatcher
+
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
+        return (self._dispatcher or self._load())(*args, **kwargs)
+
+
+def kernel(function: Callable[P, R]) -> Kernel[P, R]:
+    """A function that Python calls. It may call `inline` and `subroutine` functions, not other kernels."""
+    return Kernel(function)

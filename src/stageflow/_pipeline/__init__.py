@@ -1,0 +1,1 @@
+"""Plan what is stale, run it under Dask, and summarise."""

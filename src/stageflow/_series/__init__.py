@@ -1,0 +1,1 @@
+"""One station's record: corrections, control periods, screening and daily values."""

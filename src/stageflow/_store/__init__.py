@@ -1,0 +1,1 @@
+"""The archive and the results, on disk or in an object store."""

@@ -1,0 +1,32 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+REAL = Path(__file__).resolve().parents[2] / "shared" / "real"
+
+
+@pytest.fixture(scope="session")
+def real():
+    """The folder of agency files, which cannot be redistributed with the project."""
+    if not REAL.is_dir():
+        pytest.skip("the agency files are not beside this checkout")
+    return REAL
+
+
+@pytest.fixture(scope="session")
+def cli():
+    """Run `stageflow` as a user would. A traceback fails the test."""
+
+    def call(*arguments, **options):
+        command = [sys.executable, "-m", "stageflow", *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300, **options)
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    return call
