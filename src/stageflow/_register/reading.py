@@ -1,0 +1,30 @@
+"""How to read a stage file, where the file itself does not say."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator
+
+from stageflow._model import Model
+from stageflow._time import zone
+from stageflow._units import LengthUnit
+
+
+def _known_zone(text: str) -> str:
+    zone(text)
+    return text
+
+
+Zone = Annotated[str, AfterValidator(_known_zone)]
+
+
+class Reading(Model):
+    """The reading options of `flow`, `ingest` and a pipeline's `[inbox]`."""
+
+    timezone: Zone | None = None
+    units: LengthUnit | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    time_column: str | None = None
+    stage_column: str | None = None
+    tailwater_column: str | None = None
+    crest_tapping_column: str | None = None
+    missing: tuple[str | float, ...] = ()

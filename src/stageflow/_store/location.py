@@ -1,0 +1,196 @@
+"""A file or folder, on a disk or in an object store."""
+
+import contextlib
+import os
+import posixpath
+import re
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+_URL = re.compile(r"[A-Za-z][A-Za-z0-9+]+://")
+
+
+class Stamp(NamedTuple):
+    """What a listing says of a file. `size` is -1 for a broken link or a folder that cannot be listed."""
+
+    size: int
+    modified: str
+    changed: str = ""  # moves even when a copy preserves the modification time
+
+
+def _local_stamp(status: os.stat_result) -> Stamp:
+    return Stamp(status.st_size, str(status.st_mtime_ns), str(status.st_ctime_ns))
+
+
+def _remote_stamp(info: dict[str, Any]) -> Stamp:
+    version = next((info[key] for key in ("ETag", "etag", "mtime", "created") if key in info), "")
+    return Stamp(info["size"], str(version))
+
+
+def _walk(folder: str, prefix: str, found: dict[str, Stamp], hidden: bool) -> None:
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if entry.name.startswith(".") and not hidden:
+                continue
+            try:
+                if not entry.is_dir():
+                    found[prefix + entry.name] = _local_stamp(entry.stat())
+                elif not (entry.is_symlink() and Path(folder).resolve().is_relative_to(Path(entry).resolve())):
+                    _walk(entry.path, f"{prefix}{entry.name}/", found, hidden)
+            except OSError:
+                if os.path.lexists(entry.path):
+                    found[prefix + entry.name] = Stamp(-1, "")
+
+
+@dataclass(frozen=True)
+class Location:
+    """An absolute path or a URL. It holds no connection, so it can be sent to a worker.
+
+    Every failure of the storage is an `OSError`.
+    """
+
+    url: str
+
+    @classmethod
+    def of(cls, place: "str | os.PathLike[str] | Location", base: Path | None = None) -> "Location":
+        """The place that a user typed; a relative path starts at `base` or the working folder."""
+        if isinstance(place, Location):
+            return place
+        text = os.fspath(place).removeprefix("file://")
+        if _URL.match(text):
+            return cls(text.rstrip("/"))
+        return cls(str(((base or Path()) / Path(text).expanduser()).resolve()))
+
+    def __str__(self) -> str:
+        return self.url
+
+    def __truediv__(self, name: str) -> "Location":
+        return Location(f"{self.url}/{name}")
+
+    @property
+    def remote(self) -> bool:
+        return _URL.match(self.url) is not None
+
+    @property
+    def path(self) -> Path:
+        """The path of a local file."""
+        return Path(self.url)
+
+    def holds(self, other: "Location") -> bool:
+        """Whether `other` is this place or lies inside it."""
+        if self.remote or other.remote:
+            return f"{posixpath.normpath(other.url)}/".startswith(f"{posixpath.normpath(self.url)}/")
+        return other.path.is_relative_to(self.path)
+
+    @contextlib.contextmanager
+    def _store(self) -> Iterator[tuple[Any, str]]:
+        import fsspec
+
+        try:
+            # Another process may have written since the last listing, so none is kept.
+            yield fsspec.core.url_to_fs(self.url, use_listings_cache=False)
+        except OSError:
+            raise
+        except Exception as problem:  # each store's client has exceptions of its own
+            raise OSError(f"{self.url}: {problem}") from problem
+
+    def files(self, *, hidden: bool = False) -> dict[str, Stamp]:
+        """Every file at any depth, by its relative name with `/`. An absent folder has none."""
+        found: dict[str, Stamp] = {}
+        if not self.remote:
+            with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+                _walk(self.url, "", found, hidden)
+            return found
+        with contextlib.suppress(FileNotFoundError), self._store() as (store, root):
+            for key, info in store.find(root, detail=True).items():
+                name = key[len(root) + 1 :]
+                if name and info["type"] == "file" and (hidden or "/." not in f"/{name}"):
+                    found[name] = _remote_stamp(info)
+        return found
+
+    def stamp(self) -> Stamp:
+        if not self.remote:
+            return _local_stamp(self.path.stat())
+        with self._store() as (store, key):
+            return _remote_stamp(store.info(key, refresh=True))
+
+    def read_bytes(self) -> bytes:
+        if not self.remote:
+            return self.path.read_bytes()
+        with self._store() as (store, key):
+            return bytes(store.cat_file(key))
+
+    def read_many(self, names: list[str]) -> Iterator[bytes]:
+        """The content of each named file of this folder; an object store is asked for many at once."""
+        if not self.remote:
+            yield from ((self / name).read_bytes() for name in names)
+            return
+        for start in range(0, len(names), 256):
+            keys = names[start : start + 256]
+            with self._store() as (store, root):
+                contents = store.cat_ranges([f"{root}/{key}" for key in keys], None, None)
+                for content in contents:
+                    if isinstance(content, Exception):
+                        raise content
+            yield from contents
+
+    def open(self) -> IO[bytes]:
+        """The file, for reading in pieces."""
+        if not self.remote:
+            return self.path.open("rb")
+        with self._store() as (store, key):
+            file: IO[bytes] = store.open(key, "rb")
+            return file
+
+    def write_bytes(self, content: bytes, *, durable: bool = False) -> None:
+        """Replace the file in one step. `durable` also waits until the disk has it."""
+        if self.remote:
+            with self._store() as (store, key):
+                store.pipe_file(key, content)
+            return
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        draft = self.path.with_name(f".stageflow-{uuid.uuid4().hex}.tmp")
+        try:
+            with draft.open("wb") as file:
+                file.write(content)
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+            draft.replace(self.path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def create(self, content: bytes) -> None:
+        """Write an object only if it is absent; else raise `FileExistsError`."""
+        with self._store() as (store, key):
+            store.pipe_file(key, content, mode="create")
+
+    def install(self, draft: Path) -> None:
+        """Move a finished local file here in one step. On a disk, it must be on the same file system."""
+        if self.remote:
+            with self._store() as (store, key):
+                store.put_file(str(draft), key)
+            draft.unlink()
+            return
+        try:
+            draft.replace(self.url)
+        except FileNotFoundError:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            draft.replace(self.url)
+
+    def remove(self) -> None:
+        """Remove the file if it is there."""
+        if not self.remote:
+            self.path.unlink(missing_ok=True)
+            return
+        with contextlib.suppress(FileNotFoundError), self._store() as (store, key):
+            store.rm_file(key)
+
+    def remove_if_empty(self) -> None:
+        """Remove the folder if nothing is in it. An object store has no folders."""
+        if not self.remote:
+            with contextlib.suppress(OSError):
+                self.path.rmdir()
