@@ -1,0 +1,130 @@
+"""A text file in any encoding, as pieces of UTF-8 that hold whole lines and end each with a line feed."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from stageflow._errors import DataError
+from stageflow._readers import limits
+
+PIECE_BYTES = 8 << 20
+QUOTED_LINES = 50  # the most lines that one quoted cell may span
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+
+
+class Piece(NamedTuple):
+    """`lines` whole lines, of which the first is line `line` of the file."""
+
+    data: bytes
+    line: int
+    lines: int
+
+    @classmethod
+    def of(cls, data: bytes, line: int) -> "Piece":
+        return cls(data, line, int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10)))
+
+    def split(self, offset: int) -> tuple["Piece", "Piece"]:
+        head = Piece.of(self.data[:offset], self.line)
+        return head, Piece(self.data[offset:], self.line + head.lines, self.lines - head.lines)
+
+
+def pieces(file: IO[bytes], source: str) -> Iterator[Piece]:
+    """The file from its start. Memory holds one piece."""
+    line, rest = 1, b""
+    for chunk, last in _chunks(file):
+        data = rest + chunk
+        if line == 1 and len(_CONTROL.findall(data, 0, 4096)) > 40:
+            raise DataError(f"{source}: this is not text, an Excel workbook or Parquet. Save it as CSV.")
+        held = b"\r" if data.endswith(b"\r") and not last else b""  # its line feed may be in the next chunk
+        data = _line_feeds(data[:-1] if held else data)
+        if last:
+            data = data.rstrip(b"\x00\x1a")
+            data += b"\n" if data and not data.endswith(b"\n") else b""
+        _check_line_lengths(data, line, source)
+        end = len(data) if last else _end_of_rows(data)
+        piece, rest = Piece.of(_as_utf8(data[:end]), line), data[end:] + held
+        if piece.lines:
+            yield piece
+        line += piece.lines
+
+
+def _chunks(file: IO[bytes]) -> Iterator[tuple[bytes, bool]]:
+    chunk = file.read(PIECE_BYTES)
+    wide = _wide_encoding(chunk[:400])
+    decoder = codecs.getincrementaldecoder(wide)("replace") if wide else None
+    while chunk:
+        following = file.read(PIECE_BYTES) if len(chunk) == PIECE_BYTES else b""
+        yield decoder.decode(chunk, not following).encode() if decoder else chunk, not following
+        chunk = following
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) // 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _line_feeds(data: bytes) -> bytes:
+    if b"\r" not in data:
+        return data
+    codes = np.frombuffer(data, np.uint8)
+    if data.endswith(b"\r") or ((codes[:-1] == 13) & (codes[1:] != 10)).any():
+        return re.sub(rb"\r+\n|\r", b"\n", data)
+    return data.replace(b"\r", b"")
+
+
+def _check_line_lengths(data: bytes, line: int, source: str) -> None:
+    start = 0
+    while len(data) - start > limits.LINE_BYTES:
+        end = data.rfind(b"\n", start, start + limits.LINE_BYTES + 1)
+        if end < 0:
+            line += data.count(b"\n", 0, start)
+            raise DataError(
+                f"{source}, line {line}: the line is longer than the limit of {limits.LINE_BYTES:,} bytes. "
+                "Check that the file is a table with one row on each line."
+            )
+        start = end + 1
+
+
+def _end_of_rows(data: bytes) -> int:
+    """After the last line feed that is outside quotes, so that a cell of several lines stays whole."""
+    end = last = data.rfind(b"\n") + 1
+    quotes = data.count(b'"', 0, end) if b'"' in data else 0
+    for _ in range(QUOTED_LINES):
+        if quotes % 2 == 0 and end:
+            return end
+        start = data.rfind(b"\n", 0, max(end - 1, 0)) + 1
+        quotes, end = quotes - data.count(b'"', start, end), start
+    return last
+
+
+def _as_utf8(data: bytes) -> bytes:
+    if data.isascii():
+        return data
+    try:
+        text = data.decode()
+    except UnicodeDecodeError:
+        text = "\n".join(map(_decode_line, data.split(b"\n")))
+    return text.replace("\ufeff", "").encode()
+
+
+def _decode_line(line: bytes) -> str:
+    """Digits are the same in every code page, so the choice of one can touch only names and remarks."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
