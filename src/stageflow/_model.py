@@ -31,7 +31,7 @@ def _duration(value: Any) -> Any:
     return dt.timedelta(seconds=float(match[1]) * seconds[match[2]])
 
 
-def _moment(value: Any) -> dt.datetime:
+def as_moment(value: Any) -> dt.datetime:
     if isinstance(value, str):
         try:
             value = dt.date.fromisoformat(value) if len(value) == 10 else dt.datetime.fromisoformat(value)
@@ -50,4 +50,4 @@ Number = Annotated[float, BeforeValidator(_not_boolean)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_not_boolean)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_not_boolean)]
 Duration = Annotated[dt.timedelta, Field(gt=dt.timedelta(0)), BeforeValidator(_duration)]
-Moment = Annotated[dt.datetime, BeforeValidator(_moment)]
+Moment = Annotated[dt.datetime, BeforeValidator(as_moment)]

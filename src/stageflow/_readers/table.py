@@ -29,7 +29,7 @@ from stageflow._readers.numbers import CellError, NumberReader
 from stageflow._readers.source import grids, opened
 from stageflow._readers.times import TimeReader, joined
 from stageflow._store.clock import ClockError, to_utc
-from stageflow._store.location import Location
+from stageflow._location import Location
 
 _ABSENT = r"(?i)^(?:-+|na|n/a|#n/a|nan|null|none)$"
 

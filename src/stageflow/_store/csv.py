@@ -12,7 +12,7 @@ import polars as pl
 
 from stageflow._errors import ConfigError
 from stageflow._flags import flag_names
-from stageflow._store.location import Location
+from stageflow._location import Location
 
 _FORMULA = r"^(?:\s*[=+\-@＝＋－＠]|[\t\r])"  # noqa: RUF001
 _NEGATIVE_NUMBER = r"^-\d+(?:\.\d+)?$"

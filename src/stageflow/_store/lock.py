@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Iterator
 
 from stageflow._errors import ConfigError
-from stageflow._store.location import Location
+from stageflow._location import Location
 
 LOCK_NAME = ".stageflow/lock"
 LEASE_SECONDS = 120.0
