@@ -1,0 +1,79 @@
+"""The tables of ISO 748 Annex D: standard uncertainties in percent, linear between entries, level beyond."""
+
+import numpy as np
+
+from stageflow._arrays import Floats
+from stageflow._jit import inline
+
+INSTRUMENTS = 1.0  # formula 17
+WIDTH = 0.5  # D.2
+
+# Table D.4 in the order of `VERTICAL_METHODS`. Kreps, three and six points, integration and a given mean
+# are not in the table.
+POINTS = np.array([15.0, 7.5, 3.5, 3.5, 3.17, 2.5, 2.5, 0.5, 0.5, 7.5, 15.0])
+
+# Table D.3: a row for each velocity and a column for each time, above and below 0.7 of the depth.
+_EXPOSURE_VELOCITIES = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5])
+_EXPOSURE_SECONDS = np.array([30.0, 60.0, 120.0, 180.0])
+_EXPOSURE = np.array(
+    [
+        [[25, 20, 15, 10], [14, 11, 8, 7], [8, 6, 5, 4], [5, 4, 3, 3], [4, 3, 3, 3], [4, 3, 3, 2]],
+        [[40, 30, 25, 20], [17, 14, 10, 8], [9, 7, 5, 4], [5, 4, 3, 3], [4, 3, 3, 3], [4, 3, 3, 2]],
+    ],
+    dtype=np.float64,
+)
+
+# Table D.5: individual rating, then group rating.
+_METER_VELOCITIES = np.array([0.03, 0.1, 0.12, 0.25, 0.5])
+_METER = np.array([[10.0, 2.5, 1.25, 1.0, 0.5], [10.0, 5.0, 2.5, 2.0, 1.5]])
+_FAST_GROUP_METER = 1.0
+
+# Table D.6
+FEWEST_VERTICALS = 5
+_VERTICAL_COUNTS = np.array([5.0, 10.0, 15.0, 20.0, 25.0, 30.0, 35.0])
+_VERTICALS = np.array([7.5, 4.5, 3.0, 2.5, 2.0, 1.5, 1.0])
+
+
+@inline
+def _locate(knots: Floats, value: float) -> tuple[int, float]:
+    """The interval that holds `value`, and how far along it."""
+    cell = 0
+    for inner in range(1, len(knots) - 1):
+        cell += value > knots[inner]
+    return cell, min(max((value - knots[cell]) / (knots[cell + 1] - knots[cell]), 0.0), 1.0)
+
+
+@inline
+def blend(start: float, end: float, share: float) -> float:
+    return start + share * (end - start)
+
+
+@inline
+def depth(metres: float) -> float:
+    """D.3"""
+    return 1.5 if metres <= 0.3 + 1e-6 else 0.5
+
+
+@inline
+def exposure(speed: float, seconds: float, point: float) -> float:
+    zone = 1 if point > 0.7 else 0
+    row, down = _locate(_EXPOSURE_VELOCITIES, speed)
+    column, across = _locate(_EXPOSURE_SECONDS, seconds)
+    slower = blend(_EXPOSURE[zone, row, column], _EXPOSURE[zone, row, column + 1], across)
+    faster = blend(_EXPOSURE[zone, row + 1, column], _EXPOSURE[zone, row + 1, column + 1], across)
+    return blend(slower, faster, down)
+
+
+@inline
+def meter(speed: float, group_rating: bool) -> float:
+    if group_rating and speed > _METER_VELOCITIES[-1]:
+        return _FAST_GROUP_METER
+    rating = 1 if group_rating else 0
+    cell, share = _locate(_METER_VELOCITIES, speed)
+    return blend(_METER[rating, cell], _METER[rating, cell + 1], share)
+
+
+@inline
+def verticals(count: int) -> float:
+    cell, share = _locate(_VERTICAL_COUNTS, float(count))
+    return blend(_VERTICALS[cell], _VERTICALS[cell + 1], share)

@@ -1,0 +1,90 @@
+"""Gaugings through the kernel, a block at a time so that its records stay in the processor's cache."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from stageflow._arrays import Integers
+from stageflow._gauging import codes
+from stageflow._gauging.gaugings import Gaugings, with_errors
+from stageflow._gauging.kernel import gauge_block
+from stageflow._gauging.options import Options
+from stageflow._gauging.records import POINT, READING, TOTAL, VERTICAL, Records, blank
+
+_ROWS_IN_BLOCK = 16_384
+_VERTICAL_FIELDS = (
+    *("index", "row", "channel", "distance", "depth", "ice", "stage", "method", "points", "velocity"),
+    *("surface_velocity", "factor", "width", "area", "discharge", "warnings"),
+)
+
+
+class Batch(NamedTuple):
+    """`totals` is the gaugings' headers with the fields of `TOTAL`. Methods and warnings are still codes."""
+
+    totals: pl.DataFrame
+    verticals: pl.DataFrame
+
+
+def run(gaugings: Gaugings, options: Options, *, keep_verticals: bool = False) -> Batch:
+    points, channels = _number_channels(gaugings.points)
+    runs = points["index"].rle().struct.unnest()
+    starts = np.concatenate([[0], runs["len"].cast(pl.Int64).cum_sum().to_numpy()])
+    totals, verticals = _run_blocks(points, starts, options, keep_verticals)
+
+    table = _frame(totals, TOTAL.names or ()).with_columns(index=runs["value"])
+    reason = pl.col("fault").replace_strict(codes.FAULTS, return_dtype=pl.String)
+    faults = table.filter(pl.col("fault") > 0).select("index", row="fault_row", reason=reason)
+    headers = with_errors(gaugings.headers, faults) if faults.height else gaugings.headers
+    sound = table.filter(pl.col("fault") == 0).drop("fault", "fault_row")
+    return Batch(
+        headers.join(sound, "index", "left", maintain_order="left"),
+        verticals.with_columns(
+            index=runs["value"].gather(verticals["index"]),
+            channel=pl.Series([None, *channels], dtype=pl.String).gather(verticals["channel"].cast(pl.Int64)),
+        ),
+    )
+
+
+def _number_channels(points: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
+    """Channels become 1, 2 and so on, and no channel 0."""
+    if "channel" not in points.columns:
+        return points, []
+    names = points["channel"].drop_nulls().unique(maintain_order=True).to_list()
+    numbers = pl.col("channel").cast(pl.Enum(names)).to_physical().cast(pl.Float64) + 1
+    return points.with_columns(numbers.fill_null(0)), names
+
+
+def _blocks(starts: Integers) -> Iterator[tuple[int, int]]:
+    first = 0
+    while first < len(starts) - 1:
+        end = max(int(np.searchsorted(starts, starts[first] + _ROWS_IN_BLOCK, "right")) - 1, first + 1)
+        yield first, end
+        first = end
+
+
+def _run_blocks(
+    points: pl.DataFrame, starts: Integers, options: Options, keep_verticals: bool
+) -> tuple[Records, pl.DataFrame]:
+    size = max(min(_ROWS_IN_BLOCK, points.height), int(np.diff(starts).max(initial=1)))
+    rows, spare, store, verticals = blank(POINT, size), blank(POINT, 1), blank(READING, size), blank(VERTICAL, size)
+    rows["channel"], rows["surface_coefficient"] = 0.0, options.surface_coefficient or np.nan
+    given = [points[name] for name in POINT.names or () if name in points.columns]
+    given = [column.fill_null(0) if column.dtype.is_integer() else column for column in given]
+    totals, choices = blank(TOTAL, len(starts) - 1), options.choices()
+    kept = [_frame(verticals[:0], _VERTICAL_FIELDS)]
+    for first, end in _blocks(starts):
+        offset, count = int(starts[first]), int(starts[end] - starts[first])
+        for column in given:
+            rows[column.name][:count] = column.slice(offset, count).to_numpy()
+        bounds = starts[first : end + 1] - offset
+        written = gauge_block(rows, bounds, choices, spare, store, verticals, totals[first:end])
+        if keep_verticals:
+            verticals["index"][:written] += first
+            kept.append(_frame(verticals[:written], _VERTICAL_FIELDS))
+    return totals, pl.concat(kept)
+
+
+def _frame(records: Records, names: tuple[str, ...]) -> pl.DataFrame:
+    return pl.DataFrame([pl.Series(name, records[name].copy(), nan_to_null=True) for name in names])

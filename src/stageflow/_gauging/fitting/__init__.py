@@ -1,0 +1,1 @@
+"""A continuous segmented power law, fitted to gaugings."""

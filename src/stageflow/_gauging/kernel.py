@@ -1,0 +1,212 @@
+"""The loop over gaugings: order the rows, build the verticals, sum the channels, check the result."""
+
+import math
+
+from stageflow._arrays import Integers
+from stageflow._gauging import codes, section, uncertainty, vertical
+from stageflow._gauging.planes import horizontal_planes
+from stageflow._gauging.records import Choices, Record, Records
+from stageflow._jit import inline, kernel, subroutine
+
+_UNNAMED_CHANNEL = 0.0
+
+
+@inline
+def _place(row: Record) -> tuple[float, float, float]:
+    return row["channel"], row["distance"], -1.0 if math.isnan(row["point"]) else row["point"]
+
+
+@subroutine
+def _sort(rows: Records, spare: Records) -> None:
+    """Shell sort in place by channel, distance and point. Rows from the far bank are turned round first."""
+    count = len(rows)
+    ordered = True
+    for position in range(1, count):
+        ordered &= _place(rows[position - 1]) <= _place(rows[position])
+    if ordered:
+        return
+    for position in range(count // 2 if rows[0]["distance"] > rows[-1]["distance"] else 0):
+        spare[0] = rows[position]
+        rows[position] = rows[count - 1 - position]
+        rows[count - 1 - position] = spare[0]
+    gap = 1
+    while gap < count // 30:
+        gap = 3 * gap + 1
+    while gap:
+        for start in range(gap, count):
+            position = start
+            while position >= gap and _place(rows[position]) < _place(rows[position - gap]):
+                spare[0] = rows[position]
+                rows[position] = rows[position - gap]
+                rows[position - gap] = spare[0]
+                position -= gap
+        gap //= 3
+
+
+@inline
+def _fail(total: Record, fault: int, row: int) -> None:
+    total["fault"], total["fault_row"] = fault, row
+
+
+@subroutine
+def _build_verticals(rows: Records, out: Records, store: Records, choices: Choices, total: Record) -> int:
+    """Returns how many verticals were written."""
+    if rows[0]["channel"] == _UNNAMED_CHANNEL != rows[-1]["channel"]:
+        _fail(total, codes.CHANNEL_UNNAMED, rows[0]["row"])
+        return 0
+    count = start = 0
+    while start < len(rows):
+        end = start + 1
+        while end < len(rows) and _place(rows[end])[:2] == _place(rows[start])[:2]:
+            end += 1
+        out[count]["first_reading"] = start
+        fault, row = vertical.build(rows[start:end], out[count], store, choices)
+        if fault:
+            _fail(total, fault, row)
+            return 0
+        count, start = count + 1, end
+    return count
+
+
+@inline
+def _channel_end(verticals: Records, start: int) -> int:
+    end = start + 1
+    while end < len(verticals) and verticals[end]["channel"] == verticals[start]["channel"]:
+        end += 1
+    return end
+
+
+@subroutine
+def _close_channels(verticals: Records, total: Record) -> None:
+    """Find each channel's edges and add up the width, which stays unknown for floats without banks."""
+    start, total["width"] = 0, 0.0
+    while start < len(verticals):
+        channel = verticals[start : _channel_end(verticals, start)]
+        start += len(channel)
+        if len(channel) == 1 and math.isnan(channel[0]["given_area"]):
+            _fail(total, codes.NO_WIDTH, channel[0]["row"])
+        for position in range(1, len(channel) - 1):
+            if not math.isnan(channel[position]["edge_factor"]):
+                _fail(total, codes.INNER_EDGE, channel[position]["row"])
+        section.close_edge(channel, 0, 1)
+        section.close_edge(channel, len(channel) - 1, -1)
+        banks = math.isnan(channel[0]["given_area"]) and math.isnan(channel[-1]["given_area"])
+        total["width"] += channel[-1]["distance"] - channel[0]["distance"] if banks else math.nan
+
+
+@subroutine
+def _take_stock(verticals: Records, choices: Choices, total: Record) -> None:
+    """Count the measured verticals, average their stage and settle the method."""
+    count = floats = areas = stages = 0
+    stage = 0.0
+    for position in range(len(verticals)):
+        here = verticals[position]
+        if not math.isnan(here["stage"]):
+            stages += 1
+            stage += (here["stage"] - stage) / stages
+        if section.measured(here):
+            count += 1
+            floats += here["method"] == codes.FLOAT
+            areas += not math.isnan(here["given_area"])
+    total["verticals"], total["stage"] = count, stage if stages else math.nan
+    total["method"] = codes.FLOATS if floats else choices.section_method
+    if count == 0:
+        _fail(total, codes.NO_VELOCITY, verticals[0]["row"])
+    elif 0 < floats < count or 0 < areas < count:
+        _fail(total, codes.MIXED_FLOATS, verticals[0]["row"])
+
+
+@subroutine
+def _sum_channels(
+    verticals: Records, store: Records, method: int, estimate: bool, choices: Choices
+) -> tuple[float, float]:
+    """The discharge and the area."""
+    start, discharge, area = 0, 0.0, 0.0
+    while start < len(verticals):
+        channel = verticals[start : _channel_end(verticals, start)]
+        start += len(channel)
+        if estimate:
+            section.estimate_velocities(channel)
+        if method == codes.FLOATS:
+            section.float_segments(channel)
+        elif method == codes.MEAN_SECTION:
+            section.mean_section(channel, choices.power_law_edges)
+        else:
+            section.mid_section(channel)
+        if method == codes.HORIZONTAL_PLANES:
+            discharge += horizontal_planes(channel, store)
+        for position in range(len(channel)):
+            area += channel[position]["area"]
+            discharge += 0.0 if method == codes.HORIZONTAL_PLANES else channel[position]["discharge"]
+    return discharge, area
+
+
+@subroutine
+def _measure(verticals: Records, store: Records, choices: Choices, total: Record) -> None:
+    method = total["method"]
+    first = codes.FLOATS if method == codes.FLOATS else codes.MID_SECTION
+    discharge, area = _sum_channels(verticals, store, first, False, choices)
+    if discharge != 0 and method == codes.FLOATS:
+        uncertainty.floats(choices.float_variance, total)
+    elif discharge != 0:
+        uncertainty.iso(verticals, discharge, total)
+        uncertainty.interpolated_variance(verticals, discharge, choices.ive_depth_floor, total)
+        uncertainty.bed_slope(verticals, discharge, choices.bed_gradient, total)
+    estimate = choices.estimate_velocities or method == codes.HORIZONTAL_PLANES
+    if method != codes.FLOATS and (estimate or method != first):
+        discharge, area = _sum_channels(verticals, store, method, estimate, choices)
+    total["discharge"], total["area"] = discharge, area
+    if not area > 0:
+        _fail(total, codes.NO_FLOW_AREA, verticals[0]["row"])
+
+
+@subroutine
+def _check(verticals: Records, total: Record) -> int:
+    """The warnings of the verticals, and those of 7.1.2 and B.1.3 on their number and spacing."""
+    count, width = total["verticals"], total["width"]
+    warnings = uncertainty.table_warnings(count)
+    floats = total["method"] == codes.FLOATS
+    if count < (5 if floats else 15 if width < 0.5 else 20 if width <= 5 else 22):
+        warnings |= codes.FEW_VERTICALS
+    for position in range(len(verticals)):
+        here = verticals[position]
+        share = 0.0 if floats or total["discharge"] == 0 else abs(here["discharge"] / total["discharge"])
+        if share > 0.1 + 1e-9:
+            here["warnings"] |= codes.SEGMENT_OVER_10_PERCENT
+        elif share > 0.05 + 1e-9:
+            here["warnings"] |= codes.SEGMENT_OVER_5_PERCENT
+        warnings |= here["warnings"]
+    return warnings
+
+
+@kernel
+def gauge_block(
+    points: Records,
+    starts: Integers,
+    choices: Choices,
+    spare: Records,
+    store: Records,
+    verticals: Records,
+    totals: Records,
+) -> int:
+    """Compute the gaugings whose rows begin at `starts`, reordering `points`.
+
+    Returns the number of `verticals` written; their `index` is their gauging's place in `totals`.
+    """
+    written = 0
+    for index in range(len(totals)):
+        rows, total = points[starts[index] : starts[index + 1]], totals[index]
+        _sort(rows, spare)
+        own = verticals[written : written + _build_verticals(rows, verticals[written:], store, choices, total)]
+        if not total["fault"]:
+            _close_channels(own, total)
+        if not total["fault"]:
+            _take_stock(own, choices, total)
+        if not total["fault"]:
+            _measure(own, store, choices, total)
+        if not total["fault"]:
+            total["warnings"] = _check(own, total)
+            for position in range(len(own)):
+                own[position]["index"] = index
+            written += len(own)
+    return written

@@ -1,0 +1,172 @@
+"""The mean of the velocities observed in one vertical (ISO 748, 7.1.4 and 7.1.5).
+
+Each function takes the vertical's readings, ordered from the surface down.
+"""
+
+import math
+
+import numpy as np
+
+from stageflow._gauging import codes
+from stageflow._gauging.annex_d import blend
+from stageflow._gauging.records import Records
+from stageflow._jit import inline, subroutine
+
+# The standard points. A reading's slot is its place in this list.
+_POINTS = np.array([0.0, 0.2, 0.4, 0.5, 0.6, 0.62, 0.8, 1.0])
+AT_SURFACE, AT_HALF, AT_SIX_TENTHS, AT_BED, ELSEWHERE = 0, 3, 4, 7, 8
+_NEAR_BOUNDARY = 0.1 + 1e-6
+_NEAR_POINT = 0.01 + 1e-6
+
+# Formulas 6 to 10, in the order of `VERTICAL_METHODS`. The last column is for readings elsewhere.
+_WEIGHTS = np.array(
+    [
+        [1.00, 0.00, 0.0, 0.0, 0.0, 0.000, 0.00, 0.0, 0.0],
+        [0.00, 0.00, 0.0, 0.0, 1.0, 0.000, 0.00, 0.0, 0.0],
+        [0.00, 0.50, 0.0, 0.0, 0.0, 0.000, 0.50, 0.0, 0.0],
+        [0.31, 0.00, 0.0, 0.0, 0.0, 0.634, 0.00, 0.0, 0.0],
+        [0.00, 0.25, 0.0, 0.0, 0.5, 0.000, 0.25, 0.0, 0.0],
+        [0.10, 0.30, 0.0, 0.0, 0.3, 0.000, 0.20, 0.1, 0.0],
+        [0.10, 0.20, 0.2, 0.0, 0.2, 0.000, 0.20, 0.1, 0.0],
+    ]
+)
+_NEEDS = (_WEIGHTS > 0) @ (1 << np.arange(ELSEWHERE + 1))
+_FEWEST_FOR_DISTRIBUTION = 4
+_POINTS_IN_LOGARITHMIC_FIT = 3
+
+
+@inline
+def _slot(point: float) -> int:
+    if point <= _NEAR_BOUNDARY:
+        return AT_SURFACE
+    if point >= 1 - _NEAR_BOUNDARY:
+        return AT_BED
+    for slot in range(1, AT_BED):
+        if abs(point - _POINTS[slot]) <= _NEAR_POINT:
+            return slot
+    return ELSEWHERE
+
+
+@inline
+def assign_slots(readings: Records) -> int:
+    """Match each reading to a standard point, at most one to each. Returns a bit for each slot filled."""
+    filled = 0
+    for position in range(len(readings)):
+        slot = _slot(readings[position]["point"])
+        if filled & (1 << slot):
+            filled |= 1 << ELSEWHERE
+            if slot == AT_BED:
+                readings[position - 1]["slot"] = ELSEWHERE
+            else:
+                slot = ELSEWHERE
+        readings[position]["slot"] = slot
+        filled |= 1 << slot
+    return filled
+
+
+@inline
+def recognise(filled: int, count: int) -> int:
+    """The method that these points belong to, or `NO_METHOD`."""
+    for method in range(len(_NEEDS)):
+        if filled == _NEEDS[method]:
+            return method
+    if count >= _FEWEST_FOR_DISTRIBUTION:
+        return codes.DISTRIBUTION
+    # A surface reading may stand beside another method's, to find the surface coefficient (7.2.3).
+    for method in (codes.ONE_POINT, codes.TWO_POINT):
+        if filled == _NEEDS[method] | (1 << AT_SURFACE):
+            return method
+    return codes.NO_METHOD
+
+
+@inline
+def has_points_for(method: int, filled: int) -> bool:
+    if method == codes.DISTRIBUTION:
+        return filled not in (1 << AT_SURFACE, 1 << AT_BED)
+    return bool(filled & _NEEDS[method] == _NEEDS[method])
+
+
+@inline
+def reduced_point_mean(readings: Records, method: int) -> float:
+    """Formulas 6 to 10. Marks the readings that the method leaves out."""
+    mean = 0.0
+    for position in range(len(readings)):
+        reading = readings[position]
+        weight = _WEIGHTS[method, reading["slot"]]
+        reading["used"] = weight > 0
+        mean += weight * reading["velocity"]
+    return mean
+
+
+@inline
+def boundary_share(exponent: float) -> float:
+    """Formula 4: the mean velocity between a point and the bed or wall, over that at the point."""
+    return exponent / (exponent + 1)
+
+
+@inline
+def power_law(velocity: float, relative_height: float, exponent: float) -> float:
+    """Formula 3"""
+    return velocity * math.pow(relative_height, 1 / exponent)
+
+
+@subroutine
+def _logarithmic_zone(readings: Records) -> float:
+    """The integral below the last reading of a line fitted in log height. NaN if it does not fall to zero."""
+    count = min(len(readings), _POINTS_IN_LOGARITHMIC_FIT)
+    gap = 1 - readings[-1]["point"]
+    sum_x = sum_v = sum_xx = sum_xv = 0.0
+    for position in range(len(readings) - count, len(readings)):
+        x, velocity = math.log((1 - readings[position]["point"]) / gap), readings[position]["velocity"]
+        sum_x, sum_v, sum_xx, sum_xv = sum_x + x, sum_v + velocity, sum_xx + x * x, sum_xv + x * velocity
+    if count < 2:
+        return math.nan
+    slope = (count * sum_xv - sum_x * sum_v) / (count * sum_xx - sum_x * sum_x)
+    at_last = (sum_v - slope * sum_x) / count
+    if slope * at_last <= 0:
+        return math.nan
+    return float(gap * (at_last + slope * math.expm1(-at_last / slope)))
+
+
+@subroutine
+def distribution_mean(
+    readings: Records, exponent: float, logarithmic: bool, under_ice: bool
+) -> tuple[float, int]:
+    """7.1.4.2: trapezoids between the readings, extended to the surface and the bed. Also its warnings."""
+    top, last = readings[0], readings[-1]
+    mean = top["point"] * top["velocity"] * (boundary_share(exponent) if under_ice else 1.0)
+    warnings = 0
+    for position in range(1, len(readings)):
+        above, below = readings[position - 1], readings[position]
+        mean += (below["point"] - above["point"]) * (above["velocity"] + below["velocity"]) / 2
+        higher = max(abs(above["velocity"]), abs(below["velocity"]))
+        if abs(above["velocity"] - below["velocity"]) > (0.2 + 1e-9) * higher:
+            warnings |= codes.POINTS_OVER_20_PERCENT
+    bottom = (1 - last["point"]) * last["velocity"] * boundary_share(exponent)
+    if logarithmic and last["point"] < 1:
+        fitted = _logarithmic_zone(readings)
+        if math.isnan(fitted):
+            warnings |= codes.METHOD_NOT_APPLIED
+        else:
+            bottom = fitted
+    return mean + bottom, warnings
+
+
+@subroutine
+def velocity_at(readings: Records, point: float, exponent: float, under_ice: bool) -> float:
+    """The velocity curve that `distribution_mean` integrates, with the power law at the bed."""
+    top, last = readings[0], readings[-1]
+    if point < top["point"]:
+        return power_law(top["velocity"], point / top["point"] if under_ice else 1.0, exponent)
+    for position in range(1, len(readings)):
+        above, below = readings[position - 1], readings[position]
+        if point <= below["point"]:
+            share = (point - above["point"]) / (below["point"] - above["point"])
+            return blend(above["velocity"], below["velocity"], share)
+    return power_law(last["velocity"], (1 - point) / (1 - last["point"]), exponent)
+
+
+@inline
+def integration_factor(depth: float, top: float, bottom: float) -> float:
+    """Formulas A.1 and A.2: the mean of the whole vertical over that of its measured part."""
+    return (depth - top - bottom + top / 0.9 + 2 * bottom / 3) / depth

@@ -1,0 +1,74 @@
+"""The records that the kernels pass about. Lengths are metres, and NaN is a value that was not given."""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+# One element of a structured array, and such an array. NumPy's stubs do not type their fields.
+Record: TypeAlias = Any
+Records: TypeAlias = Any
+
+
+def _layout(floats: tuple[str, ...], integers: tuple[str, ...]) -> np.dtype[np.void]:
+    return np.dtype([*((name, np.float64) for name in floats), *((name, np.int64) for name in integers)])
+
+
+# A row of the gauging table. `travel_time` is set for floats alone.
+POINT = _layout(
+    (
+        *("channel", "distance", "depth", "point", "velocity", "angle", "factor", "exposure", "ice", "stage"),
+        *("exponent", "edge_factor", "cycle", "unmeasured_top", "unmeasured_bottom", "travel_time", "area"),
+        "surface_coefficient",
+    ),
+    ("row", "warnings"),
+)
+
+# A distinct point of one vertical, with repeats averaged and the velocity normal to the section.
+READING = _layout(("point", "velocity", "exposure"), ("slot", "used"))
+
+# `depth` is the effective depth. `width`, `area` and `discharge` are those of the vertical's segment. The
+# variances are relative, in percent squared. Its readings are `points` in number, from `first_reading`.
+VERTICAL = _layout(
+    (
+        *("channel", "distance", "depth", "ice", "stage", "velocity", "surface_velocity", "factor"),
+        *("exponent", "edge_factor", "given_area", "width", "area", "discharge"),
+        *("variance_points", "variance_meter", "variance_exposure"),
+    ),
+    ("index", "row", "method", "first_reading", "points", "warnings"),
+)
+
+# Each is a relative uncertainty of the discharge, expanded and in percent.
+UNCERTAINTIES = ("uncertainty_iso", "uncertainty_ive", "uncertainty_bed_slope")
+COMPONENTS = (
+    *("iso_verticals", "iso_instruments", "iso_width", "iso_depth", "iso_points", "iso_meter"),
+    *("iso_exposure", "iso_float", "ive_depth", "ive_velocity", "bed_slope_depth", "bed_slope_velocity"),
+)
+TOTAL = _layout(
+    ("stage", "discharge", "area", "width", *UNCERTAINTIES, *COMPONENTS),
+    ("method", "verticals", "warnings", "fault", "fault_row"),
+)
+
+
+class Choices(NamedTuple):
+    """`Options` as the kernels take them."""
+
+    section_method: int
+    velocity_method: int
+    logarithmic: bool
+    power_law_edges: bool
+    estimate_velocities: bool
+    group_rating: bool
+    exponent: float
+    exposure: float
+    ive_depth_floor: float
+    bed_gradient: float
+    float_variance: float
+
+
+def blank(layout: np.dtype[np.void], count: int) -> Records:
+    """Records whose floats are NaN and whose integers are zero."""
+    one = np.zeros(1, layout)
+    for name in layout.names or ():
+        if layout[name].kind == "f":
+            one[name] = np.nan
+    return np.repeat(one, count)

@@ -1,0 +1,68 @@
+"""Gaugings to their results, by any method, as the tables that users see."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from stageflow._gauging import batch, codes, independent
+from stageflow._gauging.gaugings import Gaugings
+from stageflow._gauging.observations import warn
+from stageflow._gauging.options import Options
+from stageflow._gauging.records import COMPONENTS, UNCERTAINTIES
+
+COLUMNS = (
+    *("gauging", "station", "time", "stage", "method", "discharge", "area", "width", "mean_velocity"),
+    *("verticals", *UNCERTAINTIES, "reported_discharge", "warnings", "file"),
+)
+VERTICAL_COLUMNS = (
+    *("gauging", "station", "channel", "distance", "depth", "ice", "method", "points", "factor", "velocity"),
+    *("width", "area", "discharge", "share", "warnings", "file", "row"),
+)
+
+
+class Results(NamedTuple):
+    """`gaugings` has `index`, `COLUMNS`, `COMPONENTS` and `error`: a row for each, failed or not.
+
+    `verticals` has `index` and `VERTICAL_COLUMNS`, and is empty unless it was asked for.
+    """
+
+    gaugings: pl.DataFrame
+    verticals: pl.DataFrame
+
+
+def compute(
+    gaugings: Gaugings, options: Options, *, keep_verticals: bool = False, stages: Sequence[float] = ()
+) -> Results:
+    """`stages` are for the independent vertical method alone."""
+    if options.method == "independent_verticals":
+        totals, verticals = independent.run(gaugings, options, stages, keep_verticals)
+    else:
+        totals, verticals = batch.run(gaugings, options, keep_verticals=keep_verticals)
+    apart = (pl.col("discharge") - pl.col("reported_discharge")).abs() > 0.01 * pl.col("discharge").abs()
+    totals = warn(totals, apart & (pl.col("method") == codes.MID_SECTION), codes.DIFFERS_FROM_REPORTED)
+    lost = pl.format("{}, gauging {}: no water stands at its verticals", "file", "gauging")
+    totals = totals.with_columns(
+        _named("method", codes.SECTION_METHODS),
+        _warning_names(totals),
+        mean_velocity=pl.col("discharge") / pl.col("area"),
+        error=pl.coalesce("error", pl.when(pl.col("discharge").is_null()).then(lost)),
+    )
+    owners = totals.select("index", "gauging", "station", "file", total="discharge")
+    verticals = verticals.join(owners, "index", maintain_order="left").with_columns(
+        _named("method", codes.VERTICAL_METHODS),
+        _warning_names(verticals),
+        share=pl.when(pl.col("total") != 0).then(100 * pl.col("discharge") / pl.col("total")),
+    )
+    return Results(
+        totals.select("index", *COLUMNS, *COMPONENTS, "error"), verticals.select("index", *VERTICAL_COLUMNS)
+    )
+
+
+def _named(column: str, names: Sequence[str]) -> pl.Expr:
+    return pl.col(column).replace_strict(dict(enumerate(names)), default=None, return_dtype=pl.String)
+
+
+def _warning_names(table: pl.DataFrame) -> pl.Expr:
+    names = {bits: codes.warning_names(bits) for bits in table["warnings"].drop_nulls().unique()}
+    return pl.col("warnings").replace_strict(names, default=pl.lit(""), return_dtype=pl.String)

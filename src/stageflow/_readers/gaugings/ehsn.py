@@ -1,0 +1,96 @@
+"""The Water Survey of Canada's electronic hydrometric survey notes (eHSN), for mid-section gaugings."""
+
+import datetime as dt
+import math
+import re
+from collections.abc import Iterator
+from typing import IO
+from xml.etree.ElementTree import Element, ParseError
+
+import polars as pl
+from defusedxml import DefusedXmlException, ElementTree
+
+from stageflow._errors import DataError
+from stageflow._readers.gaugings import instrument
+from stageflow._readers.gaugings.instrument import Row, number, required
+
+# As Canada uses these codes, in hours east of Greenwich.
+_ZONES = {"UTC": 0, "NST": -3.5, "AST": -4, "EST": -5, "CST": -6, "MST": -7, "PST": -8}
+
+
+def read(file: IO[bytes], source: str, timezone: str | None) -> pl.DataFrame:
+    with instrument.damage(source, "XML", ParseError):
+        root = _parse(file, source)
+        channels = root.findall("MidsecMeas/DischargeMeasurement/Channels/Channel")
+        station = root.find("GenInfo/station")
+        return instrument.as_points(
+            [row | {"channel": str(at)} for at, channel in enumerate(channels, 1) for row in _rows(channel)],
+            source,
+            station=None if station is None else station.get("number"),
+            time=_time(root),
+            timezone=timezone,
+            stage=number(root.findtext("DisMeas/mgh")),
+            reported=_first(root, ".//MmtSummary/TotalQ", "DisMeas/discharge"),
+        )
+
+
+def _parse(file: IO[bytes], source: str) -> Element:
+    try:
+        root: Element = ElementTree.fromstring(instrument.whole_text(file, source).lstrip(), forbid_dtd=True)
+    except DefusedXmlException:
+        raise DataError(
+            f"{source}: the XML declares a document type or an entity, which is refused as unsafe. "
+            "Export the gauging again from eHSN."
+        ) from None
+    if root.tag != "EHSN":
+        raise DataError(f"{source}: this XML is not an eHSN file. Save the gauging as a gauging table.")
+    return root
+
+
+def _first(element: Element, *paths: str) -> float | None:
+    return next((value for path in paths if (value := number(element.findtext(path))) is not None), None)
+
+
+def _time(root: Element) -> dt.datetime | None:
+    date = root.find("GenInfo/date")
+    clock = re.match(r"\s*(\d+):(\d+)", root.findtext("DisMeas/startTime") or "")
+    if date is None or not date.text or not clock:
+        return None
+    hours = _ZONES.get(date.get("timezone", ""))
+    year, month, day = map(int, re.findall(r"\d+", date.text))
+    zone = None if hours is None else dt.timezone(dt.timedelta(hours=hours))
+    return dt.datetime(year, month, day, int(clock[1]), int(clock[2]), tzinfo=zone)
+
+
+def _place(element: Element) -> Row:
+    """Rows are numbered by the file's `panelId`."""
+    return {"row": int(element.findtext("panelId") or 0), "distance": _first(element, "Tagmark")}
+
+
+def _rows(channel: Element) -> Iterator[Row]:
+    for edge in channel.findall("Edges/Edge"):
+        velocity = _first(edge, "Velocity") or 0.0
+        yield _place(edge) | {"depth": _first(edge, "Depth"), "velocity": velocity, "edge_factor": 1.0}
+    for panel in channel.findall("Panels/Panel"):
+        vertical = _place(panel) | _depths(panel)
+        measurements = panel.findall("PointMeasurements/PointMeasurement")
+        if not measurements:
+            yield vertical | {"velocity": _first(panel, "AverageVelocity")}
+        cosine = _first(panel, "AngleOfFlowCoefficient")
+        for measurement in measurements:
+            yield vertical | {
+                "point": required(measurement.findtext("SamplingDepthCoefficient"), "the depth of a point"),
+                "velocity": _first(measurement, "Velocity"),
+                "factor": _first(measurement, "VelocityCoefficient"),
+                "exposure": _first(measurement, "ElapsedTime") or None,
+                "angle": None if cosine is None else math.degrees(math.acos(cosine)),
+            }
+
+
+def _depths(panel: Element) -> Row:
+    depth = _first(panel, "Open/TotalDepth", "DepthWithOffset", "DepthReading")
+    if panel.find("IceCovered/*") is None or panel.find("Open/*") is not None:
+        return {"depth": depth}
+    effective = required(panel.findtext("IceCovered/EffectiveDepth"), "the effective depth under ice")
+    total = max(depth or 0.0, effective)
+    return {"depth": total, "ice": total - effective}

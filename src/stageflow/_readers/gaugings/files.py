@@ -1,0 +1,113 @@
+"""Files of any kind, told apart by their content, or a data frame, to one table of points."""
+
+import glob
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import polars as pl
+
+from stageflow._errors import ConfigError, DataError
+from stageflow._readers.gaugings import ehsn, flowtracker, flowtracker2, table
+from stageflow._readers.gaugings.sheet import Sheet, checked, sheets
+from stageflow._readers.grid import HeadingTest
+from stageflow._readers.source import opened, start_of
+from stageflow._register.reading import Reading
+from stageflow._location import Location
+
+_Name = str | os.PathLike | Location  # type: ignore[type-arg]
+
+
+class Points(NamedTuple):
+    """`table` is for `Gaugings.from_points`. A file that could not be read is one row, with its `error`."""
+
+    table: pl.DataFrame
+    notes: list[str]
+
+
+def read_points(source: Any, reading: Reading, station: str | None = None) -> Points:
+    """`source` is a file, folder or pattern, several of those, or a data frame.
+
+    `station` is for the gaugings whose file names none.
+    """
+    notes: list[str] = []
+    if (places := locations(source)) is None:
+        parts = [_from_sheet(checked(Sheet.of_frame(source), table.is_heading, table.WANTED), reading, notes)]
+    else:
+        parts = [part for place in places for part in _from_file(place, reading, notes)]
+    points = pl.concat(parts, how="diagonal", rechunk=len(parts) > 1)
+    return Points(points.with_columns(pl.col("station").fill_null(station)) if station else points, notes)
+
+
+def locations(source: Any) -> list[Location] | None:
+    """The files that `source` names, each once; None if it is a data frame."""
+    names = [source] if isinstance(source, _Name) else source
+    if isinstance(names, Iterator | set):
+        names = sorted(names, key=str)
+    if not isinstance(names, list | tuple) or not all(isinstance(name, _Name) for name in names):
+        return None
+    if not names:
+        raise ConfigError("no files were given")
+    found = [place for name in names for place in _expand(name)]
+    return list({str(place) if place.remote else str(place.path.resolve()): place for place in found}.values())
+
+
+def _expand(name: Any) -> list[Location]:
+    place = Location.of(name)
+    if place.remote:
+        return [place]
+    typed = Path(str(name)).expanduser()
+    if typed.is_dir():
+        paths = [path for path in typed.rglob("*") if path.is_file() and not path.name.startswith(".")]
+    elif typed.exists():
+        paths = [typed]
+    else:
+        paths = [path for path in map(Path, glob.glob(str(typed), recursive=True)) if path.is_file()]  # noqa: PTH207
+    if not paths:
+        raise ConfigError(f"{name}: found no such file. Check the name.")
+    return [Location(str(path)) for path in sorted(paths)]
+
+
+def read_sheets(source: Any, test: HeadingTest, wanted: str) -> list[Sheet]:
+    """The tables of some files, or of a data frame."""
+    if (places := locations(source)) is None:
+        return [checked(Sheet.of_frame(source), test, wanted)]
+    found: list[Sheet] = []
+    for place in places:
+        with opened(place) as file:
+            found += sheets(file, str(place), test, wanted)
+    return found
+
+
+def _from_file(place: Location, reading: Reading, notes: list[str]) -> list[pl.DataFrame]:
+    try:
+        with opened(place) as file:
+            return list(_by_content(file, str(place), reading, notes))
+    except DataError as problem:
+        unknown = {"station": pl.String, "gauging": pl.String, "row": pl.Int64}
+        row = pl.DataFrame(schema=unknown).clear(1).with_columns(error=pl.lit(str(problem)))
+        return [_named(row, str(place))]
+
+
+def _by_content(file: IO[bytes], source: str, reading: Reading, notes: list[str]) -> Iterator[pl.DataFrame]:
+    start = start_of(file, 4096)
+    text = start.replace(b"\0", b"").decode("ascii", "ignore").lstrip()
+    if start.startswith(b"PK\x03\x04") and flowtracker2.recognises(file, source):
+        yield _named(flowtracker2.read(file, source, reading.timezone), source)
+    elif text.startswith(("<?xml", "<EHSN", "<!DOCTYPE", "<!--")):
+        yield _named(ehsn.read(file, source, reading.timezone), source)
+    elif flowtracker.recognises(text):
+        yield _named(flowtracker.read(file, source, reading.timezone), source)
+    else:
+        for sheet in sheets(file, source, table.is_heading, table.WANTED):
+            yield _from_sheet(sheet, reading, notes)
+
+
+def _from_sheet(sheet: Sheet, reading: Reading, notes: list[str]) -> pl.DataFrame:
+    notes += table.misspellings(sheet)
+    return _named(table.read_points(sheet, reading), sheet.source)
+
+
+def _named(points: pl.DataFrame, source: str) -> pl.DataFrame:
+    return points.with_columns(file=pl.lit(source, pl.Categorical))

@@ -1,0 +1,216 @@
+"""A table's cells under their headings, from a file or a data frame.
+
+Unlike `read_table`, this marks a bad cell and reads on, so that it costs one gauging and not the file.
+"""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import IO, Any, NamedTuple, Self
+
+import numpy as np
+import polars as pl
+
+from stageflow._errors import ConfigError, DataError
+from stageflow._gauging.columns import Column
+from stageflow._readers.grid import Block, Grid, HeadingTest, NoTableError, trimmed
+from stageflow._readers.numbers import CellError, NumberReader
+from stageflow._readers.source import grids, start_of
+from stageflow._readers.times import TimeReader
+from stageflow._store.clock import ClockError, to_utc
+from stageflow._units import FOOT, METRES_PER, discharge_factor
+
+FRAME = "the data frame"
+_ABSENT = r"(?i)^(?:-+|na|n/a|#n/a|nan|null|none)$"
+_LENGTHS = METRES_PER | dict.fromkeys(["metres", "meters"], 1.0) | {"feet": FOOT}
+_UNITS: dict[str, Mapping[str, float]] = {
+    "length": _LENGTHS | dict.fromkeys(["maod", "masl", "mrev"], 1.0),
+    "velocity": {f"{unit}{per}": metres for unit, metres in _LENGTHS.items() for per in ("s", "s1", "sec")}
+    | {"mps": 1.0, "fps": FOOT},
+    "area": {f"{unit}2": metres**2 for unit, metres in _LENGTHS.items()} | {"sqft": FOOT**2},
+    "discharge": dict.fromkeys(["m3s", "m3s1", "cms", "cumec", "cumecs"], 1.0)
+    | dict.fromkeys(["ft3s", "cfs", "cusecs"], FOOT**3)
+    | {"ls": 0.001},
+    "seconds": {"s": 1.0, "sec": 1.0, "seconds": 1.0, "min": 60.0},
+    "degrees": {"deg": 1.0, "degrees": 1.0, "": 1.0},
+}
+_SUFFIXES = "|".join(sorted({unit for units in _UNITS.values() for unit in units if unit}))
+
+
+class Heading(NamedTuple):
+    name: str
+    unit: str
+
+    @classmethod
+    def of(cls, text: str) -> Self:
+        """`Depth (ft)`, `depth [ft]` and `depth_ft` are all the depth in feet."""
+        text = text.casefold().replace("\u00b2", "2").replace("\u00b3", "3").strip()
+        parts = re.fullmatch(r"(.+?)[\s_]*[(\[](.*)[)\]]", text) or re.fullmatch(
+            rf"(.+?)[\s_]+({_SUFFIXES}|(?:c?m|ft)3?[/_]s)", text
+        )
+        name, unit = parts.groups() if parts else (text, "")
+        return cls(re.sub(r"[\W_]+", "_", name).strip("_"), re.sub(r"[^a-z\d%]", "", unit))
+
+
+class Cells(NamedTuple):
+    """A column's values, and for each the reason it could not be read. `errors` is None if all could."""
+
+    values: pl.Series
+    errors: pl.Series | None = None
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows` are lines of a text file, rows of a workbook, or else count from 1."""
+
+    source: str
+    headings: list[str]
+    cells: list[pl.Series]
+    rows: pl.Series
+    separator: str = ""
+    overflowing: pl.Series | None = None
+
+    @classmethod
+    def of_frame(cls, frame: Any, source: str = FRAME) -> Self:
+        if isinstance(frame, pl.LazyFrame):
+            frame = frame.collect()
+        try:
+            frame = frame if isinstance(frame, pl.DataFrame) else pl.DataFrame(frame)
+        except (TypeError, ValueError, pl.exceptions.PolarsError) as problem:
+            raise ConfigError(f"give file names or a data frame; this is neither ({problem})") from None
+        cells = [column for column in frame if not column.dtype.is_nested()]
+        rows = pl.int_range(1, frame.height + 1, eager=True)
+        return cls(source, [column.name for column in cells], cells, rows)
+
+    @classmethod
+    def _of_grid(cls, grid: Grid) -> Self:
+        blocks = list(grid.blocks) or [Block.of([], len(grid.headings))]
+        cells = [trimmed(pl.concat(parts)) for parts in zip(*(block.cells for block in blocks), strict=True)]
+        filled = sum(column.is_not_null().cast(pl.Int32) for column in cells)
+        remark = cells[0].str.starts_with("#").fill_null(False) & (filled == 1)
+        repeated = (cells[0] == grid.headings[0]) & (cells[1] == grid.headings[:2][-1])
+        keep = (filled > 0) & ~remark & ~repeated.fill_null(False)
+        *cells, beyond = (column.filter(keep) for column in cells)
+        rows = pl.Series(np.concatenate([block.rows for block in blocks])).filter(keep)
+        return cls(grid.source, grid.headings, cells, rows, grid.separator, beyond.is_not_null())
+
+    def find(self, *names: str) -> int | None:
+        """The column of the first of these names that the table has."""
+        known = [Heading.of(heading).name for heading in self.headings]
+        for name in names:
+            if known.count(name) > 1:
+                raise DataError(f"{self.source}: two columns are both {name!r}. Remove or rename one.")
+            if name in known:
+                return known.index(name)
+        return None
+
+    def overflow(self) -> pl.Series | None:
+        message = "the row has more cells than there are headings; quote any cell that holds the separator"
+        return None if self.overflowing is None else reasons(self.overflowing, pl.lit(message))
+
+    def refuse(self, errors: pl.Series | None) -> None:
+        """Stop at the first error, for a table that is of no use in part."""
+        if errors is not None:
+            first = errors.is_not_null().arg_true()[0]
+            raise DataError(f"{self.source}, row {self.rows[first]}: {errors[first]}.")
+
+    def text(self, column: int) -> pl.Series:
+        cells = self.cells[column]
+        if cells.dtype.is_float():
+            cells = cells.fill_nan(None)
+            cells = cells.cast(pl.Int64) if ((cells == cells.round()) & (cells.abs() < 2**53)).all() else cells
+        runs = cells.rle_id()
+        return trimmed(cells.filter(runs.diff().fill_null(1) > 0)).gather(runs)
+
+    def numbers(self, column: int, kind: Column, units: str) -> Cells:
+        """In SI, from the unit in the heading or else `units`. NaN is an empty cell."""
+        cells, heading = self.cells[column], self.headings[column]
+        if cells.dtype.is_numeric():
+            values = cells.cast(pl.Float64)
+            values = values.fill_nan(None) if values.is_nan().any() else values
+            bad = values.is_infinite()
+        else:
+            cells = _present(cells)
+            values = NumberReader(self.separator).read(cells)
+            bad = cells.is_not_null() & ~values.is_finite().fill_null(False)
+        if kind.markers and not values.clip(-700, 9e4).equals(values):
+            bad |= values.is_in(kind.markers)
+        message = pl.format("'{}' in the column {} is not a measured number", cells, pl.lit(repr(heading)))
+        errors = reasons(bad, message + "; correct the cell or empty it")
+        scale = self._scale(heading, kind.quantity, units)
+        return Cells(values if scale == 1 else values * scale, errors)
+
+    def _scale(self, heading: str, quantity: str, units: str) -> float:
+        if (unit := Heading.of(heading).unit) and quantity in _UNITS:
+            if unit not in _UNITS[quantity]:
+                raise DataError(
+                    f"{self.source}: the unit in the heading {heading!r} is not known. "
+                    "Convert the column to metres and seconds, and take the unit out of its heading."
+                )
+            return _UNITS[quantity][unit]
+        powers = {"length": 1, "velocity": 1, "area": 2}
+        return discharge_factor(units) if quantity == "discharge" else METRES_PER[units] ** powers.get(quantity, 0)
+
+    def times(self, column: int, timezone: str | None, date_order: str | None) -> tuple[Cells, pl.Series]:
+        """UTC times, and which of them were taken as UTC for want of a zone."""
+        cells = self.cells[column]
+        runs = cells.rle_id()
+        first = runs.diff().fill_null(1) > 0
+        distinct = cells.filter(first)
+        distinct = distinct if isinstance(distinct.dtype, pl.Datetime) else _present(distinct)
+        try:
+            micros, readable, zoned = TimeReader(date_order).read(distinct)
+        except CellError as problem:
+            raise DataError(f"{self.source}, row {self.rows.filter(first)[problem.index]}: {problem}") from None
+        micros, local = micros.copy(), readable & ~zoned
+        try:
+            micros[local] = to_utc(micros[local], timezone or "UTC")
+        except ClockError as problem:
+            row = self.rows.filter(first).filter(pl.Series(local))[problem.row]
+            raise DataError(f"{self.source}, row {row}: {problem}") from None
+        times = pl.Series(micros).set(pl.Series(~readable), None).cast(pl.Datetime("us", "UTC"))
+        message = pl.format("'{}' is not a date and time; write it as 2024-03-01T09:30:00Z", distinct)
+        errors = reasons(distinct.is_not_null() & pl.Series(~readable), message)
+        assumed = pl.Series(local & (timezone is None)).gather(runs)
+        return Cells(times.gather(runs), None if errors is None else errors.gather(runs)), assumed
+
+
+def _present(cells: pl.Series) -> pl.Series:
+    text = trimmed(cells)
+    return text.set(text.str.contains(_ABSENT).fill_null(False), None)
+
+
+def reasons(bad: pl.Series, message: pl.Expr) -> pl.Series | None:
+    """The message on each bad row, or None if there is no such row."""
+    return pl.select(pl.when(bad).then(message)).to_series() if bad.any() else None
+
+
+def has_headings(*needs: Sequence[str]) -> HeadingTest:
+    """A test for a row that has one name from each group."""
+
+    def test(cells: Sequence[str]) -> bool:
+        names = {Heading.of(cell).name for cell in cells if len(cell) < 200}
+        return all(names.intersection(group) for group in needs)
+
+    return test
+
+
+def sheets(file: IO[bytes], source: str, test: HeadingTest, wanted: str) -> Iterator[Sheet]:
+    """Each table of a file. `wanted` words the headings, for the message if there is none."""
+    if start_of(file, 4) == b"PAR1":
+        try:
+            frame = pl.read_parquet(file)
+        except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as problem:
+            raise DataError(f"{source}: the Parquet file is damaged ({problem}). Copy it again.") from None
+        yield checked(Sheet.of_frame(frame, source), test, wanted)
+        return
+    try:
+        yield from map(Sheet._of_grid, grids(file, source, test))
+    except NoTableError as instead:
+        raise DataError(f"{source}: found no row of headings with {wanted}; {instead}.") from None
+
+
+def checked(sheet: Sheet, test: HeadingTest, wanted: str) -> Sheet:
+    if not test(sheet.headings):
+        raise DataError(f"{sheet.source}: needs {wanted}; its columns are {', '.join(sheet.headings)[:200]}.")
+    return sheet
