@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from typing import IO, cast
 
 from stageflow._errors import DataError
+from stageflow._location import Location
 from stageflow._readers import delimited, parquet, text, workbook
 from stageflow._readers.grid import Grid, HeadingTest
-from stageflow._location import Location
 
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",

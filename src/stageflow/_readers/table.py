@@ -24,12 +24,12 @@ import polars as pl
 
 from stageflow._arrays import Integers
 from stageflow._errors import DataError
+from stageflow._location import Location
 from stageflow._readers.grid import Block, Grid, HeadingTest, NoTableError, trimmed
 from stageflow._readers.numbers import CellError, NumberReader
 from stageflow._readers.source import grids, opened
 from stageflow._readers.times import TimeReader, joined
 from stageflow._store.clock import ClockError, to_utc
-from stageflow._location import Location
 
 _ABSENT = r"(?i)^(?:-+|na|n/a|#n/a|nan|null|none)$"
 

@@ -39,6 +39,9 @@ class Times(NamedTuple):
     readable: NDArray[np.bool_]
     zoned: NDArray[np.bool_]
 
+    def where(self, keep: NDArray[np.bool_]) -> "Times":
+        return self if keep.all() else Times(self.micros[keep], self.readable[keep], self.zoned[keep])
+
 
 @dataclass
 class TimeReader:

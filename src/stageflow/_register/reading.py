@@ -1,8 +1,8 @@
 """How to read a stage file, where the file itself does not say."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from stageflow._model import Model
 from stageflow._time import zone
@@ -14,6 +14,10 @@ def _known_zone(text: str) -> str:
     return text
 
 
+def _one_or_more(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
 Zone = Annotated[str, AfterValidator(_known_zone)]
 
 
@@ -23,8 +27,9 @@ class Reading(Model):
     timezone: Zone | None = None
     units: LengthUnit | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
     time_column: str | None = None
     stage_column: str | None = None
     tailwater_column: str | None = None
     crest_tapping_column: str | None = None
-    missing: tuple[str | float, ...] = ()
+    missing: Annotated[tuple[str | float, ...], BeforeValidator(_one_or_more)] = ()

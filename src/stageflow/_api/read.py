@@ -1,0 +1,58 @@
+"""One stage file as a table."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from typing import Literal, TypedDict, Unpack
+
+import polars as pl
+from pydantic import ValidationError
+
+from stageflow._errors import ConfigError
+from stageflow._location import Location
+from stageflow._problems import problems
+from stageflow._readers.whole import read_whole
+from stageflow._register.reading import Reading
+from stageflow._units import LengthUnit
+
+
+class ReadingOptions(TypedDict, total=False):
+    timezone: str | None
+    units: LengthUnit | None
+    date_order: Literal["dmy", "mdy", "ymd"] | None
+    decimal: Literal["point", "comma"] | None
+    time_column: str | None
+    stage_column: str | None
+    tailwater_column: str | None
+    crest_tapping_column: str | None
+    missing: str | float | Sequence[str | float] | None
+
+
+def reading_of(options: ReadingOptions) -> Reading:
+    try:
+        return Reading.model_validate({name: value for name, value in options.items() if value is not None})
+    except ValidationError as invalid:
+        raise ConfigError("\n".join(problems(invalid, Reading))) from None
+
+
+def check_station(station: object) -> None:
+    if station is not None and not isinstance(station, str):
+        raise ConfigError(f"a station's id is text, so that 007 stays 007. Put {station!r} in quotes.")
+
+
+def read_stage(
+    file: str | os.PathLike[str], *, station: str | None = None, **reading: Unpack[ReadingOptions]
+) -> pl.DataFrame:
+    """Read a stage file of any supported format, in metres and UTC, with one row for each time.
+
+    The columns are `station` (if the file or the call names one), `time`, and whichever of `stage`,
+    `tailwater`, `crest_tapping` and `quality` the file has. `station` picks one from a file of several.
+    The other keywords are the reading options of the command line, such as `timezone` and `units`.
+
+    Raises `DataError` if the file cannot be read without guessing. Unreadable rows give a `UserWarning`.
+    """
+    check_station(station)
+    whole = read_whole(Location.of(file), reading_of(reading), station)
+    for line in whole.warnings:
+        warnings.warn(line, stacklevel=2)
+    return whole.table()

@@ -1,0 +1,34 @@
+"""`stageflow export`."""
+
+from typing import Annotated
+
+import typer
+
+from stageflow._cli.console import note
+
+
+def export(
+    pipeline: Annotated[
+        str, typer.Argument(metavar="PIPELINE", help="The pipeline file whose results are wanted.")
+    ],
+    table: Annotated[str, typer.Option(metavar="NAME", help="flow, daily, annual or balance.")],
+    station: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Only this station. May be repeated.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="T", help="The first date or time, such as 2015-12-01.")
+    ] = None,
+    until: Annotated[str | None, typer.Option(metavar="T", help="Stop before this date or time.")] = None,
+    units: Annotated[str, typer.Option(metavar="si|us", help="Metres and m3/s, or feet and ft3/s.")] = "si",
+    output: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write the CSV here, not to standard output.")
+    ] = None,
+) -> None:
+    """Write a table of results as CSV."""
+    from stageflow._api.export import export as write
+
+    rows = write(pipeline, table, stations=station, start=start, until=until, units=units, output=output)
+    if output or not rows:
+        note(f"Wrote {rows:,} rows" + f" to {output}" * bool(output) + ".")
+    if units.lower() == "us":
+        note("Levels are in ft, discharges in ft3/s and volumes in ft3.")

@@ -1,0 +1,44 @@
+"""`stageflow flow`."""
+
+from typing import Annotated
+
+import typer
+
+from stageflow._cli import reading
+from stageflow._cli.console import note, warn
+
+
+def flow(
+    context: typer.Context,
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="A stage file: text, an Excel workbook or Parquet.")
+    ],
+    stations: Annotated[
+        str, typer.Option(metavar="REGISTER", help="The register: a TOML file, or a folder of them.")
+    ],
+    station: Annotated[str, typer.Option(metavar="ID", help="The station whose controls apply.")],
+    output: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write the CSV here, not to standard output.")
+    ] = None,
+    timezone: reading.Timezone = None,
+    units: reading.Units = None,
+    date_order: reading.DateOrder = None,
+    decimal: reading.Decimal = None,
+    time_column: reading.TimeColumn = None,
+    stage_column: reading.StageColumn = None,
+    tailwater_column: reading.TailwaterColumn = None,
+    crest_tapping_column: reading.CrestTappingColumn = None,
+    missing: reading.Missing = None,
+) -> None:
+    """Turn one stage file into discharge, as CSV."""
+    from stageflow._api.flow import flow_of_file
+    from stageflow._api.read import reading_of
+    from stageflow._store.csv import spare_inputs, write_csv
+
+    spare_inputs(output, file, stations)
+    table, remarks = flow_of_file(file, stations, station, reading_of(reading.given(context)))
+    for line in remarks:
+        warn(line)
+    rows = write_csv(table, output)
+    if output:
+        note(f"Wrote {rows:,} rows to {output}.")

@@ -1,0 +1,52 @@
+"""`stageflow ingest`."""
+
+import dataclasses
+import json
+from typing import Annotated
+
+import typer
+
+from stageflow._cli import reading
+from stageflow._cli.console import error, warn
+
+
+def ingest(
+    context: typer.Context,
+    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Stage files, or folders of them.")],
+    archive: Annotated[str, typer.Option(metavar="DIR", help="The archive's folder or URL; made if absent.")],
+    station: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="The files' station, or the one to take from a file of several."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+    timezone: reading.Timezone = None,
+    units: reading.Units = None,
+    date_order: reading.DateOrder = None,
+    decimal: reading.Decimal = None,
+    time_column: reading.TimeColumn = None,
+    stage_column: reading.StageColumn = None,
+    tailwater_column: reading.TailwaterColumn = None,
+    crest_tapping_column: reading.CrestTappingColumn = None,
+    missing: reading.Missing = None,
+) -> None:
+    """Merge stage files into the archive."""
+    from stageflow._api.ingest import ingest as merge
+
+    summary = merge(files, archive, station=station, **reading.given(context))
+    for line in summary.warnings:
+        warn(line)
+    for failure in summary.failed:
+        error(failure["reason"])
+    if as_json:
+        print(json.dumps(dataclasses.asdict(summary)))
+    else:
+        stations = len(summary.stations)
+        print(
+            f"Ingested {summary.files - len(summary.failed):,} of {summary.files:,} file{'s' * (summary.files != 1)} "
+            f"for {stations:,} station{'s' * (stations != 1)}: {summary.added:,} records added, "
+            f"{summary.revised:,} revised, {summary.unchanged:,} unchanged"
+            + f", {summary.unreadable:,} unreadable" * (summary.unreadable > 0)
+            + "."
+        )
+    if summary.failed:
+        raise typer.Exit(1)

@@ -1,0 +1,152 @@
+"""Stage files into the archive: read them all, then merge each station's years under the archive's lock."""
+
+import contextlib
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+
+from stageflow._errors import ConfigError, DataError
+from stageflow._location import Location
+from stageflow._readers.findings import disputed_times
+from stageflow._readers.stage import StageFile, by_station
+from stageflow._register.reading import Reading
+from stageflow._store.lock import writing
+from stageflow._store.merge import Merged, merge_year
+from stageflow._store.merge_files import LATE, StationFiles, survey
+from stageflow._store.merge_records import Counts
+from stageflow._store.merge_staging import Staging
+from stageflow._store.names import folder_name
+
+LOCK_WAIT_SECONDS = 60.0
+_WRITERS = 4
+
+
+@dataclass(frozen=True)
+class IngestSummary:
+    """What an ingest did. `added`, `revised` and `unchanged` count distinct times of each station.
+
+    `files` counts every file given. `failed` lists `{"file": ..., "reason": ...}` for each that was refused.
+    `unreadable` counts the rows that gave no reading; `warnings` says where they are.
+    """
+
+    files: int = 0
+    added: int = 0
+    revised: int = 0
+    unchanged: int = 0
+    failed: list[dict[str, str]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    unreadable: int = 0
+    stations: list[str] = field(default_factory=list)
+
+
+def ingest_files(
+    files: Iterable[str | os.PathLike[str] | Location],
+    archive: Location,
+    reading: Reading,
+    station: str | None = None,
+) -> IngestSummary:
+    """Merge the files, of which a later one wins over an earlier. A file that is refused changes nothing."""
+    if station is not None and not station.strip():
+        raise ConfigError("the station's id is empty. Give an id, or leave the option out.")
+    if not archive.remote and archive.path.is_file():
+        raise ConfigError(f"{archive} is a file. Give the archive's folder.")
+    sources = [StageFile(Location.of(file), reading, station) for file in files]
+    with contextlib.closing(Staging()) as staging:
+        failed = {at: reason for at, it in enumerate(sources) if (reason := _stage(at, it, station, staging))}
+        failed |= _other_stations(sources, failed, station)
+        read = {at: source for at, source in enumerate(sources) if at not in failed}
+        staging.accept(read)
+        outcomes = _merge(staging, archive)
+    stored: dict[str, list[Merged]] = defaultdict(list)
+    for (name, year), outcome in outcomes.items():
+        if isinstance(outcome, Merged):
+            stored[name].append(outcome)
+        else:
+            failed |= {at: f"{sources[at].place}: {outcome}" for at in staging.sources(name, year)}
+    total = Counts(*map(sum, zip(*(year.counts for years in stored.values() for year in years), strict=True)))
+    warnings = [line for source in read.values() for line in source.findings.warnings]
+    return IngestSummary(
+        files=len(sources),
+        added=total.added,
+        revised=total.revised,
+        unchanged=total.unchanged,
+        failed=[{"file": str(sources[at].place), "reason": failed[at]} for at in sorted(failed)],
+        warnings=warnings + [line for name, years in stored.items() for line in _remarks(name, years)],
+        unreadable=sum(source.findings.unreadable for source in read.values()),
+        stations=list(stored),
+    )
+
+
+def _stage(number: int, source: StageFile, station: str | None, staging: Staging) -> str | None:
+    """Read one file into the staging area. Returns why it was refused, if it was."""
+    try:
+        for frame in source:
+            for name, part in by_station(frame, station):
+                if name is None:
+                    return f"{source.place}: the file does not name its station. Give --station, or add a station column."
+                staging.add(number, name, part)
+    except DataError as refusal:
+        return str(refusal)
+    return None
+
+
+def _other_stations(sources: list[StageFile], failed: dict[int, str], station: str | None) -> dict[int, str]:
+    """One station may go by another name in its files, but files of several must not become one record."""
+    own = {
+        at: it.renamed_from or station
+        for at, it in enumerate(sources)
+        if at not in failed and it.findings.stations
+    }
+    if len(set(own.values())) < 2:
+        return {}
+    return {
+        at: f"{sources[at].place}: the file is of station {name!r}, and others given with it are not. "
+        f"Leave out --station, or ingest this file on its own if it is of {station!r}."
+        for at, name in own.items()
+        if name != station
+    }
+
+
+def _merge(staging: Staging, archive: Location) -> dict[tuple[str, int], Merged | str]:
+    """What became of each year of each station, or why it was not stored."""
+    if not (years := staging.years()):
+        return {}
+    with writing(archive, wait=LOCK_WAIT_SECONDS):
+        try:
+            names = survey(archive)
+        except OSError as problem:
+            raise ConfigError(f"{archive}: cannot list the archive ({problem}). Check its path.") from None
+        files = {station: StationFiles(archive, station, names.get(station, [])) for station, _ in years}
+
+        def merge(station: str, year: int) -> Merged | str:
+            try:
+                return merge_year(files[station], year, staging.frames(station, year))
+            except (DataError, OSError) as problem:
+                return f"{year} of station {station!r} was not stored: {problem}"
+
+        with ThreadPoolExecutor(_WRITERS) as pool:
+            return dict(zip(years, pool.map(merge, *zip(*years, strict=True)), strict=True))
+
+
+def _remarks(station: str, years: list[Merged]) -> Iterator[str]:
+    if disputed := [int(time) for year in years for time in year.disputed]:
+        yield f"station {station!r}: {disputed_times(disputed)}"
+    if erased := sum(year.counts.erased for year in years):
+        yield f"station {station!r}: {erased:,} archived readings were replaced by missing values."
+    if overlaid := sorted({name for year in years for name in year.overlaid}):
+        yield (
+            f"station {station!r}: the same period is also in {_some(overlaid)}, which ingest did not write and "
+            "has left unchanged. Where a time is in both, the ingested reading is used."
+        )
+    if shadowing := sorted({name for year in years for name in year.shadowing}):
+        yield (
+            f"station {station!r}: the same period is also in {_some(shadowing)}. Where a time is in both, the "
+            "ingested reading is NOT used, since files later in name order win. Move that into "
+            f"station={folder_name(station)}/ under a name that comes before '{LATE}'."
+        )
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:3]) + f" and {len(names) - 3} more" * (len(names) > 3)

@@ -1,0 +1,153 @@
+"""What a heading says: the part its column plays, its unit, and its time zone."""
+
+import functools
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from stageflow import _time
+from stageflow._readers import dates
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_TIME = _set(
+    "time date datetime timestamp tmstamp ts dt t day when epoch datum zeit uhrzeit zeitstempel zeitpunkt "
+    "heure horodatage fecha hora data ora tijd"
+)
+_BESIDE_TIME = _set(
+    "stamp local of and et und y iso unix reading sample measurement observation obs result utc gmt"
+)
+_LEVEL = _set(
+    "stage level levels lvl waterlevel wl height gageheight gaugeheight gh ght hg sg depth head headwater "
+    "wasserstand pegel pegelstand niveau hauteur cote nivel altura livello waterstand"
+)
+_LEVEL_LETTERS = _set("h w s")
+_VALUE = _set("value values valeur wert messwert valor reading result measurement")
+_ELEVATION = _set("elevation elev absolute maod masl aod navd navd88 ngvd ngvd29 ahd mahd nhn")
+_TAILWATER = _set("tailwater tail tw downstage unterwasser")
+_DOWNSTREAM = _set("downstream ds aval")
+_QUALITY = _set("quality qual qualitat qualite qcode qc qa flag flags status state cd grade symbol approval")
+_QUALITY |= _set("qualifier qualifiers")
+_PLACE = _set("station site gauge gage location monitoring messstelle estacion")
+_IDENTIFIER = _set("id no nr number code ref reference identifier")
+_OTHER_QUANTITIES = {
+    "a discharge": _set("discharge flow streamflow q debit abfluss durchfluss caudal portata runoff"),
+    "a pressure": _set("pressure pres press baro barom barometric druck pression presion"),
+    "another quantity": _set(
+        "temperature temp battery batt voltage rain rainfall precipitation precip snow wave velocity speed "
+        "conductivity turbidity oxygen ph signal volume distance uncertainty error offset correction std sd"
+    ),
+}
+_OTHER_UNITS = {
+    "a discharge": r"(?:m|ft)\^?3\S*|cfs|cms|cumecs?|cusecs?|cubic \w+|m?l/[sd]\w*|lps|mgd|gpm",
+    "a pressure": r"psi[agd]?|[khm]?pa|[md]?bars?|(?:[cm]?m|ft|in) ?h2o|(?:mm|in) ?hg",
+    "another quantity": r"m?v|volts?|ma|deg ?[cf]|celsius|%|percent|(?:[cm]?m|ft|in)/\w+|counts",
+    "in a unit that is not supported": r"dm|km|yd|yards?|decimet\w+",
+}
+_LENGTHS = {
+    "m": r"m|met(?:er|re)s?|m(?:aod|asd|asl|ahd|ald)",
+    "cm": r"cm|centimet(?:er|re)s?",
+    "mm": r"mm|millimet(?:er|re)s?",
+    "ft": r"ft|feet|foot",
+    "in": r"inch(?:es)?|(?<=[(\[])in(?=[)\]])|(?<=, )in$|^in$|(?<=stage )in$",
+}
+
+
+@dataclass(frozen=True)
+class Heading:
+    """`other` says what the column holds if that is surely not a level, as in "a pressure (psi)"."""
+
+    role: str
+    words: frozenset[str]
+    unit: str | None
+    other: str | None
+    zone: str | None
+
+
+def fold(text: str) -> str:
+    """Lower case with no accents, and with spaces between the words of `GageHeight` or `stage_m`."""
+    text = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
+    text = re.sub(r"(?<=[a-z]{3})(?=[A-Z])|_", " ", text.replace("°", " deg"))
+    return " ".join(text.casefold().split())
+
+
+def key(text: str) -> str:
+    """A name without its case, accents, spaces or punctuation."""
+    return re.sub(r"\W", "", fold(text))
+
+
+@functools.lru_cache(maxsize=4096)
+def describe(text: str) -> Heading:
+    folded = fold(re.sub(r"\((?:LGR|SEN) S/N[^)]*\)", "", text, flags=re.IGNORECASE))
+    words = frozenset(re.findall(r"[^\W\d]\w*", re.sub(r"(?<=[a-z]{3})\d+\b|/s\b", "", folded)))
+    other = next(
+        (f"{kind} ({unit})" for kind, it in _OTHER_UNITS.items() if (unit := _find(it, folded))), None
+    )
+    units = [unit for unit, pattern in _LENGTHS.items() if _find(pattern, folded)]
+    if len(units) > 1:
+        other = other or f"in two units at once ({' and '.join(units)})"
+    unit = units[0] if units and not other else None
+    other = other or next((kind for kind, names in _OTHER_QUANTITIES.items() if words & names), None)
+    if "depth to" in folded:
+        other = other or "a depth below a reference point"
+    return Heading(_role(folded, words, bool(units), other), words, unit, other, _zone_within(text))
+
+
+def _find(pattern: str, folded: str) -> str | None:
+    match = re.search(rf"(?<![a-z0-9])(?:{pattern})(?![a-z0-9])", folded)
+    return match[0].rstrip(")]") if match else None
+
+
+def _role(folded: str, words: frozenset[str], has_length: bool, other: str | None) -> str:
+    bare = re.sub(rf"(?i)[(\[].*|\b(?:{dates.ZONE}|yy|yyyy|mm|dd|hh|ss|[cm]?m\b|ft)\b", " ", folded)
+    plain = frozenset(re.findall(r"[^\W\d]+", bare))
+    level = bool(words & _LEVEL) or (len(plain) == 1 and plain <= _LEVEL_LETTERS)
+    if words & {"tz", "timezone", "zeitzone"} or words in ({"time", "zone"}, {"zone"}, {"utc", "offset"}):
+        return "zone"
+    if plain & _TIME and plain <= _TIME | _BESIDE_TIME and not has_length:
+        return "time"
+    if words & {"unit", "units", "uom", "einheit"} and not has_length:
+        return "unit"
+    if words & {"parameter", "variable", "parametre"} or plain == {"measure"}:
+        return "parameter"
+    if plain & _PLACE and plain <= _PLACE | _IDENTIFIER | {"name"} and not has_length:
+        return (
+            "station_name" if "name" in plain or plain in ({"location"}, {"gauge"}, {"gage"}) else "station"
+        )
+    if other:
+        return "other"
+    if words & _QUALITY:
+        return "quality"
+    if words & {"tapping", "cresttapping"} or {"crest", "tap"} <= words:
+        return "crest_tapping"
+    if words & _TAILWATER or (words & _DOWNSTREAM and (level or has_length)):
+        return "tailwater"
+    if words & _ELEVATION:
+        return "elevation"
+    if level:
+        return "stage"
+    if words & _VALUE:
+        return "value"
+    return "some_time" if words & _TIME and "series" not in words else ""
+
+
+def stated_zone(text: str) -> str | None:
+    """A whole cell such as `Europe/Berlin`, `UTC+1` or `EST`, as a zone that `to_utc` takes."""
+    text = re.sub(r"(?i)^(UTC|GMT) ?0$", r"\1", text.strip())
+    if (offset := dates.zone_offset(text)) is not None:
+        minutes = abs(offset) // (60 * _time.SECOND)
+        return f"{'-' if offset < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}"
+    try:
+        return text if "/" in text and _time.zone(text) else None
+    except ValueError:
+        return None
+
+
+def _zone_within(text: str) -> str | None:
+    spaced = re.sub(r"(?<=[a-z])(?=UTC|GMT)|_", " ", text)
+    found = re.findall(r"[A-Z]\w+/[\w/+-]+", text) + re.findall(rf"(?i)(?<![\w:-])(?:{dates.ZONE})", spaced)
+    zones = set(filter(None, map(stated_zone, found)))
+    return zones.pop() if len(zones) == 1 else None  # "GMT/BST" names a clock that changes

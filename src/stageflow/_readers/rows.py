@@ -1,0 +1,252 @@
+"""The rows of one table as records: UTC, metres, and a station."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from stageflow._errors import DataError
+from stageflow._readers.findings import Findings
+from stageflow._readers.grid import Block, Grid, tidy, trimmed
+from stageflow._readers.headings import key
+from stageflow._readers.instants import Instants
+from stageflow._readers.layout import (
+    Column,
+    Layout,
+    NotStageError,
+    gauge_columns,
+    heading_score,
+    layout_of,
+    quality_columns,
+)
+from stageflow._readers.levels import LevelReader, Levels
+from stageflow._readers.numbers import CellError
+from stageflow._register.reading import Reading
+from stageflow._store.merge_records import UNREADABLE
+
+
+@dataclass(frozen=True)
+class Request:
+    """`only` leaves out the rows that state another station. `usual_unit` is for a file that states none."""
+
+    reading: Reading
+    findings: Findings
+    only: str | None = None
+    usual_unit: str | None = None
+
+
+@dataclass(frozen=True)
+class _Series:
+    """The rows of a table that measure the same thing in the same unit."""
+
+    station: str | None
+    gauges: dict[str, tuple[Column, LevelReader]]
+    quality: list[int]
+    instants: Instants
+
+
+def records(grid: Grid, again: Callable[[], Iterator[Block]], request: Request) -> Iterator[pl.DataFrame]:
+    """Frames in the form that `merge_records` describes, each with `station` if the file states one."""
+    first = next(grid.blocks, None)
+    if first is not None:
+        reader = _TableReader(grid, layout_of(grid, first, request.reading), again, request)
+        blocks, first = itertools.chain([first], grid.blocks), None
+        for block in blocks:
+            yield from reader.read(block)
+        yield from reader.finish()
+
+
+class _TableReader:
+    def __init__(
+        self, grid: Grid, layout: Layout, again: Callable[[], Iterator[Block]], request: Request
+    ) -> None:
+        self.grid, self.layout, self.request = grid, layout, request
+        self.reading, self.findings = request.reading, request.findings
+        self.instants = Instants.of(grid, layout, request.reading, request.findings, again)
+        self.station_column = layout.first("station", "station_name")
+        self.labels = [column for column in (layout.first("parameter"), layout.first("unit")) if column]
+        self.series: dict[tuple[str | None, ...], _Series | NotStageError] = {}
+        self.parameters: dict[tuple[str | None, str], str] = {}
+
+    def read(self, block: Block) -> Iterator[pl.DataFrame]:
+        block = block.where(block.rows > self.layout.last_heading_row)
+        times = self.instants.read(block)
+        good = times.readable & _is_empty(block.cells[-1])
+        if not good.all():
+            self._account_for(block.where(~good), times.readable[~good])
+            block, times = block.where(good), times.where(good)
+        for labels, rows in self._by_series(block):
+            series = self.series[labels] = self.series.get(labels) or self._series(labels)
+            if isinstance(series, _Series):
+                stations, rows = self._stations(block, rows, series)
+                if rows.any():
+                    part = block.where(rows)
+                    frame = self._frame(part, series, stations)
+                    yield from series.instants.in_utc(frame, times.where(rows), part)
+
+    def finish(self) -> Iterator[pl.DataFrame]:
+        levels = [series for series in self.series.values() if isinstance(series, _Series)]
+        others = [(labels, it) for labels, it in self.series.items() if isinstance(it, NotStageError)]
+        if others and not levels:
+            raise others[0][1]
+        for labels, _ in others[:5]:
+            name = " ".join(filter(None, labels))
+            self.findings.note(f"{self.grid.source}: left out the rows of {name!r}, which is not a stage.")
+        for series in levels:
+            yield from series.instants.held_back()
+
+    def _account_for(self, block: Block, timed: NDArray[np.bool_]) -> None:
+        """Rows that give no record are empty, remarks, the headings again, or unreadable."""
+        filled = np.array([~_is_empty(cells) for cells in block.cells]).any(axis=0)
+        remark = trimmed(block.cells[0]).str.starts_with("#").fill_null(False).to_numpy()
+        dated = trimmed(block.cells[self.layout.time.index]).str.contains(r"^\d").fill_null(False).to_numpy()
+        lost = filled & ~remark
+        for at in np.flatnonzero(filled & ~dated)[:1000]:
+            lost[at] &= not self._repeats_headings(block, at)
+        causes = {
+            "the time cannot be read; left out.": lost & ~timed,
+            "there are more cells than headings, as with a decimal comma outside quotes; left out.": lost
+            & timed,
+        }
+        for cause, rows in causes.items():
+            if rows.any():
+                example = (self.grid.separator or ",").join(tidy(block.row(int(rows.argmax()))))
+                self.findings.add_unreadable(self.grid, cause, block.rows[rows], example)
+
+    def _repeats_headings(self, block: Block, at: int) -> bool:
+        """Joined files repeat their headings. Under other headings or another title, rows may mean anything."""
+        cells, facts = tidy(block.row(at)), self.layout.facts
+        same = list(map(key, cells)) == list(map(key, self.grid.headings))
+        titled = facts.station or facts.unit or facts.zone or facts.parameter or self.layout.last_heading_row
+        if (same and titled) or (not same and heading_score(cells, self.reading) >= 1):
+            raise DataError(
+                f"{self.grid.place(block.rows[at])}: a second table starts here, which may be of another "
+                "station or unit. Put each table in a file of its own."
+            )
+        return same
+
+    def _by_series(self, block: Block) -> Iterator[tuple[tuple[str | None, ...], NDArray[np.bool_]]]:
+        if not self.labels:
+            yield (), np.ones(len(block.rows), np.bool_)
+            return
+        labels = pl.DataFrame({str(it.index): trimmed(block.cells[it.index]) for it in self.labels})
+        for *names, found in (
+            labels.with_row_index().group_by(labels.columns, maintain_order=True).all().rows()
+        ):
+            rows = np.zeros(len(block.rows), np.bool_)
+            rows[found] = True
+            yield tuple(names), rows
+
+    def _series(self, labels: tuple[str | None, ...]) -> _Series | NotStageError:
+        facts = self.layout.facts
+        stated = {column.says.role: label or "" for column, label in zip(self.labels, labels, strict=True)}
+        station, meaning = facts.series(stated["parameter"]) if "parameter" in stated else (None, None)
+        if stated.get("unit"):
+            meaning = f"{meaning or facts.parameter or 'level'} ({stated['unit']})"
+        try:
+            columns = gauge_columns(self.grid, self.layout, self.reading, meaning)
+        except NotStageError as refusal:
+            return NotStageError(f"{refusal} Its rows are of {meaning!r}.") if meaning else refusal
+        for gauge in columns if stated.get("parameter") else ():
+            earlier = self.parameters.setdefault((station, gauge), stated["parameter"])
+            if key(earlier) != key(stated["parameter"]):
+                raise DataError(
+                    f"{self.grid.source}: the rows of {earlier!r} and of {stated['parameter']!r} could each be "
+                    f"the {gauge}. Keep one of these series in the file."
+                )
+        missing = (*self.reading.missing, *filter(None, [facts.missing]))
+        gauges = {
+            gauge: (it, LevelReader(self._unit(it), self.grid.separator, self.reading.decimal, missing))
+            for gauge, it in columns.items()
+        }
+        quality = quality_columns(self.layout, columns["stage"]) if "stage" in columns else []
+        return _Series(station or facts.station, gauges, quality, self.instants.fresh())
+
+    def _unit(self, column: Column) -> str:
+        stated, given, source = column.says.unit, self.reading.units, self.grid.source
+        if stated and given and stated != given:
+            self.findings.note(
+                f"{source}: {column.name!r} is read in {stated}, as the file states, not {given}."
+            )
+        if unit := stated or given:
+            return unit
+        if not (usual := self.request.usual_unit):
+            raise DataError(
+                f"{source}: the file does not state the unit of {column.name!r}. Give --units m, cm, mm, ft or in."
+            )
+        self.findings.note(
+            f"{source}: the file states no unit for {column.name!r}, so it is read in the station's units, "
+            f"{usual}. Give --units if that is wrong."
+        )
+        return usual
+
+    def _stations(
+        self, block: Block, rows: NDArray[np.bool_], series: _Series
+    ) -> tuple[pl.Series | str | None, NDArray[np.bool_]]:
+        """The station of the wanted rows, and which rows those are."""
+        only = self.request.only
+        if not self.station_column:
+            self.findings.stations.update(filter(None, [series.station]))
+            return series.station, rows & (only is None or series.station in (only, None))
+        ids = trimmed(block.cells[self.station_column.index])
+        if ids.null_count() == len(ids) and not self.findings.stations:
+            return series.station, rows
+        if (nameless := rows & ids.is_null().to_numpy()).any():
+            example = ",".join(tidy(block.row(int(nameless.argmax()))))
+            self.findings.add_unreadable(
+                self.grid, "the station is empty; left out.", block.rows[nameless], example
+            )
+        self.findings.stations.update(ids.filter(rows).drop_nulls().unique())
+        rows = rows & (ids.is_not_null() if only is None else ids.eq_missing(only)).to_numpy()
+        return ids.filter(rows), rows
+
+    def _frame(self, block: Block, series: _Series, stations: pl.Series | str | None) -> pl.DataFrame:
+        columns: dict[str, pl.Series | str] = {}
+        for gauge, (column, reader) in series.gauges.items():
+            levels = self._levels(block, column, reader)
+            if gauge == "stage":
+                unstated = levels.empty & self.layout.facts.sparse
+                levels.metres[levels.unreadable] = UNREADABLE
+                if (quality := self._quality(block, series, levels.marks)) is not None:
+                    columns["quality"] = quality
+                    unstated &= (quality.fill_null("") == "").to_numpy() if unstated.any() else False
+            else:
+                unstated = levels.empty | levels.unreadable
+            values = pl.Series(levels.metres)
+            columns[gauge] = values.scatter(np.flatnonzero(unstated), None) if unstated.any() else values
+        return pl.DataFrame(columns if stations is None else {**columns, "station": stations})
+
+    def _levels(self, block: Block, column: Column, reader: LevelReader) -> Levels:
+        cells = block.cells[column.index]
+        if isinstance(cells.dtype, pl.Datetime):
+            raise DataError(f"{self.grid.source}: {column.name!r} holds times. Name the level's column.")
+        try:
+            levels = reader.read(cells)
+        except CellError as problem:
+            raise DataError(f"{self.grid.place(block.rows[problem.index])}: {problem}") from None
+        if (bad := levels.unreadable).any():
+            cause = (
+                f"{column.name!r} is not a number; taken as missing. If it marks a gap, give it to --missing."
+            )
+            self.findings.add_unreadable(self.grid, cause, block.rows[bad], str(cells[int(bad.argmax())]))
+        return levels
+
+    def _quality(self, block: Block, series: _Series, marks: pl.Series | None) -> pl.Series | None:
+        """The source's own codes, then whatever stood in place of the stage, joined by semicolons."""
+        if not series.quality:
+            return marks
+        codes = [trimmed(block.cells[at]) for at in series.quality]
+        if marks is not None:
+            codes.append(marks.set(marks.eq_missing(self.layout.facts.blank) & codes[0].is_not_null(), None))
+        if len(codes) == 1:
+            return codes[0].fill_null("")
+        return pl.select(pl.concat_str(map(pl.lit, codes), separator=";", ignore_nulls=True)).to_series()
+
+
+def _is_empty(cells: pl.Series) -> NDArray[np.bool_]:
+    if cells.null_count() == len(cells):
+        return np.ones(len(cells), np.bool_)
+    return trimmed(cells).is_null().to_numpy()

@@ -1,0 +1,54 @@
+"""ZRXP, WISKI's exchange format: `#` lines of keywords, then rows whose cells stand between spaces."""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+from stageflow._readers import delimited
+from stageflow._readers.grid import Block, Grid
+from stageflow._readers.text import Piece
+
+_KEYWORDS = {
+    "SANR": "station",
+    "CNAME": "parameter",
+    "CNR": "parameter",
+    "CUNIT": "unit",
+    "TZ": "timezone",
+    "RINVAL": "missing value",
+}
+_HEADER = re.compile(rb"(?:[ \t]*(?:#.*)?\n)*")
+
+
+def field_mark(start: bytes) -> bytes | None:
+    """What separates the keywords, if the file that starts so is ZRXP."""
+    found = re.search(rb"^#.*?(\|\*\||;\*;)", start[:4096], re.MULTILINE)
+    return found[1] if found else None
+
+
+def grid(pieces: Iterator[Piece], source: str, mark: bytes) -> Grid:
+    """One series, with its keywords as title rows."""
+    first = next(pieces)
+    opening = _HEADER.match(first.data, first.data.find(b"#"))
+    header, body = first.split(opening.end() if opening else 0)
+    text = header.data.decode()
+    fields = [field.strip("# \t") for field in text.replace(mark.decode(), "\n").split("\n")]
+    title = [
+        [name, field[len(keyword) :]]
+        for keyword, name in _KEYWORDS.items()
+        for field in fields
+        if field.upper().startswith(keyword)
+    ]
+    layout = re.search(r"(?i)LAYOUT\(([^)]*)\)", text)
+    headings = re.split(r"\s*,\s*", layout[1].strip()) if layout else ["timestamp", "value", "status"]
+    headings = [re.sub("(?i)^primary_", "", heading) for heading in headings]
+    blocks = (_block(piece, len(headings)) for piece in itertools.chain([body], pieces) if piece.lines)
+    return Grid(source, "text", [*title, ["missing value", "-777"]], headings, blocks, " ")
+
+
+def _block(piece: Piece, width: int) -> Block:
+    data = piece.data.replace(b"\t", b" ")
+    if b"  " in data or b"\n " in data or data.startswith(b" "):
+        data = re.sub(rb"(?m)^ +| +(?= )", b"", data)
+    block = delimited.cut(piece._replace(data=data), " ", width) or delimited.block(piece, " ", width)
+    # Writers add fields that the layout does not list.
+    return Block([*block.cells[:-1], block.cells[-1].clear(len(block.rows))], block.rows)

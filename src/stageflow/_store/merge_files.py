@@ -1,0 +1,166 @@
+"""One station's files in the archive: those that ingesting wrote, and those that users put there."""
+
+import datetime as dt
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from stageflow._errors import DataError
+from stageflow._location import Location
+from stageflow._store.merge_records import COLUMNS
+from stageflow._store.names import folder_name, station_id
+from stageflow._time import DAY, micros
+
+SECOND_GAUGE = "-second"
+# Later files win, so beside a user's files a year takes a name that comes after theirs.
+LATE = "zz-ingested-"
+
+_MARK = {"format": 1, "table": "archive", "units": "m", "timezone": "UTC"}
+_YEAR_FILE = re.compile(rf"(?:{LATE})?\d{{4}}(?:{SECOND_GAUGE})?\.parquet")
+_DRAFT = re.compile(r"station=[^/]+/\.stageflow-[0-9a-f]{32}\.tmp")
+
+
+def survey(archive: Location) -> dict[str, list[str]]:
+    """Each station's files, in any layout. Call it under the lock: it removes a killed writer's drafts."""
+    found = defaultdict(list)
+    for name in archive.files(hidden=True):
+        if "/." in f"/{name}":
+            if _DRAFT.fullmatch(name):
+                (archive / name).remove()
+        elif name.lower().endswith(".parquet"):
+            folder, inside, _ = name.partition("/")
+            found[folder.removeprefix("station=") if inside else name[: -len(".parquet")]].append(name)
+    stations = defaultdict(list)
+    for folder, names in found.items():
+        stations[station_id(folder)] += names
+    return stations
+
+
+@dataclass
+class StationFiles:
+    """`names` are relative to the archive. Only the files of the year in hand, and later ones, are opened."""
+
+    archive: Location
+    station: str
+    names: list[str]
+    _marked: dict[str, bool] = field(default_factory=dict)
+
+    def name(self, year: int, *, late: bool, second: bool = False) -> str:
+        return f"station={folder_name(self.station)}/{LATE * late}{year}{SECOND_GAUGE * second}.parquet"
+
+    def read(self, name: str) -> pl.DataFrame | None:
+        """The records of a file that ingesting wrote; None if there is no such file, or it is a user's."""
+        if name not in self.names:
+            return None
+        content = (self.archive / name).read_bytes()
+        try:
+            file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+            self._marked[name] = _has_mark(file)
+            if not self._marked[name]:
+                return None
+            frame = pl.DataFrame(file.read(use_threads=False))
+        except (pa.ArrowException, OSError) as problem:
+            raise self._damaged(name, str(problem)) from None
+        # Some tools keep the metadata of a file that they rewrite.
+        if "time" not in frame.columns or any(COLUMNS.get(it) != kind for it, kind in frame.schema.items()):
+            raise self._damaged(name, "another program has changed its columns")
+        if frame["time"].null_count():
+            raise self._damaged(name, "a row has no time")
+        return frame
+
+    def write(self, name: str, frame: pl.DataFrame) -> None:
+        table = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
+        content = pa.BufferOutputStream()
+        pq.write_table(
+            table.replace_schema_metadata({"stageflow": json.dumps(_MARK, separators=(",", ":"))}),
+            content,
+            compression="lz4",
+            use_dictionary=frame.columns[1:],
+            column_encoding={"time": "DELTA_BINARY_PACKED"},
+            write_statistics=["time"],
+            write_page_checksum=True,
+        )
+        (self.archive / name).write_bytes(content.getvalue().to_pybytes(), durable=True)
+        self._marked[name] = True
+
+    def remove(self, name: str) -> None:
+        (self.archive / name).remove()
+
+    def require_free(self, names: Iterable[str]) -> None:
+        for name in names:
+            if name in self.names and not self._is_marked(name):
+                raise DataError(
+                    f"{self.archive / name} was not written by ingest, which needs its name. Rename it."
+                )
+
+    def users_files(self, start: str) -> list[str]:
+        """The files that ingesting did not write, from the name `start` on."""
+        return sorted(name for name in self.names if name >= start and not self._is_marked(name))
+
+    def may_hold(self, name: str, first: int, last: int) -> bool:
+        """Whether a user's file may have times in this span. Its columns' names and zone are not known here."""
+        try:
+            with (self.archive / name).open() as file:
+                footer = pq.read_metadata(file)
+            clocks = [it for it in footer.schema.to_arrow_schema() if pa.types.is_timestamp(it.type)]
+            if len(clocks) != 1:
+                return True
+            at, slack = footer.schema.names.index(clocks[0].name), 0 if clocks[0].type.tz else DAY
+            spans = [footer.row_group(group).column(at).statistics for group in range(footer.num_row_groups)]
+            return any(
+                not (span and span.has_min_max)
+                or (_instant(span.min) - slack <= last and first <= _instant(span.max) + slack)
+                for span in spans
+            )
+        except (pa.ArrowException, OSError, ValueError):
+            return True
+
+    def claim_folder(self) -> None:
+        """On a disk that ignores letter case, two ids may lead to one folder."""
+        folder = self.archive / f"station={folder_name(self.station)}"
+        if self.names or folder.remote:
+            return
+        try:
+            folder.path.mkdir()
+        except FileExistsError:
+            if all(it.name != folder.path.name for it in folder.path.parent.iterdir()):
+                raise DataError(
+                    f"{folder} belongs to a station whose id differs only in letter case, which this disk "
+                    "ignores. Give the station another id."
+                ) from None
+
+    def _is_marked(self, name: str) -> bool:
+        if name not in self._marked:
+            folder, _, base = name.partition("/")
+            if folder != f"station={folder_name(self.station)}" or not _YEAR_FILE.fullmatch(base):
+                return False
+            try:
+                with (self.archive / name).open() as file:
+                    self._marked[name] = _has_mark(pq.ParquetFile(file))
+            except (pa.ArrowException, OSError):
+                return True  # the run reports it; another year's damage is no bar to this one
+        return self._marked[name]
+
+    def _damaged(self, name: str, cause: str) -> DataError:
+        return DataError(
+            f"{self.archive / name} cannot be merged into ({cause}), and was left as it is. "
+            "Restore it, or move it away and ingest that year again."
+        )
+
+
+def _has_mark(file: Any) -> bool:
+    try:
+        return bool(json.loads((file.metadata.metadata or {}).get(b"stageflow", "null")) == _MARK)
+    except ValueError:
+        return False
+
+
+def _instant(time: Any) -> int:
+    return micros(time if time.tzinfo else time.replace(tzinfo=dt.UTC))

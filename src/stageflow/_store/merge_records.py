@@ -1,0 +1,117 @@
+"""Records on their way into the archive, and the rule by which later ones replace earlier ones.
+
+A frame has `time` and any of `stage`, `tailwater`, `crest_tapping` (metres) and `quality`. It tells three
+things apart that the archive does not need to:
+
+- null: the source says nothing of this column at this time, so an earlier value stays;
+- NaN, or "" for quality: the source says that there is no value, which replaces an earlier one;
+- a stage of `UNREADABLE`: the cell was garbled. It is missing, but never replaces a reading.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from stageflow._arrays import Floats, Integers
+
+TIME = pl.Datetime("us", "UTC")
+GAUGES = ("stage", "tailwater", "crest_tapping")
+COLUMNS = {"time": TIME, **dict.fromkeys(GAUGES, pl.Float64()), "quality": pl.String()}
+UNREADABLE = math.inf
+
+_SAME_LEVEL = 1e-9  # metres; the same reading through another unit differs in its last bits
+
+
+class Counts(NamedTuple):
+    added: int = 0
+    revised: int = 0
+    unchanged: int = 0
+    erased: int = 0  # of the revised: a stage that became missing
+
+
+def times_of(frame: pl.DataFrame) -> Integers:
+    return frame["time"].to_physical().to_numpy()
+
+
+def settle(frames: list[pl.DataFrame]) -> tuple[pl.DataFrame, Integers]:
+    """One row a time, sorted, each column from the last row that states it. Also the times in dispute."""
+    frame = frames[0] if len(frames) == 1 else pl.concat(frames, how="diagonal")
+    times = times_of(frame)
+    if (times[1:] > times[:-1]).all():
+        return frame, times[:0]
+    order = np.argsort(times, kind="stable")
+    frame, times = frame[order], times[order]
+    ends = np.flatnonzero(np.append(times[1:] != times[:-1], True))
+    starts = np.append(0, ends[:-1] + 1)
+    stated = {name: frame[name].is_not_null().to_numpy() for name in frame.columns}
+    disputed = np.zeros(len(times), np.bool_)
+    if "stage" in stated:
+        stage = frame["stage"].to_numpy()
+        garbled = stage == UNREADABLE
+        read = np.logical_or.reduceat(stated["stage"] & ~garbled, starts)
+        overruled = garbled & np.repeat(read, ends - starts + 1)
+        stated["stage"] = stated["stage"] & ~overruled
+        previous = np.append(-1, _last(stated["stage"])[:-1])
+        disputed = (
+            stated["stage"] & (previous >= 0) & (times[previous] == times) & _differ(stage, stage[previous])
+        )
+        if "quality" in stated:  # a code describes the stage that it came with, and goes with it
+            stated["quality"] = (stated["quality"] & ~overruled) | disputed
+            frame = frame.with_columns(pl.col("quality").fill_null(""))
+    picks = {name: _last(rows)[ends] for name, rows in stated.items()}
+    columns = [
+        frame[name].gather(pl.Series(rows).set(pl.Series(rows < starts), None))
+        for name, rows in picks.items()
+    ]
+    return pl.DataFrame(columns), np.unique(times[disputed])
+
+
+def count(old: pl.DataFrame, merged: pl.DataFrame, times: Integers) -> Counts:
+    """What became of the incoming `times`. A time that only gains a column counts as added."""
+    before = times_of(old)
+    at = np.searchsorted(before, times)
+    known = at < len(before)
+    known[known] = before[at[known]] == times[known]
+    if not known.any():
+        return Counts(added=len(times))
+    old, new = old[at[known]], merged[np.searchsorted(times_of(merged), times[known])]
+    changed, revised = np.zeros((2, old.height), np.bool_)
+    erased = 0
+    for name in (name for name in new.columns if name != "time"):
+        was = old[name] if name in old.columns else new[name].clear(old.height)
+        if name == "quality":
+            differ = (was.fill_null("") != new[name].fill_null("")).to_numpy()
+        else:
+            differ = _differ(was.to_numpy(), new[name].to_numpy())
+        changed |= differ
+        if name == "stage":
+            changed |= (was.is_null() & new[name].is_not_null()).to_numpy()
+            erased = int((differ & ~np.isfinite(new[name].to_numpy())).sum())
+        revised |= differ & was.is_not_null().to_numpy()
+    unchanged = int((~changed).sum())
+    return Counts(len(times) - unchanged - int(revised.sum()), int(revised.sum()), unchanged, erased)
+
+
+def plain(frame: pl.DataFrame) -> pl.DataFrame:
+    """The frame as users and the archive have it: every kind of absence is null."""
+    columns = []
+    for column in (frame[name] for name in COLUMNS if name in frame.columns):
+        if column.name != "time":
+            absent = column == "" if column.name == "quality" else ~column.is_finite()
+            column = column.set(absent.fill_null(False), None) if absent.any() else column
+        columns.append(column)
+    return pl.DataFrame(columns)
+
+
+def _last(rows: NDArray[np.bool_]) -> Integers:
+    """For each row, the nearest marked row at or before it; -1 if there is none."""
+    return np.maximum.accumulate(np.where(rows, np.arange(len(rows)), -1))
+
+
+def _differ(first: Floats, second: Floats) -> NDArray[np.bool_]:
+    with np.errstate(invalid="ignore"):
+        same = np.abs(first - second) <= _SAME_LEVEL
+    return np.asarray(~same & (np.isfinite(first) | np.isfinite(second)))
