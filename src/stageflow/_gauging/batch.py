@@ -68,7 +68,12 @@ def _run_blocks(
     points: pl.DataFrame, starts: Integers, options: Options, keep_verticals: bool
 ) -> tuple[Records, pl.DataFrame]:
     size = max(min(_ROWS_IN_BLOCK, points.height), int(np.diff(starts).max(initial=1)))
-    rows, spare, store, verticals = blank(POINT, size), blank(POINT, 1), blank(READING, size), blank(VERTICAL, size)
+    rows, spare, store, verticals = (
+        blank(POINT, size),
+        blank(POINT, 1),
+        blank(READING, size),
+        blank(VERTICAL, size),
+    )
     rows["channel"], rows["surface_coefficient"] = 0.0, options.surface_coefficient or np.nan
     given = [points[name] for name in POINT.names or () if name in points.columns]
     given = [column.fill_null(0) if column.dtype.is_integer() else column for column in given]

@@ -65,7 +65,8 @@ FAULTS = {
     NO_DEPTH: "the vertical has no depth; give one (0 at a water's edge)",
     UNKNOWN_POINTS: (
         "the points of this vertical fit no method; give 0 (surface), 0.6, 0.2 + 0.8, 0 + 0.62, "
-        "0.2 + 0.6 + 0.8, four points or more, or one point with a factor"
+        "0.2 + 0.6 + 0.8, four points or more, or one point with a factor, "
+        "or choose the velocity method distribution"
     ),
     ICE_BELOW_BED: "the ice reaches below the bed; give the depth from the water surface, ice included",
     ZONES_TOO_DEEP: "the unmeasured zones fill the whole depth; correct them or the depth",

@@ -7,7 +7,9 @@ from stageflow._units import SENTINELS
 
 
 class Column(NamedTuple):
-    quantity: Literal["length", "velocity", "area", "discharge", "seconds", "degrees", "number"]
+    quantity: Literal[
+        "length", "velocity", "area", "discharge", "seconds", "degrees", "fraction", "percent", "number"
+    ]
     low: float = -math.inf
     high: float = math.inf
     allowed: str = "a number"
@@ -25,7 +27,7 @@ COLUMNS = {
     "stage": Column("length"),
     "distance": Column("length", markers=()),
     "depth": _LENGTH,
-    "point": Column("number", 0, 1, "a fraction of the depth, from 0 (the surface) to 1 (the bed)"),
+    "point": Column("fraction", 0, 1, "a fraction of the depth, from 0 (the surface) to 1 (the bed)"),
     "velocity": Column("velocity"),
     "angle": Column("degrees", -180, 360, "in degrees, from -180 to 360"),
     "factor": _FACTOR,

@@ -39,6 +39,12 @@ class Gaugings:
         """The same gaugings with other points, such as fewer verticals. Keep them in order of `index`."""
         return replace(self, points=points)
 
+    def only(self, which: pl.Expr) -> Self:
+        """The gaugings whose header meets a condition. They keep their `index`."""
+        headers = self.headers.filter(which)
+        points = self.points.filter(pl.col("index").is_in(headers["index"].implode()))
+        return replace(self, headers=headers, points=points)
+
     def failing(self, faults: pl.DataFrame) -> Self:
         """Fail the gaugings in `faults` (`index`, `row`, `reason`), and drop their points."""
         if faults.is_empty():

@@ -13,6 +13,7 @@ from stageflow._gauging.batch import Batch
 from stageflow._gauging.gaugings import Gaugings
 from stageflow._gauging.observations import warn
 from stageflow._gauging.options import Options
+from stageflow._gauging.records import COMPONENTS, UNCERTAINTIES
 
 _MANNING_POWER = 2 / 3
 _STEEPEST_POWER = 3.0
@@ -43,7 +44,11 @@ def run(gaugings: Gaugings, options: Options, stages: Sequence[float], keep_vert
         wanted = seen
     points = _predict(wanted, curves)
     rebuilt = Gaugings(headers.select(gaugings.headers.columns), _waterline(points) if stages else points)
-    return batch.run(rebuilt, options, keep_verticals=keep_verticals)
+    summed, verticals = batch.run(rebuilt, options, keep_verticals=keep_verticals)
+    # The uncertainty is that of the observations, which a predicted velocity no longer shows.
+    observed = (totals.clear() if stages else totals).select("index", *UNCERTAINTIES, *COMPONENTS)
+    summed = summed.drop(*UNCERTAINTIES, *COMPONENTS).join(observed, "index", "left", maintain_order="left")
+    return Batch(summed, verticals)
 
 
 def _curves(seen: pl.DataFrame) -> pl.DataFrame:
@@ -103,7 +108,10 @@ def _predict(wanted: pl.DataFrame, curves: pl.DataFrame) -> pl.DataFrame:
         "height",
         stage=target,
         depth=pl.when(pl.col("depth") > 0).then(height.clip(0)).otherwise(0.0),
-        velocity=pl.when(on_curve).then(pl.col("scale") * height.pow("power")).when(moving_edge).then("velocity"),
+        velocity=pl.when(on_curve)
+        .then(pl.col("scale") * height.pow("power"))
+        .when(moving_edge)
+        .then("velocity"),
         edge_factor=pl.when(moving_edge).then(1.0),
     )
 

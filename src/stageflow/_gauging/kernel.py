@@ -197,7 +197,9 @@ def gauge_block(
     for index in range(len(totals)):
         rows, total = points[starts[index] : starts[index + 1]], totals[index]
         _sort(rows, spare)
-        own = verticals[written : written + _build_verticals(rows, verticals[written:], store, choices, total)]
+        own = verticals[
+            written : written + _build_verticals(rows, verticals[written:], store, choices, total)
+        ]
         if not total["fault"]:
             _close_channels(own, total)
         if not total["fault"]:

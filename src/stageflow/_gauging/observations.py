@@ -59,7 +59,11 @@ def incomplete(points: pl.DataFrame) -> Iterator[Check]:
             counted & ~given("meter_slope"),
             "no calibration covers this count; give meter_slope and meter_intercept, or a table of meters",
         ),
-        ("travel_time", given("travel_time") & ~given("travel_distance"), "a float needs its travel_distance"),
+        (
+            "travel_time",
+            given("travel_time") & ~given("travel_distance"),
+            "a float needs its travel_distance",
+        ),
         (
             "travel_distance",
             given("travel_distance") & ~given("travel_time") & given("velocity"),

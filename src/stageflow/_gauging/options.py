@@ -1,9 +1,9 @@
 """The choices in computing a gauging that its table does not settle."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from stageflow._gauging import codes
 from stageflow._gauging.records import Choices
@@ -38,6 +38,16 @@ class Options(Model):
     ive_depth_floor: NonNegative = 0.0
     bed_slope: Annotated[float, Field(ge=0, lt=90)] | None = None
     float_uncertainty: tuple[NonNegative, NonNegative, NonNegative] = (15.0, 5.0, 5.0)
+
+    @model_validator(mode="after")
+    def _apply_together(self) -> Self:
+        if self.edges == "power" and self.method != "mean_section":
+            raise ValueError(
+                "edges = power applies only to the method mean_section; choose that, or leave it out"
+            )
+        if self.chezy and "exponent" in self.model_fields_set:
+            raise ValueError("chezy sets the exponent; give only one of the two")
+        return self
 
     def choices(self) -> Choices:
         forced = self.velocity_method

@@ -19,7 +19,9 @@ def derive_coefficients(paired: Gaugings, options: Options) -> tuple[pl.DataFram
     """
     plain = options.model_copy(update={"method": "mid_section", "velocity_method": None})
     totals, verticals = batch.run(paired, plain, keep_verticals=True)
-    at_surface = pl.col("method").is_in([codes.SURFACE, codes.FLOAT]) & pl.col("surface_velocity").is_not_null()
+    at_surface = (
+        pl.col("method").is_in([codes.SURFACE, codes.FLOAT]) & pl.col("surface_velocity").is_not_null()
+    )
     both = (pl.col("method") < codes.EDGE) & ~at_surface & pl.col("surface_velocity").is_not_null()
     surface_flow = pl.col("area") * pl.col("surface_velocity")
     sums = verticals.group_by("index").agg(
@@ -32,7 +34,9 @@ def derive_coefficients(paired: Gaugings, options: Options) -> tuple[pl.DataFram
     surface = each.filter("only_surface").select("station", "time", "stage", "surface_flow")
     twins = full.drop("surface_flow").join(surface, ["station", "time"], nulls_equal=True)
     twins = twins.select(
-        "station", pl.coalesce("stage", "stage_right"), coefficient=pl.col("discharge") / pl.col("surface_flow")
+        "station",
+        pl.coalesce("stage", "stage_right"),
+        coefficient=pl.col("discharge") / pl.col("surface_flow"),
     )
     pairs = pl.concat([each.select(_COEFFICIENTS), twins]).filter(
         pl.col("coefficient").is_finite(), pl.col("coefficient") > 0, pl.col("stage").is_not_null()
@@ -46,8 +50,8 @@ def apply_coefficients(gaugings: Gaugings, coefficients: pl.DataFrame, options: 
     points = gaugings.points
     stages = points.group_by("index").agg(stage=column(points, "stage").mean())
     known = gaugings.headers.join(stages, "index").drop_nulls("stage").partition_by("station", as_dict=True)
-    values = np.full(gaugings.headers.height, options.surface_coefficient or np.nan)
-    outside = np.zeros(gaugings.headers.height, bool)
+    size = int(gaugings.headers["index"].to_numpy().max(initial=0)) + 1
+    values, outside = np.full(size, options.surface_coefficient or np.nan), np.zeros(size, bool)
     for station, curve in coefficients.partition_by("station", as_dict=True).items():
         if station in known:
             index, stage, knots = known[station]["index"], known[station]["stage"], curve["stage"].to_numpy()

@@ -80,7 +80,8 @@ def interpolated_variance(verticals: Records, discharge: float, depth_floor: flo
         vertical = verticals[position]
         if math.isnan(vertical["velocity"]):
             continue
-        depth_weight += (vertical["width"] * vertical["velocity"]) ** 2
+        if vertical["depth"] > 0:  # a dry edge has no depth to be wrong, whatever velocity it borrows
+            depth_weight += (vertical["width"] * vertical["velocity"]) ** 2
         velocity_weight += vertical["area"] ** 2
         before, after = _neighbour(verticals, position, -1), _neighbour(verticals, position, 1)
         if _outermost(verticals, before, -1) or _outermost(verticals, after, 1):

@@ -25,7 +25,9 @@ class Curve:
     @classmethod
     def from_vector(cls, vector: Floats) -> Self:
         count = len(vector) // 3
-        return cls(vector[0], vector[1 : count + 1], vector[count + 1 : 2 * count + 1], vector[2 * count + 1 :])
+        return cls(
+            vector[0], vector[1 : count + 1], vector[count + 1 : 2 * count + 1], vector[2 * count + 1 :]
+        )
 
     def vector(self) -> Floats:
         return np.concatenate([[self.level], self.exponents, self.log_gaps, self.breaks])

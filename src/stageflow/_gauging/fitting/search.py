@@ -70,7 +70,11 @@ def refine(curve: Curve, stage: Floats, log_discharge: Floats, weights: Floats) 
     low, high = (
         Curve(level, np.full(count, exponent), np.full(count, gap), breaks).vector()
         for level, exponent, gap, breaks in zip(
-            (-np.inf, np.inf), EXPONENTS, LOG_GAPS, _room_for_breaks(np.unique(stage), curve.breaks), strict=True
+            (-np.inf, np.inf),
+            EXPONENTS,
+            LOG_GAPS,
+            _room_for_breaks(np.unique(stage), curve.breaks),
+            strict=True,
         )
     )
     scaled = weights / weights.mean()

@@ -80,11 +80,25 @@ def _rows(channel: Element) -> Iterator[Row]:
         for measurement in measurements:
             yield vertical | {
                 "point": required(measurement.findtext("SamplingDepthCoefficient"), "the depth of a point"),
-                "velocity": _first(measurement, "Velocity"),
+                "velocity": _velocity(panel, measurement),
                 "factor": _first(measurement, "VelocityCoefficient"),
                 "exposure": _first(measurement, "ElapsedTime") or None,
                 "angle": None if cosine is None else math.degrees(math.acos(cosine)),
             }
+
+
+def _velocity(panel: Element, measurement: Element) -> float | None:
+    """From the count and the meter's equation that gives the noted velocity, which has only three figures."""
+    noted, turns, seconds = (_first(measurement, name) for name in ("Velocity", "Revolutions", "ElapsedTime"))
+    if not (noted and turns and seconds):
+        return noted
+    rounding = 0.0005 if abs(noted) < 1 else 0.005
+    for equation in ("", "2"):
+        slope, intercept = _first(panel, f"Slop{equation}"), _first(panel, f"Intercept{equation}")
+        speed = (slope or 0.0) * abs(turns) / seconds + (intercept or 0.0)
+        if slope and abs(speed - abs(noted)) <= rounding:
+            return math.copysign(speed, noted)
+    return noted
 
 
 def _depths(panel: Element) -> Row:

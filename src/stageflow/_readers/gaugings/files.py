@@ -1,43 +1,54 @@
 """Files of any kind, told apart by their content, or a data frame, to one table of points."""
 
+import fnmatch
 import glob
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import polars as pl
 
 from stageflow._errors import ConfigError, DataError
+from stageflow._gauging.gaugings import Gaugings
+from stageflow._location import Location
 from stageflow._readers.gaugings import ehsn, flowtracker, flowtracker2, table
 from stageflow._readers.gaugings.sheet import Sheet, checked, sheets
 from stageflow._readers.grid import HeadingTest
 from stageflow._readers.source import opened, start_of
 from stageflow._register.reading import Reading
-from stageflow._location import Location
 
 _Name = str | os.PathLike | Location  # type: ignore[type-arg]
 
 
-class Points(NamedTuple):
-    """`table` is for `Gaugings.from_points`. A file that could not be read is one row, with its `error`."""
+def read_gaugings(
+    source: Any, reading: Reading, *, station: str | None = None, meters: Any = None
+) -> tuple[Gaugings, list[str]]:
+    """The gaugings of a file, folder or pattern, several of those, or a data frame, and notes for the user.
 
-    table: pl.DataFrame
-    notes: list[str]
-
-
-def read_points(source: Any, reading: Reading, station: str | None = None) -> Points:
-    """`source` is a file, folder or pattern, several of those, or a data frame.
-
-    `station` is for the gaugings whose file names none.
+    `station` is for the gaugings whose file names none, and `meters` is a table of calibrations. A gauging
+    or a file that cannot be read has an `error` in the headers.
     """
+    equations = None
+    if meters is not None:
+        try:
+            found = read_sheets(meters, table.is_meters_heading, table.METERS_WANTED)
+            equations = pl.concat([table.read_meters(sheet, reading) for sheet in found])
+        except DataError as problem:
+            raise ConfigError(str(problem)) from None
+    points, notes = _read_points(source, reading, station)
+    return Gaugings.from_points(points, equations), notes
+
+
+def _read_points(source: Any, reading: Reading, station: str | None) -> tuple[pl.DataFrame, list[str]]:
     notes: list[str] = []
     if (places := locations(source)) is None:
         parts = [_from_sheet(checked(Sheet.of_frame(source), table.is_heading, table.WANTED), reading, notes)]
     else:
         parts = [part for place in places for part in _from_file(place, reading, notes)]
     points = pl.concat(parts, how="diagonal", rechunk=len(parts) > 1)
-    return Points(points.with_columns(pl.col("station").fill_null(station)) if station else points, notes)
+    return points.with_columns(pl.col("station").fill_null(station)) if station else points, notes
 
 
 def locations(source: Any) -> list[Location] | None:
@@ -50,13 +61,15 @@ def locations(source: Any) -> list[Location] | None:
     if not names:
         raise ConfigError("no files were given")
     found = [place for name in names for place in _expand(name)]
-    return list({str(place) if place.remote else str(place.path.resolve()): place for place in found}.values())
+    return list(
+        {str(place) if place.remote else str(place.path.resolve()): place for place in found}.values()
+    )
 
 
 def _expand(name: Any) -> list[Location]:
     place = Location.of(name)
     if place.remote:
-        return [place]
+        return _remote_matches(place)
     typed = Path(str(name)).expanduser()
     if typed.is_dir():
         paths = [path for path in typed.rglob("*") if path.is_file() and not path.name.startswith(".")]
@@ -67,6 +80,21 @@ def _expand(name: Any) -> list[Location]:
     if not paths:
         raise ConfigError(f"{name}: found no such file. Check the name.")
     return [Location(str(path)) for path in sorted(paths)]
+
+
+def _remote_matches(place: Location) -> list[Location]:
+    if not (wild := re.search(r"[*?\[]", place.url)):
+        return [place]
+    folder = Location(place.url[: place.url.rfind("/", 0, wild.start())])
+    pattern = place.url[len(folder.url) + 1 :]
+    try:
+        names = fnmatch.filter(sorted(folder.files()), pattern)
+    except OSError as problem:
+        raise ConfigError(f"{place}: cannot list the files ({problem}). Check the address.") from None
+    names = [name for name in names if "**" in pattern or name.count("/") == pattern.count("/")]
+    if not names:
+        raise ConfigError(f"{place}: found no such file. Check the name.")
+    return [folder / name for name in names]
 
 
 def read_sheets(source: Any, test: HeadingTest, wanted: str) -> list[Sheet]:
@@ -81,6 +109,7 @@ def read_sheets(source: Any, test: HeadingTest, wanted: str) -> list[Sheet]:
 
 
 def _from_file(place: Location, reading: Reading, notes: list[str]) -> list[pl.DataFrame]:
+    """A file that cannot be read is one row, with its `error`."""
     try:
         with opened(place) as file:
             return list(_by_content(file, str(place), reading, notes))

@@ -27,7 +27,8 @@ def read(file: IO[bytes], source: str, timezone: str | None) -> pl.DataFrame:
         if not (table := _TABLE.search(content)):
             raise ValueError("it has no table of stations")
         head = content[: table.start()]
-        named = dict(re.findall(r"^ *(\S+)[ \t]*(.*?)[ \t]*$", head, re.MULTILINE))
+        # A name's first use counts: `#_Stations` comes again among the uncertainties.
+        named = dict(reversed(re.findall(r"^ *(\S+)[ \t]*(.*?)[ \t]*$", head, re.MULTILINE)))
         points = list(_table(content[table.start() :], head.count("\n") + 1))
         if (count := len({point["St"] for point in points})) != int(named["#_Stations"]):
             raise ValueError(f"it lists {count} of its {named['#_Stations']} stations")
@@ -63,7 +64,12 @@ def _rows(points: list[Row]) -> Iterator[Row]:
         station = list(group)
         factor = max((point["CorrFact"] for point in station), key=abs)
         for point in station:
-            row = {"row": point["row"], "distance": point["Loc"], "depth": point["Depth"], "ice": point["IceD"]}
+            row = {
+                "row": point["row"],
+                "distance": point["Loc"],
+                "depth": point["Depth"],
+                "ice": point["IceD"],
+            }
             if point["Npts"]:  # one sample a second
                 measured = {"point": point["%Dep"], "velocity": point["Vel"], "exposure": point["Npts"]}
                 yield row | measured | {"factor": factor}

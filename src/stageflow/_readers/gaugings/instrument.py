@@ -89,6 +89,8 @@ def as_points(
         "warnings": (codes.TIME_ZONE_ASSUMED if assumed else 0, pl.Int64),
     }
     names = dict.fromkeys(name for row in rows for name in row)
-    columns = [pl.Series(name, [row.get(name) for row in rows], _KINDS.get(name, pl.Float64)) for name in names]
+    columns = [
+        pl.Series(name, [row.get(name) for row in rows], _KINDS.get(name, pl.Float64)) for name in names
+    ]
     columns += [pl.Series(name, [value] * len(rows), kind) for name, (value, kind) in shared.items()]
     return pl.DataFrame(columns)

@@ -8,6 +8,7 @@ from stageflow._errors import DataError
 from stageflow._gauging.columns import Column
 from stageflow._readers.gaugings.files import read_sheets
 from stageflow._readers.gaugings.sheet import Heading, Sheet, has_headings
+from stageflow._register.reading import Reading
 from stageflow._units import discharge_factor
 
 _STAGE = ("stage", "gauge_height", "gage_height", "gage_height_va", "water_level", "level", "h", "w", "head")
@@ -18,51 +19,62 @@ _LABELS = {"station": ("station", "station_id", "site_no"), "gauging": ("gauging
 
 
 def read_pairs(
-    source: Any, units: str, stage: str | None, discharge: str | None, uncertainty: str | None
+    source: Any, reading: Reading, stage: str | None, discharge: str | None, uncertainty: str | None
 ) -> pl.DataFrame:
     """`file`, `row`, `station`, `gauging`, `stage`, `discharge` in SI, and `uncertainty` (95 %, percent).
 
-    `units` are those of columns that do not state their own. The last three arguments name columns.
+    `reading` has the units of columns that do not state their own. The last three arguments name columns.
     """
-    names = [(Heading.of(name).name,) if name else usual for name, usual in ((stage, _STAGE), (discharge, _DISCHARGE))]
-    wanted = f"a stage ({stage or 'stage, h, w or level'}) and a discharge ({discharge or 'discharge, q or flow'})"
+    names = [
+        (Heading.of(name).name,) if name else usual
+        for name, usual in ((stage, _STAGE), (discharge, _DISCHARGE))
+    ]
+    wanted = (
+        f"a stage ({stage or 'stage, h, w or level'}) and a discharge ({discharge or 'discharge, q or flow'})"
+    )
     wanted += ", which --stage-column and --discharge-column can name"
     found = read_sheets(source, has_headings(*names), wanted)
-    return pl.concat([_pairs(sheet, units, names[0], names[1], uncertainty) for sheet in found])
+    return pl.concat([_pairs(sheet, reading, names[0], names[1], uncertainty) for sheet in found])
 
 
 def _pairs(
-    sheet: Sheet, units: str, stage: tuple[str, ...], discharge: tuple[str, ...], uncertainty: str | None
+    sheet: Sheet,
+    reading: Reading,
+    stage: tuple[str, ...],
+    discharge: tuple[str, ...],
+    uncertainty: str | None,
 ) -> pl.DataFrame:
     sheet.refuse(sheet.overflow())
     if sheet.find("uncertainty_iso") is not None and sheet.find("mean_velocity") is not None:
-        units = "m"  # the output of `gauge` is always SI
-    flow = _numbers(sheet, discharge, Column("discharge"), units)
+        reading = Reading(decimal=reading.decimal)  # the output of `gauge` is always SI
+    flow = _numbers(sheet, discharge, Column("discharge"), reading)
     pairs = pl.DataFrame({"row": sheet.rows}).with_columns(
         file=pl.lit(sheet.source),
         **{
             label: pl.lit(None, pl.String) if (at := sheet.find(*names)) is None else sheet.text(at)
             for label, names in _LABELS.items()
         },
-        stage=_numbers(sheet, stage, Column("length"), units),
+        stage=_numbers(sheet, stage, Column("length"), reading),
         discharge=flow,
     )
     percent = (Heading.of(uncertainty).name,) if uncertainty else _PERCENT
     if uncertainty and sheet.find(*percent) is None:
         raise DataError(f"{sheet.source}: there is no column {uncertainty!r}. Check --uncertainty-column.")
     if (at := sheet.find(*_SIGMA)) is None or sheet.find(*percent) is not None:
-        stated = _numbers(sheet, percent, Column("number"), units)
+        stated = _numbers(sheet, percent, Column("percent"), reading)
     else:
-        sigma = _numbers(sheet, _SIGMA, Column("discharge"), units)
+        sigma = _numbers(sheet, _SIGMA, Column("discharge"), reading)
         if not Heading.of(sheet.headings[at]).unit:
-            flow = _numbers(sheet, discharge, Column("number"), units) * discharge_factor(units)
+            flow = _numbers(sheet, discharge, Column("number"), reading) * discharge_factor(
+                reading.units or "m"
+            )
         stated = 200 * sigma / flow.abs()
     return pairs.with_columns(uncertainty=stated)
 
 
-def _numbers(sheet: Sheet, names: tuple[str, ...], kind: Column, units: str) -> pl.Series:
+def _numbers(sheet: Sheet, names: tuple[str, ...], kind: Column, reading: Reading) -> pl.Series:
     if (at := sheet.find(*names)) is None:
         return pl.Series(dtype=pl.Float64).clear(len(sheet.rows))
-    values, errors = sheet.numbers(at, kind, units)
+    values, errors = sheet.numbers(at, kind, reading)
     sheet.refuse(errors)
     return values

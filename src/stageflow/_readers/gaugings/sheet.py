@@ -16,11 +16,13 @@ from stageflow._gauging.columns import Column
 from stageflow._readers.grid import Block, Grid, HeadingTest, NoTableError, trimmed
 from stageflow._readers.numbers import CellError, NumberReader
 from stageflow._readers.source import grids, start_of
-from stageflow._readers.times import TimeReader
+from stageflow._readers.times import TimeReader, has_date, joined
+from stageflow._register.reading import Reading
 from stageflow._store.clock import ClockError, to_utc
 from stageflow._units import FOOT, METRES_PER, discharge_factor
 
 FRAME = "the data frame"
+_MARKS = {"point": ".", "comma": ",", None: None}
 _ABSENT = r"(?i)^(?:-+|na|n/a|#n/a|nan|null|none)$"
 _LENGTHS = METRES_PER | dict.fromkeys(["metres", "meters"], 1.0) | {"feet": FOOT}
 _UNITS: dict[str, Mapping[str, float]] = {
@@ -33,8 +35,14 @@ _UNITS: dict[str, Mapping[str, float]] = {
     | {"ls": 0.001},
     "seconds": {"s": 1.0, "sec": 1.0, "seconds": 1.0, "min": 60.0},
     "degrees": {"deg": 1.0, "degrees": 1.0, "": 1.0},
+    "fraction": {"d": 1.0, "fraction": 1.0, "%": 0.01},
+    "percent": {"%": 1.0, "percent": 1.0, "95%": 1.0, "%95%": 1.0},
 }
-_SUFFIXES = "|".join(sorted({unit for units in _UNITS.values() for unit in units if unit}))
+_PLAIN_UNIT = {
+    "length": "m", "velocity": "m/s", "area": "m2", "discharge": "m3/s", "seconds": "seconds",
+    "degrees": "degrees", "fraction": "a fraction of the depth", "percent": "percent",
+}
+_SUFFIXES = "|".join(sorted({unit for units in _UNITS.values() for unit in units if unit.isalnum()}))
 
 
 class Heading(NamedTuple):
@@ -118,26 +126,32 @@ class Sheet:
         cells = self.cells[column]
         if cells.dtype.is_float():
             cells = cells.fill_nan(None)
-            cells = cells.cast(pl.Int64) if ((cells == cells.round()) & (cells.abs() < 2**53)).all() else cells
+            cells = (
+                cells.cast(pl.Int64) if ((cells == cells.round()) & (cells.abs() < 2**53)).all() else cells
+            )
         runs = cells.rle_id()
         return trimmed(cells.filter(runs.diff().fill_null(1) > 0)).gather(runs)
 
-    def numbers(self, column: int, kind: Column, units: str) -> Cells:
-        """In SI, from the unit in the heading or else `units`. NaN is an empty cell."""
+    def numbers(self, column: int, kind: Column, reading: Reading) -> Cells:
+        """In SI, from the unit in the heading or else that of `reading`. NaN is an empty cell."""
         cells, heading = self.cells[column], self.headings[column]
+        scale = self._scale(heading, kind.quantity, reading.units or "m")
         if cells.dtype.is_numeric():
             values = cells.cast(pl.Float64)
             values = values.fill_nan(None) if values.is_nan().any() else values
             bad = values.is_infinite()
         else:
             cells = _present(cells)
-            values = NumberReader(self.separator).read(cells)
+            large = kind.quantity == "discharge" or (kind.quantity == "length" and scale <= 0.01)
+            try:
+                values = NumberReader(self.separator, large, _MARKS[reading.decimal]).read(cells)
+            except CellError as problem:
+                raise DataError(f"{self.source}, row {self.rows[problem.index]}: {problem}") from None
             bad = cells.is_not_null() & ~values.is_finite().fill_null(False)
         if kind.markers and not values.clip(-700, 9e4).equals(values):
             bad |= values.is_in(kind.markers)
         message = pl.format("'{}' in the column {} is not a measured number", cells, pl.lit(repr(heading)))
         errors = reasons(bad, message + "; correct the cell or empty it")
-        scale = self._scale(heading, kind.quantity, units)
         return Cells(values if scale == 1 else values * scale, errors)
 
     def _scale(self, heading: str, quantity: str, units: str) -> float:
@@ -145,15 +159,24 @@ class Sheet:
             if unit not in _UNITS[quantity]:
                 raise DataError(
                     f"{self.source}: the unit in the heading {heading!r} is not known. "
-                    "Convert the column to metres and seconds, and take the unit out of its heading."
+                    f"Convert the column to {_PLAIN_UNIT[quantity]}, and take the unit out of its heading."
                 )
             return _UNITS[quantity][unit]
         powers = {"length": 1, "velocity": 1, "area": 2}
-        return discharge_factor(units) if quantity == "discharge" else METRES_PER[units] ** powers.get(quantity, 0)
+        return (
+            discharge_factor(units)
+            if quantity == "discharge"
+            else METRES_PER[units] ** powers.get(quantity, 0)
+        )
 
-    def times(self, column: int, timezone: str | None, date_order: str | None) -> tuple[Cells, pl.Series]:
-        """UTC times, and which of them were taken as UTC for want of a zone."""
-        cells = self.cells[column]
+    def times(self, column: int, date: int | None, reading: Reading) -> tuple[Cells, pl.Series]:
+        """UTC times, and which were taken as UTC for want of a zone. `date` is a column that may hold the day."""
+        cells, timezone, date_order = self.cells[column], reading.timezone, reading.date_order
+        sample = str(cells.drop_nulls().first() or "")
+        if date not in (None, column) and (not has_date(sample) or sample.startswith(("1899", "1970-01-01"))):
+            cells = pl.select(
+                pl.coalesce(joined(self.cells[date], cells), trimmed(self.cells[date]))
+            ).to_series()
         runs = cells.rle_id()
         first = runs.diff().fill_null(1) > 0
         distinct = cells.filter(first)
@@ -161,7 +184,9 @@ class Sheet:
         try:
             micros, readable, zoned = TimeReader(date_order).read(distinct)
         except CellError as problem:
-            raise DataError(f"{self.source}, row {self.rows.filter(first)[problem.index]}: {problem}") from None
+            raise DataError(
+                f"{self.source}, row {self.rows.filter(first)[problem.index]}: {problem}"
+            ) from None
         micros, local = micros.copy(), readable & ~zoned
         try:
             micros[local] = to_utc(micros[local], timezone or "UTC")

@@ -38,10 +38,10 @@ def read_points(sheet: Sheet, reading: Reading) -> pl.DataFrame:
             columns[name] = sheet.text(at)
     for name, kind in COLUMNS.items():
         if (at := sheet.find(name)) is not None:
-            columns[name], error = sheet.numbers(at, kind, reading.units or "m")
+            columns[name], error = sheet.numbers(at, kind, reading)
             errors.append(error)
     if (at := sheet.find("time", *_ALSO["time"])) is not None:
-        (columns["time"], error), assumed = sheet.times(at, reading.timezone, reading.date_order)
+        (columns["time"], error), assumed = sheet.times(at, sheet.find("date"), reading)
         errors.append(error)
         if assumed.any():
             columns["warnings"] = assumed.cast(pl.Int64) * codes.TIME_ZONE_ASSUMED
@@ -75,9 +75,13 @@ def misspellings(sheet: Sheet) -> Iterator[str]:
             yield f"{sheet.source}: the column {heading!r} is not used. Did you mean {near[0]!r}?"
 
 
-def read_meters(sheet: Sheet, units: str) -> pl.DataFrame:
+def read_meters(sheet: Sheet, reading: Reading) -> pl.DataFrame:
     """`meter`, `up_to` (revolutions a second), `slope` and `intercept`: a row for each equation."""
-    kinds = {"up_to": Column("number"), "slope": COLUMNS["meter_slope"], "intercept": COLUMNS["meter_intercept"]}
+    kinds = {
+        "up_to": Column("number"),
+        "slope": COLUMNS["meter_slope"],
+        "intercept": COLUMNS["meter_intercept"],
+    }
     at = sheet.find("meter")
     meters = pl.DataFrame({"row": sheet.rows}).with_columns(
         meter=pl.lit(None, pl.String) if at is None else sheet.text(at), up_to=pl.lit(None, pl.Float64)
@@ -85,14 +89,16 @@ def read_meters(sheet: Sheet, units: str) -> pl.DataFrame:
     errors = [sheet.overflow()]
     for name, kind in kinds.items():
         if (at := sheet.find(name)) is not None:
-            values, error = sheet.numbers(at, kind, units)
+            values, error = sheet.numbers(at, kind, reading)
             meters = meters.with_columns(values.alias(name))
             errors.append(error)
     meters = meters.with_columns(pl.col("up_to").fill_null(math.inf))
     incomplete = ~(meters["slope"] > 0).fill_null(False) | meters["intercept"].is_null()
     errors.append(reasons(incomplete, pl.lit("give a slope over 0 and an intercept")))
     twice = meters.select("meter", "up_to").is_duplicated()
-    errors.append(reasons(twice, pl.lit("two equations of one meter cover the same rates; give each its up_to")))
+    errors.append(
+        reasons(twice, pl.lit("two equations of one meter cover the same rates; give each its up_to"))
+    )
     for error in errors:
         sheet.refuse(error)
     return meters

@@ -1,0 +1,175 @@
+"""Velocity-area gaugings (ISO 748) from files or a data frame."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict, TypeVar, Unpack
+from warnings import warn
+
+import numpy as np
+import polars as pl
+from pydantic import BaseModel, ValidationError
+
+from stageflow._errors import ConfigError, DataError
+from stageflow._gauging import surface
+from stageflow._gauging.gaugings import Gaugings
+from stageflow._gauging.options import Options, SectionMethod, VelocityMethod
+from stageflow._gauging.records import COMPONENTS
+from stageflow._gauging.results import COLUMNS, VERTICAL_COLUMNS, Results, compute
+from stageflow._problems import problems, suggestion
+from stageflow._readers.gaugings.files import read_gaugings
+from stageflow._register.reading import Reading
+from stageflow._units import METRES_PER, LengthUnit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+M = TypeVar("M", bound=BaseModel)
+_READING = ("units", "timezone", "date_order", "decimal")
+
+
+class GaugeOptions(TypedDict, total=False):
+    """The options of `stageflow gauge`, as keywords."""
+
+    method: SectionMethod
+    velocity_method: VelocityMethod | None
+    extrapolation: Literal["power", "log"]
+    exponent: float
+    chezy: float | None
+    edges: Literal["zero", "power"]
+    bathymetry: Literal["area", "velocity"]
+    at_stage: float | Sequence[float]
+    surface_coefficient: float | None
+    paired: Any
+    meters: Any
+    meter_rating: Literal["individual", "group"]
+    exposure: float
+    ive_depth_floor: float
+    bed_slope: float | None
+    float_uncertainty: tuple[float, float, float]
+    gauging: str | Sequence[str]
+    station: str | None
+    units: LengthUnit | None
+    timezone: str | None
+    date_order: Literal["dmy", "mdy", "ymd"] | None
+    decimal: Literal["point", "comma"] | None
+
+
+class Gauged(NamedTuple):
+    results: Results
+    notes: list[str]
+
+
+def gauge(source: Any, *, components: bool = False, **options: Unpack[GaugeOptions]) -> pl.DataFrame:
+    """The discharge and uncertainty of each gauging, in SI.
+
+    `source` is a file, a folder, a pattern, a list of those, or a gauging table as a data frame. `options`
+    are those of `stageflow gauge`, and `components` adds the parts of each uncertainty.
+
+    The result has the command's columns and then `error`. A gauging or file that could not be computed has
+    its reason there and null for every figure, and a `UserWarning` counts those.
+    """
+    table = _telling(gauge_all(source, options)).gaugings
+    return table.select(*COLUMNS, *(COMPONENTS if components else ()), "error")
+
+
+def gauge_verticals(source: Any, **options: Unpack[GaugeOptions]) -> pl.DataFrame:
+    """A row for each vertical: its method, its mean velocity and its segment. The arguments are `gauge`'s."""
+    return _telling(gauge_all(source, options, keep_verticals=True)).verticals.select(VERTICAL_COLUMNS)
+
+
+def plot_gauging(source: Any, **options: Unpack[GaugeOptions]) -> "Figure":
+    """The cross-section of one gauging, as a Matplotlib figure. Choose it with `gauging=` if need be."""
+    from stageflow._report.section import section_figure
+
+    results = gauge_all(source, options, keep_verticals=True).results
+    if (count := results.gaugings.height) > 1:
+        raise ConfigError(f"there are {count:,} gaugings and a plot shows one; choose it with gauging=")
+    gauging = results.gaugings.row(0, named=True)
+    if gauging["error"]:
+        raise DataError(gauging["error"])
+    return section_figure(gauging, results.verticals)
+
+
+def _telling(gauged: Gauged) -> Results:
+    errors = gauged.results.gaugings["error"].drop_nulls()
+    failures = [f"{len(errors):,} could not be computed. The first: {errors[0]}"] if len(errors) else []
+    for text in (*gauged.notes, *failures):
+        warn(text, stacklevel=3)
+    return gauged.results
+
+
+def validated(model: type[M], values: Mapping[str, Any]) -> M:
+    """The model of those values that were given."""
+    try:
+        return model.model_validate({key: value for key, value in values.items() if value is not None})
+    except ValidationError as invalid:
+        raise ConfigError("; ".join(problems(invalid, model))) from None
+
+
+def gauge_all(source: Any, given: Mapping[str, Any], *, keep_verticals: bool = False) -> Gauged:
+    """What the functions above and the command share."""
+    for key in given.keys() - GaugeOptions.__annotations__.keys():
+        raise ConfigError(f"unknown option {key!r}; {suggestion(key, GaugeOptions.__annotations__)}")
+    reading = validated(Reading, {key: given.get(key) for key in _READING})
+    options = validated(Options, {key: given.get(key) for key in Options.model_fields})
+    metres = METRES_PER[reading.units or "m"]
+    options = options.model_copy(update={"ive_depth_floor": options.ive_depth_floor * metres})
+    stages = [stage * metres for stage in _stages(given.get("at_stage"), options)]
+    station = given.get("station")
+    if not isinstance(station, str | None):
+        raise ConfigError(f"station must be text; put {station} in quotes")
+
+    def read(files: Any) -> tuple[Gaugings, list[str]]:
+        return read_gaugings(files, reading, station=station, meters=given.get("meters"))
+
+    gaugings, notes = read(source)
+    if given.get("paired") is not None:
+        paired, more_notes = read(given["paired"])
+        gaugings = surface.apply_coefficients(gaugings, _coefficients(paired, options, notes), options)
+        notes += more_notes
+    wanted = _wanted(given.get("gauging"), gaugings)
+    if wanted is None:
+        return Gauged(compute(gaugings, options, keep_verticals=keep_verticals, stages=stages), notes)
+    if stages:
+        return Gauged(
+            compute(gaugings.only(wanted), options, keep_verticals=keep_verticals, stages=stages), notes
+        )
+    # Independent verticals draw on a station's other gaugings too, so those are dropped only afterwards.
+    needed = gaugings if options.method == "independent_verticals" else gaugings.only(wanted)
+    totals, verticals = compute(needed, options, keep_verticals=keep_verticals)
+    return Gauged(Results(totals.filter(wanted), verticals.filter(wanted)), notes)
+
+
+def _stages(given: Any, options: Options) -> list[float]:
+    try:
+        stages = np.atleast_1d(np.array([] if given is None else given, np.float64)).ravel()
+    except (TypeError, ValueError):
+        stages = np.array([np.nan])
+    if not np.isfinite(stages).all():
+        raise ConfigError("at_stage must be a number, or a list of numbers")
+    if stages.size and options.method != "independent_verticals":
+        raise ConfigError("at_stage applies only to the method independent_verticals; choose that method")
+    return [float(stage) for stage in stages]
+
+
+def _wanted(ids: Any, gaugings: Gaugings) -> pl.Expr | None:
+    """The chosen gaugings, and the files that could not be read, since those may hold them too."""
+    if ids is None or not (names := [str(ids)] if isinstance(ids, str | int) else [str(id_) for id_ in ids]):
+        return None
+    known = gaugings.headers["gauging"]
+    for name in names if not known.has_nulls() else ():
+        if name not in known:
+            raise ConfigError(
+                f"there is no gauging {name!r}; {suggestion(name, known.unique().sort().head(30))}"
+            )
+    return pl.col("gauging").is_in(names) | pl.col("gauging").is_null()
+
+
+def _coefficients(paired: Gaugings, options: Options, notes: list[str]) -> pl.DataFrame:
+    coefficients, errors = surface.derive_coefficients(paired, options)
+    notes += [f"left out of the paired gaugings: {error}" for error in errors]
+    if coefficients.is_empty():
+        raise ConfigError(
+            "the paired gaugings give no surface coefficient. Each needs a stage, and either a surface reading "
+            f"beside its other points or a surface gauging of the same station and time. {' '.join(errors[:1])}"
+        )
+    return coefficients

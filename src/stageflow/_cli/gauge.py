@@ -1,0 +1,152 @@
+"""`stageflow gauge`"""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from stageflow._cli.console import error, note, warn
+from stageflow._errors import ConfigError
+
+_MOST_ERRORS_SHOWN = 1000
+
+
+def _option(text: str, panel: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, rich_help_panel=panel, metavar=metavar, show_default=False)
+
+
+_OUT, _VELOCITY, _SECTION, _DOUBT, _READ = "Output", "Velocity", "Discharge", "Uncertainty", "Reading"
+
+
+def gauge(
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            help="Gauging tables, FlowTracker2 .ft, FlowTracker .dis or eHSN XML; or folders of them.",
+            metavar="FILE...",
+        ),
+    ],
+    output: Annotated[
+        str | None, _option("Write the CSV here, not to standard output.", _OUT, "FILE")
+    ] = None,
+    verticals: Annotated[str | None, _option("Also write a row for each vertical.", _OUT, "FILE")] = None,
+    plot: Annotated[
+        Path | None,
+        _option("Draw cross-sections: to a folder, or one to a .png, .svg or .pdf.", _OUT, "PATH"),
+    ] = None,
+    components: Annotated[
+        bool, typer.Option("--components", help="Add the parts of each uncertainty.", rich_help_panel=_OUT)
+    ] = False,
+    gauging: Annotated[list[str] | None, _option("Only this gauging. May be repeated.", _OUT, "ID")] = None,
+    method: Annotated[
+        str | None,
+        _option(
+            "mid_section (the default), mean_section, horizontal_planes, independent_verticals or floats.",
+            _SECTION,
+            "NAME",
+        ),
+    ] = None,
+    edges: Annotated[
+        str | None, _option("Mean-section edge panels: zero (the default) or power.", _SECTION, "NAME")
+    ] = None,
+    bathymetry: Annotated[
+        str | None,
+        _option(
+            "Bathymetric verticals correct the area (the default) or get a velocity.",
+            _SECTION,
+            "area|velocity",
+        ),
+    ] = None,
+    at_stage: Annotated[
+        list[float] | None,
+        _option("Sum independent verticals at this stage. May be repeated.", _SECTION, "X"),
+    ] = None,
+    velocity_method: Annotated[
+        str | None,
+        _option(
+            "Use only the points of surface, one_point, two_point, kreps, three_point, five_point, six_point "
+            "or distribution. By default the points present decide.",
+            _VELOCITY,
+            "NAME",
+        ),
+    ] = None,
+    extrapolation: Annotated[
+        str | None, _option("A distribution's law at the bed: power (the default) or log.", _VELOCITY, "NAME")
+    ] = None,
+    exponent: Annotated[float | None, _option("The power law's m; 6 by default.", _VELOCITY, "M")] = None,
+    chezy: Annotated[float | None, _option("Chezy's coefficient in SI, to set m.", _VELOCITY, "C")] = None,
+    surface_coefficient: Annotated[
+        float | None, _option("Mean over surface velocity; 0.85 is assumed without it.", _VELOCITY, "K")
+    ] = None,
+    paired: Annotated[
+        list[str] | None, _option("Gaugings that give the surface coefficient by stage.", _VELOCITY, "FILE")
+    ] = None,
+    meters: Annotated[
+        str | None, _option("Current-meter calibrations, for counts.", _VELOCITY, "FILE")
+    ] = None,
+    meter_rating: Annotated[str | None, _option("individual (the default) or group.", _DOUBT, "NAME")] = None,
+    exposure: Annotated[
+        float | None, _option("Seconds at each point that states none; 30 by default.", _DOUBT, "S")
+    ] = None,
+    ive_depth_floor: Annotated[
+        float | None, _option("The least scatter of depth that IVE may find.", _DOUBT, "X")
+    ] = None,
+    bed_slope: Annotated[
+        float | None, _option("The bed's slope across the river; by default, as sounded.", _DOUBT, "DEGREES")
+    ] = None,
+    float_uncertainty: Annotated[
+        tuple[float, float, float] | None,
+        _option("Percent, of a float's coefficient, path and time; 15 5 5 by default.", _DOUBT, "K L T"),
+    ] = None,
+    station: Annotated[str | None, _option("The station of gaugings that name none.", _READ, "ID")] = None,
+    units: Annotated[
+        str | None,
+        _option("m (the default), cm, mm, ft or in: of columns that state none, and of options.", _READ, "U"),
+    ] = None,
+    timezone: Annotated[str | None, _option("The zone of times that state none.", _READ, "ZONE")] = None,
+    date_order: Annotated[str | None, _option("dmy, mdy or ymd.", _READ, "ORDER")] = None,
+    decimal: Annotated[str | None, _option("point or comma, if 1,234 is ambiguous.", _READ, "MARK")] = None,
+) -> None:
+    """Compute velocity-area gaugings by ISO 748; CSV on standard output."""
+    arguments = dict(locals())
+    from stageflow._api.gauge import GaugeOptions, gauge_all
+    from stageflow._gauging.records import COMPONENTS
+    from stageflow._gauging.results import COLUMNS, VERTICAL_COLUMNS
+    from stageflow._store.csv import write_csv
+
+    spare_inputs([output, verticals, plot], [*files, *(paired or ()), *filter(None, [meters])])
+    options = {name: arguments[name] for name in GaugeOptions.__annotations__}
+    results, notes = gauge_all(
+        files, {**options, "paired": paired or None}, keep_verticals=bool(verticals or plot)
+    )
+    errors = results.gaugings["error"].drop_nulls()
+    done = results.gaugings.filter(results.gaugings["error"].is_null())
+    for text in notes:
+        warn(text)
+    if plot and done.height:
+        from stageflow._report.section import save_sections
+
+        save_sections(done, results.verticals, plot)
+    # With nothing computed, an earlier result is not replaced by an empty one.
+    if done.height and verticals:
+        write_csv(results.verticals.select(VERTICAL_COLUMNS), verticals)
+    if done.height:
+        write_csv(done.select(*COLUMNS, *(COMPONENTS if components else ())), output)
+    if len(errors):
+        error("\nerror: ".join(errors.head(_MOST_ERRORS_SHOWN)))
+        more = f"; the first {_MOST_ERRORS_SHOWN:,} are shown" if len(errors) > _MOST_ERRORS_SHOWN else ""
+        note(f"{done.height:,} computed, {len(errors):,} failed{more}")
+        raise typer.Exit(1)
+
+
+def spare_inputs(outputs: Iterable[str | Path | None], inputs: list[str]) -> None:
+    """Refuse to write over a file that is read, or to write two results to one file."""
+    from stageflow._location import Location
+    from stageflow._readers.gaugings.files import locations
+
+    taken = {Location.of(str(place)): "is one of the files to read" for place in locations(inputs) or ()}
+    for output in filter(None, outputs):
+        if (place := Location.of(output)) in taken and not place.path.is_char_device():
+            raise ConfigError(f"{output} {taken[place]}. Choose another output.")
+        taken[place] = "is named for two outputs"
