@@ -190,7 +190,8 @@ def gauge_columns(grid: Grid, layout: Layout, reading: Reading, series: str | No
                 f"{grid.source}: {_listed(found)} could each be the {gauge.replace('_', ' ')}. "
                 f"Name the right one with {option_of(gauge)}."
             )
-        chosen.update({gauge: column for column in found})
+        if found:
+            chosen[gauge] = found[0]
     if not chosen:
         raise _not_stage(grid, free)
     return chosen

@@ -1,7 +1,7 @@
 """The rows of one table as records: UTC, metres, and a station."""
 
-import itertools
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,10 +53,22 @@ def records(grid: Grid, again: Callable[[], Iterator[Block]], request: Request) 
     first = next(grid.blocks, None)
     if first is not None:
         reader = _TableReader(grid, layout_of(grid, first, request.reading), again, request)
-        blocks, first = itertools.chain([first], grid.blocks), None
-        for block in blocks:
+        yield from reader.read(first)
+        del first
+        for block in _read_ahead(grid.blocks):
             yield from reader.read(block)
         yield from reader.finish()
+
+
+def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
+    """Cuts the next block while the caller works on this one. A small file starts no thread."""
+    if (block := next(blocks, None)) is None:
+        return
+    with ThreadPoolExecutor(1) as pool:
+        while block is not None:
+            following = pool.submit(next, blocks, None)
+            yield block
+            block = following.result()
 
 
 class _TableReader:
@@ -157,6 +169,11 @@ class _TableReader:
                     f"{self.grid.source}: the rows of {earlier!r} and of {stated['parameter']!r} could each be "
                     f"the {gauge}. Keep one of these series in the file."
                 )
+        if "stage" in columns and columns["stage"].says.role == "elevation" and not self.reading.stage_column:
+            self.findings.note(
+                f"{self.grid.source}: {columns['stage'].name!r} is taken as the stage, so the station's controls "
+                "must be on its datum."
+            )
         missing = (*self.reading.missing, *filter(None, [facts.missing]))
         gauges = {
             gauge: (it, LevelReader(self._unit(it), self.grid.separator, self.reading.decimal, missing))
@@ -188,12 +205,14 @@ class _TableReader:
     ) -> tuple[pl.Series | str | None, NDArray[np.bool_]]:
         """The station of the wanted rows, and which rows those are."""
         only = self.request.only
-        if not self.station_column:
+        cells = block.cells[self.station_column.index].cast(pl.String) if self.station_column else None
+        if cells is None or (cells.null_count() == len(cells) and self.findings.stations <= {series.station}):
             self.findings.stations.update(filter(None, [series.station]))
             return series.station, rows & (only is None or series.station in (only, None))
-        ids = trimmed(block.cells[self.station_column.index])
-        if ids.null_count() == len(ids) and not self.findings.stations:
-            return series.station, rows
+        if not cells.null_count() and (name := cells[0].strip()) and (cells == cells[0]).all():
+            self.findings.stations.add(name)
+            return name, rows & (only in (None, name))
+        ids = trimmed(cells)
         if (nameless := rows & ids.is_null().to_numpy()).any():
             example = ",".join(tidy(block.row(int(nameless.argmax()))))
             self.findings.add_unreadable(

@@ -120,7 +120,7 @@ def by_station(frame: pl.DataFrame, station: str | None) -> Iterator[tuple[str |
     if "station" not in frame.columns:
         yield station, frame
     elif (frame["station"] == frame["station"][0]).all():
-        yield frame["station"][0], frame.drop("station")
+        yield frame["station"][0], pl.DataFrame([column for column in frame if column.name != "station"])
     else:
         for (name,), part in frame.partition_by("station", as_dict=True, include_key=False).items():
             yield name, part

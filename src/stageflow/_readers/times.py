@@ -15,6 +15,7 @@ from stageflow._arrays import Integers
 from stageflow._readers import dates
 from stageflow._readers.grid import trimmed
 from stageflow._readers.numbers import CellError
+from stageflow._store.arrow import numpy_of
 from stageflow._time import DAY
 
 _PARTS = rf"(?i)^(?<before>.*?)(?:(?<clock>{dates.CLOCK})\s*(?<zone>{dates.ZONE})?(?<after>.*))?$"
@@ -139,8 +140,7 @@ def _iso(column: pl.Series) -> Times | None:
 
 
 def _from_arrow(array: Any) -> Times:
-    numbers = array.view(pa.int64())
-    micros = (numbers.fill_null(_LAST) if array.null_count else numbers).to_numpy()
+    micros = numpy_of(array, np.int64, null=_LAST)
     return Times(
         micros, (micros >= _FIRST) & (micros < _LAST), np.full(len(array), array.type.tz is not None)
     )

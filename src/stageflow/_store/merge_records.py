@@ -8,6 +8,7 @@ things apart that the archive does not need to:
 - a stage of `UNREADABLE`: the cell was garbled. It is missing, but never replaces a reading.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -33,12 +34,18 @@ class Counts(NamedTuple):
 
 
 def times_of(frame: pl.DataFrame) -> Integers:
-    return frame["time"].to_physical().to_numpy()
+    return frame["time"].to_numpy().view(np.int64)
+
+
+def stacked(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    if all(frame.columns == frames[0].columns for frame in frames):
+        return functools.reduce(pl.DataFrame.vstack, frames)
+    return pl.concat(frames, how="diagonal")
 
 
 def settle(frames: list[pl.DataFrame]) -> tuple[pl.DataFrame, Integers]:
     """One row a time, sorted, each column from the last row that states it. Also the times in dispute."""
-    frame = frames[0] if len(frames) == 1 else pl.concat(frames, how="diagonal")
+    frame = stacked(frames)
     times = times_of(frame)
     if (times[1:] > times[:-1]).all():
         return frame, times[:0]
@@ -100,8 +107,8 @@ def plain(frame: pl.DataFrame) -> pl.DataFrame:
     columns = []
     for column in (frame[name] for name in COLUMNS if name in frame.columns):
         if column.name != "time":
-            absent = column == "" if column.name == "quality" else ~column.is_finite()
-            column = column.set(absent.fill_null(False), None) if absent.any() else column
+            absent = column == "" if column.name == "quality" else ~np.isfinite(column.to_numpy())
+            column = column.set(pl.Series(absent).fill_null(False), None) if absent.any() else column
         columns.append(column)
     return pl.DataFrame(columns)
 

@@ -9,7 +9,7 @@ from typing import IO, NamedTuple
 import numpy as np
 import polars as pl
 
-from stageflow._store.merge_records import times_of
+from stageflow._store.merge_records import stacked, times_of
 from stageflow._time import moment
 
 ROWS_IN_MEMORY = 1_000_000
@@ -21,7 +21,7 @@ class _Spilt(NamedTuple):
 
 
 class Staging:
-    """Safe for threads. Nothing of a source counts until it is accepted, so a refused file leaves no trace."""
+    """Nothing of a source counts until it is accepted, so a refused file leaves no trace."""
 
     def __init__(self) -> None:
         self._parts: dict[tuple[str, int], dict[int, list[_Spilt]]] = defaultdict(lambda: defaultdict(list))
@@ -68,7 +68,7 @@ class Staging:
         self._spill = self._spill or tempfile.TemporaryFile(prefix="stageflow-")  # noqa: SIM115
         for key, sources in self._frames.items():
             for source, frames in sources.items():
-                content = pl.concat(frames, how="diagonal").write_ipc_stream(None).getbuffer()
+                content = stacked(frames).write_ipc_stream(None).getbuffer()
                 self._parts[key][source].append(_Spilt(self._spill.tell(), len(content)))
                 self._spill.write(content)
         self._frames.clear()
