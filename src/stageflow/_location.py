@@ -1,6 +1,7 @@
 """A file or folder, on a disk or in an object store."""
 
 import contextlib
+import glob
 import os
 import posixpath
 import re
@@ -38,7 +39,9 @@ def _walk(folder: str, prefix: str, found: dict[str, Stamp], hidden: bool) -> No
             try:
                 if not entry.is_dir():
                     found[prefix + entry.name] = _local_stamp(entry.stat())
-                elif not (entry.is_symlink() and Path(folder).resolve().is_relative_to(Path(entry).resolve())):
+                elif not (
+                    entry.is_symlink() and Path(folder).resolve().is_relative_to(Path(entry).resolve())
+                ):
                     _walk(entry.path, f"{prefix}{entry.name}/", found, hidden)
             except OSError:
                 if os.path.lexists(entry.path):
@@ -55,20 +58,27 @@ class Location:
     url: str
 
     @classmethod
-    def of(cls, place: "str | os.PathLike[str] | Location", base: Path | None = None) -> "Location":
+    def of(cls, place: "str | os.PathLike[str] | Location", base: "Location | None" = None) -> "Location":
         """The place that a user typed; a relative path starts at `base` or the working folder."""
         if isinstance(place, Location):
             return place
         text = os.fspath(place).removeprefix("file://")
         if _URL.match(text):
             return cls(text.rstrip("/"))
-        return cls(str(((base or Path()) / Path(text).expanduser()).resolve()))
+        if base and base.remote and not Path(text).is_absolute():
+            scheme, _, folder = base.url.partition("://")
+            return cls(f"{scheme}://{posixpath.normpath(f'{folder}/{text}')}")
+        return cls(str(((base.path if base else Path()) / Path(text).expanduser()).resolve()))
 
     def __str__(self) -> str:
         return self.url
 
     def __truediv__(self, name: str) -> "Location":
         return Location(f"{self.url}/{name}")
+
+    @property
+    def parent(self) -> "Location":
+        return Location(self.url.rpartition("/")[0] if self.remote else str(self.path.parent))
 
     @property
     def remote(self) -> bool:
@@ -110,6 +120,17 @@ class Location:
                 if name and info["type"] == "file" and (hidden or "/." not in f"/{name}"):
                     found[name] = _remote_stamp(info)
         return found
+
+    def glob(self, pattern: str) -> list["Location"]:
+        """The files that match a pattern, which may be absolute or a URL. `**` spans folders."""
+        if not (self.remote or _URL.match(pattern)):
+            names = glob.glob(os.path.expanduser(pattern), root_dir=self.url, recursive=True)  # noqa: PTH111, PTH207
+            return [found for name in names if not (found := Location.of(name, self)).path.is_dir()]
+        with Location.of(pattern, self)._store() as (store, key):
+            matches = store.glob(key, detail=True).items()
+            return [
+                Location(store.unstrip_protocol(name)) for name, info in matches if info["type"] == "file"
+            ]
 
     def stamp(self) -> Stamp:
         if not self.remote:

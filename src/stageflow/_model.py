@@ -14,6 +14,10 @@ class Model(BaseModel):
         extra="forbid", frozen=True, allow_inf_nan=False, populate_by_name=True, defer_build=True
     )
 
+    def _as_json(self) -> dict[str, Any]:
+        """The keys that differ from their defaults, as JSON values."""
+        return self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+
 
 def _not_boolean(value: Any) -> Any:
     if isinstance(value, bool):
@@ -25,7 +29,9 @@ def _duration(value: Any) -> Any:
     if isinstance(value, dt.timedelta):
         return value
     seconds = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-    match = re.fullmatch(r"\s*(\d{1,7}(?:\.\d+)?)\s*(s|min|m|h|d)\s*", value) if isinstance(value, str) else None
+    match = (
+        re.fullmatch(r"\s*(\d{1,7}(?:\.\d+)?)\s*(s|min|m|h|d)\s*", value) if isinstance(value, str) else None
+    )
     if not match:
         raise ValueError('must be a length of time with its unit, such as "90s", "30min", "6h" or "2d"')
     return dt.timedelta(seconds=float(match[1]) * seconds[match[2]])

@@ -1,0 +1,182 @@
+"""ISO 4360: the triangular-profile (Crump) weir."""
+
+import math
+from collections.abc import Iterator
+from typing import ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from stageflow._arrays import Flags, Floats, Integers
+from stageflow._controls import drowned
+from stageflow._controls.approach import velocity_coefficient, velocity_head
+from stageflow._controls.control import Gauge, Solved, Solver, Step
+from stageflow._controls.drowned import Channel, Curve, reduce_record
+from stageflow._controls.limits import Limit, plausible_depth
+from stageflow._controls.structure import Structure
+from stageflow._controls.terms import COEFFICIENT, HEAD_SLOPE, SECOND_SLOPE, Block, Errors
+from stageflow._controls.weir_steps import tailwater_steps
+from stageflow._jit import inline, kernel
+from stageflow._model import Positive
+
+_CD = 0.633
+_BOUNDARY_LAYER = 0.0003  # metres, in equation 6
+
+# Figure 5 as the literature gives it in formulas. Unconfirmed.
+_TAILWATER = Curve(1.035, 0.817, 4.0, 0.0647, 0.93, 8.686, 8.403, onset=0.75, flagged=0.0, last=0.98)
+_TAPPING_ONSET = (0.945 - 1.04 ** (-1 / 0.256)) ** (1 / 1.5)  # where its formula falls to 1
+_TAPPING = Curve(1.04, 0.945, 1.5, 0.256, 0.96, 0.0, 0.0, onset=_TAPPING_ONSET, flagged=0.24, last=0.95)
+
+
+@inline
+def _coefficient_uncertainty(cv: float) -> float:
+    """Equation 10."""
+    return 5.0 * cv - 4.5
+
+
+@kernel
+def _modular(
+    head: Floats,
+    height: float,
+    layer: float,
+    scale: float,
+    contraction: float,
+    discharge: Floats,
+    flags: Flags,
+    terms: Floats,
+) -> None:
+    """Equations 3 and 6, as Q = scale Cv (h - layer)^1.5. `contraction` is alpha (Cd b / B)^2."""
+    for i in range(head.size):
+        h = head[i]
+        effective = max(h - layer, 0.0)
+        depth_squared = (h + height) * (h + height)
+        inverse = 1.0 / (h * depth_squared)
+        cv = velocity_coefficient(contraction * effective * effective * effective * inverse)
+        discharge[i] = scale * cv * effective * math.sqrt(effective)
+        flags[i] = 0
+        terms[COEFFICIENT, i] = _coefficient_uncertainty(cv)
+        terms[HEAD_SLOPE, i] = 1.5 * depth_squared * inverse
+        terms[SECOND_SLOPE, i] = 0.0
+
+
+@kernel
+def _reduce(
+    rows: Integers,
+    work: Floats,
+    layer: float,
+    channel: Channel,
+    curve: Curve,
+    errors: Errors,
+    discharge: Floats,
+    flags: Flags,
+    terms: Floats,
+) -> None:
+    for n in range(rows.size):
+        h = work[drowned.HEAD, n]
+        rise = work[drowned.TOTAL_HEAD, n] / h
+        growth = 1.5 * layer / (h * (h - layer))
+        coefficient = _coefficient_uncertainty(rise * math.sqrt(rise))
+        reduce_record(work, n, rows[n], growth, coefficient, channel, curve, errors, discharge, flags, terms)
+
+
+class Crump(Structure):
+    """A triangular-profile weir, modular or drowned.
+
+    Q = Cd f g^0.5 b H^1.5, where H is the head plus the velocity head in the approach channel.
+
+    Lengths are in metres. `width` is b, and `height` that of the crest above the approach bed.
+    `approach_width` and `downstream_height` default to these. `crest` sets the lowest head, `cd` fixes the
+    coefficient in place of equation 6, and `coriolis` multiplies the velocity head.
+
+    Limits: h >= 0.06 m (0.03 m on a metal crest), h/p <= 4.5, b/h >= 2, p >= 0.06 m, b >= 0.1 m.
+
+    >>> Crump(width=5.0, height=0.6).flow(0.8).discharge.round(3)
+    array([7.99])
+
+    Source: ISO 4360:2008, clauses 9 and 10. The reduction factor f is unconfirmed.
+    """
+
+    method: ClassVar[str] = "crump"
+    _standard: ClassVar[str] = "ISO 4360"
+    _combination_clause: ClassVar[str] = "ISO 4360 10.2, equation 9"
+    _coefficient_clause: ClassVar[str] = "ISO 4360 10.3, equation 10"
+    _lengths: ClassVar[tuple[str, ...]] = ("width", "height", "approach_width", "downstream_height")
+    _dimensions: ClassVar[tuple[str, ...]] = _lengths
+    _gauges: ClassVar[tuple[Gauge, ...]] = ("crest_tapping", "tailwater")
+
+    width: Positive
+    height: Positive
+    approach_width: Positive | None = None
+    downstream_height: Positive | None = None
+    crest: Literal["concrete", "metal"] = "concrete"
+    cd: Positive | None = Field(default=None, le=2)
+    coriolis: Positive = Field(default=1.0, le=3)
+
+    @model_validator(mode="after")
+    def _fits_its_channel(self) -> Self:
+        if self.approach_width is not None and self.approach_width < self.width:
+            raise ValueError("approach_width cannot be less than width")
+        return self
+
+    def _channel(self, gauge: Gauge = "tailwater") -> Channel:
+        below = math.inf if gauge == "crest_tapping" else self.downstream_height or self.height
+        width = self.approach_width or self.width
+        return Channel(width, self.height, below, self.gravity / self.coriolis, self.gravity, 1.5)
+
+    def _solver(self) -> Solver:
+        cd, layer = (_CD, _BOUNDARY_LAYER) if self.cd is None else (self.cd, 0.0)
+        scale = cd * math.sqrt(self.gravity) * self.width
+        contraction = self.coriolis * (cd * self.width / self._channel().width) ** 2
+        by_tapping, by_tailwater = self._channel("crest_tapping"), self._channel()
+
+        def solve(block: Block) -> None:
+            results = block.discharge, block.flags, block.terms
+            _modular(block.head, self.height, layer, scale, contraction, *results)
+            for second, channel, curve in (
+                (block.crest_tapping, by_tapping, _TAPPING),
+                (block.tailwater, by_tailwater, _TAILWATER),
+            ):
+                if second is not None:
+                    rows, work = drowned.solve(block, second, channel, curve)
+                    _reduce(rows, work, layer, channel, curve, block.errors, *results)
+
+        return solve
+
+    def _head_limits(self) -> list[Limit]:
+        lowest = 0.03 if self.crest == "metal" else 0.06
+        return [
+            Limit("ISO 4360 9.3", f"h >= {lowest} m on a {self.crest} crest", low=lowest),
+            Limit("ISO 4360 9.3", "h/p <= 4.5", high=4.5 * self.height),
+            Limit("ISO 4360 9.3, our unconfirmed reading", "b/h >= 2", high=self.width / 2),
+            plausible_depth(),
+        ]
+
+    def _size_limits(self) -> list[tuple[float, Limit]]:
+        return [
+            (self.height, Limit("ISO 4360 9.3", "height >= 0.06 m", low=0.06)),
+            (self.width, Limit("ISO 4360 9.3", "width >= 0.1 m", low=0.1)),
+        ]
+
+    def _steps(self, record: Solved) -> Iterator[Step]:
+        h, q, channel = record.head, record.discharge, self._channel()
+        total = h + velocity_head(q, h + self.height, channel.width, channel.gravity)
+        cd = self.cd or _CD * (1 - _BOUNDARY_LAYER / h) ** 1.5
+        formula = "given as cd" if self.cd else "0.633 (1 - 0.0003/h)^1.5"
+        yield Step("Cd", cd, "", formula, "ISO 4360 9.2.1, equation 6")
+        yield Step(
+            "total head H1", total, "m", "h + alpha v^2/2g, solved with Q", "ISO 4360 9.1.1, equation 2"
+        )
+        yield Step("Cv", (total / h) ** 1.5, "", "(H1/h)^1.5", "ISO 4360 9.2.2")
+        reduced = q < record.modular_discharge
+        if not math.isnan(record.crest_tapping):
+            ratio = record.crest_tapping / total
+            yield Step("hp/H1", ratio, "", "drowned above 0.24", "ISO 4360 9.2.3")
+            formula = "min(1, 1.04 (0.945 - (hp/H1)^1.5)^0.256)"
+        elif not math.isnan(record.tailwater):
+            yield from tailwater_steps(record, channel, total, "ISO 4360 8.2.1")
+            formula = "1.035 (0.817 - (H2/H1)^4)^0.0647; above 0.93, 8.686 - 8.403 H2/H1"
+        if reduced:
+            factor = q / (cd * math.sqrt(self.gravity) * self.width * total**1.5)
+            yield Step("f", factor, "", formula, "ISO 4360 9.2.3, in place of Figure 5", "unconfirmed")
+            yield Step("discharge", q, "m3/s", "Cd f g^0.5 b H1^1.5", "ISO 4360 9.1.2, equation 4")
+        else:
+            yield Step("discharge", q, "m3/s", "Cd g^0.5 b H1^1.5", "ISO 4360 9.1.1, equation 1")

@@ -1,0 +1,94 @@
+"""ISO 18481: what every free overfall shares."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar
+
+from stageflow._arrays import Flags, Floats
+from stageflow._controls.control import Solved, Solver, Step
+from stageflow._controls.limits import LEVEL_TOLERANCE, Limit, plausible_depth
+from stageflow._controls.structure import Structure
+from stageflow._controls.terms import COEFFICIENT, Block
+from stageflow._errors import ConfigError
+from stageflow._flags import DROWNED, UNREDUCED
+from stageflow._jit import kernel
+from stageflow._model import Positive
+from stageflow._uncertainty import COVERAGE_FACTOR
+
+_SYSTEMATIC = 5.0 / COVERAGE_FACTOR  # 13.4.3
+_FREE_FALL = 0.6  # the least drop to the tailwater, in end depths
+
+
+@kernel
+def _flag_submerged(depth: Floats, tailwater: Floats, design_depth: float, flags: Flags) -> None:
+    for i in range(depth.size):
+        least = _FREE_FALL * (design_depth if design_depth > 0.0 else depth[i])
+        flags[i] |= DROWNED | UNREDUCED if -tailwater[i] < least + LEVEL_TOLERANCE else 0
+
+
+class Overfall(Structure):
+    """A channel that ends in a free drop. Its head is the end depth De."""
+
+    _standard: ClassVar[str] = "ISO 18481"
+    _combination_clause: ClassVar[str] = "ISO 18481 13.6"
+    _coefficient_clause: ClassVar[str] = "ISO 18481 13.4"
+    _random_coefficient: ClassVar[float] = 2.0 / COVERAGE_FACTOR
+    _limits_clause: ClassVar[str]
+    _least_depth: ClassVar[float] = 0.05
+
+    max_end_depth: Positive | None = None
+
+    @abstractmethod
+    def _free_flow(self, block: Block) -> None:
+        """Fill the block's discharge and the sensitivities to depth and dimensions."""
+
+    @abstractmethod
+    def _formula_steps(self, record: Solved) -> Iterator[Step]: ...
+
+    def _design_depth(self) -> float | None:
+        """The end depth he by which the drop is judged; None for each record's own."""
+        return self.max_end_depth
+
+    def _solver(self) -> Solver:
+        def solve(block: Block) -> None:
+            self._free_flow(block)
+            block.flags[:] = 0
+            block.terms[COEFFICIENT] = _SYSTEMATIC
+            if block.tailwater is not None:
+                _flag_submerged(block.head, block.tailwater, self._design_depth() or 0.0, block.flags)
+
+        return solve
+
+    def _head_limits(self) -> list[Limit]:
+        least = self._least_depth
+        return [
+            Limit(self._limits_clause, f"De > {least} m", low=least, strict=True),
+            Limit("ISO 18481 6.2", "De <= max_end_depth", high=self.max_end_depth or math.inf),
+            plausible_depth(),
+        ]
+
+    def _steps(self, record: Solved) -> Iterator[Step]:
+        if not math.isnan(record.tailwater):
+            rule = f"drowned unless over {_FREE_FALL * (self._design_depth() or record.head):.4g} m"
+            yield Step("drop to the tailwater", -record.tailwater, "m", rule, self._limits_clause)
+        yield from self._formula_steps(record)
+
+
+def two_disc_angle(large_diameter: float, small_diameter: float, centre_distance: float) -> float:
+    """The vertex angle of a triangular channel in degrees, from two discs laid in it.
+
+    alpha = 2 arcsin((R - r) / s), where s is the distance between the discs' centres. All three lengths are
+    in the same unit. The channel's `side_slope` is tan(alpha / 2).
+
+    >>> round(two_disc_angle(0.10, 0.04, 0.06), 6)
+    60.0
+
+    Source: ISO 18481:2017, 9.3.2.
+    """
+    difference = abs(large_diameter - small_diameter) / 2
+    if not (min(large_diameter, small_diameter) > 0 and 0 < difference < centre_distance < math.inf):
+        raise ConfigError(
+            "the discs must differ in diameter, and lie further apart than the difference of their radii"
+        )
+    return math.degrees(2 * math.asin(difference / centre_distance))

@@ -1,0 +1,122 @@
+"""What both kinds of rating share: each is a run of power laws, Q = scale ((h - offset) / base)^exponent."""
+
+import math
+from abc import abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import field_validator
+
+from stageflow._arrays import Flags, Floats, Integers
+from stageflow._controls.control import Control, Gauge, Solver
+from stageflow._controls.rater import Flow, level_column, rate_columns
+from stageflow._controls.shift import Shift, in_order, shift_amounts
+from stageflow._controls.terms import COEFFICIENT, HEAD_SLOPE, Block
+from stageflow._controls.vector_math import power
+from stageflow._errors import ConfigError
+from stageflow._flags import ADJUSTED
+from stageflow._jit import kernel
+from stageflow._levels import in_metres
+from stageflow._model import as_moment
+from stageflow._time import micros
+from stageflow._units import METRES_PER
+
+# Columns of the `pieces` array. A piece holds from its START, inclusive, to the next one's.
+START, SCALE, OFFSET, BASE, EXPONENT = range(5)
+
+
+@kernel
+def _look_up(stage: Floats, pieces: Floats, found: Floats) -> None:
+    """Copy each record's piece into its column of `found`. The search halves without branching."""
+    for i in range(stage.size):
+        piece, remaining = 0, len(pieces)
+        while remaining > 1:
+            half = remaining >> 1
+            piece += half * (pieces[np.uint64(piece + half), START] <= stage[i])
+            remaining -= half
+        for column in range(SCALE, EXPONENT + 1):
+            found[column, i] = pieces[np.uint64(piece), column]
+
+
+@kernel
+def _discharge(stage: Floats, found: Floats, discharge: Floats, flags: Flags, terms: Floats) -> None:
+    for i in range(stage.size):
+        depth, exponent = stage[i] - found[OFFSET, i], found[EXPONENT, i]
+        ratio = depth / found[BASE, i]
+        curved = power(max(ratio, 1e-300), exponent)
+        discharge[i] = found[SCALE, i] * (max(ratio, 0.0) if exponent == 1.0 else curved)
+        flags[i] = 0
+        terms[HEAD_SLOPE, i] = exponent / depth
+        terms[COEFFICIENT, i] = math.nan  # unless the register states it, it is not invented
+
+
+def _times(time: Any, count: int) -> Integers:
+    if isinstance(time, str) or not hasattr(time, "__len__"):
+        time = [time] * count
+    if len(time) != count:
+        raise ConfigError(f"time has {len(time)} values and stage has {count}; give one for each")
+    if isinstance(time, np.ndarray) and time.dtype.kind == "M" and not np.isnat(time).any():
+        return time.astype("datetime64[us]").view(np.int64)
+    try:
+        return np.array([micros(as_moment(t.as_py() if hasattr(t, "as_py") else t)) for t in time], np.int64)
+    except ValueError as problem:
+        raise ConfigError(f"time {problem}") from None
+
+
+class Rating(Control):
+    """A stage-discharge relation, with dated shifts. Its head is the stage itself."""
+
+    _standard: ClassVar[str] = "rating"
+    _combination_clause: ClassVar[str] = "the rating's and the stage's uncertainty, in quadrature"
+    _coefficient_clause: ClassVar[str] = "no rating uncertainty is stated"
+    _coefficient_key: ClassVar[str] = "rating"
+
+    shift: tuple[Shift, ...] = ()
+
+    @field_validator("shift")
+    @classmethod
+    def _by_date(cls, shifts: tuple[Shift, ...]) -> tuple[Shift, ...]:
+        return in_order(shifts)
+
+    def flow(self, stage: Any, tailwater: Any = None, crest_tapping: Any = None, *, time: Any = None) -> Flow:
+        """Discharge, uncertainty and flags for each stage.
+
+        `stage` is in metres: a scalar, a list, or a NumPy, Polars, Arrow or pandas column. A rating with
+        shifts needs `time`, once or for each stage: times with a zone, or NumPy datetimes in UTC. A rating
+        uses no second gauge.
+        """
+        if not self.shift:
+            return rate_columns(self, stage, tailwater, crest_tapping)
+        if time is None:
+            raise ConfigError("this rating has dated shifts, so flow() needs time= as well as stage")
+        given = level_column("stage", stage)
+        levels, amounts, times = in_metres(given.reshape(-1)), np.empty(given.size), _times(time, given.size)
+        order = np.argsort(times, kind="stable")
+        amounts[order] = shift_amounts(self.shift, times[order], levels[order])
+        flow = rate_columns(self, (levels + amounts).reshape(given.shape), tailwater, crest_tapping)
+        flow.flags[np.abs(amounts).reshape(given.shape) > 0] |= ADJUSTED
+        return flow
+
+    @abstractmethod
+    def _pieces(self) -> Floats:
+        """A row for each piece, by rising START; the first piece extends down for ever."""
+
+    def _piece_at(self, stage: float) -> int:
+        return max(int(np.searchsorted(self._pieces()[:, START], stage, side="right")) - 1, 0)
+
+    def _solver(self) -> Solver:
+        pieces = self._pieces()
+
+        def solve(block: Block) -> None:
+            found = np.empty((EXPONENT + 1, block.head.size))
+            _look_up(block.head, pieces, found)
+            _discharge(block.head, found, block.discharge, block.flags, block.terms)
+
+        return solve
+
+    def _datum(self, gauge: Gauge | None = None) -> float:
+        return 0.0
+
+    def _in_metres(self, units: str) -> Self:
+        shifts = tuple(shift.scaled(METRES_PER[units]) for shift in self.shift)
+        return super()._in_metres(units)._replace(shift=shifts)

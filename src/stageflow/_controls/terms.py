@@ -1,0 +1,114 @@
+"""What a method's kernel hands over for each record, and the shared kernels that finish the record.
+
+A method does only its hydraulics. Missing and dry readings, limits, and the combining of uncertainty are
+the same for all methods, and are here.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stageflow._arrays import Flags, Floats, Singles
+from stageflow._flags import ABOVE_LIMIT, BELOW_LIMIT, DRY, MISSING, NO_SECOND_GAUGE, NO_SOLUTION
+from stageflow._jit import inline, kernel
+from stageflow._uncertainty import COVERAGE_FACTOR
+
+# Rows of the `terms` array, which has a column for each record.
+COEFFICIENT = 0  # standard uncertainty of the discharge coefficient, %
+HEAD_SLOPE = 1  # (dQ/dh) / Q, per metre
+SECOND_SLOPE = 2  # the same for the second gauge
+FIRST_EXPONENT = 3  # (dQ/Q) / (dx/x) for the method's first dimension x
+SECOND_EXPONENT = 4  # and for its second
+SENSOR = 5  # standard uncertainty of the sensor at this head, m
+SECOND_SENSOR = 6  # and of the second gauge's
+TERM_ROWS = 7
+
+# Rows of the `parts` array: standard uncertainties of discharge in m3/s. All but the last are systematic.
+PARTS = ("coefficient", "first dimension", "second dimension", "zero", "second zero", "random")
+
+# Standard uncertainties that are the same for every record: a calibrated coefficient's (%, negative if there
+# is none), the coefficient's random part (%), the two dimensions' (%), and the zero's (m).
+Errors = tuple[float, float, float, float, float]
+
+# Heads at or under which there is no flow, under which and over which a limit is broken (m); flags for every
+# record with flow; and the flags that explain a missing discharge without NO_SOLUTION.
+Bounds = tuple[float, float, float, int, int]
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """A run of records short enough to stay in the processor's cache. Heads are NaN where missing."""
+
+    head: Floats
+    tailwater: Floats | None
+    crest_tapping: Floats | None
+    discharge: Floats
+    flags: Flags
+    terms: Floats
+    errors: Errors
+
+
+@inline
+def coefficient_part(errors: Errors, standards_figure: float) -> float:
+    return errors[0] if errors[0] >= 0.0 else standards_figure
+
+
+@inline
+def head_variance(errors: Errors, slope: float, sensor: float) -> float:
+    """A gauge's share of the variance of discharge, in percent squared."""
+    return 1e4 * slope * slope * (errors[4] * errors[4] + sensor * sensor)
+
+
+@kernel
+def finish(
+    head: Floats, terms: Floats, errors: Errors, bounds: Bounds, discharge: Floats, flags: Flags, out: Floats
+) -> None:
+    """Settle each record's discharge and flags, and write its expanded uncertainty to `out`."""
+    dry_at, lowest, highest, always, excuses = bounds
+    for i in range(head.size):
+        h, q = head[i], discharge[i]
+        variance = (
+            coefficient_part(errors, terms[COEFFICIENT, i]) ** 2
+            + errors[1] ** 2
+            + (errors[2] * terms[FIRST_EXPONENT, i]) ** 2
+            + (errors[3] * terms[SECOND_EXPONENT, i]) ** 2
+            + head_variance(errors, terms[HEAD_SLOPE, i], terms[SENSOR, i])
+            + head_variance(errors, terms[SECOND_SLOPE, i], terms[SECOND_SENSOR, i])
+        )
+        bits = flags[i] | always | (BELOW_LIMIT if h < lowest else 0) | (ABOVE_LIMIT if h > highest else 0)
+        excused = (bits & excuses) != 0
+        solved = abs(q) < math.inf
+        wet = h > dry_at
+        without_flow = 0.0 if h <= dry_at else math.nan
+        q = (q if solved & (not excused) else math.nan) if wet else without_flow
+        bits |= 0 if solved | excused else NO_SOLUTION
+        discharge[i] = q
+        flags[i] = bits if wet else (DRY if h <= dry_at else MISSING)
+        out[i] = COVERAGE_FACTOR * math.sqrt(variance) if (q > 0.0) & (variance < 1e60) else math.nan
+
+
+@kernel
+def split_uncertainty(terms: Floats, errors: Errors, discharge: Floats, start: int, parts: Singles) -> None:
+    """Write the rows of PARTS for the records from `start` on, for sums over time."""
+    count = discharge.size
+    coefficient, first, second = parts[0, start:], parts[1, start:], parts[2, start:]
+    zero, second_zero, random = parts[3, start:], parts[4, start:], parts[5, start:]
+    for i in range(count):
+        q = discharge[i]
+        coefficient[i] = 0.01 * q * coefficient_part(errors, terms[COEFFICIENT, i]) if q > 0.0 else 0.0
+        first[i] = 0.01 * q * errors[2] * terms[FIRST_EXPONENT, i] if q > 0.0 else 0.0
+        second[i] = 0.01 * q * errors[3] * terms[SECOND_EXPONENT, i] if q > 0.0 else 0.0
+    for i in range(count):
+        q, slope, second_slope = discharge[i], terms[HEAD_SLOPE, i], terms[SECOND_SLOPE, i]
+        scatter = (0.01 * errors[1]) ** 2 + (slope * terms[SENSOR, i]) ** 2
+        scatter += (second_slope * terms[SECOND_SENSOR, i]) ** 2
+        zero[i] = q * errors[4] * slope if q > 0.0 else 0.0
+        second_zero[i] = q * errors[4] * second_slope if q > 0.0 else 0.0
+        random[i] = q * np.sqrt(np.float32(scatter)) if q > 0.0 else 0.0
+
+
+@kernel
+def flag_lost_gauge(second: Floats, flags: Flags) -> None:
+    for i in range(second.size):
+        flags[i] |= 0 if second[i] == second[i] else NO_SECOND_GAUGE
