@@ -1,0 +1,76 @@
+"""A station's control tables as periods in SI."""
+
+from collections import defaultdict
+from itertools import pairwise
+from typing import Any
+
+from stageflow._controls.control import Control
+from stageflow._controls.methods import METHODS
+from stageflow._problems import suggestion
+from stageflow._register.station import Dated, Period
+from stageflow._register.toml import Mistakes, tables
+from stageflow._time import ALWAYS, FOREVER, iso
+
+_DATES = ("from", "until")
+Entry = tuple[str, Dated | None, Control | None]  # its key in the register; None where it is wrong
+
+
+def controls(station: dict[str, Any], context: dict[str, Any], mistakes: Mistakes) -> tuple[Period, ...]:
+    if not station.get("control"):
+        mistakes.at("control").add("is required; add a [[station.control]] table")
+    entries = [
+        _entry(f"control[{number}]", table, context, mistakes)
+        for number, table in enumerate(tables(station, "station.control", mistakes), 1)
+    ]
+    return _periods(entries, mistakes)
+
+
+def alternatives(
+    station: dict[str, Any], context: dict[str, Any], mistakes: Mistakes
+) -> dict[str, tuple[Period, ...]]:
+    """Tables that share a name are the periods of one alternative."""
+    named: dict[str, list[Entry]] = defaultdict(list)
+    for number, table in enumerate(tables(station, "station.alternative", mistakes), 1):
+        key, name = f"alternative[{number}]", table.get("name")
+        entry = _entry(key, table, context, mistakes, "name")
+        if not isinstance(name, str) or name.strip() in ("", "control"):
+            mistakes.at(f"{key}.name").add('is required; give it as text other than "control"')
+        else:
+            named[name].append(entry)
+    return {name: _periods(entries, mistakes) for name, entries in named.items()}
+
+
+def _entry(key: str, table: dict[str, Any], context: dict[str, Any], mistakes: Mistakes, *more: str) -> Entry:
+    own = ("method", *_DATES, *more)
+    here, method = mistakes.at(key), table.get("method")
+    dates = here.validated(Dated, {name: table[name] for name in _DATES if name in table})
+    if method is None:
+        here.add(f"method: is required; use one of {', '.join(METHODS)}")
+    elif not isinstance(method, str) or method not in METHODS:
+        here.add(f"method: unknown method {method!r}; {suggestion(str(method), METHODS)}")
+    else:
+        settings = {name: value for name, value in table.items() if name not in own}
+        control = here.validated(METHODS[method], settings, own, context)
+        if control and context["units"] != "m":
+            control = control._in_metres(context["units"])
+        return key, dates, control
+    return key, dates, None
+
+
+def _periods(entries: list[Entry], mistakes: Mistakes) -> tuple[Period, ...]:
+    """Each ends at its `until`, or else where the next begins."""
+    dated = sorted(
+        ((dates.span, key, control) for key, dates, control in entries if dates), key=lambda e: e[0]
+    )
+    for ((start, end), key, _), ((following, _), other, _) in pairwise(dated):
+        if start == following:
+            when = "neither has a from" if start == ALWAYS else f"both are from {iso(start)}"
+            mistakes.at(other).add(f"from: overlaps {key}, since {when}; give each its own from")
+        elif following < end < FOREVER:
+            mistakes.at(key).add(f"until: overlaps {other}, which is from {iso(following)}; end it by then")
+    starts = [*(span[0] for span, _, _ in dated[1:]), FOREVER]
+    return tuple(
+        Period(start, min(end, following), control)
+        for ((start, end), _, control), following in zip(dated, starts, strict=False)
+        if control
+    )

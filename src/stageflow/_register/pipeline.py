@@ -1,0 +1,145 @@
+"""The pipeline file: where the register, the archive and the results are."""
+
+import datetime as dt
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from stageflow._errors import ConfigError
+from stageflow._location import Location
+from stageflow._model import Duration, Model
+from stageflow._problems import suggestion
+from stageflow._register.load import Register, pick, read_register
+from stageflow._register.reading import Reading, Zone
+from stageflow._register.station import StationId
+from stageflow._register.toml import Mistakes, read_toml
+from stageflow._units import LengthUnit
+
+# What stageflow keeps in an output folder.
+OUTPUT_FOLDERS = ("flow", "daily", "annual", "balance", "runs", "compare", "report", ".stageflow")
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+Text = Annotated[str, Field(min_length=1)]
+Patterns = Annotated[tuple[Text, ...], BeforeValidator(_listed)]
+
+
+class Columns(Model):
+    """What the archive calls each column."""
+
+    time: Text = "time"
+    stage: Text = "stage"
+    tailwater: Text = "tailwater"
+    crest_tapping: Text = "crest_tapping"
+    quality: Text = "quality"
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if len({name.casefold() for _, name in self}) < len(Columns.model_fields):
+            raise ValueError("two columns have the same name; give each its own")
+        return self
+
+
+class Archive(Model):
+    path: Text
+    units: LengthUnit = "m"
+    timezone: Zone | None = None
+    columns: Columns = Field(default_factory=Columns)
+
+
+class Inbox(Reading):
+    files: Patterns
+    station: StationId | None = None
+
+
+class Gaugings(Model):
+    files: Patterns
+
+
+class _File(Model):
+    stations: Text
+    output: Text
+    archive: Archive
+    inbox: Inbox | None = None
+    gaugings: Gaugings | None = None
+    silent_after: Duration = dt.timedelta(days=2)
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    source: Location
+    register: Location
+    stations: Register
+    output: Location
+    archive: Location
+    archive_format: Archive
+    inbox: Inbox | None
+    gaugings: Gaugings | None
+    silent_after: dt.timedelta
+
+    def select(self, stations: str | Iterable[str] | None = None, catchment: str | None = None) -> Register:
+        """The stations named, with those of the catchment; all of them if neither is given."""
+        names = (
+            list(stations) if isinstance(stations, Iterable) and not isinstance(stations, str) else [stations]
+        )
+        chosen = {pick(self.stations, name, self.register).id for name in names if name is not None}
+        if catchment is not None:
+            known = sorted({one.catchment for one in self.stations.values() if one.catchment})
+            if catchment not in known:
+                remedy = suggestion(catchment, known) if known else "set catchment on its stations"
+                raise ConfigError(f"{self.register}: no station is in the catchment {catchment!r}; {remedy}")
+            chosen |= {name for name, one in self.stations.items() if one.catchment == catchment}
+        elif stations is None:
+            return self.stations
+        return {name: one for name, one in self.stations.items() if name in chosen}
+
+    def matches(self, patterns: Iterable[str]) -> list[Location]:
+        """The files that the patterns of `[inbox]` or `[gaugings]` name, in name order."""
+        found = (file for pattern in patterns for file in self.source.parent.glob(pattern))
+        return sorted(set(found), key=str)
+
+
+def load_pipeline(
+    path: str | os.PathLike[str] | Location, output: str | os.PathLike[str] | None = None
+) -> Pipeline:
+    """A pipeline and its register. Raises `ConfigError`, listing every mistake in both."""
+    source, mistakes = Location.of(path), Mistakes()
+    content = read_toml(source, mistakes)
+    if content and "station" in content and "archive" not in content:
+        raise ConfigError(
+            f"{source}: this is a register. Give a pipeline file, which names it as `stations`."
+        )
+    file = None if content is None else mistakes.at(source).validated(_File, content)
+    named = (content or {}).get("stations")
+    stations = (
+        read_register(Location.of(named, source.parent), mistakes) if named and isinstance(named, str) else {}
+    )
+    if file:
+        archive = Location.of(file.archive.path, source.parent)
+        results = Location.of(file.output, source.parent) if output is None else Location.of(output)
+        if archive.holds(results):
+            mistakes.at(source).add(
+                f"output: {results} is, or lies inside, the archive; choose another folder"
+            )
+        elif any((results / folder).holds(archive) for folder in OUTPUT_FOLDERS):
+            mistakes.at(source).add(f"output: results would be written into the archive, {archive}; move one")
+    mistakes.refuse_if_any()
+    assert file is not None
+    register = Location.of(file.stations, source.parent)
+    return Pipeline(
+        source,
+        register,
+        stations,
+        results,
+        archive,
+        file.archive,
+        file.inbox,
+        file.gaugings,
+        file.silent_after,
+    )

@@ -1,0 +1,182 @@
+"""One station of the register."""
+
+import dataclasses
+import datetime as dt
+import functools
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from stageflow._controls.control import Control, Gauge
+from stageflow._controls.rating import Rating
+from stageflow._controls.shift import Shift, shifts_between
+from stageflow._model import Duration, Model, Moment, Number, Positive
+from stageflow._time import ALWAYS, FOREVER, fixed_offset, iso, micros
+
+_LONGEST_ID = 64  # bytes; percent-encoded, it still fits a folder name
+
+
+class Dated(Model):
+    """Something in force from `from`, inclusive, to `until`, exclusive."""
+
+    start: Moment | None = Field(default=None, alias="from")
+    until: Moment | None = None
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> Self:
+        if self.start and self.until and self.until <= self.start:
+            raise ValueError("until must come after from")
+        return self
+
+    @property
+    def span(self) -> tuple[int, int]:
+        return micros(self.start) if self.start else ALWAYS, micros(self.until) if self.until else FOREVER
+
+
+def _pair(offset: Any) -> Any:
+    if isinstance(offset, int | float) and not isinstance(offset, bool):
+        return offset, offset
+    if not isinstance(offset, list | tuple) or len(offset) != 2:
+        raise ValueError("must be a number, or [start, end] for drift")
+    return offset
+
+
+class Correction(Dated):
+    """An amount added to stage, which drifts linearly in time from its first value to its second."""
+
+    offset: Annotated[tuple[Number, Number], BeforeValidator(_pair)]
+
+    @model_validator(mode="after")
+    def _drift_has_both_ends(self) -> Self:
+        if self.offset[0] != self.offset[1] and not (self.start and self.until):
+            raise ValueError("a drifting offset needs both from and until")
+        return self
+
+    def scaled(self, factor: float) -> Self:
+        return self.model_copy(update={"offset": (self.offset[0] * factor, self.offset[1] * factor)})
+
+
+class Screening(Model):
+    """The tests that set SUSPECT. `rate` is per hour."""
+
+    range: tuple[Number, Number] | None = None
+    rate: Positive | None = None
+    spike: Positive | None = None
+    flat: Duration | None = None
+
+    @field_validator("range")
+    @classmethod
+    def _rises(cls, bounds: tuple[float, float]) -> tuple[float, float]:
+        if bounds[0] >= bounds[1]:
+            raise ValueError("is [lowest, highest]; put the smaller first")
+        return bounds
+
+    def scaled(self, factor: float) -> Self:
+        lengths = {
+            "range": self.range and (self.range[0] * factor, self.range[1] * factor),
+            "rate": self.rate and self.rate * factor,
+            "spike": self.spike and self.spike * factor,
+        }
+        return self.model_copy(update=lengths)
+
+
+@dataclasses.dataclass(frozen=True)
+class Period:
+    """A control, in SI, and the times from `start` up to `end` for which it holds."""
+
+    start: int
+    end: int
+    control: Control
+
+    @functools.cached_property
+    def _unshifted(self) -> dict[str, Any]:
+        return {key: value for key, value in self.control._settings().items() if key != "shift"}
+
+    def shifts(self, first: int = ALWAYS, last: int = FOREVER) -> tuple[Shift, ...]:
+        """The shifts that bear on any time from `first` to `last`."""
+        if not isinstance(self.control, Rating):
+            return ()
+        return shifts_between(self.control.shift, max(first, self.start), min(last, self.end - 1))
+
+    def settings(self, first: int = ALWAYS, last: int = FOREVER) -> dict[str, Any]:
+        """The control as JSON values, with the shifts that bear on those times."""
+        shifts = [shift._as_json() for shift in self.shifts(first, last)]
+        return {**self._unshifted, "shift": shifts} if shifts else self._unshifted
+
+    def dates(self) -> dict[str, str]:
+        ends = {"from": self.start, "until": self.end}
+        return {key: iso(time) for key, time in ends.items() if ALWAYS < time < FOREVER}
+
+
+def _usable_id(text: str) -> str:
+    if not text or text != text.strip() or not text.isprintable():
+        raise ValueError("must be printable text with no space at either end")
+    if len(text.encode()) > _LONGEST_ID:
+        raise ValueError(f"is longer than {_LONGEST_ID} bytes; shorten it")
+    return text
+
+
+def _offset(value: Any) -> dt.timedelta:
+    if not isinstance(value, str) or (offset := fixed_offset(value)) is None:
+        raise ValueError('must be a fixed offset in quotes, such as "+01:00" or "-05:00"')
+    return offset
+
+
+def _time_of_day(value: Any) -> dt.timedelta:
+    match = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(:00)?", str(value))
+    if not match:
+        raise ValueError('must be a time of day such as "09:00"')
+    return dt.timedelta(hours=int(match[1]), minutes=int(match[2]))
+
+
+StationId = Annotated[str, AfterValidator(_usable_id)]
+
+
+class Settings(Model):
+    """The keys of a `[[station]]` table, but for its controls and alternatives."""
+
+    id: StationId
+    name: str | None = None
+    catchment: str | None = None
+    downstream: StationId | None = None
+    area_km2: Positive | None = None
+    units: Literal["m", "ft"] = "m"
+    utc_offset: Annotated[dt.timedelta, BeforeValidator(_offset)] = dt.timedelta(0)
+    day_start: Annotated[dt.timedelta, BeforeValidator(_time_of_day)] = dt.timedelta(0)
+    year_start_month: Annotated[int, Field(ge=1, le=12, strict=True)] = 10
+    max_gap: Duration = dt.timedelta(hours=6)
+    min_coverage: Annotated[Number, Field(ge=0, le=1)] = 0.9
+    second_gauge_max_gap: Duration = dt.timedelta(minutes=30)
+    screening: Screening | None = None
+    correction: tuple[Correction, ...] = ()
+
+
+class Station(Settings):
+    """A validated station, with every length in metres. `units` remains as it was typed."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    source: str  # the register file
+    periods: tuple[Period, ...]  # in order of time
+    alternatives: dict[str, tuple[Period, ...]]
+
+    @property
+    def day_origin(self) -> int:
+        """When the water day of 1 January 1970 began."""
+        return micros(self.day_start - self.utc_offset)
+
+    def periods_between(self, first: int, last: int) -> list[Period]:
+        return [period for period in self.periods if period.start <= last and period.end > first]
+
+    def corrections_between(self, first: int, last: int) -> list[Correction]:
+        return [one for one in self.correction if one.span[0] <= last and one.span[1] > first]
+
+    def second_gauges(self, first: int = ALWAYS, last: int = FOREVER) -> set[Gauge]:
+        """The second gauges that the controls of those times declare."""
+        declared = (period.control._declared_gauge() for period in self.periods_between(first, last))
+        return {gauge for gauge in declared if gauge}
+
+    def with_alternative(self, name: str) -> Self:
+        """This station with an alternative in place of its controls."""
+        return self.model_copy(update={"periods": self.alternatives[name]})

@@ -1,0 +1,33 @@
+"""Rating a Polars frame of readings, for records that do not come from an archive."""
+
+import polars as pl
+
+from stageflow._arrays import as_floats
+from stageflow._levels import in_metres
+from stageflow._register.station import Station
+from stageflow._series.rated import rate
+from stageflow._series.readings import SECOND_GAUGES, Piece, merge
+from stageflow._time import micros
+
+
+def flow_frame(station: Station, readings: pl.DataFrame) -> pl.DataFrame:
+    """The `flow` table of a frame with `time`, `stage` and optionally the second gauges and `quality`."""
+    levels = [name for name in ("stage", *SECOND_GAUGES) if name in readings.columns]
+    columns = {name: in_metres(as_floats(readings[name].cast(pl.Float64))) for name in levels}
+    columns["quality"] = pl.int_range(readings.height, dtype=pl.Int32, eager=True).to_numpy()
+    merged = merge(
+        [Piece(readings["time"].dt.epoch("us").to_numpy(), columns)], micros(station.second_gauge_max_gap)
+    )
+    rated = rate(station, merged)
+    labels = readings.get_column("quality", default=pl.Series([None] * readings.height)).cast(pl.String)
+    return pl.DataFrame(
+        {
+            "station": pl.repeat(station.id, merged.time.size, eager=True),
+            "time": pl.Series(merged.time).cast(pl.Datetime("us", "UTC")),
+            "stage": pl.Series(rated.stage).fill_nan(None),
+            "discharge": pl.Series(rated.flow.discharge).fill_nan(None),
+            "uncertainty": pl.Series(rated.flow.uncertainty).cast(pl.Float32).fill_nan(None),
+            "flags": rated.flow.flags,
+            "quality": labels if merged.quality is None else labels.gather(merged.quality),
+        }
+    )

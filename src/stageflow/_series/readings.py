@@ -1,0 +1,106 @@
+"""One station's readings on one clock, merged from whatever pieces they came in."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stageflow._arrays import Floats, Integers, frozen
+from stageflow._controls.control import Gauge
+from stageflow._jit import kernel
+
+Codes = NDArray[np.int32]
+SECOND_GAUGES: tuple[Gauge, ...] = ("tailwater", "crest_tapping")
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Rows of one file, with the columns that it has: levels in metres, and `quality` as codes."""
+
+    time: Integers
+    columns: dict[str, NDArray[Any]]
+
+    def take(self, rows: slice | Integers) -> "Piece":
+        return Piece(self.time[rows], {name: values[rows] for name, values in self.columns.items()})
+
+    def in_order(self) -> "Piece":
+        """Sorted by time. Rows of one time keep their order."""
+        return (
+            self
+            if (self.time[1:] >= self.time[:-1]).all()
+            else self.take(np.argsort(self.time, kind="stable"))
+        )
+
+    def between(self, first: int, last: int) -> "Piece":
+        """Of a piece in order, the rows from `first` to `last`."""
+        return self.take(slice(*np.searchsorted(self.time, [first, last + 1])))
+
+
+@dataclass(frozen=True)
+class Readings:
+    """`time` rises strictly. Levels are in metres, and NaN where missing."""
+
+    time: Integers
+    stage: Floats
+    seconds: dict[Gauge, Floats] = field(default_factory=dict)
+    quality: Codes | None = None  # indexes into `labels`; -1 for none
+    labels: Sequence[str] = ()
+    overruled: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # the time of each lost row
+
+    def rows(self, start: int, end: int) -> slice:
+        """The rows from the time `start` up to `end`."""
+        first, last = np.searchsorted(self.time, [start, end]).tolist()
+        return slice(first, last)
+
+
+def merge(pieces: Sequence[Piece], second_gauge_max_gap: int, labels: Sequence[str] = ()) -> Readings:
+    """Where a time occurs twice, the later row wins, for the columns that its piece has."""
+    time, stage, overruled = _latest(pieces, "stage")
+    seconds = {}
+    for gauge in SECOND_GAUGES:
+        if any(gauge in piece.columns for piece in pieces):
+            own_time, level, _ = _latest(pieces, gauge)
+            seconds[gauge] = np.empty(time.size)
+            _interpolate(frozen(own_time), frozen(level), frozen(time), second_gauge_max_gap, seconds[gauge])
+    own_time, quality, _ = _latest(pieces, "quality")
+    if own_time.size and not np.array_equal(own_time, time):
+        nearest = np.minimum(np.searchsorted(own_time, time), own_time.size - 1)
+        quality = np.where(own_time[nearest] == time, quality[nearest], np.int32(-1))
+    return Readings(time, stage, seconds, quality if own_time.size else None, labels, overruled)
+
+
+def _latest(pieces: Sequence[Piece], column: str) -> tuple[Integers, NDArray[Any], Integers]:
+    """A column's distinct times, the last value given for each, and the times of the rows that lost."""
+    having = [piece for piece in pieces if column in piece.columns and piece.time.size]
+    if not having:
+        return np.empty(0, np.int64), np.empty(0), np.empty(0, np.int64)
+    time, values = having[0].time, having[0].columns[column]
+    if len(having) > 1:
+        time = np.concatenate([piece.time for piece in having])
+        values = np.concatenate([piece.columns[column] for piece in having])
+    if (time[1:] > time[:-1]).all():
+        return time, values, time[:0]
+    order = np.argsort(time, kind="stable")
+    time = time[order]
+    last = np.append(time[1:] != time[:-1], True)
+    return time[last], values[order[last]], time[~last]
+
+
+@kernel
+def _interpolate(own_time: Integers, level: Floats, time: Integers, max_gap: int, out: Floats) -> None:
+    """Linear between two readings that are no more than `max_gap` apart."""
+    before, after = -1, 0
+    for i in range(time.size):
+        while after < own_time.size and (own_time[after] < time[i] or math.isnan(level[after])):
+            if not math.isnan(level[after]):
+                before = after
+            after += 1
+        out[i] = math.nan
+        if after < own_time.size and own_time[after] == time[i]:
+            out[i] = level[after]
+        elif after < own_time.size and before >= 0 and own_time[after] - own_time[before] <= max_gap:
+            share = (time[i] - own_time[before]) / (own_time[after] - own_time[before])
+            out[i] = level[before] + share * (level[after] - level[before])

@@ -1,0 +1,54 @@
+"""The columns of the result tables. The writer, `export` and the manual all follow this one list."""
+
+from typing import Literal, NamedTuple
+
+FORMAT = 1  # of result files and of the state kept beside them
+
+
+class Column(NamedTuple):
+    name: str
+    kind: Literal["text", "time", "date", "float64", "float32", "uint32"]
+    unit: str
+    meaning: str
+
+
+_STATION = Column("station", "text", "", "the station's id")
+_DATE = Column("date", "date", "", "the date on which the water day starts")
+_UNCERTAINTY = Column("uncertainty", "float32", "%", "relative, expanded (95 %, k = 2)")
+_TOTALS = (
+    Column("mean", "float64", "m3/s", "over the covered time; null under `min_coverage`"),
+    Column("min", "float64", "m3/s", "the lowest record"),
+    Column("max", "float64", "m3/s", "the highest record"),
+    Column("volume", "float64", "m3", "what passed in the covered time; null where the mean is"),
+    _UNCERTAINTY,
+    Column("coverage", "float64", "", "the share of the time that was integrated, 0 to 1"),
+    Column("flags", "uint32", "", "the union of the records' flags"),
+)
+
+TABLES: dict[str, tuple[Column, ...]] = {
+    "flow": (
+        _STATION,
+        Column("time", "time", "", "UTC, to the microsecond"),
+        Column("stage", "float64", "m", "after corrections, before any shift"),
+        Column("discharge", "float64", "m3/s", "null where a flag says why"),
+        _UNCERTAINTY,
+        Column("flags", "uint32", "", "the sum of the flags' bits"),
+        Column("quality", "text", "", "the source's own code"),
+    ),
+    "daily": (_STATION, _DATE, *_TOTALS),
+    "annual": (
+        _STATION,
+        Column("start", "date", "", "the first day of the water year"),
+        *_TOTALS,
+        Column("max_time", "time", "", "when the highest record first came, in UTC"),
+        Column("runoff_mm", "float64", "mm", "the volume over `area_km2`"),
+    ),
+    "balance": (
+        _STATION,
+        _DATE,
+        Column("inflow", "float64", "m3/s", "the sum of the means of the stations directly upstream"),
+        Column("outflow", "float64", "m3/s", "this station's mean"),
+        Column("gain", "float64", "m3/s", "outflow less inflow"),
+        Column("gain_uncertainty", "float64", "m3/s", "expanded (95 %, k = 2)"),
+    ),
+}
