@@ -7,6 +7,7 @@ from typing import Unpack
 import polars as pl
 
 from stageflow._api.read import ReadingOptions, check_station, reading_of
+from stageflow._arrays import Floats
 from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._readers.whole import read_whole
@@ -48,11 +49,11 @@ def flow_of_file(
     records = whole.records[station.id]
     if "stage" not in records.columns:
         raise DataError(
-            f"{place}: the file has a second gauge but no stage. Name the stage with --stage-column, or ingest "
-            "this file and the stage's into an archive and use `stageflow run`."
+            f"{place}: the file has a second gauge but no stage. Name the stage with --stage-column, or "
+            "ingest this file and the stage's into an archive and use `stageflow run`."
         )
     unused = [
-        f'{place}: the {gauge} readings are not used. To use them, set second_gauge = "{gauge}" on the control.'
+        f'{place}: the {gauge} readings are not used. Set second_gauge = "{gauge}" to use them.'
         for gauge in SECOND_GAUGES
         if gauge in records.columns and gauge not in station.second_gauges()
     ]
@@ -64,8 +65,10 @@ def _at_the_stages_times(records: pl.DataFrame, station: Station) -> pl.DataFram
     table, staged = plain(records), records["stage"].is_not_null()
     if staged.all():
         return table
-    seconds = {gauge: table[gauge].to_numpy() for gauge in SECOND_GAUGES if gauge in table.columns}
+    seconds: dict[str, Floats] = {
+        gauge: table[gauge].to_numpy() for gauge in SECOND_GAUGES if gauge in table.columns
+    }
     rows = table.filter(staged)
-    pieces = [Piece(times_of(rows), {"stage": rows["stage"].to_numpy()}), Piece(times_of(table), {**seconds})]
+    pieces = [Piece(times_of(rows), {"stage": rows["stage"].to_numpy()}), Piece(times_of(table), seconds)]
     joined = merge(pieces, micros(station.second_gauge_max_gap)).seconds
     return rows.with_columns(pl.Series(gauge, levels) for gauge, levels in joined.items())

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, TypedDict, Unpack
 
 import polars as pl
@@ -28,7 +28,7 @@ class ReadingOptions(TypedDict, total=False):
     missing: str | float | Sequence[str | float] | None
 
 
-def reading_of(options: ReadingOptions) -> Reading:
+def reading_of(options: Mapping[str, object]) -> Reading:
     try:
         return Reading.model_validate({name: value for name, value in options.items() if value is not None})
     except ValidationError as invalid:

@@ -40,9 +40,9 @@ def ingest(
     if as_json:
         print(json.dumps(dataclasses.asdict(summary)))
     else:
-        stations = len(summary.stations)
+        files, stations = summary.files, len(summary.stations)
         print(
-            f"Ingested {summary.files - len(summary.failed):,} of {summary.files:,} file{'s' * (summary.files != 1)} "
+            f"Ingested {files - len(summary.failed):,} of {files:,} file{'s' * (files != 1)} "
             f"for {stations:,} station{'s' * (stations != 1)}: {summary.added:,} records added, "
             f"{summary.revised:,} revised, {summary.unchanged:,} unchanged"
             + f", {summary.unreadable:,} unreadable" * (summary.unreadable > 0)

@@ -85,7 +85,8 @@ def _stage(number: int, source: StageFile, station: str | None, staging: Staging
         for frame in source:
             for name, part in by_station(frame, station):
                 if name is None:
-                    return f"{source.place}: the file does not name its station. Give --station, or add a station column."
+                    remedy = "Give --station, or add a station column."
+                    return f"{source.place}: the file does not name its station. {remedy}"
                 staging.add(number, name, part)
     except DataError as refusal:
         return str(refusal)
@@ -137,13 +138,13 @@ def _remarks(station: str, years: list[Merged]) -> Iterator[str]:
         yield f"station {station!r}: {erased:,} archived readings were replaced by missing values."
     if overlaid := sorted({name for year in years for name in year.overlaid}):
         yield (
-            f"station {station!r}: the same period is also in {_some(overlaid)}, which ingest did not write and "
-            "has left unchanged. Where a time is in both, the ingested reading is used."
+            f"station {station!r}: the same period is also in {_some(overlaid)}, which ingest did not write "
+            "and has left alone. Where a time is in both, the ingested reading is used."
         )
     if shadowing := sorted({name for year in years for name in year.shadowing}):
         yield (
-            f"station {station!r}: the same period is also in {_some(shadowing)}. Where a time is in both, the "
-            "ingested reading is NOT used, since files later in name order win. Move that into "
+            f"station {station!r}: the same period is also in {_some(shadowing)}. Where a time is in both, "
+            "the ingested reading is NOT used, since files later in name order win. Move that into "
             f"station={folder_name(station)}/ under a name that comes before '{LATE}'."
         )
 

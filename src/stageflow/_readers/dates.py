@@ -16,6 +16,7 @@ _MONTHS = (
     "jan ene gen", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mag mei", "jun juin giu",
     "jul juil lug", "aug aou ago", "sep set", "oct okt ott", "nov", "dec dez dic",
 )  # fmt: skip
+_DATE_CHARACTERS = re.compile(r"[a-z0-9\s.,/_'\"\\\u2010-\u2015\u5e74\u6708\u65e5-]*[a-z0-9\u65e5][\s.,'\"]*")
 _FILLER = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|at|de|t")
 
 # Hours east of Greenwich. CST, AST and IST each name several zones, so they are not here.
@@ -55,7 +56,11 @@ def time_of_day(text: str) -> int | None:
 @functools.lru_cache(maxsize=1 << 15)
 def readings(text: str) -> dict[str, int]:
     """The day since 1970 that a date means in each order that fits; under "" if it needs no order."""
-    folded = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
+    folded = "".join(
+        it for it in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(it)
+    )
+    if not _DATE_CHARACTERS.fullmatch(folded):  # what else is there may have been the clock
+        return {}
     numbers = re.findall(r"[0-9]+", unicodedata.normalize("NFKC", text))
     words = [word for word in re.findall("[a-z]+", folded) if not _FILLER.fullmatch(word)]
     options: dict[str, Sequence[str]] = {}

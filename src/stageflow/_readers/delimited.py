@@ -51,7 +51,10 @@ def sections(pieces: Iterable[Piece], mark: bytes) -> Iterator[Iterator[Piece]]:
         section, held = 0, Piece(b"", 1, 0)
         for piece in pieces:
             piece = Piece(held.data + piece.data, piece.line - held.lines, held.lines + piece.lines)
-            while b"\n#" in piece.data and (match := opening.search(piece.data)):
+            # Lines above the first table's own `#` lines are its title.
+            start = max(piece.data.find(mark), 0) if piece.line == 1 else 0
+            while b"\n#" in piece.data and (match := opening.search(piece.data, start)):
+                start = 0
                 head, piece = piece.split(match.end())
                 yield section, head
                 section += 1

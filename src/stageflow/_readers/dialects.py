@@ -49,7 +49,8 @@ def facts_of(grid: Grid) -> Facts:
         for fact, names in _TITLE_KEYS.items()
     }
     zone = stated["zone"] and stated_zone(stated["zone"])
-    facts = Facts(stated["station"], stated["unit"], stated["parameter"], zone, stated["missing"])
+    unit = stated["unit"] or _unit_in_prose(grid.title)
+    facts = Facts(stated["station"], unit, stated["parameter"], zone, stated["missing"])
     names = [key(heading) for heading in grid.headings]
     for dialect in (_usgs, _environment_agency, _canada, _wiski, _toa5, _hobo, _solinst):
         if known := dialect(grid, names, pairs, facts):
@@ -69,14 +70,21 @@ def _pairs(title: list[list[str]]) -> dict[str, str]:
     return pairs
 
 
+def _unit_in_prose(title: list[list[str]]) -> str | None:
+    """As in "Water levels in feet". A line with a figure is about something else, such as a datum."""
+    lines = [describe(cell) for row in title if len(row) == 1 for cell in row if not re.search(r"\d", cell)]
+    units = {line.unit for line in lines if line.role == "stage" and line.unit}
+    return units.pop() if len(units) == 1 else None
+
+
 def _usgs(grid: Grid, names: list[str], _: dict[str, str], facts: Facts) -> Facts | None:
-    if "siteno" not in names or "agencycd" not in names:
+    if "siteno" not in names or not {"agencycd", "tzcd"}.intersection(names):
         return None
     lines = (re.match(r"#\s+(\d+)\s+(\d{5})\s+(?:\d{5}\s+)?(.+)", ", ".join(row)) for row in grid.title)
     listed = {(line[1], line[2]): line[3] for line in lines if line}
-    meanings = {names.index("agencycd"): ""}
+    meanings = {at: "" for at, name in enumerate(names) if name == "agencycd"}
     for at, heading in enumerate(grid.headings):
-        if code := re.fullmatch(r"(?i)(\d+)_(\d{5})(?:_\d{5})?(_cd)?", heading):
+        if code := re.fullmatch(r"(?i)(\d+)[_ ](\d{5})(?:[_ ]\d{5})?([_ ]cd)?", heading):
             meaning = listed.get((code[1], code[2])) or _USGS_PARAMETERS.get(code[2], "")
             meanings[at] = "status" if code[3] else meaning if describe(meaning).role else "distance"
     codes = {"CST": "-06:00", "AST": "-04:00", "SST": "-11:00", "GST": "+10:00", "CHST": "+10:00"}
@@ -100,7 +108,11 @@ def _canada(grid: Grid, names: list[str], _: dict[str, str], facts: Facts) -> Fa
     if "id" not in names or not any("niveaudeau" in name or name == "valuevaleur" for name in names):
         return None
     meanings = {names.index("id"): "station"}
-    return replace(facts, meanings=meanings, series=lambda code: (None, _CANADIAN_PARAMETERS.get(code, code)))
+    return replace(
+        facts,
+        meanings=meanings,
+        series=lambda code: (None, _CANADIAN_PARAMETERS.get(code.removesuffix(".0"), code)),
+    )
 
 
 def _wiski(_: Grid, names: list[str], pairs: dict[str, str], facts: Facts) -> Facts | None:
@@ -115,7 +127,7 @@ def _wiski(_: Grid, names: list[str], pairs: dict[str, str], facts: Facts) -> Fa
 
 def _toa5(grid: Grid, _: list[str], __: dict[str, str], facts: Facts) -> Facts | None:
     first = next((row for row in grid.title if row[0].upper() == "TOA5"), None)
-    return (first and Facts(station=first[1] if len(first) > 1 else None, missing="-7999")) or None
+    return Facts(station=first[1] if len(first) > 1 else None, missing="-7999") if first else None
 
 
 def _hobo(grid: Grid, names: list[str], pairs: dict[str, str], facts: Facts) -> Facts | None:

@@ -28,6 +28,7 @@ class _Unreadable:
 @dataclass
 class Findings:
     stations: set[str] = field(default_factory=set)  # every id that the file states, wanted or not
+    has_number: bool = False
     _notes: dict[str, None] = field(default_factory=dict)
     _unreadable: dict[tuple[str, str], _Unreadable] = field(default_factory=dict)
 

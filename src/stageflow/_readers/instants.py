@@ -45,7 +45,7 @@ class Instants:
         if stated and given and _time.zone(stated) != _time.zone(given):
             remark = f"times are read in {stated}, as the file or its format states, not in {given}."
         elif not stated and facts.usual_zone and not given:
-            remark = f"times are read in {facts.usual_zone}, as this agency writes them. --timezone overrides that."
+            remark = f"times are read in {facts.usual_zone}, this agency's habit. --timezone overrides that."
         elif not stated and facts.usual_zone and given and _time.zone(given) != _time.zone(facts.usual_zone):
             remark = f"times are read in {given}, though this agency writes them in {facts.usual_zone}."
         reader = TimeReader(
@@ -99,14 +99,17 @@ class Instants:
                     rows = local & codes.eq_missing(code).to_numpy()
                     local = local & ~rows
                     yield zone, np.flatnonzero(rows)
+                elif self.zone:
+                    unknown = f"the zone {code[:20]!r} is not known, so its rows are read in {self.zone}."
+                    self.findings.note(f"{self.grid.source}: {unknown}")
         if not local.any():
             return
         if not self.zone:
             at = int(local.argmax())
             raise DataError(
-                f"{self.grid.place(block.rows[at])}: the time '{_cells(block, self.layout)[at]}' has no time zone "
-                "that is known. Give --timezone: a name such as Europe/London if the clock follows summer time, "
-                "or an offset such as +00:00 if it does not."
+                f"{self.grid.place(block.rows[at])}: the time '{_cells(block, self.layout)[at]}' has no "
+                "time zone that is known. Give --timezone: a name such as Europe/London if the clock follows "
+                "summer time, or an offset such as +00:00 if it does not."
             )
         if self.remark:
             self.findings.note(f"{self.grid.source}: {self.remark}")

@@ -15,8 +15,8 @@ from stageflow._units import METRES_PER, SENTINELS
 
 # Punctuation alone, the usual words for no value, spreadsheet errors, and the USGS's reasons for a gap.
 _TOKENS = (
-    r"(?i)^(?:[^\w]+|_+|na|n/a|n\.a\.?|nd|[+-]?nan|[+-]?inf(?:inity)?|null|none|nil|m|miss(?:ing)?|no ?data|gap|"
-    r"err(?:or)?|#[\w/]+[!?]?|l(?:ü|ue)cke|ice|eqp|ssn|dis|rat|mnt|fld|dry|bkw|zfl|pr|tst)$"
+    r"(?i)^(?:[^\w]+|_+|na|n/a|n\.a\.?|nd|[+-]?nan|[+-]?inf(?:inity)?|null|none|nil|m|miss(?:ing)?|"
+    r"no ?data|gap|err(?:or)?|#[\w/]+[!?]?|l(?:ü|ue)cke|ice|eqp|ssn|dis|rat|mnt|fld|dry|bkw|zfl|pr|tst)$"
 )
 
 

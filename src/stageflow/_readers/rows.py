@@ -9,21 +9,17 @@ import polars as pl
 from numpy.typing import NDArray
 
 from stageflow._errors import DataError
+from stageflow._readers.columns import Column
 from stageflow._readers.findings import Findings
+from stageflow._readers.gauge_columns import NotStageError, gauge_columns, quality_columns
 from stageflow._readers.grid import Block, Grid, tidy, trimmed
 from stageflow._readers.headings import key
 from stageflow._readers.instants import Instants
-from stageflow._readers.layout import (
-    Column,
-    Layout,
-    NotStageError,
-    gauge_columns,
-    heading_score,
-    layout_of,
-    quality_columns,
-)
+from stageflow._readers.layout import Layout, layout_of
 from stageflow._readers.levels import LevelReader, Levels
+from stageflow._readers.misfits import require_clock, require_headings, require_one_series
 from stageflow._readers.numbers import CellError
+from stageflow._readers.strays import account_for, is_empty
 from stageflow._register.reading import Reading
 from stageflow._store.merge_records import UNREADABLE
 
@@ -86,18 +82,23 @@ class _TableReader:
     def read(self, block: Block) -> Iterator[pl.DataFrame]:
         block = block.where(block.rows > self.layout.last_heading_row)
         times = self.instants.read(block)
-        good = times.readable & _is_empty(block.cells[-1])
+        good = times.readable & is_empty(block.cells[-1])
         if not good.all():
-            self._account_for(block.where(~good), times.readable[~good])
+            require_headings(block, times.readable & ~good, self.grid)
+            account_for(
+                block.where(~good), times.readable[~good], self.grid, self.layout, self.reading, self.findings
+            )
             block, times = block.where(good), times.where(good)
         for labels, rows in self._by_series(block):
             series = self.series[labels] = self.series.get(labels) or self._series(labels)
             if isinstance(series, _Series):
                 stations, rows = self._stations(block, rows, series)
                 if rows.any():
-                    part = block.where(rows)
+                    part, when = block.where(rows), times.where(rows)
                     frame = self._frame(part, series, stations)
-                    yield from series.instants.in_utc(frame, times.where(rows), part)
+                    require_clock(frame, when, self.grid, self.layout)
+                    require_one_series(frame, when, part, self.grid, self.layout)
+                    yield from series.instants.in_utc(frame, when, part)
 
     def finish(self) -> Iterator[pl.DataFrame]:
         levels = [series for series in self.series.values() if isinstance(series, _Series)]
@@ -109,36 +110,6 @@ class _TableReader:
             self.findings.note(f"{self.grid.source}: left out the rows of {name!r}, which is not a stage.")
         for series in levels:
             yield from series.instants.held_back()
-
-    def _account_for(self, block: Block, timed: NDArray[np.bool_]) -> None:
-        """Rows that give no record are empty, remarks, the headings again, or unreadable."""
-        filled = np.array([~_is_empty(cells) for cells in block.cells]).any(axis=0)
-        remark = trimmed(block.cells[0]).str.starts_with("#").fill_null(False).to_numpy()
-        dated = trimmed(block.cells[self.layout.time.index]).str.contains(r"^\d").fill_null(False).to_numpy()
-        lost = filled & ~remark
-        for at in np.flatnonzero(filled & ~dated)[:1000]:
-            lost[at] &= not self._repeats_headings(block, at)
-        causes = {
-            "the time cannot be read; left out.": lost & ~timed,
-            "there are more cells than headings, as with a decimal comma outside quotes; left out.": lost
-            & timed,
-        }
-        for cause, rows in causes.items():
-            if rows.any():
-                example = (self.grid.separator or ",").join(tidy(block.row(int(rows.argmax()))))
-                self.findings.add_unreadable(self.grid, cause, block.rows[rows], example)
-
-    def _repeats_headings(self, block: Block, at: int) -> bool:
-        """Joined files repeat their headings. Under other headings or another title, rows may mean anything."""
-        cells, facts = tidy(block.row(at)), self.layout.facts
-        same = list(map(key, cells)) == list(map(key, self.grid.headings))
-        titled = facts.station or facts.unit or facts.zone or facts.parameter or self.layout.last_heading_row
-        if (same and titled) or (not same and heading_score(cells, self.reading) >= 1):
-            raise DataError(
-                f"{self.grid.place(block.rows[at])}: a second table starts here, which may be of another "
-                "station or unit. Put each table in a file of its own."
-            )
-        return same
 
     def _by_series(self, block: Block) -> Iterator[tuple[tuple[str | None, ...], NDArray[np.bool_]]]:
         if not self.labels:
@@ -166,13 +137,13 @@ class _TableReader:
             earlier = self.parameters.setdefault((station, gauge), stated["parameter"])
             if key(earlier) != key(stated["parameter"]):
                 raise DataError(
-                    f"{self.grid.source}: the rows of {earlier!r} and of {stated['parameter']!r} could each be "
-                    f"the {gauge}. Keep one of these series in the file."
+                    f"{self.grid.source}: the rows of {earlier!r} and of {stated['parameter']!r} could each "
+                    f"be the {gauge}. Keep one of these series in the file."
                 )
         if "stage" in columns and columns["stage"].says.role == "elevation" and not self.reading.stage_column:
             self.findings.note(
-                f"{self.grid.source}: {columns['stage'].name!r} is taken as the stage, so the station's controls "
-                "must be on its datum."
+                f"{self.grid.source}: {columns['stage'].name!r} is taken as the stage, so the station's "
+                "controls must be on its datum."
             )
         missing = (*self.reading.missing, *filter(None, [facts.missing]))
         gauges = {
@@ -192,7 +163,8 @@ class _TableReader:
             return unit
         if not (usual := self.request.usual_unit):
             raise DataError(
-                f"{source}: the file does not state the unit of {column.name!r}. Give --units m, cm, mm, ft or in."
+                f"{source}: the file does not state the unit of {column.name!r}. "
+                "Give --units m, cm, mm, ft or in."
             )
         self.findings.note(
             f"{source}: the file states no unit for {column.name!r}, so it is read in the station's units, "
@@ -246,6 +218,7 @@ class _TableReader:
             levels = reader.read(cells)
         except CellError as problem:
             raise DataError(f"{self.grid.place(block.rows[problem.index])}: {problem}") from None
+        self.findings.has_number = self.findings.has_number or bool(np.isfinite(levels.metres).any())
         if (bad := levels.unreadable).any():
             cause = (
                 f"{column.name!r} is not a number; taken as missing. If it marks a gap, give it to --missing."
@@ -263,9 +236,3 @@ class _TableReader:
         if len(codes) == 1:
             return codes[0].fill_null("")
         return pl.select(pl.concat_str(map(pl.lit, codes), separator=";", ignore_nulls=True)).to_series()
-
-
-def _is_empty(cells: pl.Series) -> NDArray[np.bool_]:
-    if cells.null_count() == len(cells):
-        return np.ones(len(cells), np.bool_)
-    return trimmed(cells).is_null().to_numpy()

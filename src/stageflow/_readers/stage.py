@@ -16,8 +16,9 @@ from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._readers import delimited, rows, source, text, zrxp
 from stageflow._readers.findings import Findings
+from stageflow._readers.gauge_columns import NotStageError
 from stageflow._readers.grid import Block, Grid, NoTableError
-from stageflow._readers.layout import NotStageError, heading_score
+from stageflow._readers.layout import heading_score
 from stageflow._readers.rows import Request
 from stageflow._register.reading import Reading
 from stageflow._store.merge_records import GAUGES
@@ -50,9 +51,9 @@ class StageFile:
             count += frame.height
             yield frame if station is None else frame.drop("station", strict=False)
         stated = sorted(self.findings.stations)
-        if count:
+        if count and (self.findings.has_number or not self.findings.unreadable):
             return
-        if station is None or station in stated or not stated:
+        if count or station is None or station in stated or not stated:
             problems = [line.removeprefix(f"{self.place}: ") for line in self.findings.warnings]
             raise DataError(
                 " ".join([f"{self.place}: the file has no readings that can be used.", *problems])
@@ -145,6 +146,6 @@ def _keep_sheets_apart(grid: Grid, frame: pl.DataFrame, spans: dict[str, tuple[i
             (start < other_end and other_start < end) or spans[other] == (start, end)
         ):
             raise DataError(
-                f"{grid.source} covers the same time as {other.rpartition(', sheet')[2].strip()}, so they may be "
-                "different stations. Save each sheet as a file, or give each a station column."
+                f"{grid.source} covers the same time as {other.rpartition(', sheet')[2].strip()}, so they "
+                "may be different stations. Save each sheet as a file, or give each a station column."
             )

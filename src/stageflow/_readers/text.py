@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import IO, NamedTuple
 
@@ -20,6 +21,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+# Only at the end of a cell: within one, NULs are damage, and closing up could join two readings into one.
+_PADDING = re.compile(rb'(?<!\x00)\x00++(?=[,;|\t\n"])')
 
 
 class Piece(NamedTuple):
@@ -113,18 +117,13 @@ def _end_of_rows(data: bytes) -> int:
 
 
 def _as_utf8(data: bytes) -> bytes:
+    """Digits are the same in every code page, so taking Windows-1252 can touch only names and remarks."""
+    if b"\x00" in data:
+        data = _PADDING.sub(b"", data)
     if data.isascii():
         return data
-    try:
-        text = data.decode()
-    except UnicodeDecodeError:
-        text = "\n".join(map(_decode_line, data.split(b"\n")))
-    return text.replace("\ufeff", "").encode()
-
-
-def _decode_line(line: bytes) -> str:
-    """Digits are the same in every code page, so the choice of one can touch only names and remarks."""
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    text = data.decode(errors="surrogateescape")
+    text = _STRAY_BYTES.sub(
+        lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
+    )
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\xa0", " ")).encode()

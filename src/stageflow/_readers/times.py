@@ -28,7 +28,10 @@ _RESPELLINGS = (
     (r"(?i)( \d{1,2})( ?[ap]m)$", "$1:00$2"),
 )
 _FIRST, _LAST = (
-    np.datetime64(str(year), "us").astype(np.int64) for year in (dates.YEARS.start, dates.YEARS.stop)
+    int(np.datetime64(str(year), "us").astype(np.int64)) for year in (dates.YEARS.start, dates.YEARS.stop)
+)
+DAY_NUMBERS = (
+    "the times are a spreadsheet's day numbers. Format that column as dates and save the file again."
 )
 _SWAPPED = {"dmy": "mdy", "mdy": "dmy"}
 
@@ -113,8 +116,17 @@ def joined(date: pl.Series, clock: pl.Series) -> pl.Series:
     """A date column and a time-of-day column as one. The clock may also be 930, 0930 or 093000."""
     day = trimmed(date).str.replace(r"(?i)[T ]+(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$", "")
     time = trimmed(clock).str.replace(r"^(?:1899-12-3[01]|1970-01-01)[T ]", "")
+    if time.str.contains(r"^\d{3,4}$").any():  # then 15 is a quarter past midnight
+        time = time.str.zfill(3).zip_with(time.str.contains(r"^\d\d?$"), time)
+    if time.str.contains(r"^\d*[.,](?:\d|[6-9]\d|\d{3,})$").any():  # then 0.25 is a fraction, not 00:25
+        time = time.set(time.str.contains(r"^\d*[.,]\d+$").fill_null(False), None)
     time = time.str.replace(r"^(\d{1,2})(\d\d)$", "$1:$2").str.replace(r"^(\d\d)(\d\d)(\d\d)$", "$1:$2:$3")
     return day + " " + time.str.replace(r"^1900-01-01 00:00:00$", "24:00")
+
+
+def is_day_number(text: str) -> bool:
+    """Whether a cell may be a spreadsheet's count of days, whose first day the cell does not show."""
+    return re.fullmatch(r"[1-6]\d{4}(?:[.,]\d+)?", text.strip()) is not None
 
 
 def has_date(text: str) -> bool:

@@ -37,7 +37,7 @@ def survey(archive: Location) -> dict[str, list[str]]:
         elif name.lower().endswith(".parquet"):
             folder, inside, _ = name.partition("/")
             found[folder.removeprefix("station=") if inside else name[: -len(".parquet")]].append(name)
-    stations = defaultdict(list)
+    stations: dict[str, list[str]] = defaultdict(list)
     for folder, names in found.items():
         stations[station_id(folder)] += names
     return stations
@@ -105,7 +105,7 @@ class StationFiles:
         return sorted(name for name in self.names if name >= start and not self._is_marked(name))
 
     def may_hold(self, name: str, first: int, last: int) -> bool:
-        """Whether a user's file may have times in this span. Its columns' names and zone are not known here."""
+        """Whether a user's file may have times in this span. Its time column and zone are not known."""
         try:
             with (self.archive / name).open() as file:
                 footer = pq.read_metadata(file)
