@@ -1,5 +1,10 @@
 """Results go to standard output, messages to standard error. Users' text is never read as markup."""
 
+import contextlib
+import json
+import sys
+from collections.abc import Callable, Iterator
+
 from rich.console import Console
 
 
@@ -26,3 +31,21 @@ def warn(text: str) -> None:
 
 def error(text: str) -> None:
     messages().print(f"error: {text}", style="red")
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+@contextlib.contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None] | None]:
+    """On a terminal, a function of the work done and the work in all that draws a bar."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+
+    columns = (title, progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn())
+    with progress.Progress(*columns, console=messages(), transient=True) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

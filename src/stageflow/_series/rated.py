@@ -9,7 +9,7 @@ from stageflow._arrays import Flags, Floats, Integers, Singles, frozen
 from stageflow._controls.rater import Flow, Rater, empty_flow
 from stageflow._controls.shift import shift_amounts
 from stageflow._controls.terms import PARTS
-from stageflow._flags import ADJUSTED, MISSING, NO_CONTROL
+from stageflow._flags import ADJUSTED, MISSING, NO_CONTROL, Flag
 from stageflow._jit import kernel
 from stageflow._register.station import Correction, Period, Station
 from stageflow._series.readings import Readings
@@ -87,3 +87,21 @@ def _mark(stage: Floats, marks: Flags, flags: Flags) -> None:
     """A missing reading is neither adjusted nor suspect."""
     for i in range(stage.size):
         flags[i] |= MISSING if math.isnan(stage[i]) else marks[i]
+
+
+def flag_counts(flags: Flags) -> dict[str, int]:
+    """How many records have each flag that occurs."""
+    counts = np.zeros(len(Flag), np.int64)
+    _count_bits(frozen(flags), counts)
+    return {name: count for name, count in zip(Flag.__members__, counts.tolist(), strict=True) if count}
+
+
+@kernel
+def _count_bits(flags: Flags, counts: Integers) -> None:
+    """Flags come in long runs, so each run is taken apart once."""
+    start = 0
+    for i in range(1, flags.size + 1):
+        if i == flags.size or flags[i] != flags[start]:
+            for bit in range(counts.size):
+                counts[bit] += (i - start) * ((flags[start] >> bit) & 1)
+            start = i

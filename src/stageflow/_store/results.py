@@ -1,10 +1,12 @@
 """Finding and opening the result tables of an output folder."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from stageflow._errors import ConfigError
-from stageflow._location import Location
+from stageflow._location import Location, Stamp
 from stageflow._problems import suggestion
 from stageflow._store.names import folder_name, station_id
 from stageflow._store.schema import TABLES
@@ -13,31 +15,41 @@ if TYPE_CHECKING:
     import polars as pl
 
 STATE = ".stageflow"
+_OURS = re.compile(r"[^/]+/(from-\d{4}(\.\d+)?|daily|annual|balance)\.parquet")
 
 
-def _names(output: Location, table: str, stations: Iterable[str] | None) -> list[str]:
+def listed(
+    output: Location, table: str, stations: Iterable[str] | None = None
+) -> dict[str, dict[str, Stamp]]:
+    """Each station's files in a table, by their names within the output folder, in order of time."""
     if table not in TABLES:
         raise ConfigError(f"there is no table {table!r}; {suggestion(table, TABLES)}")
-    try:
-        if stations is None:
-            names = list((output / table).files())
-        else:
-            folders = {folder_name(name) for name in ([stations] if isinstance(stations, str) else stations)}
-            names = [f"{folder}/{name}" for folder in folders for name in (output / table / folder).files()]
-    except OSError as problem:
-        raise ConfigError(f"{output}: cannot list the results ({problem}); check the name") from None
-    found = [name for name in names if name.endswith(".parquet") and name.count("/") == 1]
-    return sorted(found, key=lambda name: (station_id(name.partition("/")[0]), name))
+    if stations is None:
+        files = (output / table).files()
+    else:
+        folders = {folder_name(name) for name in ([stations] if isinstance(stations, str) else stations)}
+        files = {
+            f"{one}/{name}": stamp
+            for one in folders
+            for name, stamp in (output / table / one).files().items()
+        }
+    found: dict[str, dict[str, Stamp]] = defaultdict(dict)
+    for name in sorted(filter(_OURS.fullmatch, files)):
+        found[station_id(name.partition("/")[0])][f"{table}/{name}"] = files[name]
+    return dict(sorted(found.items()))
+
+
+def table_file(table: str, station: str, part: str | None = None) -> str:
+    """A file's name within the output folder. Only `flow` comes in parts."""
+    return f"{table}/{folder_name(station)}/{part or table}.parquet"
 
 
 def result_files(output: Location, table: str, stations: Iterable[str] | None = None) -> list[Location]:
     """A table's files, by station and then in order of time."""
-    return [output / table / name for name in _names(output, table, stations)]
-
-
-def result_stations(output: Location, table: str = "flow") -> list[str]:
-    """The stations that have results."""
-    return list(dict.fromkeys(station_id(name.partition("/")[0]) for name in _names(output, table, None)))
+    try:
+        return [output / name for names in listed(output, table, stations).values() for name in names]
+    except OSError as problem:
+        raise ConfigError(f"{output}: cannot list the results ({problem}); check the name") from None
 
 
 def scan(output: Location, table: str, stations: Iterable[str] | None = None) -> "pl.LazyFrame":

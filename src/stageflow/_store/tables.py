@@ -65,16 +65,15 @@ def write_table(
     repeating = (
         ["station", "stage", "discharge", "uncertainty", "quality"] if table == "flow" else ["station"]
     )
-    with pq.ParquetWriter(
-        pa.OSFile(str(path), "wb"),
-        content.schema,
-        compression="lz4",
-        use_dictionary=repeating,
-        column_encoding={key: "DELTA_BINARY_PACKED"},
-        write_statistics=[key],
-        store_schema=False,
-        write_batch_size=8192,
-    ) as writer:
+    options = {
+        "compression": "lz4",
+        "use_dictionary": repeating,
+        "column_encoding": {key: "DELTA_BINARY_PACKED"},
+        "write_statistics": [key],
+        "store_schema": False,
+        "write_batch_size": 8192,
+    }
+    with pa.OSFile(str(path), "wb") as file, pq.ParquetWriter(file, content.schema, **options) as writer:
         writer.write_table(content, _ROWS_A_GROUP)
         described = {"format": FORMAT, "table": table, "station": station, **provenance}
         writer.add_key_value_metadata({METADATA_KEY: json.dumps(described)})

@@ -1,0 +1,111 @@
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stageflow._cli import console
+from stageflow._cli.options import AsJson, Catchment, PipelineFile, Scheduler, SomeStations, Workers
+
+if TYPE_CHECKING:
+    from stageflow._pipeline.summary import RunSummary
+
+_MOST_NAMED = 20
+
+
+def run(
+    pipeline: PipelineFile,
+    output: Annotated[
+        str | None, typer.Option(metavar="DIR", help="In place of the pipeline's output.")
+    ] = None,
+    station: SomeStations = None,
+    catchment: Catchment = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    force: Annotated[bool, typer.Option("--force", help="Recompute even what has not changed.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Say what would be recomputed, and why.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Bring the results up to date with the archive and register."""
+    from stageflow._api.run import run as update
+
+    with console.progress_bar("Stations") as progress:
+        summary = update(
+            pipeline,
+            output=output,
+            station=station or None,
+            catchment=catchment,
+            workers=workers,
+            scheduler=scheduler,
+            force=force,
+            dry_run=dry_run,
+            progress=progress,
+        )
+    if as_json:
+        console.print_json(summary.to_dict())
+    else:
+        print("\n".join(_plan(summary) if dry_run else _totals(summary)))
+        for label, text in _findings(summary):
+            print(f"{label}: {text}")
+    for warning in summary.warnings:
+        console.warn(warning)
+    for failure in summary.failed:
+        console.error(
+            f"station {failure['station']!r}: {failure['reason']}"
+            if failure["station"]
+            else failure["reason"]
+        )
+    raise typer.Exit(1 if summary.failed else 0)
+
+
+def _plan(summary: "RunSummary") -> Iterator[str]:
+    files = defaultdict(list)
+    for change in summary.changes:
+        table, _, name = change["file"].removesuffix(".parquet").split("/")
+        files[change["station"], change["action"], change["reason"]].append(
+            name if name == table else f"flow {name}"
+        )
+    for (station, action, reason), names in files.items():
+        yield f"station {station!r}: would {action} {', '.join(names)}: {reason}"
+    yield f"Would recompute {summary.computed_records:,} of {summary.records:,} records. Nothing was written."
+
+
+def _totals(summary: "RunSummary") -> Iterator[str]:
+    speed = summary.computed_records / summary.seconds
+    yield f"Results   {summary.output}"
+    yield f"Stations  {summary.stations:,}, of which {sum(bool(one['station']) for one in summary.failed):,} failed"
+    yield f"Records   {summary.records:,}"
+    yield f"Computed  {summary.computed_records:,} in {summary.seconds:.1f} s ({speed:,.0f} a second)"
+    if summary.inbox:
+        yield "Inbox     {files:,} new files: {added:,} readings added, {revised:,} revised".format(
+            **summary.inbox
+        )
+    for number, (name, count) in enumerate(summary.flags.items()):
+        yield f"{'' if number else 'Flags':<10}{name:<16}{count:>14,} {count / summary.records:>7.2%}"
+
+
+def _named(items: list[str]) -> str:
+    more = len(items) - _MOST_NAMED
+    return ", ".join(items[:_MOST_NAMED]) + (f" and {more:,} more (see --json)" if more > 0 else "")
+
+
+def _findings(summary: "RunSummary") -> Iterator[tuple[str, str]]:
+    removed = [change["station"] for change in summary.changes if change["action"] == "remove"]
+    loss = "{station} ({loss:.3g} +/- {uncertainty:.2g} m3/s, {first} to {last})"
+    lists = {
+        "Failed": [failure["station"] or failure.get("file", "the run") for failure in summary.failed],
+        "Loss exceeds its uncertainty": [loss.format(**one) for one in summary.losses],
+        "Stopped reporting": [
+            f"{one['station']} (last {one['last_reading'] or 'never'})" for one in summary.silent
+        ],
+        "In the archive but not in the register": summary.unregistered,
+        "In the register but without readings": summary.without_data,
+        "Second-gauge data that no control declares": summary.undeclared_second_gauge,
+        "Using default uncertainties": summary.default_uncertainties,
+        "Results removed": [] if summary.dry_run else list(dict.fromkeys(removed)),
+    }
+    yield from ((label, _named(items)) for label, items in lists.items() if items)
+    if summary.duplicates:
+        yield "Duplicate times, of which the later row was used", f"{summary.duplicates:,}"

@@ -1,0 +1,67 @@
+"""What a run's summary, and the report, say of the network as a whole."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from stageflow._flags import Flag
+from stageflow._pipeline.state import Status
+from stageflow._pipeline.summary import RunSummary
+from stageflow._register.load import Register
+from stageflow._register.pipeline import Pipeline
+from stageflow._time import iso, micros
+
+
+def unknown_links(register: Register, selected: Register) -> list[str]:
+    return [
+        f"station {station.id!r}: downstream names {station.downstream!r}, which is not in the register"
+        for station in selected.values()
+        if station.downstream is not None and station.downstream not in register
+    ]
+
+
+def newest_reading(statuses: Mapping[str, Status]) -> int | None:
+    return max((one.last_reading for one in statuses.values() if one.last_reading is not None), default=None)
+
+
+def silent_stations(
+    pipeline: Pipeline, selected: Register, statuses: Mapping[str, Status]
+) -> list[dict[str, Any]]:
+    """Measured from the network's newest reading, or from now if that is earlier. A closed station is not."""
+    newest = newest_reading(statuses)
+    if newest is None:
+        return []
+    due = min(newest, micros(dt.datetime.now(dt.UTC))) - micros(pipeline.silent_after)
+    last = {
+        name: statuses[name].last_reading for name in selected if name in statuses and statuses[name].records
+    }
+    return [
+        {"station": name, "last_reading": None if time is None else iso(time)}
+        for name, time in last.items()
+        if (time is None or time < due) and selected[name].periods[-1].end > newest
+    ]
+
+
+def tally(
+    summary: RunSummary, pipeline: Pipeline, selected: Register, statuses: Mapping[str, Status]
+) -> None:
+    own = {name: statuses[name] for name in selected if name in statuses and statuses[name].records}
+    flags = Counter[str]()
+    for status in own.values():
+        flags.update(status.flags)
+    summary.flags = {name: flags[name] for name in Flag.__members__ if flags[name]}
+    summary.records = sum(status.records for status in own.values())
+    summary.duplicates = sum(status.duplicates for status in own.values())
+    summary.undeclared_second_gauge = [name for name, status in own.items() if status.undeclared]
+    summary.default_uncertainties = [
+        name for name in own if any(period.control._defaulted() for period in selected[name].periods)
+    ]
+    failed = {failure["station"] for failure in summary.failed}
+    summary.without_data = [name for name in selected if name not in own and name not in failed]
+    summary.silent = silent_stations(pipeline, selected, statuses)
+    newest = newest_reading(statuses)
+    summary.newest_reading = None if newest is None else iso(newest)
+    summary.warnings += unknown_links(pipeline.stations, selected)
+    summary.failed.sort(key=lambda failure: failure["station"] or "")
+    summary.changes.sort(key=lambda change: change["station"])

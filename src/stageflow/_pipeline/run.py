@@ -1,0 +1,186 @@
+"""One run: take the inbox, find the stations that are stale, update them, and leave a record."""
+
+import contextlib
+import datetime as dt
+import json
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from stageflow import __version__
+from stageflow._errors import ConfigError
+from stageflow._location import Stamp
+from stageflow._pipeline import state
+from stageflow._pipeline.balance import update_balances
+from stageflow._pipeline.digests import station_digest
+from stageflow._pipeline.execute import Executor, Failure
+from stageflow._pipeline.inbox import take_inbox
+from stageflow._pipeline.jobs import Outcome, Run, StationJob, perform
+from stageflow._pipeline.network import tally
+from stageflow._pipeline.orphans import remove_results
+from stageflow._pipeline.summary import RunSummary
+from stageflow._register.load import Register
+from stageflow._register.pipeline import Pipeline
+from stageflow._store.archive import Listing, list_archive
+from stageflow._store.lock import writing
+from stageflow._store.results import listed
+from stageflow._store.schema import FORMAT
+from stageflow._store.scratch import sweep
+from stageflow._time import iso
+
+Progress = Callable[[int, int], None]
+
+
+def run_pipeline(
+    pipeline: Pipeline,
+    selected: Register,
+    pool: Executor,
+    force: bool,
+    dry_run: bool,
+    progress: Progress | None,
+) -> RunSummary:
+    clock, started = time.perf_counter(), dt.datetime.now(dt.UTC)
+    name = f"{started:%Y%m%dT%H%M%S.%f}Z-{uuid.uuid4().hex[:6]}"
+    run = Run(name, pipeline.archive, pipeline.archive_format, pipeline.output, force, dry_run)
+    summary = RunSummary(run.id, str(run.output), dry_run)
+    archive = _usable_archive(pipeline, pipeline.inbox is not None)
+    with contextlib.nullcontext() if dry_run else writing(run.output):
+        statuses = _readable(run, state.read_statuses)
+        with contextlib.nullcontext() if dry_run else _recorded(run, pipeline, selected, started, summary):
+            take_inbox(pipeline, summary)
+            if summary.inbox and summary.inbox["files"] and not dry_run:
+                archive = list_archive(pipeline.archive)
+            try:
+                _update_stations(run, pipeline, selected, archive, statuses, pool, summary, progress)
+                update_balances(run, pipeline.stations, selected, pool, summary)
+            except OSError as problem:
+                summary.failed.append(
+                    {"station": None, "reason": f"{run.output}: {problem}; mend it and run again"}
+                )
+            tally(summary, pipeline, selected, statuses)
+            summary.seconds = time.perf_counter() - clock
+    return summary
+
+
+def _readable(run: Run | Pipeline, read: Callable[[Any], Any]) -> Any:
+    try:
+        return read(run.output)
+    except OSError as problem:
+        raise ConfigError(
+            f"{run.output}: cannot read the output ({problem}); check its name and access"
+        ) from None
+
+
+def _usable_archive(pipeline: Pipeline, may_be_new: bool) -> dict[str, Listing]:
+    """An archive that seems empty may be a lost mount, which must not pass for deleted readings."""
+    archive = list_archive(pipeline.archive)
+    if not archive.keys().isdisjoint(pipeline.stations):
+        return archive
+    found = "is absent or holds no Parquet files"
+    if archive:
+        found = f"holds no station of the register, only {', '.join(list(archive)[:5])}"
+    if _readable(pipeline, lambda output: listed(output, "flow")):
+        raise ConfigError(
+            f"{pipeline.archive}: the archive {found}, yet {pipeline.output} holds results. Nothing was changed. "
+            "Check its mount and its path; to start afresh, choose another output"
+        )
+    if not archive and not may_be_new:
+        raise ConfigError(
+            f"{pipeline.archive}: the archive {found}. Check its path, or fill it with `stageflow ingest`"
+        )
+    return archive
+
+
+@contextlib.contextmanager
+def _recorded(
+    run: Run, pipeline: Pipeline, selected: Register, started: dt.datetime, summary: RunSummary
+) -> Iterator[None]:
+    """The record is written first too, so that a run which is killed has one, with the status "started"."""
+    file = run.output / "runs" / f"{run.id}.json"
+    record = {
+        "format": FORMAT,
+        "version": __version__,
+        "started": iso(started),
+        "pipeline": str(pipeline.source),
+        "register": str(pipeline.register),
+        "archive": str(pipeline.archive),
+        "selected": None if len(selected) == len(pipeline.stations) else list(selected),
+        "force": run.force,
+    }
+
+    def write(status: str) -> None:
+        file.write_bytes(json.dumps({"status": status, **record, **summary.to_dict()}).encode() + b"\n")
+
+    sweep(run.output)
+    try:
+        write("started")
+    except OSError as problem:
+        raise ConfigError(
+            f"{run.output}: cannot write here ({problem}); free some space or mend the access"
+        ) from None
+    status = "interrupted"
+    try:
+        yield
+        status = "finished"
+    finally:
+        sweep(run.output)
+        try:
+            write(status)
+        except OSError as problem:
+            summary.failed.append(
+                {"station": None, "reason": f"{file}: cannot write the run's record ({problem})"}
+            )
+
+
+def _update_stations(
+    run: Run,
+    pipeline: Pipeline,
+    selected: Register,
+    archive: dict[str, Listing],
+    statuses: dict[str, state.Status],
+    pool: Executor,
+    summary: RunSummary,
+    progress: Progress | None,
+) -> None:
+    results: dict[str, dict[str, Stamp]] = {}
+    for table in state.STATION_TABLES:
+        for name, files in listed(run.output, table).items():
+            results.setdefault(name, {}).update(files)
+    whole = len(selected) == len(pipeline.stations)
+    summary.stations = len(selected.keys() & archive.keys())
+    summary.unregistered = [name for name in archive if name not in pipeline.stations] if whole else []
+
+    jobs = []
+    for name, station in selected.items():
+        if name in archive:
+            job = StationJob(run, station, archive[name], station_digest(station, run.archive_format))
+            now = state.fingerprint(job.configuration, job.listing, results.get(name, {}))
+            if run.force or name not in statuses or statuses[name].fingerprint != now:
+                jobs.append(job)
+
+    ended = 0
+
+    def done(job: StationJob, outcome: Outcome | Failure) -> None:
+        nonlocal ended
+        if isinstance(outcome, Failure):
+            summary.failed.append({"station": job.station.id, "reason": outcome.reason})
+        else:
+            statuses[job.station.id] = outcome.status
+            summary.computed_records += outcome.computed_records
+            summary.changes += outcome.changes
+        ended += 1
+        if progress:
+            progress(ended, len(jobs))
+
+    if progress and jobs:
+        progress(0, len(jobs))
+    pool.each(perform, jobs, done)
+
+    for name in sorted({*results, *statuses}):
+        if name not in archive if name in selected else whole:
+            reason = "it has no readings" if name in selected else "it is not in the register"
+            summary.changes += remove_results(run, name, results.get(name, {}), reason)
+            statuses.pop(name, None)
+            if not run.dry_run:
+                state.state_file(run.output, name).remove()

@@ -1,0 +1,44 @@
+"""What a run did."""
+
+import dataclasses
+from typing import Any
+
+
+@dataclasses.dataclass
+class RunSummary:
+    """What a run did, for the stations that it was asked to do. `to_dict()` is what `run --json` prints."""
+
+    run: str
+    """The run's id, which names its record under `runs/` and stands in every file that it wrote."""
+    output: str
+    dry_run: bool = False
+    stations: int = 0
+    """Registered stations that have files in the archive, failed ones included."""
+    records: int = 0
+    """Rows of `flow` in the results."""
+    computed_records: int = 0
+    """Those computed by this run; in a dry run, those that would be."""
+    duplicates: int = 0
+    """Archive rows that a later row of the same time overruled."""
+    seconds: float = 0.0
+    flags: dict[str, int] = dataclasses.field(default_factory=dict)
+    """How many records have each flag that occurs."""
+    failed: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    """`station` and `reason`. For a file of the inbox, `station` is None and `file` names it."""
+    changes: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    """`station`, `file`, `action` (write or remove) and `reason`."""
+    unregistered: list[str] = dataclasses.field(default_factory=list)
+    without_data: list[str] = dataclasses.field(default_factory=list)
+    default_uncertainties: list[str] = dataclasses.field(default_factory=list)
+    undeclared_second_gauge: list[str] = dataclasses.field(default_factory=list)
+    losses: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    """`station`, mean `loss` and `uncertainty` in m3/s, and the `first` and `last` date of those means."""
+    silent: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    """`station` and `last_reading`, of those that have stopped reporting."""
+    newest_reading: str | None = None
+    inbox: dict[str, int] | None = None
+    """How many `files` were taken in, and their readings `added`, `revised` and `unchanged`."""
+    warnings: list[str] = dataclasses.field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))

@@ -1,0 +1,39 @@
+"""Room for files that are not finished yet, where no reader looks for results."""
+
+import shutil
+import tempfile
+from pathlib import Path
+from types import TracebackType
+
+from stageflow._location import Location
+from stageflow._store.results import STATE
+
+_WORK = f"{STATE}/work"
+
+
+class Scratch:
+    """A folder that is made when first called for. Beside local results, a file leaves it by a rename."""
+
+    def __init__(self, output: Location | None) -> None:
+        self._parent = None if output is None or output.remote else (output / _WORK).path
+        self._folder: Path | None = None
+
+    def __call__(self) -> Path:
+        if self._folder is None:
+            if self._parent:
+                self._parent.mkdir(parents=True, exist_ok=True)
+            self._folder = Path(tempfile.mkdtemp(prefix="stageflow-", dir=self._parent))
+        return self._folder
+
+    def __enter__(self) -> "Scratch":
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def sweep(output: Location) -> None:
+    """Remove what a killed run or worker left. The caller holds the folder's lock."""
+    for folder in [] if output.remote else (output / _WORK).path.glob("stageflow-*"):
+        shutil.rmtree(folder, ignore_errors=True)
