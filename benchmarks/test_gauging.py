@@ -13,8 +13,8 @@ import stageflow as sf
 COUNT, VERTICALS = 100_000, 25
 
 
-def _write(path, count):
-    """Two edges, and two points in each vertical."""
+def _write(path, count, points=(0.2, 0.8)):
+    """Two edges, and these points in each vertical."""
     generator = np.random.default_rng(748)
     across = np.linspace(0, 1, VERTICALS + 2)
     shape = (4 * across * (1 - across))[None, :]
@@ -22,8 +22,8 @@ def _write(path, count):
     distance = across * generator.uniform(5, 60, (count, 1))
     depth = shape * generator.uniform(0.5, 3, (count, 1)) * generator.normal(1, 0.04, size)
     mean = shape**0.5 * generator.uniform(0.2, 1.5, (count, 1)) * generator.normal(1, 0.05, size)
-    vertical = np.repeat(np.arange(VERTICALS + 2), 2)[1:-1]
-    point = np.array([np.nan, *[0.2, 0.8] * VERTICALS, np.nan])
+    vertical = np.repeat(np.arange(VERTICALS + 2), [1, *[len(points)] * VERTICALS, 1])
+    point = np.array([np.nan, *points * VERTICALS, np.nan])
     columns = {
         "distance": distance[:, vertical].round(2).ravel(),
         "depth": depth[:, vertical].round(3).ravel(),
@@ -81,11 +81,13 @@ def _loop(path):
     ]
 
 
-def test_against_a_numpy_loop(files, speedup):
-    ours = sf.gauge(files[100]).select("discharge", "uncertainty_iso", "uncertainty_ive")
-    np.testing.assert_allclose(ours.to_numpy(), _loop(files[100]), rtol=1e-9)
-    name = "100,000 gaugings from Parquet, against a NumPy loop"
-    speedup(name, lambda: sf.gauge(files[COUNT]), lambda: _loop(files[COUNT]), "30x", baseline_rounds=1)
+@pytest.mark.parametrize("points", [(0.6,), (0.2, 0.8)], ids=["one_point", "two_point"])
+def test_against_a_numpy_loop(points, tmp_path, speedup):
+    few, many = (_write(tmp_path / f"{count}.parquet", count, points) for count in (100, COUNT))
+    ours = sf.gauge(few).select("discharge", "uncertainty_iso", "uncertainty_ive")
+    np.testing.assert_allclose(ours.to_numpy(), _loop(few), rtol=1e-9)
+    name = f"100,000 {len(points)}-point gaugings from Parquet, against a NumPy loop"
+    speedup(name, lambda: sf.gauge(many), lambda: _loop(many), "30x", baseline_rounds=1)
 
 
 def _peak_megabytes(path):

@@ -152,8 +152,8 @@ def _place(pairs: pl.DataFrame) -> str:
 def _require_enough(stage: Floats, discharge: Floats, segments: int, name: str, warnings: list[str]) -> None:
     if (most := most_segments(stage)) < segments:
         raise DataError(
-            f"{name}: too few gaugings. There are {len(stage)} at {len(np.unique(stage))} different stages, and "
-            f"each segment needs {GAUGINGS_IN_SEGMENT} at {search.STAGES_IN_SEGMENT}. "
+            f"{name}: too few gaugings. There are {len(stage)} at {len(np.unique(stage))} different stages, "
+            f"and each segment needs {GAUGINGS_IN_SEGMENT} at {search.STAGES_IN_SEGMENT}. "
             f"{f'Fit at most {most} with --segments' if most else 'Add gaugings'}"
             f"{''.join(f' ({warning})' for warning in warnings)}."
         )

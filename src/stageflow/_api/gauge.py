@@ -169,7 +169,8 @@ def _coefficients(paired: Gaugings, options: Options, notes: list[str]) -> pl.Da
     notes += [f"left out of the paired gaugings: {error}" for error in errors]
     if coefficients.is_empty():
         raise ConfigError(
-            "the paired gaugings give no surface coefficient. Each needs a stage, and either a surface reading "
-            f"beside its other points or a surface gauging of the same station and time. {' '.join(errors[:1])}"
+            "the paired gaugings give no surface coefficient. Each needs a stage, and either a surface "
+            "reading beside its other points or a surface gauging of the same station and time."
+            + "".join(f" {error}" for error in errors[:1])
         )
     return coefficients

@@ -26,7 +26,7 @@ _EXPOSURE = np.array(
 # Table D.5: individual rating, then group rating.
 _METER_VELOCITIES = np.array([0.03, 0.1, 0.12, 0.25, 0.5])
 _METER = np.array([[10.0, 2.5, 1.25, 1.0, 0.5], [10.0, 5.0, 2.5, 2.0, 1.5]])
-_FAST_GROUP_METER = 1.0
+_FAST_METER = np.array([0.5, 1.0])
 
 # Table D.6
 FEWEST_VERTICALS = 5
@@ -37,10 +37,14 @@ _VERTICALS = np.array([7.5, 4.5, 3.0, 2.5, 2.0, 1.5, 1.0])
 @inline
 def _locate(knots: Floats, value: float) -> tuple[int, float]:
     """The interval that holds `value`, and how far along it."""
+    if value <= knots[0]:
+        return 0, 0.0
+    if value >= knots[len(knots) - 1]:
+        return len(knots) - 2, 1.0
     cell = 0
     for inner in range(1, len(knots) - 1):
         cell += value > knots[inner]
-    return cell, min(max((value - knots[cell]) / (knots[cell + 1] - knots[cell]), 0.0), 1.0)
+    return cell, (value - knots[cell]) / (knots[cell + 1] - knots[cell])
 
 
 @inline
@@ -57,6 +61,8 @@ def depth(metres: float) -> float:
 @inline
 def exposure(speed: float, seconds: float, point: float) -> float:
     zone = 1 if point > 0.7 else 0
+    if speed >= 0.4 and seconds <= 30:  # the usual case, in a corner of the table that is level
+        return float(_EXPOSURE[0, -1, 0])
     row, down = _locate(_EXPOSURE_VELOCITIES, speed)
     column, across = _locate(_EXPOSURE_SECONDS, seconds)
     slower = blend(_EXPOSURE[zone, row, column], _EXPOSURE[zone, row, column + 1], across)
@@ -66,9 +72,9 @@ def exposure(speed: float, seconds: float, point: float) -> float:
 
 @inline
 def meter(speed: float, group_rating: bool) -> float:
-    if group_rating and speed > _METER_VELOCITIES[-1]:
-        return _FAST_GROUP_METER
     rating = 1 if group_rating else 0
+    if speed > 0.5:
+        return float(_FAST_METER[rating])
     cell, share = _locate(_METER_VELOCITIES, speed)
     return blend(_METER[rating, cell], _METER[rating, cell + 1], share)
 

@@ -1,6 +1,7 @@
 """Gaugings through the kernel, a block at a time so that its records stay in the processor's cache."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,13 @@ import polars as pl
 
 from stageflow._arrays import Integers
 from stageflow._gauging import codes
-from stageflow._gauging.gaugings import Gaugings, with_errors
+from stageflow._gauging.gaugings import Gaugings, first_rows, with_errors
 from stageflow._gauging.kernel import gauge_block
 from stageflow._gauging.options import Options
 from stageflow._gauging.records import POINT, READING, TOTAL, VERTICAL, Records, blank
 
-_ROWS_IN_BLOCK = 16_384
+_ROWS_IN_BLOCK = 32_768
+_MOST_THREADS = 8
 _VERTICAL_FIELDS = (
     *("index", "row", "channel", "distance", "depth", "ice", "stage", "method", "points", "velocity"),
     *("surface_velocity", "factor", "width", "area", "discharge", "warnings"),
@@ -29,11 +31,11 @@ class Batch(NamedTuple):
 
 def run(gaugings: Gaugings, options: Options, *, keep_verticals: bool = False) -> Batch:
     points, channels = _number_channels(gaugings.points)
-    runs = points["index"].rle().struct.unnest()
-    starts = np.concatenate([[0], runs["len"].cast(pl.Int64).cum_sum().to_numpy()])
+    starts = np.append(first_rows(points), points.height)
+    present = points["index"].gather(starts[:-1])
     totals, verticals = _run_blocks(points, starts, options, keep_verticals)
 
-    table = _frame(totals, TOTAL.names or ()).with_columns(index=runs["value"])
+    table = _frame(totals, TOTAL.names or ()).with_columns(index=present)
     reason = pl.col("fault").replace_strict(codes.FAULTS, return_dtype=pl.String)
     faults = table.filter(pl.col("fault") > 0).select("index", row="fault_row", reason=reason)
     headers = with_errors(gaugings.headers, faults) if faults.height else gaugings.headers
@@ -41,7 +43,7 @@ def run(gaugings: Gaugings, options: Options, *, keep_verticals: bool = False) -
     return Batch(
         headers.join(sound, "index", "left", maintain_order="left"),
         verticals.with_columns(
-            index=runs["value"].gather(verticals["index"]),
+            index=present.gather(verticals["index"]),
             channel=pl.Series([None, *channels], dtype=pl.String).gather(verticals["channel"].cast(pl.Int64)),
         ),
     )
@@ -67,28 +69,45 @@ def _blocks(starts: Integers) -> Iterator[tuple[int, int]]:
 def _run_blocks(
     points: pl.DataFrame, starts: Integers, options: Options, keep_verticals: bool
 ) -> tuple[Records, pl.DataFrame]:
-    size = max(min(_ROWS_IN_BLOCK, points.height), int(np.diff(starts).max(initial=1)))
-    rows, spare, store, verticals = (
-        blank(POINT, size),
-        blank(POINT, 1),
-        blank(READING, size),
-        blank(VERTICAL, size),
-    )
-    rows["channel"], rows["surface_coefficient"] = 0.0, options.surface_coefficient or np.nan
-    given = [points[name] for name in POINT.names or () if name in points.columns]
+    names = POINT.names or ()
+    given = [points[name] for name in names if name in points.columns]
     given = [column.fill_null(0) if column.dtype.is_integer() else column for column in given]
+    fields = np.array([names.index(column.name) for column in given], np.int64)
+    longest = int(np.diff(starts).max(initial=1))
     totals, choices = blank(TOTAL, len(starts) - 1), options.choices()
-    kept = [_frame(verticals[:0], _VERTICAL_FIELDS)]
-    for first, end in _blocks(starts):
-        offset, count = int(starts[first]), int(starts[end] - starts[first])
-        for column in given:
-            rows[column.name][:count] = column.slice(offset, count).to_numpy()
-        bounds = starts[first : end + 1] - offset
-        written = gauge_block(rows, bounds, choices, spare, store, verticals, totals[first:end])
-        if keep_verticals:
-            verticals["index"][:written] += first
-            kept.append(_frame(verticals[:written], _VERTICAL_FIELDS))
-    return totals, pl.concat(kept)
+
+    def work(blocks: list[tuple[int, int]]) -> list[pl.DataFrame]:
+        size = max(min(_ROWS_IN_BLOCK, points.height), longest)
+        columns, rows, store = (
+            np.empty((len(given), size)),
+            blank(POINT, longest + 1),
+            blank(READING, longest),
+        )
+        rows["channel"], rows["warnings"] = 0.0, 0.0
+        rows["surface_coefficient"] = options.surface_coefficient or np.nan
+        cells = rows.view(np.float64).reshape(len(rows), -1)
+        verticals = blank(VERTICAL, size if keep_verticals else longest)
+        kept = [_frame(verticals[:0], _VERTICAL_FIELDS)]
+        for first, end in blocks:
+            offset, count = int(starts[first]), int(starts[end] - starts[first])
+            for staged, column in zip(columns, given, strict=True):
+                staged[:count] = column.slice(offset, count).to_numpy()
+            bounds, own = starts[first : end + 1] - offset, totals[first:end]
+            written = gauge_block(
+                columns, fields, bounds, choices, rows, cells, store, verticals, keep_verticals, own
+            )
+            if written:
+                verticals["index"][:written] += first
+                kept.append(_frame(verticals[:written], _VERTICAL_FIELDS))
+        return kept
+
+    blocks = list(_blocks(starts))
+    each = -(-len(blocks) // min(pl.thread_pool_size(), _MOST_THREADS))
+    if len(blocks) <= 1:
+        return totals, pl.concat(work(blocks))
+    with ThreadPoolExecutor() as pool:
+        parts = pool.map(work, (blocks[at : at + each] for at in range(0, len(blocks), each)))
+        return totals, pl.concat([frame for part in parts for frame in part])
 
 
 def _frame(records: Records, names: tuple[str, ...]) -> pl.DataFrame:

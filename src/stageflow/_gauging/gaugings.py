@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
+import numpy as np
 import polars as pl
 
+from stageflow._arrays import Integers
 from stageflow._gauging import observations
 from stageflow._gauging.columns import COLUMNS
 from stageflow._gauging.observations import Check
@@ -27,9 +29,12 @@ class Gaugings:
     points: pl.DataFrame
 
     @classmethod
-    def from_points(cls, table: pl.DataFrame, meters: pl.DataFrame | None = None) -> Self:
-        """`table` has the `IDENTITY` columns and `row`. An `error` on any row fails its gauging."""
-        headers, points = _group(table)
+    def from_rows(cls, runs: pl.DataFrame, points: pl.DataFrame, meters: pl.DataFrame | None = None) -> Self:
+        """`runs` has the `IDENTITY` and the number of `rows` of each stretch of `points`.
+
+        An `error` on any row fails its gauging.
+        """
+        headers, points = _group(runs, points)
         if meters is not None:
             points = observations.calibrate(points, meters)
         faults = _first_faults(points, [*_out_of_range(points), *observations.incomplete(points)])
@@ -69,51 +74,51 @@ def with_errors(headers: pl.DataFrame, faults: pl.DataFrame) -> pl.DataFrame:
     return joined.with_columns(error=pl.coalesce("error", message)).drop("row", "reason")
 
 
-def _group(table: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Number the gaugings in order of first appearance. Their rows usually adjoin, so work on the runs."""
-    changes = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in IDENTITY)
-    first = table.select(changes).to_series()
-    runs = table.select(IDENTITY).filter(first).cast(pl.String)
-    headers = runs.unique(maintain_order=True).with_row_index("index")
-    index = first.cum_sum() - 1
-    points = table.drop(IDENTITY)
-    if headers.height == runs.height:
-        points = points.with_columns(index=index.set_sorted())
-    else:
+def _group(runs: pl.DataFrame, points: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Number the gaugings in order of first appearance, and bring the rows of each together."""
+    headers = runs.select(IDENTITY).unique(maintain_order=True).with_row_index("index")
+    numbers = headers["index"]
+    if headers.height < runs.height:
         numbers = runs.join(headers, IDENTITY, "left", nulls_equal=True, maintain_order="left")["index"]
-        points = points.with_columns(index=numbers.gather(index)).sort("index", maintain_order=True)
-    starts = points["index"].search_sorted(headers["index"])
+    points = points.with_columns(index=pl.Series(np.repeat(numbers.to_numpy(), runs["rows"].to_numpy())))
+    if not numbers.is_sorted():
+        points = points.sort("index", maintain_order=True)
     for name, kind in _OF_THE_GAUGING.items():
-        values = pl.lit(None, kind) if name not in points.columns else _first_given(points, name, starts)
+        values = pl.lit(None, kind) if name not in points.columns else _first_given(points, name)
         headers = headers.with_columns(values.alias(name))
     return headers.with_columns(error=pl.lit(None, pl.String)), points.drop(_OF_THE_GAUGING, strict=False)
 
 
-def _first_given(points: pl.DataFrame, name: str, starts: pl.Series) -> pl.Series:
+def first_rows(points: pl.DataFrame) -> Integers:
+    """Where each gauging's points begin."""
+    index = points["index"].to_numpy()
+    return np.flatnonzero(np.append(True, index[1:] != index[:-1])[: len(index)])
+
+
+def _first_given(points: pl.DataFrame, name: str) -> pl.Series:
     if not points[name].has_nulls():
-        return points[name].gather(starts)
+        return points[name].gather(first_rows(points))
     return points.group_by("index", maintain_order=True).agg(pl.col(name).drop_nulls().first())[name]
 
 
 def _out_of_range(points: pl.DataFrame) -> Iterator[Check]:
     if "error" in points.columns:
         yield pl.col("error").is_not_null(), pl.col("error")
-    distance = observations.column(points, "distance")
-    yield distance.is_null(), pl.lit("the row has no distance; give it, or remove the row")
+    if "distance" not in points.columns or points["distance"].has_nulls():
+        distance = observations.column(points, "distance")
+        yield distance.is_null(), pl.lit("the row has no distance; give it, or remove the row")
     for name in points.columns:
         if name in COLUMNS and COLUMNS[name].allowed != "a number":
-            limits = COLUMNS[name]
-            values = pl.col(name)
-            message = pl.format(f"{name} is {{}}, but must be {limits.allowed}", values.round_sig_figs(6))
-            yield (values < limits.low) | (values > limits.high), message
+            limits, values = COLUMNS[name], pl.col(name)
+            if points.select((values.min() < limits.low) | (values.max() > limits.high)).item():
+                message = pl.format(f"{name} is {{}}, but must be {limits.allowed}", values.round_sig_figs(6))
+                yield (values < limits.low) | (values > limits.high), message
 
 
 def _first_faults(points: pl.DataFrame, checks: list[Check]) -> pl.DataFrame:
-    failed = points.select(rows.any().alias(str(number)) for number, (rows, _) in enumerate(checks)).row(0)
     found = [
         points.filter(rows).select("index", pl.col("row").cast(pl.Int64), reason=message)
-        for (rows, message), any_row in zip(checks, failed, strict=True)
-        if any_row
+        for rows, message in checks
     ]
     if not found:
         return pl.DataFrame()

@@ -1,19 +1,32 @@
 """The loop over gaugings: order the rows, build the verticals, sum the channels, check the result."""
 
 import math
+from typing import Any
 
-from stageflow._arrays import Integers
+import numpy as np
+
+from stageflow._arrays import Floats, Integers
 from stageflow._gauging import codes, section, uncertainty, vertical
 from stageflow._gauging.planes import horizontal_planes
 from stageflow._gauging.records import Choices, Record, Records
-from stageflow._jit import inline, kernel, subroutine
+from stageflow._jit import Kernel, P, R, inline, subroutine
 
 _UNNAMED_CHANNEL = 0.0
 
 
 @inline
-def _place(row: Record) -> tuple[float, float, float]:
-    return row["channel"], row["distance"], -1.0 if math.isnan(row["point"]) else row["point"]
+def _together(row: Record, other: Record) -> bool:
+    return bool(row["distance"] == other["distance"] and row["channel"] == other["channel"])
+
+
+@inline
+def _precedes(row: Record, other: Record) -> bool:
+    """By channel, distance and point. A row with no point comes first in its vertical."""
+    if row["channel"] != other["channel"]:
+        return bool(row["channel"] < other["channel"])
+    if row["distance"] != other["distance"]:
+        return bool(row["distance"] < other["distance"])
+    return not (row["point"] >= other["point"] or math.isnan(other["point"]))
 
 
 @subroutine
@@ -22,7 +35,7 @@ def _sort(rows: Records, spare: Records) -> None:
     count = len(rows)
     ordered = True
     for position in range(1, count):
-        ordered &= _place(rows[position - 1]) <= _place(rows[position])
+        ordered &= not _precedes(rows[position], rows[position - 1])
     if ordered:
         return
     for position in range(count // 2 if rows[0]["distance"] > rows[-1]["distance"] else 0):
@@ -35,7 +48,7 @@ def _sort(rows: Records, spare: Records) -> None:
     while gap:
         for start in range(gap, count):
             position = start
-            while position >= gap and _place(rows[position]) < _place(rows[position - gap]):
+            while position >= gap and _precedes(rows[position], rows[position - gap]):
                 spare[0] = rows[position]
                 rows[position] = rows[position - gap]
                 rows[position - gap] = spare[0]
@@ -44,8 +57,8 @@ def _sort(rows: Records, spare: Records) -> None:
 
 
 @inline
-def _fail(total: Record, fault: int, row: int) -> None:
-    total["fault"], total["fault_row"] = fault, row
+def _fail(total: Record, fault: int, row: float) -> None:
+    total["fault"], total["fault_row"] = fault, int(row)
 
 
 @subroutine
@@ -57,10 +70,10 @@ def _build_verticals(rows: Records, out: Records, store: Records, choices: Choic
     count = start = 0
     while start < len(rows):
         end = start + 1
-        while end < len(rows) and _place(rows[end])[:2] == _place(rows[start])[:2]:
+        while end < len(rows) and _together(rows[end], rows[start]):
             end += 1
         out[count]["first_reading"] = start
-        fault, row = vertical.build(rows[start:end], out[count], store, choices)
+        fault, row = vertical.build(rows[start:end], out[count], store[start:], choices)
         if fault:
             _fail(total, fault, row)
             return 0
@@ -179,24 +192,42 @@ def _check(verticals: Records, total: Record) -> int:
     return warnings
 
 
-@kernel
+class _Uncounted(Kernel[P, R]):
+    """A kernel that allocates nothing, so Numba need not count references to its many slices."""
+
+    def uncached(self) -> Any:
+        dispatcher = super().uncached()
+        getattr(dispatcher, "targetoptions", {})["_nrt"] = False
+        return dispatcher
+
+
+@_Uncounted
 def gauge_block(
-    points: Records,
+    columns: Floats,
+    fields: Integers,
     starts: Integers,
     choices: Choices,
-    spare: Records,
+    points: Records,
+    cells: Floats,
     store: Records,
     verticals: Records,
+    keep_verticals: bool,
     totals: Records,
 ) -> int:
-    """Compute the gaugings whose rows begin at `starts`, reordering `points`.
+    """Compute the gaugings whose rows begin at `starts` in `columns`, which hold these `fields` of `POINT`.
 
-    Returns the number of `verticals` written; their `index` is their gauging's place in `totals`.
+    `points` and `store` are room for one gauging and a spare row, and `cells` is `points` as plain numbers.
+    Returns the number of `verticals` kept; their `index` is their gauging's place in `totals`.
     """
     written = 0
     for index in range(len(totals)):
-        rows, total = points[starts[index] : starts[index + 1]], totals[index]
-        _sort(rows, spare)
+        start, count = starts[index], starts[index + 1] - starts[index]
+        for column in range(len(fields)):
+            field = np.uint64(fields[column])
+            for row in range(count):
+                cells[np.uint64(row), field] = columns[column, np.uint64(start + row)]
+        rows, total = points[:count], totals[index]
+        _sort(rows, points[count:])
         own = verticals[
             written : written + _build_verticals(rows, verticals[written:], store, choices, total)
         ]
@@ -208,6 +239,7 @@ def gauge_block(
             _measure(own, store, choices, total)
         if not total["fault"]:
             total["warnings"] = _check(own, total)
+        if keep_verticals and not total["fault"]:
             for position in range(len(own)):
                 own[position]["index"] = index
             written += len(own)

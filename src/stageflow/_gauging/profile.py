@@ -35,7 +35,6 @@ _FEWEST_FOR_DISTRIBUTION = 4
 _POINTS_IN_LOGARITHMIC_FIT = 3
 
 
-@inline
 def _slot(point: float) -> int:
     if point <= _NEAR_BOUNDARY:
         return AT_SURFACE
@@ -47,12 +46,15 @@ def _slot(point: float) -> int:
     return ELSEWHERE
 
 
+_SLOTS = np.array([_slot(thousandths / 1000) for thousandths in range(1001)], np.int8)
+
+
 @inline
 def assign_slots(readings: Records) -> int:
     """Match each reading to a standard point, at most one to each. Returns a bit for each slot filled."""
     filled = 0
     for position in range(len(readings)):
-        slot = _slot(readings[position]["point"])
+        slot = int(_SLOTS[int(readings[position]["point"] * 1000 + 0.5)])
         if filled & (1 << slot):
             filled |= 1 << ELSEWHERE
             if slot == AT_BED:

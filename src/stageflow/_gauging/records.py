@@ -13,14 +13,15 @@ def _layout(floats: tuple[str, ...], integers: tuple[str, ...]) -> np.dtype[np.v
     return np.dtype([*((name, np.float64) for name in floats), *((name, np.int64) for name in integers)])
 
 
-# A row of the gauging table. `travel_time` is set for floats alone.
+# A row of the gauging table. `travel_time` is set for floats alone. Even `row` and `warnings` are floats,
+# so that one loop can fill any field.
 POINT = _layout(
     (
         *("channel", "distance", "depth", "point", "velocity", "angle", "factor", "exposure", "ice", "stage"),
         *("exponent", "edge_factor", "cycle", "unmeasured_top", "unmeasured_bottom", "travel_time", "area"),
-        "surface_coefficient",
+        *("surface_coefficient", "row", "warnings"),
     ),
-    ("row", "warnings"),
+    (),
 )
 
 # A distinct point of one vertical, with repeats averaged and the velocity normal to the section.
@@ -71,4 +72,4 @@ def blank(layout: np.dtype[np.void], count: int) -> Records:
     for name in layout.names or ():
         if layout[name].kind == "f":
             one[name] = np.nan
-    return np.repeat(one, count)
+    return np.tile(one.view(np.int64), count).view(layout)

@@ -51,7 +51,7 @@ def _merge(first: Record, row: Record) -> int:
 @inline
 def _open(vertical: Record, first: Record, choices: Choices) -> None:
     vertical["channel"], vertical["distance"] = first["channel"], first["distance"]
-    vertical["row"], vertical["stage"] = first["row"], first["stage"]
+    vertical["row"], vertical["stage"] = int(first["row"]), first["stage"]
     vertical["ice"] = _either(first["ice"], 0.0)
     vertical["depth"] = first["depth"] - vertical["ice"]
     vertical["exponent"] = _either(first["exponent"], choices.exponent)
@@ -62,13 +62,13 @@ def _open(vertical: Record, first: Record, choices: Choices) -> None:
 
 
 @inline
-def _collect(rows: Records, vertical: Record, readings: Records, choices: Choices) -> tuple[int, float]:
-    """Write the vertical's readings. Returns the kinds of row seen, as bits, and the spread of repeats."""
+def _collect(rows: Records, vertical: Record, readings: Records, choices: Choices) -> tuple[int, int, float]:
+    """Write the readings. Returns the kinds of row seen, as bits, the count, and the spread of cycles."""
     count = repeats = kinds = 0
     slowest, fastest, previous = math.inf, -math.inf, -2.0
     for position in range(len(rows)):
         row = rows[position]
-        vertical["warnings"] |= row["warnings"]
+        vertical["warnings"] |= int(row["warnings"])
         if math.isnan(row["velocity"]):
             vertical["warnings"] |= 0 if math.isnan(row["point"]) else codes.MISSING_VELOCITY
             continue
@@ -80,18 +80,18 @@ def _collect(rows: Records, vertical: Record, readings: Records, choices: Choice
             vertical["warnings"] |= codes.SHORT_EXPOSURE
         point = _either(row["point"], -1.0)
         if point != previous:
-            count, repeats, previous = count + 1, 0, point
-        reading = readings[vertical["first_reading"] + count - 1]
-        repeats += 1
-        if repeats == 1:
+            reading = readings[count]
+            count, repeats, previous = count + 1, 1, point
             reading["point"], reading["velocity"], reading["used"] = row["point"], velocity, 1
             reading["exposure"] = _either(row["exposure"], choices.exposure)
         else:
+            reading, repeats = readings[count - 1], repeats + 1
             reading["velocity"] += (velocity - reading["velocity"]) / repeats
             reading["exposure"] += _either(row["exposure"], choices.exposure)
             vertical["warnings"] |= codes.REPEATED_POINT
-    vertical["points"] = count
-    return kinds, (fastest - slowest) / max(abs(fastest), abs(slowest), 1e-300)
+    if kinds != 1 << codes.INTEGRATION:
+        return kinds, count, 0.0
+    return kinds, count, (fastest - slowest) / max(abs(fastest), abs(slowest), 1e-300)
 
 
 @inline
@@ -186,27 +186,27 @@ def _set_variances(vertical: Record, readings: Records, choices: Choices) -> Non
             meter += annex_d.meter(speed, choices.group_rating) ** 2
             exposure += annex_d.exposure(speed, reading["exposure"], reading["point"]) ** 2
     vertical["variance_points"] = annex_d.POINTS[vertical["method"]] ** 2
-    vertical["variance_meter"] = meter / count**2
-    vertical["variance_exposure"] = exposure / count
+    each = 1 / count
+    vertical["variance_meter"], vertical["variance_exposure"] = meter * each * each, exposure * each
 
 
 @inline
-def build(rows: Records, vertical: Record, store: Records, choices: Choices) -> tuple[int, int]:
-    """Fill `vertical`, and its readings in `store`. Returns the fault, or 0, and the row it is in."""
+def build(rows: Records, vertical: Record, store: Records, choices: Choices) -> tuple[int, float]:
+    """Fill `vertical`, and its readings from the start of `store`. Returns the fault, or 0, and the row it is in."""
     first = rows[0]
     for position in range(1, len(rows)):
         fault = _merge(first, rows[position])
         if fault:
             return fault, max(first["row"], rows[position]["row"])
     _open(vertical, first, choices)
-    kinds, spread = _collect(rows, vertical, store, choices)
-    readings = store[vertical["first_reading"] : vertical["first_reading"] + vertical["points"]]
+    kinds, count, spread = _collect(rows, vertical, store, choices)
+    vertical["points"], readings = count, store[:count]
     fault = 0
     if math.isnan(first["depth"]) and math.isnan(first["area"]):
         fault = codes.NO_DEPTH
     elif not kinds:
         vertical["depth"] = max(vertical["depth"], 0.0)
-        return 0, 0
+        return 0, 0.0
     elif vertical["depth"] < -1e-9:
         fault = codes.ICE_BELOW_BED
     elif kinds == 1 << codes.GIVEN_MEAN or (first["depth"] == 0 and readings[0]["velocity"] == 0):
@@ -225,4 +225,4 @@ def build(rows: Records, vertical: Record, store: Records, choices: Choices) -> 
     if abs(vertical["velocity"]) > _IMPLAUSIBLE_VELOCITY:
         vertical["warnings"] |= codes.IMPLAUSIBLE_VELOCITY
     _set_variances(vertical, readings, choices)
-    return 0, 0
+    return 0, 0.0

@@ -7,18 +7,17 @@ from collections.abc import Iterator
 from typing import IO
 from xml.etree.ElementTree import Element, ParseError
 
-import polars as pl
 from defusedxml import DefusedXmlException, ElementTree
 
 from stageflow._errors import DataError
 from stageflow._readers.gaugings import instrument
-from stageflow._readers.gaugings.instrument import Row, number, required
+from stageflow._readers.gaugings.instrument import Part, Row, number, required
 
 # As Canada uses these codes, in hours east of Greenwich.
 _ZONES = {"UTC": 0, "NST": -3.5, "AST": -4, "EST": -5, "CST": -6, "MST": -7, "PST": -8}
 
 
-def read(file: IO[bytes], source: str, timezone: str | None) -> pl.DataFrame:
+def read(file: IO[bytes], source: str, timezone: str | None) -> Part:
     with instrument.damage(source, "XML", ParseError):
         root = _parse(file, source)
         channels = root.findall("MidsecMeas/DischargeMeasurement/Channels/Channel")

@@ -14,6 +14,7 @@ from stageflow._errors import ConfigError, DataError
 from stageflow._gauging.gaugings import Gaugings
 from stageflow._location import Location
 from stageflow._readers.gaugings import ehsn, flowtracker, flowtracker2, table
+from stageflow._readers.gaugings.instrument import Part
 from stageflow._readers.gaugings.sheet import Sheet, checked, sheets
 from stageflow._readers.grid import HeadingTest
 from stageflow._readers.source import opened, start_of
@@ -37,18 +38,15 @@ def read_gaugings(
             equations = pl.concat([table.read_meters(sheet, reading) for sheet in found])
         except DataError as problem:
             raise ConfigError(str(problem)) from None
-    points, notes = _read_points(source, reading, station)
-    return Gaugings.from_points(points, equations), notes
-
-
-def _read_points(source: Any, reading: Reading, station: str | None) -> tuple[pl.DataFrame, list[str]]:
     notes: list[str] = []
     if (places := locations(source)) is None:
         parts = [_from_sheet(checked(Sheet.of_frame(source), table.is_heading, table.WANTED), reading, notes)]
     else:
         parts = [part for place in places for part in _from_file(place, reading, notes)]
-    points = pl.concat(parts, how="diagonal", rechunk=len(parts) > 1)
-    return points.with_columns(pl.col("station").fill_null(station)) if station else points, notes
+    runs = pl.concat([part.runs for part in parts], rechunk=True)
+    runs = runs.with_columns(pl.col("station").fill_null(station)) if station else runs
+    points = pl.concat([part.points for part in parts], how="diagonal", rechunk=len(parts) > 1)
+    return Gaugings.from_rows(runs, points, equations), notes
 
 
 def locations(source: Any) -> list[Location] | None:
@@ -108,35 +106,30 @@ def read_sheets(source: Any, test: HeadingTest, wanted: str) -> list[Sheet]:
     return found
 
 
-def _from_file(place: Location, reading: Reading, notes: list[str]) -> list[pl.DataFrame]:
+def _from_file(place: Location, reading: Reading, notes: list[str]) -> list[Part]:
     """A file that cannot be read is one row, with its `error`."""
     try:
         with opened(place) as file:
             return list(_by_content(file, str(place), reading, notes))
     except DataError as problem:
-        unknown = {"station": pl.String, "gauging": pl.String, "row": pl.Int64}
-        row = pl.DataFrame(schema=unknown).clear(1).with_columns(error=pl.lit(str(problem)))
-        return [_named(row, str(place))]
+        row = pl.DataFrame({"row": [None], "error": [str(problem)]}, {"row": pl.Int64, "error": pl.String})
+        return [Part.single(row, str(place), None, None)]
 
 
-def _by_content(file: IO[bytes], source: str, reading: Reading, notes: list[str]) -> Iterator[pl.DataFrame]:
+def _by_content(file: IO[bytes], source: str, reading: Reading, notes: list[str]) -> Iterator[Part]:
     start = start_of(file, 4096)
     text = start.replace(b"\0", b"").decode("ascii", "ignore").lstrip()
     if start.startswith(b"PK\x03\x04") and flowtracker2.recognises(file, source):
-        yield _named(flowtracker2.read(file, source, reading.timezone), source)
+        yield flowtracker2.read(file, source, reading.timezone)
     elif text.startswith(("<?xml", "<EHSN", "<!DOCTYPE", "<!--")):
-        yield _named(ehsn.read(file, source, reading.timezone), source)
+        yield ehsn.read(file, source, reading.timezone)
     elif flowtracker.recognises(text):
-        yield _named(flowtracker.read(file, source, reading.timezone), source)
+        yield flowtracker.read(file, source, reading.timezone)
     else:
         for sheet in sheets(file, source, table.is_heading, table.WANTED):
             yield _from_sheet(sheet, reading, notes)
 
 
-def _from_sheet(sheet: Sheet, reading: Reading, notes: list[str]) -> pl.DataFrame:
+def _from_sheet(sheet: Sheet, reading: Reading, notes: list[str]) -> Part:
     notes += table.misspellings(sheet)
-    return _named(table.read_points(sheet, reading), sheet.source)
-
-
-def _named(points: pl.DataFrame, source: str) -> pl.DataFrame:
-    return points.with_columns(file=pl.lit(source, pl.Categorical))
+    return table.read_points(sheet, reading)

@@ -7,10 +7,8 @@ import statistics
 from collections.abc import Iterator
 from typing import IO
 
-import polars as pl
-
 from stageflow._readers.gaugings import instrument
-from stageflow._readers.gaugings.instrument import Row, number, required
+from stageflow._readers.gaugings.instrument import Part, Row, number, required
 from stageflow._units import FOOT, METRES_PER
 
 _DISCHARGE_UNITS = {"cfs": FOOT**3, "ft^3/s": FOOT**3, "m^3/s": 1.0, "cms": 1.0, "l/s": 0.001}
@@ -21,7 +19,7 @@ def recognises(start: str) -> bool:
     return "File_Name" in start and "Start_Date_and_Time" in start
 
 
-def read(file: IO[bytes], source: str, timezone: str | None) -> pl.DataFrame:
+def read(file: IO[bytes], source: str, timezone: str | None) -> Part:
     content = instrument.whole_text(file, source).replace("\u00a0", " ").replace("\u2212", "-")
     with instrument.damage(source, "FlowTracker"):
         if not (table := _TABLE.search(content)):

@@ -8,10 +8,8 @@ import zlib
 from collections.abc import Iterator
 from typing import IO, Any
 
-import polars as pl
-
 from stageflow._readers.gaugings import instrument
-from stageflow._readers.gaugings.instrument import Row, number, required
+from stageflow._readers.gaugings.instrument import Part, Row, number, required
 
 _MEMBER = "DataFile.json"
 _KIND = "FlowTracker2"
@@ -27,7 +25,7 @@ def recognises(file: IO[bytes], source: str) -> bool:
     return found
 
 
-def read(file: IO[bytes], source: str, timezone: str | None) -> pl.DataFrame:
+def read(file: IO[bytes], source: str, timezone: str | None) -> Part:
     with instrument.damage(source, _KIND, *_ZIP_ERRORS):
         data = _load(file, source)
         properties, results = data["Properties"], data.get("Calculations") or {}

@@ -5,7 +5,7 @@ import datetime as dt
 import math
 from collections.abc import Iterator
 from pathlib import PurePath
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import polars as pl
 
@@ -18,6 +18,18 @@ LARGEST_BYTES = 32 << 20  # unpacked; one gauging takes well under a megabyte
 
 Row = dict[str, Any]
 _KINDS = {"row": pl.Int64, "channel": pl.String}
+
+
+class Part(NamedTuple):
+    """What one file or sheet holds, as `Gaugings.from_rows` takes it."""
+
+    runs: pl.DataFrame
+    points: pl.DataFrame
+
+    @classmethod
+    def single(cls, points: pl.DataFrame, source: str, station: str | None, gauging: str | None) -> "Part":
+        schema = {"rows": pl.Int64, "file": pl.String, "station": pl.String, "gauging": pl.String}
+        return cls(pl.DataFrame([(points.height, source, station, gauging)], schema, orient="row"), points)
 
 
 def too_large(source: str, what: str) -> DataError:
@@ -73,7 +85,7 @@ def as_points(
     timezone: str | None,
     stage: float | None,
     reported: float | None,
-) -> pl.DataFrame:
+) -> Part:
     """One gauging, named after its file. `timezone` is for a time that has none."""
     if not rows:
         raise DataError(f"{source}: the file holds no verticals, so there is no discharge to compute.")
@@ -81,8 +93,6 @@ def as_points(
     if time is not None:
         time = (time if time.tzinfo else time.replace(tzinfo=zone(timezone or "UTC"))).astimezone(dt.UTC)
     shared = {
-        "gauging": (PurePath(source).stem, pl.String),
-        "station": (str(station or "").strip() or None, pl.String),
         "time": (time, pl.Datetime("us", "UTC")),
         "stage": (stage, pl.Float64),
         "reported_discharge": (reported, pl.Float64),
@@ -93,4 +103,6 @@ def as_points(
         pl.Series(name, [row.get(name) for row in rows], _KINDS.get(name, pl.Float64)) for name in names
     ]
     columns += [pl.Series(name, [value] * len(rows), kind) for name, (value, kind) in shared.items()]
-    return pl.DataFrame(columns)
+    return Part.single(
+        pl.DataFrame(columns), source, str(station or "").strip() or None, PurePath(source).stem
+    )

@@ -7,7 +7,8 @@ import polars as pl
 from stageflow._errors import DataError
 from stageflow._gauging.columns import Column
 from stageflow._readers.gaugings.files import read_sheets
-from stageflow._readers.gaugings.sheet import Heading, Sheet, has_headings
+from stageflow._readers.gaugings.heading import Heading
+from stageflow._readers.gaugings.sheet import Sheet, has_headings
 from stageflow._register.reading import Reading
 from stageflow._units import discharge_factor
 

@@ -3,61 +3,27 @@
 Unlike `read_table`, this marks a bad cell and reads on, so that it costs one gauging and not the file.
 """
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO, Any, NamedTuple, Self
 
 import numpy as np
 import polars as pl
 
+from stageflow._arrays import Integers
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging.columns import Column
+from stageflow._readers.gaugings.heading import Heading, scale_to_si
 from stageflow._readers.grid import Block, Grid, HeadingTest, NoTableError, trimmed
 from stageflow._readers.numbers import CellError, NumberReader
 from stageflow._readers.source import grids, start_of
 from stageflow._readers.times import TimeReader, has_date, joined
 from stageflow._register.reading import Reading
 from stageflow._store.clock import ClockError, to_utc
-from stageflow._units import FOOT, METRES_PER, discharge_factor
 
 FRAME = "the data frame"
 _MARKS = {"point": ".", "comma": ",", None: None}
 _ABSENT = r"(?i)^(?:-+|na|n/a|#n/a|nan|null|none)$"
-_LENGTHS = METRES_PER | dict.fromkeys(["metres", "meters"], 1.0) | {"feet": FOOT}
-_UNITS: dict[str, Mapping[str, float]] = {
-    "length": _LENGTHS | dict.fromkeys(["maod", "masl", "mrev"], 1.0),
-    "velocity": {f"{unit}{per}": metres for unit, metres in _LENGTHS.items() for per in ("s", "s1", "sec")}
-    | {"mps": 1.0, "fps": FOOT},
-    "area": {f"{unit}2": metres**2 for unit, metres in _LENGTHS.items()} | {"sqft": FOOT**2},
-    "discharge": dict.fromkeys(["m3s", "m3s1", "cms", "cumec", "cumecs"], 1.0)
-    | dict.fromkeys(["ft3s", "cfs", "cusecs"], FOOT**3)
-    | {"ls": 0.001},
-    "seconds": {"s": 1.0, "sec": 1.0, "seconds": 1.0, "min": 60.0},
-    "degrees": {"deg": 1.0, "degrees": 1.0, "": 1.0},
-    "fraction": {"d": 1.0, "fraction": 1.0, "%": 0.01},
-    "percent": {"%": 1.0, "percent": 1.0, "95%": 1.0, "%95%": 1.0},
-}
-_PLAIN_UNIT = {
-    "length": "m", "velocity": "m/s", "area": "m2", "discharge": "m3/s", "seconds": "seconds",
-    "degrees": "degrees", "fraction": "a fraction of the depth", "percent": "percent",
-}
-_SUFFIXES = "|".join(sorted({unit for units in _UNITS.values() for unit in units if unit.isalnum()}))
-
-
-class Heading(NamedTuple):
-    name: str
-    unit: str
-
-    @classmethod
-    def of(cls, text: str) -> Self:
-        """`Depth (ft)`, `depth [ft]` and `depth_ft` are all the depth in feet."""
-        text = text.casefold().replace("\u00b2", "2").replace("\u00b3", "3").strip()
-        parts = re.fullmatch(r"(.+?)[\s_]*[(\[](.*)[)\]]", text) or re.fullmatch(
-            rf"(.+?)[\s_]+({_SUFFIXES}|(?:c?m|ft)3?[/_]s)", text
-        )
-        name, unit = parts.groups() if parts else (text, "")
-        return cls(re.sub(r"[\W_]+", "_", name).strip("_"), re.sub(r"[^a-z\d%]", "", unit))
 
 
 class Cells(NamedTuple):
@@ -123,21 +89,23 @@ class Sheet:
             raise DataError(f"{self.source}, row {self.rows[first]}: {errors[first]}.")
 
     def text(self, column: int) -> pl.Series:
-        cells = self.cells[column]
-        if cells.dtype.is_float():
-            cells = cells.fill_nan(None)
-            cells = (
-                cells.cast(pl.Int64) if ((cells == cells.round()) & (cells.abs() < 2**53)).all() else cells
-            )
-        runs = cells.rle_id()
-        return trimmed(cells.filter(runs.diff().fill_null(1) > 0)).gather(runs)
+        return as_text(self.cells[column])
+
+    def changes(self, columns: Iterable[int]) -> Integers:
+        """The first row, and each that differs in these columns from the row above."""
+        differ = pl.repeat(False, len(self.rows) - 1, eager=True)
+        for at in columns:
+            differ |= self.cells[at][1:].ne_missing(self.cells[at][:-1])
+        return np.concatenate([[0], differ.arg_true().to_numpy() + 1])
 
     def numbers(self, column: int, kind: Column, reading: Reading) -> Cells:
         """In SI, from the unit in the heading or else that of `reading`. NaN is an empty cell."""
         cells, heading = self.cells[column], self.headings[column]
-        scale = self._scale(heading, kind.quantity, reading.units or "m")
+        scale = scale_to_si(heading, kind.quantity, reading.units or "m", self.source)
         if cells.dtype.is_numeric():
             values = cells.cast(pl.Float64)
+            if values.null_count() == len(values) or _ordinary(values):
+                return Cells(values if scale == 1 else values * scale)
             values = values.fill_nan(None) if values.is_nan().any() else values
             bad = values.is_infinite()
         else:
@@ -148,29 +116,14 @@ class Sheet:
             except CellError as problem:
                 raise DataError(f"{self.source}, row {self.rows[problem.index]}: {problem}") from None
             bad = cells.is_not_null() & ~values.is_finite().fill_null(False)
-        if kind.markers and not values.clip(-700, 9e4).equals(values):
+        if kind.markers:
             bad |= values.is_in(kind.markers)
         message = pl.format("'{}' in the column {} is not a measured number", cells, pl.lit(repr(heading)))
         errors = reasons(bad, message + "; correct the cell or empty it")
         return Cells(values if scale == 1 else values * scale, errors)
 
-    def _scale(self, heading: str, quantity: str, units: str) -> float:
-        if (unit := Heading.of(heading).unit) and quantity in _UNITS:
-            if unit not in _UNITS[quantity]:
-                raise DataError(
-                    f"{self.source}: the unit in the heading {heading!r} is not known. "
-                    f"Convert the column to {_PLAIN_UNIT[quantity]}, and take the unit out of its heading."
-                )
-            return _UNITS[quantity][unit]
-        powers = {"length": 1, "velocity": 1, "area": 2}
-        return (
-            discharge_factor(units)
-            if quantity == "discharge"
-            else METRES_PER[units] ** powers.get(quantity, 0)
-        )
-
     def times(self, column: int, date: int | None, reading: Reading) -> tuple[Cells, pl.Series]:
-        """UTC times, and which were taken as UTC for want of a zone. `date` is a column that may hold the day."""
+        """UTC times, and which were taken as UTC for want of a zone. The day may be in the column `date`."""
         cells, timezone, date_order = self.cells[column], reading.timezone, reading.date_order
         sample = str(cells.drop_nulls().first() or "")
         if date not in (None, column) and (not has_date(sample) or sample.startswith(("1899", "1970-01-01"))):
@@ -198,6 +151,21 @@ class Sheet:
         errors = reasons(distinct.is_not_null() & pl.Series(~readable), message)
         assumed = pl.Series(local & (timezone is None)).gather(runs)
         return Cells(times.gather(runs), None if errors is None else errors.gather(runs)), assumed
+
+
+def _ordinary(values: pl.Series) -> bool:
+    """Whether the column's range rules out NaN, infinities and the markers of a missing value."""
+    each = pl.first()
+    ordinary = (each.min() > -700) & (each.max() < 90_000) & each.sum().is_not_nan()
+    return bool(values.to_frame().select(ordinary).item())
+
+
+def as_text(cells: pl.Series) -> pl.Series:
+    """Whole numbers that a data frame held as floats lose their `.0`."""
+    if cells.dtype.is_float():
+        cells = cells.fill_nan(None)
+        cells = cells.cast(pl.Int64) if ((cells == cells.round()) & (cells.abs() < 2**53)).all() else cells
+    return trimmed(cells)
 
 
 def _present(cells: pl.Series) -> pl.Series:

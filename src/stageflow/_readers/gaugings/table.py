@@ -5,12 +5,15 @@ import math
 from collections.abc import Iterator
 from pathlib import PurePath
 
+import numpy as np
 import polars as pl
 
 from stageflow._errors import DataError
 from stageflow._gauging import codes
 from stageflow._gauging.columns import COLUMNS, TEXT_COLUMNS, Column
-from stageflow._readers.gaugings.sheet import FRAME, Heading, Sheet, has_headings, reasons
+from stageflow._readers.gaugings.heading import Heading
+from stageflow._readers.gaugings.instrument import Part
+from stageflow._readers.gaugings.sheet import FRAME, Sheet, as_text, has_headings, reasons
 from stageflow._register.reading import Reading
 
 _ALSO = {
@@ -28,13 +31,13 @@ METERS_WANTED = "the columns slope and intercept"
 is_meters_heading = has_headings(["slope"], ["intercept"])
 
 
-def read_points(sheet: Sheet, reading: Reading) -> pl.DataFrame:
+def read_points(sheet: Sheet, reading: Reading) -> Part:
     """The table of points. A cell that cannot be read becomes its row's `error`."""
     if sheet.rows.is_empty():
         raise DataError(f"{sheet.source}: there are no rows under the headings.")
     columns, errors = {"row": sheet.rows}, [sheet.overflow()]
-    for name in TEXT_COLUMNS:
-        if (at := sheet.find(name, *_ALSO.get(name, ()))) is not None:
+    for name in ("channel", "meter"):
+        if (at := sheet.find(name)) is not None:
             columns[name] = sheet.text(at)
     for name, kind in COLUMNS.items():
         if (at := sheet.find(name)) is not None:
@@ -45,25 +48,34 @@ def read_points(sheet: Sheet, reading: Reading) -> pl.DataFrame:
         errors.append(error)
         if assumed.any():
             columns["warnings"] = assumed.cast(pl.Int64) * codes.TIME_ZONE_ASSUMED
-    if "gauging" in columns:
-        errors.append(reasons(columns["gauging"].is_null(), pl.lit("the row has no gauging id; give it one")))
-    points = _identified(pl.DataFrame(columns), sheet.source)
-    found = [error for error in errors if error is not None]
-    return points.with_columns(error=pl.coalesce(found)) if found else points
+    runs, unnamed = _runs(sheet)
+    found = [error for error in (*errors, unnamed) if error is not None]
+    points = pl.DataFrame(columns)
+    return Part(runs, points.with_columns(error=pl.coalesce(found)) if found else points)
 
 
-def _identified(points: pl.DataFrame, source: str) -> pl.DataFrame:
-    """A row with no id fails the gauging above it. A station need stand only on a gauging's first row."""
-    if "gauging" not in points.columns:
-        points = points.with_columns(gauging=pl.lit("1" if source == FRAME else PurePath(source).stem))
-    elif points["gauging"].has_nulls():
-        points = points.with_columns(pl.col("gauging").forward_fill().backward_fill())
-    if "station" not in points.columns:
-        return points.with_columns(station=pl.lit(None, pl.String))
-    if points["station"].has_nulls():
+def _runs(sheet: Sheet) -> tuple[pl.DataFrame, pl.Series | None]:
+    """The stretches of rows that share a gauging and a station, and the errors of rows with no id.
+
+    Such a row fails the gauging above it. A station need stand only on a gauging's first row.
+    """
+    ids = {name: at for name in ("gauging", "station") if (at := sheet.find(name, *_ALSO[name])) is not None}
+    starts = sheet.changes(ids.values())
+    runs = pl.DataFrame({"rows": np.diff(starts, append=len(sheet.rows))}).with_columns(
+        file=pl.lit(sheet.source),
+        station=pl.lit(None, pl.String),
+        gauging=pl.lit("1" if sheet.source == FRAME else PurePath(sheet.source).stem),
+    )
+    runs = runs.with_columns(as_text(sheet.cells[at].gather(starts)).alias(name) for name, at in ids.items())
+    unnamed = None
+    if runs["gauging"].has_nulls():
+        rows = pl.Series(np.repeat(runs["gauging"].is_null().to_numpy(), runs["rows"]))
+        unnamed = reasons(rows, pl.lit("the row has no gauging id; give it one"))
+        runs = runs.with_columns(pl.col("gauging").forward_fill().backward_fill())
+    if 0 < runs["station"].null_count() < runs.height:
         filled = pl.col("station").forward_fill().backward_fill()
-        return points.with_columns(filled.over(pl.col("gauging").rle_id()))
-    return points
+        runs = runs.with_columns(filled.over(pl.col("gauging").rle_id()))
+    return runs, unnamed
 
 
 def misspellings(sheet: Sheet) -> Iterator[str]:
