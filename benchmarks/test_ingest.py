@@ -24,7 +24,8 @@ def record(start, rows, minutes):
     )
 
 
-def test_ten_million_rows(tmp_path, speedup):
+@pytest.mark.parametrize("times", ["parsed", "left as text"])
+def test_ten_million_rows(tmp_path, speedup, times):
     rows, source, runs = 10_000_000, tmp_path / "logger.csv", itertools.count()
     record("2000-01-01", rows, 1).write_csv(source, datetime_format=ISO)
 
@@ -32,9 +33,10 @@ def test_ten_million_rows(tmp_path, speedup):
         assert sf.ingest(source, tmp_path / f"archive{next(runs)}", station="007").added == rows
 
     def polars():
-        pl.read_csv(source, try_parse_dates=True).write_parquet(tmp_path / "polars.parquet")
+        kind = pl.Datetime("us", "UTC") if times == "parsed" else pl.String
+        pl.read_csv(source, schema_overrides={"time": kind}).write_parquet(tmp_path / "polars.parquet")
 
-    speedup("Ingest 10 million CSV rows, against Polars' read and write", ours, polars, ">= 0.5x", rounds=3)
+    speedup(f"Ingest 10 million CSV rows, against Polars, times {times}", ours, polars, ">= 0.5x", rounds=3)
     shutil.rmtree(tmp_path)
 
 

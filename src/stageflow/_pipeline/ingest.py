@@ -12,9 +12,10 @@ from stageflow._location import Location
 from stageflow._readers.findings import disputed_times
 from stageflow._readers.stage import StageFile, by_station
 from stageflow._register.reading import Reading
+from stageflow._store.archive import list_archive
 from stageflow._store.lock import writing
 from stageflow._store.merge import Merged, merge_year
-from stageflow._store.merge_files import LATE, StationFiles, survey
+from stageflow._store.merge_files import LATE, StationFiles
 from stageflow._store.merge_records import Counts
 from stageflow._store.merge_staging import Staging
 from stageflow._store.names import folder_name
@@ -55,7 +56,9 @@ def ingest_files(
     sources = [StageFile(Location.of(file), reading, station) for file in files]
     with contextlib.closing(Staging()) as staging:
         failed = {at: reason for at, it in enumerate(sources) if (reason := _stage(at, it, station, staging))}
-        failed |= _other_stations(sources, failed, station)
+        failed |= _other_stations(
+            {at: it for at, it in enumerate(sources) if at not in failed}, station, archive
+        )
         read = {at: source for at, source in enumerate(sources) if at not in failed}
         staging.accept(read)
         outcomes = _merge(staging, archive)
@@ -93,20 +96,21 @@ def _stage(number: int, source: StageFile, station: str | None, staging: Staging
     return None
 
 
-def _other_stations(sources: list[StageFile], failed: dict[int, str], station: str | None) -> dict[int, str]:
-    """One station may go by another name in its files, but files of several must not become one record."""
-    own = {
-        at: it.renamed_from or station
-        for at, it in enumerate(sources)
-        if at not in failed and it.findings.stations
-    }
-    if len(set(own.values())) < 2:
+def _other_stations(sources: dict[int, StageFile], station: str | None, archive: Location) -> dict[int, str]:
+    """One station may go by another name in its files, but two stations must not become one record."""
+    own = {at: it.renamed_from or station for at, it in sources.items() if it.findings.stations}
+    renamed = {at: name for at, name in own.items() if name != station}
+    if len(set(own.values())) > 1:
+        cause = f"unlike others given with it. If it is of {station!r}, ingest it on its own"
+    elif renamed and set(renamed.values()) & list_archive(archive).keys():
+        cause = (
+            f"which the archive holds apart from {station!r}. If they are one, remove that station's files"
+        )
+    else:
         return {}
     return {
-        at: f"{sources[at].place}: the file is of station {name!r}, and others given with it are not. "
-        f"Leave out --station, or ingest this file on its own if it is of {station!r}."
-        for at, name in own.items()
-        if name != station
+        at: f"{sources[at].place}: the file is of station {name!r}, {cause}; else leave out --station."
+        for at, name in renamed.items()
     }
 
 
@@ -115,11 +119,10 @@ def _merge(staging: Staging, archive: Location) -> dict[tuple[str, int], Merged 
     if not (years := staging.years()):
         return {}
     with writing(archive, wait=LOCK_WAIT_SECONDS):
-        try:
-            names = survey(archive)
-        except OSError as problem:
-            raise ConfigError(f"{archive}: cannot list the archive ({problem}). Check its path.") from None
-        files = {station: StationFiles(archive, station, names.get(station, [])) for station, _ in years}
+        listing = list_archive(archive)
+        files = {name: StationFiles(archive, name, list(listing.get(name, ()))) for name in dict(years)}
+        for station_files in files.values():
+            station_files.sweep()
 
         def merge(station: str, year: int) -> Merged | str:
             try:

@@ -59,6 +59,8 @@ def time_columns(
         return [named] if named and named in fitting else plain or fitting
 
     moments, days, clocks = having("moment"), having("date", "midnight"), having("clock")
+    # A time of day that cannot be read must make its row unreadable, and not midnight.
+    clocks = clocks or [it for it in having("") if it.says.role == "time" and first.cells[it.index].count()]
     if named and named not in (*days, *clocks):
         return named, None
     # Small whole numbers under "day" or "t" are no clock.

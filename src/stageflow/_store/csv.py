@@ -15,7 +15,7 @@ from stageflow._flags import flag_names
 from stageflow._location import Location
 
 _FORMULA = r"^(?:\s*[=+\-@＝＋－＠]|[\t\r])"  # noqa: RUF001
-_NEGATIVE_NUMBER = r"^-\d+(?:\.\d+)?$"
+_HARMLESS = r"^(?:-\d+(?:\.\d+)?|-+)$"  # a sentinel, or the dashes that mark a gap
 _ROWS_AT_ONCE = 200_000
 
 
@@ -67,7 +67,7 @@ def _presentable(column: pl.Series) -> pl.Expr:
         return values.fill_nan(None)
     if kind in (pl.String, pl.Categorical, pl.Enum, pl.List):
         text = values.list.join("|") if kind == pl.List else values.cast(pl.String)
-        formula = text.str.contains(_FORMULA) & ~text.str.contains(_NEGATIVE_NUMBER)
+        formula = text.str.contains(_FORMULA) & ~text.str.contains(_HARMLESS)
         return pl.when(formula).then("'" + text).when(text != "").then(text).alias(column.name)
     return values
 

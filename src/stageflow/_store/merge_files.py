@@ -1,9 +1,9 @@
 """One station's files in the archive: those that ingesting wrote, and those that users put there."""
 
+import contextlib
 import datetime as dt
 import json
 import re
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._store.merge_records import COLUMNS
-from stageflow._store.names import folder_name, station_id
+from stageflow._store.names import folder_name
 from stageflow._time import DAY, micros
 
 SECOND_GAUGE = "-second"
@@ -24,23 +24,6 @@ LATE = "zz-ingested-"
 
 _MARK = {"format": 1, "table": "archive", "units": "m", "timezone": "UTC"}
 _YEAR_FILE = re.compile(rf"(?:{LATE})?\d{{4}}(?:{SECOND_GAUGE})?\.parquet")
-_DRAFT = re.compile(r"station=[^/]+/\.stageflow-[0-9a-f]{32}\.tmp")
-
-
-def survey(archive: Location) -> dict[str, list[str]]:
-    """Each station's files, in any layout. Call it under the lock: it removes a killed writer's drafts."""
-    found = defaultdict(list)
-    for name in archive.files(hidden=True):
-        if "/." in f"/{name}":
-            if _DRAFT.fullmatch(name):
-                (archive / name).remove()
-        elif name.lower().endswith(".parquet"):
-            folder, inside, _ = name.partition("/")
-            found[folder.removeprefix("station=") if inside else name[: -len(".parquet")]].append(name)
-    stations: dict[str, list[str]] = defaultdict(list)
-    for folder, names in found.items():
-        stations[station_id(folder)] += names
-    return stations
 
 
 @dataclass
@@ -52,8 +35,12 @@ class StationFiles:
     names: list[str]
     _marked: dict[str, bool] = field(default_factory=dict)
 
+    @property
+    def folder(self) -> str:
+        return f"station={folder_name(self.station)}"
+
     def name(self, year: int, *, late: bool, second: bool = False) -> str:
-        return f"station={folder_name(self.station)}/{LATE * late}{year}{SECOND_GAUGE * second}.parquet"
+        return f"{self.folder}/{LATE * late}{year}{SECOND_GAUGE * second}.parquet"
 
     def read(self, name: str) -> pl.DataFrame | None:
         """The records of a file that ingesting wrote; None if there is no such file, or it is a user's."""
@@ -122,10 +109,17 @@ class StationFiles:
         except (pa.ArrowException, OSError, ValueError):
             return True
 
+    def sweep(self) -> None:
+        """Remove the drafts of a writer that was killed. Call it under the lock, before any writing."""
+        if not self.archive.remote:
+            with contextlib.suppress(OSError):
+                for draft in (self.archive / self.folder).path.glob(".stageflow-*.tmp"):
+                    draft.unlink()
+
     def claim_folder(self) -> None:
         """On a disk that ignores letter case, two ids may lead to one folder."""
-        folder = self.archive / f"station={folder_name(self.station)}"
-        if self.names or folder.remote:
+        folder = self.archive / self.folder
+        if folder.remote or any(name.startswith(f"{self.folder}/") for name in self.names):
             return
         try:
             folder.path.mkdir()
@@ -139,7 +133,7 @@ class StationFiles:
     def _is_marked(self, name: str) -> bool:
         if name not in self._marked:
             folder, _, base = name.partition("/")
-            if folder != f"station={folder_name(self.station)}" or not _YEAR_FILE.fullmatch(base):
+            if folder != self.folder or not _YEAR_FILE.fullmatch(base):
                 return False
             try:
                 with (self.archive / name).open() as file:
