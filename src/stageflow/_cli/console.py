@@ -49,3 +49,22 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None] | None]:
     with progress.Progress(*columns, console=messages(), transient=True) as bar:
         task = bar.add_task(title, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def print_table(headings: list[str], rows: list[list[str]], *, text_columns: int | None = None) -> None:
+    """Columns after the first `text_columns` hold numbers, and are aligned to the right."""
+    from rich import box
+    from rich.table import Column, Table
+
+    numbers = len(headings) if text_columns is None else text_columns
+    columns = [
+        Column(name, justify="left" if n < numbers else "right", overflow="fold")
+        for n, name in enumerate(headings)
+    ]
+    table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
+    for row in rows:
+        table.add_row(*row)
+    console = results()
+    with console.capture() as captured:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))

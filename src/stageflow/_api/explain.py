@@ -1,0 +1,38 @@
+import os
+
+from stageflow._api.moments import Time, time_meant
+from stageflow._controls.control import Gauge
+from stageflow._controls.rater import level_column
+from stageflow._errors import ConfigError
+from stageflow._levels import in_metres
+from stageflow._register.load import load_station
+from stageflow._series.explanation import Explanation, explain_reading
+
+
+def explain(
+    stations: str | os.PathLike[str],
+    station: str,
+    stage: float,
+    *,
+    tailwater: float | None = None,
+    crest_tapping: float | None = None,
+    time: Time = None,
+    monte_carlo: bool = False,
+    seed: int = 0,
+) -> Explanation:
+    """One reading of a station in the register `stations`, step by step, with its uncertainty budget.
+
+    Levels are gauge readings in the station's units. `time` picks the control, corrections and shift; by
+    default it is now. `monte_carlo` also propagates the inputs through the full equations, from `seed`.
+    """
+    found = load_station(stations, station)
+    if seed < 0:
+        raise ConfigError(f"seed must be zero or more (found {seed})")
+
+    def level(name: str, value: float) -> float:
+        return float(in_metres(level_column(name, value, (1,)), found.units)[0])
+
+    given: dict[Gauge, float | None] = {"tailwater": tailwater, "crest_tapping": crest_tapping}
+    seconds = {gauge: level(gauge, value) for gauge, value in given.items() if value is not None}
+    when = time_meant(found, time)
+    return explain_reading(found, when, level("stage", stage), seconds, seed if monte_carlo else None)
