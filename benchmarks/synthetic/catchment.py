@@ -1,0 +1,110 @@
+"""The demo's records. True flows are turned into the stages at which the register's controls pass them."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pyarrow.parquet as pq
+
+from benchmarks.synthetic.runoff import Floats, as_logged, clock, rain, reservoir, runoff
+from benchmarks.synthetic.sections import gaugings
+from stageflow._register.load import load_register
+from stageflow._register.station import Station
+from stageflow._series.rated import rate
+from stageflow._series.readings import SECOND_GAUGES, Readings
+
+TIME = clock("2021-10-01T09:00", "2024-10-01T09:00")
+_RUNOFF = 0.021  # m3/s from each km2, on average
+_HIGHEST_STAGE = 3.0
+_COMPACT = {"use_dictionary": ["stage", *SECOND_GAUGES], "column_encoding": {"time": "DELTA_BINARY_PACKED"}}
+
+
+def _during(first: str, last: str) -> np.ndarray:
+    return (np.datetime64(first) <= TIME) & (np.datetime64(last) > TIME)
+
+
+def _true_flows(register: dict[str, Station], generator: np.random.Generator) -> dict[str, Floats]:
+    """The register lists each station after those upstream of it."""
+    shared, flows = rain(generator, TIME.size), {}
+    for station in register.values():
+        above = [one for one in register.values() if one.downstream == station.id]
+        area = station.area_km2 - sum(one.area_km2 for one in above)
+        own = runoff(shared * generator.gamma(20, 1 / 20, TIME.size), 5 + area**0.5)
+        flows[station.id] = _RUNOFF * area * own + sum(reservoir(flows[one.id], 1.5) for one in above)
+    return flows
+
+
+def _second_gauges(station: str, flow: Floats) -> dict[str, Floats]:
+    if station == "007":  # in one winter, a fallen tree holds the tailwater up
+        blocked = reservoir(_during("2022-12-10", "2023-02-20").astype(float), 24)
+        return {"tailwater": (0.34 - 0.07 * blocked) * flow**0.5 - 0.32 + 0.27 * blocked}
+    if station == "012":
+        return {"crest_tapping": 0.022 * flow**0.65 + 0.0008 * flow**2}
+    return {}
+
+
+def _stage(station: Station, flow: Floats, seconds: dict[str, Floats]) -> Floats:
+    low, high = np.zeros(TIME.size), np.full(TIME.size, _HIGHEST_STAGE)
+    for _ in range(24):
+        middle = (low + high) / 2
+        passes = rate(station, Readings(TIME.view(np.int64), middle, seconds)).flow.discharge >= flow
+        passes |= middle > 1.0 + 0.06 * flow  # past any answer, where a weir may have no solution
+        low, high = np.where(passes, low, middle), np.where(passes, middle, high)
+    return high
+
+
+def _with_faults(station: str, columns: dict[str, Floats]) -> np.ndarray:
+    """Spoil some readings, and return which rows were logged at all."""
+    stage, logged = columns["stage"], np.ones(TIME.size, bool)
+    if station == "003":
+        stage[np.flatnonzero(_during("2022-06-14", "2022-06-15"))[[10, 55]]] += 0.4
+        stuck = _during("2024-01-12", "2024-01-17")
+        stage[stuck] = stage[stuck][0]
+    elif station == "007":
+        stage[_during("2023-07-10", "2023-07-24")] = 0.02
+        stage[_during("2022-08-03T10:00", "2022-08-03T13:00")] = -9999
+        columns["tailwater"][_during("2024-05-02", "2024-05-06")] = np.nan
+    elif station == "009":
+        logged = ~_during("2024-09-26", "2025-01-01")
+    elif station == "021":
+        logged = ~_during("2022-11-04T06:00", "2022-11-09T14:00")
+    return logged
+
+
+def write_samples(folder: Path, seed: int = 2021) -> None:
+    """Everything in the folder but its README and `stations.toml`, which is read."""
+    register, generator = load_register(folder / "stations.toml"), np.random.default_rng(seed)
+    records, gauged = [], []
+    for name, flow in _true_flows(register, generator).items():
+        seconds = _second_gauges(name, flow)
+        stage = _stage(register[name], flow, seconds)
+        columns = {key: as_logged(generator, level) for key, level in {"stage": stage, **seconds}.items()}
+        logged = _with_faults(name, columns)
+        record = pl.DataFrame({"time": TIME, **columns}, nan_to_null=True).filter(logged)
+        record = record.with_columns(pl.col("time").dt.replace_time_zone("UTC"))
+        for (year,), rows in record.group_by(pl.col("time").dt.year().alias("year")):
+            path = folder / f"archive/station={name}/{year}.parquet"
+            path.parent.mkdir(parents=True, exist_ok=True)
+            pq.write_table(rows.to_arrow(), path, compression="zstd", **_COMPACT)
+        records.append(record.select(pl.lit(name).alias("station"), pl.all()))
+        if name in ("012", "021"):
+            gauged.append(gaugings(generator, name, TIME[logged], columns["stage"][logged], flow[logged]))
+
+    everything = pl.concat(records, how="diagonal").rename(
+        lambda key: key if key in ("station", "time") else f"{key} (m)"
+    )
+    day = pl.col("time").dt.date()
+    for (date,), rows in everything.filter(day >= pl.date(2024, 9, 24), day < pl.date(2024, 10, 1)).group_by(
+        day
+    ):
+        _write_csv(rows, folder / f"incoming/{date}.csv")
+    week = everything.filter(
+        pl.col("station") == "007", day.is_between(pl.date(2024, 2, 1), pl.date(2024, 2, 7))
+    )
+    _write_csv(week.select("time", "stage (m)", "tailwater (m)"), folder / "logger.csv")
+    _write_csv(pl.concat(gauged), folder / "gaugings/gaugings.csv")
+
+
+def _write_csv(frame: pl.DataFrame, path: Path) -> None:
+    path.parent.mkdir(exist_ok=True)
+    frame.write_csv(path, datetime_format="%Y-%m-%dT%H:%M:%SZ")
