@@ -12,7 +12,7 @@ from stageflow._cli.console import error, warn
 
 def ingest(
     context: typer.Context,
-    files: Annotated[list[str], typer.Argument(metavar="FILE...", help="Stage files, or folders of them.")],
+    files: Annotated[list[str], typer.Argument(metavar="FILE", help="Stage files, or folders of them.")],
     archive: Annotated[str, typer.Option(metavar="DIR", help="The archive's folder or URL; made if absent.")],
     station: Annotated[
         str | None,
@@ -40,9 +40,9 @@ def ingest(
     if as_json:
         print(json.dumps(dataclasses.asdict(summary)))
     else:
-        files, stations = summary.files, len(summary.stations)
+        given, stations = summary.files, len(summary.stations)
         print(
-            f"Ingested {files - len(summary.failed):,} of {files:,} file{'s' * (files != 1)} "
+            f"Ingested {given - len(summary.failed):,} of {given:,} file{'s' * (given != 1)} "
             f"for {stations:,} station{'s' * (stations != 1)}: {summary.added:,} records added, "
             f"{summary.revised:,} revised, {summary.unchanged:,} unchanged"
             + f", {summary.unreadable:,} unreadable" * (summary.unreadable > 0)

@@ -93,6 +93,11 @@ def _stage(number: int, source: StageFile, station: str | None, staging: Staging
                 staging.add(number, name, part)
     except DataError as refusal:
         return str(refusal)
+    except OSError as problem:
+        raise ConfigError(
+            f"cannot keep the readings in the temporary folder ({problem}), so nothing was ingested. "
+            "Make room there, or set TMPDIR to a larger one."
+        ) from None
     return None
 
 

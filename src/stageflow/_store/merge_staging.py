@@ -1,5 +1,6 @@
 """Holds records by station and year until every file is read, on disk once there are many."""
 
+import contextlib
 import tempfile
 import threading
 from collections import defaultdict
@@ -35,7 +36,8 @@ class Staging:
 
     def close(self) -> None:
         if self._spill:
-            self._spill.close()
+            with contextlib.suppress(OSError):  # a full disk, which `add` has reported
+                self._spill.close()
 
     def add(self, source: int, station: str, frame: pl.DataFrame) -> None:
         with self._lock:
@@ -71,6 +73,7 @@ class Staging:
                 content = stacked(frames).write_ipc_stream(None).getbuffer()
                 self._parts[key][source].append(_Spilt(self._spill.tell(), len(content)))
                 self._spill.write(content)
+        self._spill.flush()
         self._frames.clear()
         self._rows = 0
 
