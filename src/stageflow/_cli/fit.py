@@ -63,10 +63,11 @@ def fit(
     print(fitted.toml, end="")
     table = fitted.residuals
     worst = table.row(table["residual"].abs().arg_max() or 0, named=True)
+    spread = (table["residual"].to_numpy() ** 2).mean() ** 0.5
     weighting = "weighted by their uncertainty" if table["uncertainty"].count() else "weighted equally"
     note(
         f"{table.height} gaugings, {weighting}; {table['inside'].sum()} lie inside the 95 % interval.\n"
-        f"Residuals: {(table['residual'] ** 2).mean() ** 0.5:.1f} % root mean square; "  # type: ignore[operator,str-bytes-safe]
+        f"Residuals: {spread:.1f} % root mean square; "
         f"the largest is {worst['residual']:+.1f} %, in row {worst['row']}."
     )
     for text in fitted.warnings:

@@ -82,8 +82,14 @@ def _at_stages(
     failed = headers.filter(pl.col("error").is_not_null()).drop("index")
     made = made.with_columns(gauging=pl.format("stage {}", pl.col("target").round(6)))
     listed = pl.concat([made, failed], how="diagonal").with_row_index("index")
+    # The bed at an edge lies no higher than the lowest water that reached it.
+    bed = (
+        pl.when((pl.col("method") == codes.EDGE).all())
+        .then(pl.col("bed").min())
+        .otherwise(pl.col("bed").mean())
+    )
     soundings = seen.group_by(_VERTICAL).agg(
-        pl.col("bed").mean(), pl.col("row").first(), pl.col("method").min(), pl.col("warnings").bitwise_or()
+        bed, pl.col("row").first(), pl.col("method").min(), pl.col("warnings").bitwise_or()
     )
     wanted = listed.drop_nulls("target").select("index", "site", "target").join(soundings, "site")
     return listed, wanted.with_columns(velocity=pl.lit(0.0), depth=pl.lit(1.0)).sort("index", *_VERTICAL)

@@ -16,10 +16,10 @@ def rating_figure(curve: pl.DataFrame, residuals: pl.DataFrame, breaks: list[flo
     stage, discharge = curve["stage"] / length, curve["discharge"]
     band = {"color": BLUE, "alpha": 0.18, "linewidth": 0}
     label = "95 % interval for a new gauging"
-    rating.fill_betweenx(stage, curve["lower"] / flow, curve["upper"] / flow, label=label, **band)  # type: ignore[arg-type]
+    rating.fill_betweenx(stage, curve["lower"] / flow, curve["upper"] / flow, label=label, **band)
     rating.plot(discharge / flow, stage, color=BLUE, label="rating")
     low, high = (100 * (curve[side] / discharge - 1) for side in ("lower", "upper"))
-    departures.fill_betweenx(stage, low, high, **band)  # type: ignore[arg-type]
+    departures.fill_betweenx(stage, low, high, **band)
     departures.axvline(0, color=BLUE)
     for inside, colour, label in (
         (True, "black", "gauging"),

@@ -84,6 +84,7 @@ def _draw_bed(axes: Axes, channel: pl.DataFrame) -> None:
     if ice.any():
         axes.fill_between(distance, 0, ice, color=_ICE, linewidth=0, label="ice")
     axes.plot([distance[0], *distance, distance[-1]], [0, *depth, 0], color=_BED, linewidth=1.8)
+    style: Any
     for rows, label, style in (
         (~np.isin(method, ["edge", "bathymetric"]), "velocity and depth", "solid"),
         (method == "bathymetric", "depth only", "dotted"),

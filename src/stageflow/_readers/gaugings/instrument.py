@@ -51,11 +51,19 @@ def whole_text(file: IO[bytes], source: str) -> str:
 @contextlib.contextmanager
 def damage(source: str, kind: str, *others: type[Exception]) -> Iterator[None]:
     """Turn whatever a malformed file causes into a message."""
+    causes: tuple[type[Exception], ...] = (
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        ArithmeticError,
+        *others,
+    )
     try:
         yield
     except StageflowError:
         raise
-    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, *others) as problem:
+    except causes as problem:
         reason = f"it has no {problem}" if isinstance(problem, KeyError) else str(problem)[:200]
         raise DataError(f"{source}: this {kind} file is damaged ({reason}). Export it again.") from None
 
@@ -92,7 +100,7 @@ def as_points(
     assumed = time is not None and time.tzinfo is None and timezone is None
     if time is not None:
         time = (time if time.tzinfo else time.replace(tzinfo=zone(timezone or "UTC"))).astimezone(dt.UTC)
-    shared = {
+    shared: dict[str, tuple[Any, Any]] = {
         "time": (time, pl.Datetime("us", "UTC")),
         "stage": (stage, pl.Float64),
         "reported_discharge": (reported, pl.Float64),
