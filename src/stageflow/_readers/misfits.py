@@ -19,7 +19,7 @@ def require_headings(block: Block, surplus: NDArray[np.bool_], grid: Grid) -> No
         at = int(surplus.argmax())
         row = grid.separator.join(tidy(block.row(at)))[:60]
         raise DataError(
-            f"{grid.place(block.rows[at])}: this row ({row!r}) and most others have more cells than there are "
+            f"{grid.place(block.rows[at])}: {row!r} and most other rows have more cells than there are "
             "headings. Give each column a heading; with decimal commas, save it with semicolons."
         )
 

@@ -48,7 +48,7 @@ def settle(frames: list[pl.DataFrame]) -> tuple[pl.DataFrame, Integers]:
     frame = stacked(frames)
     times = times_of(frame)
     if (times[1:] > times[:-1]).all():
-        return frame, times[:0]
+        return frame, np.empty(0, np.int64)  # a slice would keep all the times in memory
     order = np.argsort(times, kind="stable")
     frame, times = frame[order], times[order]
     ends = np.flatnonzero(np.append(times[1:] != times[:-1], True))
