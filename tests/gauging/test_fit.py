@@ -1,4 +1,6 @@
-"""Rating fits. Expected values are the known synthetic ratings, and agencies' gaugings left out of the fit."""
+"""Rating fits. Expected values are known synthetic ratings, and agencies' gaugings left out of the fit."""
+
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -103,7 +105,7 @@ def test_the_printed_rating_is_continuous_rising_and_the_one_fitted(seed, segmen
     fitted = sf.fit(_gauged(_double, 18, 0.08, seed, datum), segments=segments)
     stage, laws = fitted.residuals["stage"].sort().to_numpy(), fitted.control.segments
     assert len(laws) == segments
-    for below, above in zip(laws, laws[1:], strict=False):
+    for below, above in pairwise(laws):
         sides = [law.coefficient * (below.up_to - law.offset) ** law.exponent for law in (below, above)]
         assert sides[0] == approx(sides[1], rel=1e-6)
     discharge = fitted.control.flow(stage).discharge

@@ -17,7 +17,7 @@ def _option(text: str, metavar: str) -> Any:
 def fit(
     files: Annotated[
         list[str],
-        typer.Argument(help="The output of `gauge`, or any table of stage and discharge.", metavar="FILE..."),
+        typer.Argument(help="The output of `gauge`, or any table of stage and discharge.", metavar="FILE"),
     ],
     segments: Annotated[int | None, _option("By default the gaugings decide, up to 3.", "N")] = None,
     units: Annotated[

@@ -24,7 +24,7 @@ def gauge(
         list[str],
         typer.Argument(
             help="Gauging tables, FlowTracker2 .ft, FlowTracker .dis or eHSN XML; or folders of them.",
-            metavar="FILE...",
+            metavar="FILE",
         ),
     ],
     output: Annotated[

@@ -192,7 +192,7 @@ def _set_variances(vertical: Record, readings: Records, choices: Choices) -> Non
 
 @inline
 def build(rows: Records, vertical: Record, store: Records, choices: Choices) -> tuple[int, float]:
-    """Fill `vertical`, and its readings from the start of `store`. Returns the fault, or 0, and the row it is in."""
+    """Fill `vertical`, and its readings at the start of `store`. Returns the fault, or 0, and its row."""
     first = rows[0]
     for position in range(1, len(rows)):
         fault = _merge(first, rows[position])

@@ -45,15 +45,15 @@ def section_figure(gauging: Mapping[str, Any], verticals: pl.DataFrame) -> Figur
 
 
 def _title(gauging: Mapping[str, Any]) -> str:
-    names = [f"Gauging {gauging['gauging'][:60]}"]
-    names += [f"station {gauging['station'][:30]}"] if gauging["station"] else []
+    names = [f"Station {gauging['station'][:50]}"] if gauging["station"] else []
     names += [f"{gauging['time']:%Y-%m-%d %H:%M} UTC"] if gauging["time"] else []
     discharge = np.format_float_positional(gauging["discharge"], 3, fractional=False, trim="-")
     doubt = (
         "" if gauging["uncertainty_iso"] is None else f" ± {gauging['uncertainty_iso']:.1f} % (ISO 748, 95 %)"
     )
     method = gauging["method"].replace("_", " ")
-    return f"{', '.join(names)}\n{discharge} m³/s{doubt}; {method}, {gauging['verticals']} verticals"
+    figures = f"{discharge} m³/s{doubt}; {method}, {gauging['verticals']} verticals"
+    return "\n".join(filter(None, [f"Gauging {gauging['gauging'][:80]}", ", ".join(names), figures]))
 
 
 def _draw_shares(axes: Axes, channel: pl.DataFrame, method: str) -> None:
