@@ -35,9 +35,11 @@ _HOMES = {
     "_api.gauge": ["gauge", "gauge_verticals", "plot_gauging"],
     "_api.fit": ["Fit", "fit"],
     "_api.flow": ["flow"],
-    "_api.ingest": ["ingest"],
+    "_api.ingest": ["IngestSummary", "ingest"],
     "_api.export": ["export"],
     "_api.read": ["read_stage"],
+    "_api.compare": ["compare", "compare_results"],
+    "_compare.outcome": ["Changes", "Comparison"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 

@@ -46,5 +46,5 @@ def zone(text: str) -> dt.tzinfo:
         return zoneinfo.ZoneInfo(text)
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
         raise ValueError(
-            f"unknown time zone {text!r}; give an IANA name such as Europe/London, or an offset such as +01:00"
+            f"unknown time zone {text!r}; give a name such as Europe/London, or an offset such as +01:00"
         ) from None

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import ValidationError, field_validator
 
@@ -15,6 +15,11 @@ from stageflow._model import Model
 from stageflow._problems import problems, suggestion
 from stageflow._uncertainty import Estimate
 from stageflow._units import METRES_PER
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass as _ModelType
+else:
+    _ModelType = type(Model)
 
 Solver = Callable[[Block], None]
 Gauge = Literal["tailwater", "crest_tapping"]
@@ -47,7 +52,7 @@ class Solved:
     crest_tapping: float = math.nan
 
 
-class _ClearErrors(type(Model)):  # type: ignore[misc]
+class _ClearErrors(_ModelType):
     def __call__(cls, **arguments: Any) -> Any:
         try:
             return super().__call__(**arguments)

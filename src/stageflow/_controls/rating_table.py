@@ -27,8 +27,8 @@ class RatingTable(Rating):
     With `interpolation="log"`, the default, Q = Q1 ((h - e) / (h1 - e))^B through the two neighbouring
     points, where e is an offset; it is linear where a logarithm is undefined.
 
-    `points` are [stage, discharge] in metres and m3/s. `file` names a USGS RDB or CSV rating instead. `offsets`
-    has one more entry than `breakpoints`. The uncertainty is NaN unless `uncertainty` states `rating`.
+    `points` are [stage, discharge] in metres and m3/s. `file` names a USGS RDB or CSV rating instead.
+    `offsets` has one more entry than `breakpoints`. The uncertainty is NaN unless `uncertainty` has `rating`.
 
     Limits: outside the table there is no discharge, unless `extrapolate`.
 

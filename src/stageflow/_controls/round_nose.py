@@ -87,8 +87,8 @@ class RoundNose(Structure):
 
     Lengths are in metres. `width` is B, `height` that of the crest above the approach bed (P), `length` that
     of the level crest (L), and `radius` that of the nose. `boundary_layer` is the displacement thickness over
-    L: 0.003 for a small smooth weir, 0.004 for a large concrete one. `downstream_height` defaults to `height`;
-    `sloped_back` means a 1:5 downstream face.
+    L: 0.003 for a small smooth weir, 0.004 for a large concrete one. `downstream_height` defaults to
+    `height`; `sloped_back` means a 1:5 downstream face.
 
     Limits: h >= 0.2 ft, 0.05 <= H/L <= 0.57, H/P < 1.5, H <= B, H <= 5 radius, P >= 0.5 ft, B >= 1 ft,
     B >= L/5. Submerged flow is flagged and never reduced.

@@ -1,0 +1,215 @@
+"""Each method in plain NumPy, written from the standards with no code of stageflow's.
+
+The benchmarks time these beside the kernels, and the tests use them as independent references. Each returns
+discharge, uncertainty and flags for positive heads, with the default uncertainties.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+G = 9.81
+U_WIDTH, U_HEAD = 0.0015, np.hypot(0.0015, 0.002)
+BELOW, ABOVE, DROWNED, NO_SOLUTION = 8, 16, 64, 256
+CRITICAL = (2 / 3) ** 1.5
+TABLE_1 = np.loadtxt(
+    Path(__file__).parents[1] / "tests/controls/tables/iso-3846-table-1.csv", delimiter=",", skiprows=1
+)[:, 1:]
+
+
+def _expanded(*percentages):
+    return 2 * np.sqrt(sum(part**2 for part in percentages))
+
+
+def _weir_uncertainty(coefficient, width, h):
+    return _expanded(coefficient, 100 * U_WIDTH / width, 1.5 * 100 * U_HEAD / h)
+
+
+def _limits(below, above):
+    return np.where(below, BELOW, 0) | np.where(above, ABOVE, 0)
+
+
+def _total_head(h, scale, area, tolerance):
+    """The standard's iteration: start from H = h, and add the velocity head until nothing changes."""
+    total = h
+    while True:
+        previous, total = total, h + (scale * total**1.5 / area) ** 2 / (2 * G)
+        if not np.nanmax(np.abs(total / previous - 1)) > tolerance:
+            return total
+
+
+def _crump_cd(h):
+    return 0.633 * (1 - 0.0003 / h) ** 1.5
+
+
+def crump(h, width, height, tolerance=1e-10):
+    scale = _crump_cd(h) * G**0.5 * width
+    total = _total_head(h, scale, width * (h + height), tolerance)
+    uncertainty = _weir_uncertainty(5 * (total / h) ** 1.5 - 4.5, width, h)
+    return scale * total**1.5, uncertainty, _limits(h < 0.06, (h > 4.5 * height) | (h > width / 2))
+
+
+def crump_tailwater_factor(ratio):
+    curved = 1.035 * np.maximum(0.817 - ratio**4, 0) ** 0.0647
+    return np.clip(np.where(ratio <= 0.93, curved, 8.686 - 8.403 * ratio), 0, 1)
+
+
+def crump_tapping_factor(ratio):
+    return np.minimum(1.04 * np.maximum(0.945 - ratio**1.5, 0) ** 0.256, 1)
+
+
+def broad_crested_factor(ratio):
+    curved = 1.045 * np.maximum(0.76 - ratio**4.2, 0) ** 0.0645
+    return np.clip(np.where(ratio <= 0.925, curved, 5.70 - 5.245 * ratio), 0, 1)
+
+
+def _heads(q, h1, h2, width, height):
+    return (h + (q / (width * (h + height))) ** 2 / (2 * G) for h in (h1, h2))
+
+
+def _drowned(equation, h1, h2, modular, width, height, last):
+    """Bisect Q = equation(h1, h2, Q) to 1e-10, since plain iteration can cycle. Then differentiate it.
+
+    Returns Q, H1, H2/H1, which records are drowned, and the share of the two heads in the uncertainty.
+    """
+    upstream, downstream = _heads(modular, h1, h2, width, height)
+    drowned = (downstream > 0.75 * upstream) & (h2 + height >= (modular**2 / (G * width**2)) ** (1 / 3))
+    low, high = np.zeros_like(modular), modular
+    for _ in range(34):
+        middle = (low + high) / 2
+        under = equation(h1, h2, middle) >= middle
+        low, high = np.where(under, middle, low), np.where(under, high, middle)
+    q = np.where(drowned, (low + high) / 2, modular)
+    upstream, downstream = _heads(q, h1, h2, width, height)
+    step, at_root = 1e-8, equation(h1, h2, q)
+    feedback = 1 - (equation(h1, h2, q + step) - at_root) / step
+    slopes = [
+        (moved - at_root) / step / feedback
+        for moved in (equation(h1 + step, h2, q), equation(h1, h2 + step, q))
+    ]
+    q = np.where(drowned & (downstream > last * upstream), np.nan, q)
+    return q, upstream, downstream / upstream, drowned, 100 * U_HEAD * np.hypot(*slopes) / q
+
+
+def _with_drowning(modular, q, drowned, uncertainty):
+    flags = modular[2] | np.where(drowned, DROWNED, 0) | np.where(np.isnan(q), NO_SOLUTION, 0)
+    return q, np.where(drowned, np.maximum(uncertainty, modular[1]), modular[1]), flags
+
+
+def crump_drowned(h, tailwater, width, height):
+    def equation(h1, h2, q):
+        upstream, downstream = _heads(q, h1, h2, width, height)
+        return crump_tailwater_factor(downstream / upstream) * _crump_cd(h1) * G**0.5 * width * upstream**1.5
+
+    modular = crump(h, width, height)
+    q, total, _, drowned, heads = _drowned(equation, h, tailwater, modular[0], width, height, 0.98)
+    uncertainty = _expanded(5 * (total / h) ** 1.5 - 4.5, 100 * U_WIDTH / width, heads)
+    return _with_drowning(modular, q, drowned, uncertainty)
+
+
+def table_1(over_length, over_height):
+    x, y = np.clip(10 * over_length - 1, 0, 17), np.clip(10 * over_height - 1, 0, 15)
+    column, row = np.minimum(x.astype(int), 16), np.minimum(y.astype(int), 14)
+    x, y = x - column, y - row
+    upper = (1 - x) * TABLE_1[row, column] + x * TABLE_1[row, column + 1]
+    lower = (1 - x) * TABLE_1[row + 1, column] + x * TABLE_1[row + 1, column + 1]
+    return np.where((over_length <= 0.3) & (over_height < 0.15), 0.85, (1 - y) * upper + y * lower)
+
+
+def _square_crest(h, width, height, length):
+    return CRITICAL * G**0.5 * width * table_1(h / length, h / height) * h**1.5
+
+
+def broad_crested(h, width, height, length):
+    flags = _limits((h < 0.06) | (h <= 0.1 * length), (h >= 1.6 * length) | (h >= 1.6 * height))
+    uncertainty = _weir_uncertainty(0.75 + 0.5 * (h / height) ** 2, width, h)
+    return _square_crest(h, width, height, length), uncertainty, flags
+
+
+def broad_crested_drowned(h, tailwater, width, height, length):
+    modular = broad_crested(h, width, height, length)
+
+    def equation(h1, h2, q):
+        upstream, downstream = _heads(q, h1, h2, width, height)
+        free = modular[0] if h1 is h else _square_crest(h1, width, height, length)
+        return broad_crested_factor(downstream / upstream) * free
+
+    q, _, ratio, drowned, heads = _drowned(equation, h, tailwater, modular[0], width, height, 0.975)
+    divisor = np.minimum(table_1(h / length, h / height), np.maximum(broad_crested_factor(ratio), 1e-9))
+    uncertainty = _expanded(0.75 / divisor**3 + 0.5 * (h / height) ** 2, 100 * U_WIDTH / width, heads)
+    return _with_drowning(modular, q, drowned, uncertainty)
+
+
+def square_edge(h, width, height, length):
+    flags = _limits((h <= 0.06096) | (h <= 0.1 * length), (h >= 1.6 * length) | (h >= 1.6 * height))
+    uncertainty = _weir_uncertainty(np.interp(h / height, [0.5, 1, 1.6], [3, 4, 5]) / 2, width, h)
+    return _square_crest(h, width, height, length), uncertainty, flags
+
+
+def round_nose(h, width, height, length, tolerance=1e-10):
+    cd = (1 - 2 * 0.003 * length / width) * (1 - 0.003 * length / h) ** 1.5
+    scale = CRITICAL * cd * G**0.5 * width
+    total = _total_head(h, scale, width * (h + height), tolerance)
+    error = np.where(total < 0.2 * length, np.maximum(2 * (21 - 20 * cd), 3), 3)
+    above = (total > 0.57 * length) | (total >= 1.5 * height) | (total > width)
+    return (
+        scale * total**1.5,
+        _weir_uncertainty(error / 2, width, h),
+        _limits((h < 0.06096) | (total < 0.05 * length), above),
+    )
+
+
+def end_depth_rectangular(de, width):
+    uncertainty = _weir_uncertainty(np.hypot(2.5, 1), width, de)
+    return 1.6542 * width * G**0.5 * de**1.5, uncertainty, _limits(de <= 0.04, de > 100)
+
+
+def end_depth_triangular(de, side_slope):
+    uncertainty = _expanded(2.5, 1, 2.5 * 100 * U_HEAD / de)
+    return 1.3594 * G**0.5 * side_slope * de**2.5, uncertainty, _limits(de <= 0.05, de > 100)
+
+
+def end_depth_trapezoidal(de, width, side_slope):
+    bed, sides = 1.70642 * width * de**1.5, 1.3594 * side_slope * de**2.5
+    share = bed / (bed + sides)
+    uncertainty = _expanded(2.5, 1, share * 100 * U_WIDTH / width, (2.5 - share) * 100 * U_HEAD / de)
+    return G**0.5 * (bed + sides), uncertainty, _limits(de <= 0.05, de > 100)
+
+
+def end_depth_circular(de, diameter):
+    critical = de / 0.75
+    angle = 2 * np.arccos(1 - 2 * critical / diameter)
+    top, area = diameter * np.sin(angle / 2), diameter**2 * (angle - np.sin(angle)) / 8
+    exponent = critical * (1.5 * top / area - (diameter - 2 * critical) / top**2)
+    uncertainty = _expanded(
+        2.5, 1.5, (2.5 - exponent) * 100 * U_WIDTH / diameter, exponent * 100 * U_HEAD / de
+    )
+    flags = _limits((de <= 0.05) | (de < 0.1 * diameter), de > 0.45 * diameter)
+    return np.sqrt(G * area**3 / top), uncertainty, flags
+
+
+def end_depth_parabolic(de, semi_latus_rectum):
+    discharge = (128 * G * semi_latus_rectum / 2 / 27) ** 0.5 * (de / 0.772) ** 2
+    return discharge, _expanded(2.5, 1, 2 * 100 * U_HEAD / de), _limits(de <= 0.05, de > 100)
+
+
+def rating_power(stage, segments, rating):
+    """`segments` are rows of up_to, coefficient, offset and exponent."""
+    up_to, coefficient, offset, exponent = np.array(segments).T
+    chosen = np.searchsorted(up_to[:-1], stage)
+    depth, power = stage - offset[chosen], exponent[chosen]
+    return (
+        coefficient[chosen] * depth**power,
+        _expanded(rating, power * 100 * U_HEAD / depth),
+        _limits(False, stage > up_to[-1]),
+    )
+
+
+def rating_table(stage, points, offset, rating):
+    levels, flows = np.array(points).T
+    exponents = np.diff(np.log(flows)) / np.diff(np.log(levels - offset))
+    below = np.searchsorted(levels[1:-1], stage, side="right")
+    flags = _limits(stage < levels[0], stage > levels[-1])
+    discharge = flows[below] * ((stage - offset) / (levels[below] - offset)) ** exponents[below]
+    uncertainty = _expanded(rating, exponents[below] * 100 * U_HEAD / (stage - offset))
+    return np.where(flags, np.nan, discharge), np.where(flags, np.nan, uncertainty), flags

@@ -1,0 +1,106 @@
+"""Power and table ratings, and their shifts. Expected values are closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+
+import stageflow as sf
+from stageflow import Flag
+
+SEGMENTS = [
+    {"up_to": 1.0, "coefficient": 10, "offset": 0.2, "exponent": 2},
+    {"up_to": 2.0, "coefficient": 13, "offset": 0.5, "exponent": 1},
+]
+
+
+def test_power_segments_and_their_ends():
+    flow = sf.RatingPower(segments=SEGMENTS, min_stage=0.3).flow([0.2, 0.25, 0.3, 1.0, 1.001, 2.0, 3.0])
+    assert flow.discharge == pytest.approx([0, 0.025, 0.1, 6.4, 6.513, 19.5, 32.5])
+    assert flow.flags.tolist() == [Flag.DRY, Flag.BELOW_LIMIT, 0, 0, 0, 0, Flag.ABOVE_LIMIT]
+    assert np.isnan(flow.uncertainty).all()
+
+
+def test_uncertainty_follows_the_local_slope():
+    rating = sf.RatingPower(segments=SEGMENTS, uncertainty={"rating": 3, "zero": 0.006, "sensor": 0.008})
+    assert rating.flow([0.7, 1.5]).uncertainty == pytest.approx([2 * math.hypot(3, 4), 2 * math.hypot(3, 1)])
+
+
+def test_log_table_with_several_offsets():
+    points = [[1, 0.5**2], [2, 1.5**2], [3, 2.25 * 2**3], [5, 2.25 * 4**3]]
+    rating = sf.RatingTable(points=points, offsets=[0.5, 1.0], breakpoints=[2])
+    assert rating.flow([1.5, 2.5, 4]).discharge == pytest.approx([1, 2.25 * 1.5**3, 2.25 * 3**3])
+    assert rating.flow([1, 2, 3, 5]).discharge.tolist() == [q for _, q in points]
+
+
+def test_linear_table_with_a_flat_step():
+    rating = sf.RatingTable(points=[[-1, 2], [0, 4], [1, 4], [3, 10]], interpolation="linear")
+    assert rating.flow([-0.5, 0.5, 2]).discharge == pytest.approx([3, 4, 7])
+
+
+def test_a_log_table_is_linear_from_zero_flow():
+    flow = sf.RatingTable(points=[[0.1, 0], [0.2, 0], [1, 4], [2, 16]]).flow([0.0, 0.2, 0.6, 1.5])
+    assert flow.discharge == pytest.approx([0, 0, 2, 9])
+    assert flow.flags.tolist() == [Flag.DRY, Flag.DRY, 0, 0]
+
+
+@pytest.mark.parametrize(("extrapolate", "expected"), [(False, [math.nan, math.nan]), (True, [1, 36])])
+def test_outside_a_table(extrapolate, expected):
+    flow = sf.RatingTable(points=[[1, 4], [2, 16]], extrapolate=extrapolate).flow([0.5, 3])
+    assert flow.discharge == pytest.approx(expected, nan_ok=True)
+    assert flow.flags.tolist() == [Flag.BELOW_LIMIT, Flag.ABOVE_LIMIT]
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"points": [[1, 4], [2, 16], [3, 15]]}, r"point 3, \[3, 15\]: discharge falls"),
+        ({"points": [[1, 4], [1, 5]]}, "point 2.*stage must rise"),
+        ({"points": [[1, 4]]}, "at least 2"),
+        ({"points": [[1, 4], [2, 5]], "offsets": [0, 0.1]}, "one more entry"),
+        ({"points": [[1, 4], [2, 5]], "file": "a.csv"}, "not both"),
+        ({"file": "absent.csv"}, "cannot read .*absent.csv"),
+        ({"segments": SEGMENTS[::-1]}, "segment 2 must have up_to above 2"),
+        ({"segments": [SEGMENTS[0] | {"exponent": -1}]}, r"segments\[1\].exponent"),
+    ],
+)
+def test_refusals(settings, message):
+    with pytest.raises(sf.ConfigError, match=message):
+        (sf.RatingPower if "segments" in settings else sf.RatingTable)(**settings)
+
+
+def shift_on(days, shifts, stage=1.0):
+    """With Q = stage, the discharge shows the shift."""
+    rating = sf.RatingPower(segments=[{"coefficient": 1, "offset": 0, "exponent": 1}], shift=shifts)
+    flow = rating.flow([stage] * len(days), time=[f"2020-01-{day:02d}T00:00:00Z" for day in days])
+    assert ((flow.flags & Flag.ADJUSTED > 0) == (np.abs(flow.discharge - stage) > 1e-12)).all()
+    return flow.discharge - stage
+
+
+FIRST, SECOND = {"from": "2020-01-10", "points": [[0, 0.1]]}, {"from": "2020-01-20", "points": [[0, 0.3]]}
+
+
+@pytest.mark.parametrize(
+    ("ending", "expected"),
+    [
+        ({}, [0, 0.1, 0.18, 0.2, 0.26, 0.3, 0.3]),
+        ({"hold_until": "2020-01-15"}, [0, 0.1, 0.1, 0.1, 0.22, 0.3, 0.3]),
+        ({"until": "2020-01-15"}, [0, 0.1, 0.1, 0, 0, 0.3, 0.3]),
+    ],
+)
+def test_shifts_in_time(ending, expected):
+    days = [9, 10, 14, 15, 18, 20, 31]
+    assert shift_on(days, [SECOND, FIRST | ending]) == pytest.approx(expected)
+    assert shift_on(days[::-1], [FIRST | ending, SECOND]) == pytest.approx(expected[::-1])
+
+
+def test_a_shift_is_linear_in_the_unshifted_stage():
+    shift = [{"from": "2020-01-01", "points": [[1, 0.4], [3, 0.2]]}]
+    assert [shift_on([2], shift, stage)[0] for stage in (0.5, 2, 9)] == pytest.approx([0.4, 0.3, 0.2])
+
+
+def test_shifts_need_times_and_may_not_overlap():
+    with pytest.raises(sf.ConfigError, match="needs time="):
+        sf.RatingPower(segments=SEGMENTS, shift=[FIRST]).flow(1.0)
+    with pytest.raises(sf.ConfigError, match="overlap"):
+        sf.RatingPower(segments=SEGMENTS, shift=[FIRST | {"until": "2020-01-25"}, SECOND])
