@@ -1,0 +1,107 @@
+"""Comparing the methods of many stations, and keeping the saved tables current."""
+
+from collections.abc import Callable
+from typing import Any
+
+from stageflow._compare import saved
+from stageflow._compare.gauging_methods import compare_gauging_methods
+from stageflow._compare.gaugings import Gauged, load_gaugings
+from stageflow._compare.outcome import Comparison
+from stageflow._compare.station import Job, compare_station
+from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS, Tables, frame
+from stageflow._errors import ConfigError
+from stageflow._pipeline.execute import Executor, Failure, attempt
+from stageflow._register.load import Register
+from stageflow._register.pipeline import Pipeline
+from stageflow._store.archive import Listing, list_archive
+
+
+def jobs_of(pipeline: Pipeline, archive: dict[str, Listing], gauged: Gauged) -> dict[str, Job]:
+    """One for each station that has an alternative or a gauging."""
+    return {
+        name: Job(
+            station,
+            pipeline.archive,
+            pipeline.archive_format,
+            archive.get(name, {}),
+            gauged.by_station.get(name, []),
+        )
+        for name, station in pipeline.stations.items()
+        if station.alternatives or name in gauged.by_station
+    }
+
+
+def still_current(content: dict[str, Any], jobs: dict[str, Job]) -> dict[str, tuple[Tables, list[str]]]:
+    """The saved outcome of each station whose methods, readings and gaugings are as they were."""
+    current: dict[str, tuple[Tables, list[str]]] = {
+        name: ({table: [] for table in OF_STATIONS}, one["warnings"])
+        for name, one in content.get("stations", {}).items()
+        if name in jobs and jobs[name].fingerprint == one["fingerprint"]
+    }
+    for table in OF_STATIONS:
+        for one in content.get(table, []):
+            if one["station"] in current:
+                current[one["station"]][0][table].append(one)
+    return current
+
+
+def _gathered(outcomes: dict[str, tuple[Tables, list[str]]]) -> Tables:
+    return {
+        table: [one for name in sorted(outcomes) for one in outcomes[name][0].get(table, [])]
+        for table in OF_STATIONS
+    }
+
+
+def compare_network(
+    pipeline: Pipeline, selected: Register, pool: Executor, progress: Callable[[int, int], None] | None
+) -> Comparison:
+    saved.load(pipeline.output, saved.METHODS)  # refuses a later format before any work
+    archive, gauged = list_archive(pipeline.archive), load_gaugings(pipeline)
+    jobs = jobs_of(pipeline, archive, gauged)
+    wanted = [job for name, job in jobs.items() if name in selected]
+    if not wanted and (gauged.points is None or len(selected) < len(pipeline.stations)):
+        raise ConfigError(
+            f"{pipeline.source}: there is nothing to compare. Give a station a [[station.alternative]] in the "
+            "register, or name its gaugings under [gaugings]"
+            + "".join(f"\n{text}" for text in (*gauged.errors, *gauged.warnings))
+        )
+    if wanted and not archive and not gauged.by_station:
+        raise ConfigError(
+            f"{pipeline.archive}: the archive is absent or holds no Parquet files; check its path"
+        )
+
+    outcomes: dict[str, tuple[Tables, list[str]]] = {}
+    failed: dict[str, str] = {}
+
+    def done(job: Job, outcome: tuple[Tables, list[str]] | Failure) -> None:
+        if isinstance(outcome, Failure):
+            failed[job.station.id] = outcome.reason
+        else:
+            outcomes[job.station.id] = outcome
+        if progress:
+            progress(len(outcomes) + len(failed), len(wanted))
+
+    pool.each(compare_station, wanted, done)
+    found = attempt(compare_gauging_methods, gauged.points) if gauged.points else {}
+    errors = [*gauged.errors, *([f"gauging methods: {found.reason}"] if isinstance(found, Failure) else [])]
+    of_gaugings = {table: [] if isinstance(found, Failure) else found.get(table, []) for table in OF_GAUGINGS}
+
+    with saved.saving(pipeline.output):
+        earlier = still_current(saved.load(pipeline.output, saved.METHODS), jobs)
+        kept = {name: one for name, one in earlier.items() if name not in selected} | outcomes
+        stations = {name: {"fingerprint": jobs[name].fingerprint, "warnings": kept[name][1]} for name in kept}
+        details = {"stations": stations, "gaugings": gauged.fingerprint, "failed": failed}
+        saved.save(pipeline.output, saved.METHODS, _gathered(kept) | of_gaugings, details)
+
+    return Comparison(
+        folder=str(saved.folder_of(pipeline.output)),
+        **{table: frame(table, rows) for table, rows in (_gathered(outcomes) | of_gaugings).items()},
+        failed=[
+            *({"station": name, "reason": failed[name]} for name in sorted(failed)),
+            *({"station": None, "reason": reason} for reason in errors),
+        ],
+        warnings=[
+            *gauged.warnings,
+            *(f"station {name!r}: {text}" for name in sorted(outcomes) for text in outcomes[name][1]),
+        ],
+    )

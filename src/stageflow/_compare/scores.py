@@ -1,0 +1,98 @@
+"""Methods scored against gaugings, and whether the gaugings can tell them apart."""
+
+import math
+
+import numpy as np
+from scipy.special import stdtrit
+
+from stageflow._arrays import Floats, Integers
+from stageflow._compare.tables import Row, ratio, row
+from stageflow._gauging.annex_d import INSTRUMENTS
+from stageflow._time import DAY
+from stageflow._uncertainty import COVERAGE_FACTOR
+
+FEWEST = 3  # gaugings from which anything is inferred
+_YEAR = 365.25 * DAY
+
+
+def _mean_uncertainty(values: Floats) -> float:
+    """The 95 % half-width of a mean."""
+    if values.size < FEWEST:
+        return math.nan
+    return float(stdtrit(values.size - 1, 0.975) * values.std(ddof=1) / math.sqrt(values.size))
+
+
+def _drift(time: Integers, residual: Floats) -> dict[str, float]:
+    """The least-squares slope in percent a year, and its 95 % half-width."""
+    if residual.size < FEWEST or time.min() == time.max():
+        return {}
+    years = (time - time.mean()) / _YEAR
+    slope = years @ residual / (years @ years)
+    rest = residual - residual.mean() - slope * years
+    error = math.sqrt(rest @ rest / (residual.size - 2) / (years @ years))
+    return {"drift": slope, "drift_uncertainty": stdtrit(residual.size - 2, 0.975) * error}
+
+
+def told_apart(best: Floats, other: Floats) -> bool:
+    """Whether the other's mean square residual is larger, at 95 %.
+
+    It is a paired t-test, widened by the error that all the gaugings may share. Without that, enough gaugings
+    from a meter that reads 1 % high would prefer whichever method is a hair higher.
+    """
+    excess = other**2 - best**2
+    shared = COVERAGE_FACTOR * INSTRUMENTS * 2 * (other - best).mean()
+    return bool(excess.mean() > math.hypot(_mean_uncertainty(excess), shared))
+
+
+def score(residuals: dict[str, list[Row]], time: Integers) -> list[Row]:
+    """From each method's `residuals` rows, which are for the same gaugings at those times. Best first."""
+    values = {name: np.array([one["residual"] for one in rows], float) for name, rows in residuals.items()}
+    rated = {name: ~np.isnan(column) for name, column in values.items()}
+    running = [name for name in rated if rated[name].any()]
+    shared = np.all([np.ones(time.size, bool), *(rated[name] for name in running)], axis=0)
+    scores = {}
+    for name, rows in residuals.items():
+        used = rated[name] & shared if shared.any() else rated[name]
+        scores[name] = _score(rows, values[name], time, np.flatnonzero(used))
+    if not shared.any():
+        for name in running:
+            scores[name]["verdict"] = "not ranked: no gauging is rated by every method"
+        return list(scores.values())
+
+    ranked = sorted(running, key=lambda name: scores[name]["rmse"])
+    best, *others = ranked or [""]
+    for rank, name in enumerate(ranked, 1):
+        scores[name]["rank"] = rank
+    for name in others:
+        distinct = scores[name]["distinct"] = told_apart(values[best][shared], values[name][shared])
+        scores[name]["verdict"] = f'fits worse than "{best}"' if distinct else _undecided([best])
+    if ranked:
+        rivals = [name for name in others if not scores[name]["distinct"]]
+        alone = "fits best" if others else "the only method to score"
+        scores[best]["verdict"] = _undecided(rivals) if rivals else alone
+        scores[best]["distinct"] = not rivals if others else None
+    return sorted(scores.values(), key=lambda one: one["rank"] or math.inf)
+
+
+def _undecided(names: list[str]) -> str:
+    return "the gaugings cannot tell it from " + " or ".join(f'"{name}"' for name in names)
+
+
+def _score(rows: list[Row], residual: Floats, time: Integers, used: Integers) -> Row:
+    known = {"station": rows[0]["station"], "method": rows[0]["method"], "gaugings": used.size}
+    unrated, residual = np.isnan(residual).sum(), residual[used]
+    if not used.size:
+        return row("scores", **known, unrated=unrated, verdict="gives no discharge at any gauging")
+    # A dry method is outside any band, but that alone must not give a share to one without an uncertainty.
+    stated = any(rows[i]["uncertainty"] is not None for i in used)
+    inside = [rows[i]["inside"] for i in used if stated and rows[i]["inside"] is not None]
+    return row(
+        "scores",
+        **known,
+        **_drift(time[used], residual),
+        unrated=unrated,
+        bias=residual.mean(),
+        bias_uncertainty=_mean_uncertainty(residual),
+        rmse=math.sqrt((residual**2).mean()),
+        inside=ratio(sum(inside), len(inside)),
+    )
