@@ -1,0 +1,116 @@
+"""Plots of a station's control: its rating, and its uncertainty against stage."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stageflow._arrays import Floats
+from stageflow._compare.tables import Row
+from stageflow._flags import ABOVE_LIMIT, BELOW_LIMIT
+from stageflow._register.station import Period, Station
+from stageflow._report import plots
+from stageflow._report.plots import Figure, axis, numbers
+from stageflow._series.rating_curve import rating_curve, stage_range
+from stageflow._time import iso
+from stageflow._uncertainty import COVERAGE_FACTOR
+
+_EARLIER_CONTROLS = 3
+_HOVER = "%{x:.3~r} m³/s at %{y:.3f} m<extra></extra>"
+
+
+@dataclass(frozen=True)
+class InForce:
+    """A station's latest control within its record, and the stages over which to draw it."""
+
+    period: Period
+    time: int
+    earlier: list[Period]
+    stage: Floats
+
+    @classmethod
+    def of(
+        cls, station: Station, first: int, last: int, stages: tuple[float, float], gaugings: list[Row]
+    ) -> "InForce":
+        *earlier, period = station.periods_between(first, last) or station.periods[-1:]
+        seen = [x for x in (*stages, *(one["stage"] for one in gaugings)) if x is not None and np.isfinite(x)]
+        low, high = (min(seen), max(seen)) if len(set(seen)) > 1 else stage_range(period)
+        stage = low + (high - low) * 1.03 * np.linspace(0, 1, 240) ** 1.5
+        return cls(period, _latest(period, last), earlier[-_EARLIER_CONTROLS:], stage)
+
+
+def _latest(period: Period, time: int) -> int:
+    return max(min(time, period.end - 1), period.start)
+
+
+def _curve(stage: Floats, discharge: Floats, name: str, line: Figure) -> Figure:
+    x = numbers(np.where(discharge > 0, discharge, np.nan))
+    return {"x": x, "y": numbers(stage), "name": name, "mode": "lines", "line": line, "hovertemplate": _HOVER}
+
+
+def rating(station: Station, now: InForce, gaugings: list[Row]) -> Figure:
+    stage, (flow, _) = now.stage, rating_curve(now.period, now.time, now.stage)
+    data = []
+    if (known := ~np.isnan(flow.uncertainty)).any():
+        q, error, levels = flow.discharge[known], flow.uncertainty[known] / 100, stage[known]
+        outline = np.append(q * np.maximum(1 - error, 0.01), (q * (1 + error))[::-1])
+        data.append(plots.band(outline, np.append(levels, levels[::-1]), "95 % band"))
+    outside = flow.flags & (BELOW_LIMIT | ABOVE_LIMIT) != 0
+    data.append(_curve(stage, np.where(outside, np.nan, flow.discharge), "control", plots.line(0)))
+    if (flow.discharge[outside] > 0).any():
+        touching = np.convolve(outside, [1, 1, 1], "same") > 0
+        dotted = plots.line(0) | {"dash": "dot"}
+        data.append(_curve(stage, np.where(touching, flow.discharge, np.nan), "outside its limits", dotted))
+    for number, period in enumerate(reversed(now.earlier)):
+        former, _ = rating_curve(period, period.end - 1, stage)
+        grey = plots.line(number) | {"color": "#7b8790", "width": 1.2}
+        data.append(_curve(stage, former.discharge, f"until {iso(period.end)[:10]}", grey))
+    for number, (name, periods) in enumerate(station.alternatives.items(), 1):
+        period = next((one for one in reversed(periods) if one.start <= now.time), periods[0])
+        other, _ = rating_curve(period, _latest(period, now.time), stage)
+        data.append(_curve(stage, other.discharge, plots.label(name), plots.line(number)))
+    if staged := [one for one in gaugings if one["stage"] is not None]:
+        data.append(_gaugings(staged))
+    return plots.figure(data, axis(plots.DISCHARGE, rangemode="tozero"), axis(plots.STAGE, zeroline=False))
+
+
+def _gaugings(gaugings: list[Row]) -> Figure:
+    discharge, uncertainty = (
+        np.array([one[key] for one in gaugings], float) for key in ("discharge", "uncertainty")
+    )
+    return {
+        "x": numbers(discharge),
+        "y": numbers([one["stage"] for one in gaugings]),
+        "error_x": plots.error_bars(discharge * uncertainty / 100) | {"width": 0},
+        "text": [plots.label(f"{one['gauging']}, {iso(one['time'])[:10]}") for one in gaugings],
+        "name": "gaugings",
+        "mode": "markers",
+        "marker": {"color": "white", "size": 6, "line": {"color": plots.INK, "width": 1.4}},
+        "hovertemplate": "%{text}<br>" + _HOVER,
+    }
+
+
+def budget(now: InForce) -> Figure | None:
+    """Each part is expanded, so that the total is the root of the sum of their squares."""
+    control, (flow, parts) = now.period.control, rating_curve(now.period, now.time, now.stage)
+    discharge = np.where(flow.discharge > 0, flow.discharge, np.nan)
+    dimensions = [(name or "").replace("_", " ") for name in control._sensitive]
+    random = "sensor and random coefficient" if control._random_coefficient else "sensor"
+    names = [control._coefficient_key, *dimensions, "gauge zero", "second zero", random]
+    curves = [("total", flow.uncertainty, {"color": plots.INK, "width": 3})]
+    for name, part, style in zip(names, parts, (0, 2, 4, 1, 5, 3), strict=True):
+        curves.append((name, 100 * COVERAGE_FACTOR * np.abs(part) / discharge, plots.line(style)))
+    shown = [one for one in curves if (one[1] > 0).any()]
+    if not shown:
+        return None
+    # Near zero flow the relative uncertainty has no bound, and would flatten the rest.
+    top = max(min(np.nanmax(values), 4 * np.nanmedian(values)) for _, values, _ in shown)
+    data = [
+        {"x": numbers(now.stage), "y": numbers(values), "name": name, "mode": "lines", "line": style}
+        for name, values, style in shown
+    ]
+    return plots.figure(
+        data,
+        axis(plots.STAGE, hoverformat=".3f", zeroline=False),
+        axis("Uncertainty of discharge (%)", range=[0, 1.05 * float(top)], hoverformat=".2f"),
+        hovermode="x unified",
+    )

@@ -1,0 +1,103 @@
+"""A record cut down for display, one file at a time, without losing a peak, a trough or a break."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stageflow._arrays import Floats, Integers
+from stageflow._flags import MISSING, NO_CONTROL, SUSPECT, Flag
+from stageflow._series.totals import Columns
+
+MOST_RUNS = 25_000  # each gives at most three points
+MOST_SPELLS = 500  # of each flag
+COLUMNS = ("time", "stage", "discharge", "uncertainty", "flags")
+GAP = "GAP"  # stands beside the flags' names, for times without records
+
+
+def run_length(records: int) -> int:
+    """How many records are shown by their highest and lowest; 1 if all of them fit."""
+    return 1 if records <= 2 * MOST_RUNS else math.ceil(records / MOST_RUNS)
+
+
+def extremes(discharge: Floats, run: int) -> Integers:
+    """The first and last rows, and of each `run` rows the highest, the lowest and the first with no value."""
+    runs = np.append(discharge, np.full(-discharge.size % run, discharge[-1])).reshape(-1, run)
+    absent, starts = np.isnan(runs), np.arange(len(runs)) * run
+    highest, lowest = np.where(absent, -np.inf, runs).argmax(1), np.where(absent, np.inf, runs).argmin(1)
+    breaks = (starts + absent.argmax(1))[absent.any(1)]
+    return np.unique(np.concatenate([[0, discharge.size - 1], starts + highest, starts + lowest, breaks]))
+
+
+@dataclass
+class Spells:
+    """Spans of time, as rows of start and end. If there are too many, the closest are joined."""
+
+    spans: Integers = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    records: int = 0
+    joined: bool = False
+
+    def add(self, starts: Integers, ends: Integers) -> None:
+        spans = np.concatenate([self.spans, np.column_stack([starts, ends])])
+        if not spans.size:
+            return
+        gaps = spans[1:, 0] - spans[:-1, 1]
+        kept = np.flatnonzero(gaps > 0)
+        if kept.size >= MOST_SPELLS:
+            kept, self.joined = np.sort(np.argsort(gaps, kind="stable")[1 - MOST_SPELLS :]), True
+        self.spans = np.column_stack([spans[np.append(0, kept + 1), 0], spans[np.append(kept, -1), 1]])
+
+
+class Outline:
+    """What a page shows of a record. Give it the `COLUMNS` of each file, in order of time."""
+
+    def __init__(self, records: int, max_gap: int) -> None:
+        self.records, self.run, self._max_gap = records, run_length(records), max_gap
+        self.spells = {name: Spells() for name in (GAP, *Flag.__members__)}
+        self.stages = (math.inf, -math.inf)  # the range of those that passed screening
+        self._pieces: list[Columns] = []
+        self._previous: tuple[int, int] | None = None  # the last record's time and flags
+        self._last_drawn: int | None = None
+
+    def add(self, columns: Columns) -> None:
+        time, flags = columns["time"], columns["flags"]
+        if not time.size:
+            return
+        self._add_spells(columns)
+        trusted = columns["stage"][flags & (MISSING | SUSPECT) == 0]
+        self.stages = trusted.min(initial=self.stages[0]), trusted.max(initial=self.stages[1])
+        # As in the daily values, the line bridges missing readings up to `max_gap`, and nothing else.
+        present = flags & (MISSING | NO_CONTROL) != MISSING
+        if present.any():
+            line = self._broken_at_gaps({name: columns[name][present] for name in COLUMNS})
+            kept = extremes(line["discharge"], self.run)
+            self._pieces.append({name: values[kept] for name, values in line.items()})
+
+    def points(self) -> Columns:
+        return {name: np.concatenate([one[name] for one in self._pieces] or [[]]) for name in COLUMNS}
+
+    def _broken_at_gaps(self, line: Columns) -> Columns:
+        time = line["time"]
+        before = np.append(time[0] if self._last_drawn is None else self._last_drawn, time[:-1])
+        self._last_drawn = int(time[-1])
+        gaps = np.flatnonzero(time - before > self._max_gap)
+        filling = {"time": (before[gaps] + time[gaps]) // 2, "flags": MISSING}
+        return {name: np.insert(values, gaps, filling.get(name, np.nan)) for name, values in line.items()}
+
+    def _add_spells(self, columns: Columns) -> None:
+        counted = columns["flags"]
+        time, flags = columns["time"], counted
+        if self._previous:  # so that a spell or a gap may run on from the last file
+            time, flags = np.append(self._previous[0], time), np.append(self._previous[1], flags)
+        self._previous = int(time[-1]), int(flags[-1])
+        gap = np.diff(time) > self._max_gap
+        self.spells[GAP].add(time[:-1][gap], time[1:][gap])
+        occurring = int(np.bitwise_or.reduce(flags))
+        for name, flag in Flag.__members__.items():
+            if occurring & flag.value:
+                on = flags & flag.value != 0
+                linked = on[1:] & on[:-1] & ~gap
+                self.spells[name].add(
+                    time[on & ~np.append(False, linked)], time[on & ~np.append(linked, False)]
+                )
+                self.spells[name].records += int(np.count_nonzero(counted & flag.value))
