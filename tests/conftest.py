@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.project import Project
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
@@ -30,3 +32,9 @@ def cli():
         return done
 
     return call
+
+
+@pytest.fixture
+def project(tmp_path):
+    """A pipeline with one Crump station, "007", and an empty archive."""
+    return Project(tmp_path)

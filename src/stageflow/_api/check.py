@@ -22,7 +22,7 @@ class CheckReport:
 
 
 def check(pipeline: str | os.PathLike[str]) -> CheckReport:
-    """Validate a pipeline and its register, computing nothing. Raises `ConfigError`, listing every mistake."""
+    """Validate a pipeline and its register. Raises `ConfigError`, listing every mistake."""
     loaded = load_pipeline(pipeline)
     controls = [
         (_title(station.id, kind, period), period.control)
@@ -38,7 +38,8 @@ def check(pipeline: str | os.PathLike[str]) -> CheckReport:
 
 def _title(station: str, alternative: str, period: Period) -> str:
     dates = "".join(f" {key} {time}" for key, time in period.dates().items())
-    return f"station {station!r}, {f'alternative {alternative!r}, ' if alternative else ''}{period.control.method}{dates}"
+    named = f"alternative {alternative!r}, " if alternative else ""
+    return f"station {station!r}, {named}{period.control.method}{dates}"
 
 
 def _unmatched(pipeline: Pipeline) -> list[str]:

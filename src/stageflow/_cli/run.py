@@ -75,9 +75,13 @@ def _plan(summary: "RunSummary") -> Iterator[str]:
 def _totals(summary: "RunSummary") -> Iterator[str]:
     speed = summary.computed_records / summary.seconds
     yield f"Results   {summary.output}"
-    yield f"Stations  {summary.stations:,}, of which {sum(bool(one['station']) for one in summary.failed):,} failed"
+    failed = {failure["station"] for failure in summary.failed} - {None}
+    yield f"Stations  {summary.stations:,}, of which {len(failed):,} failed"
     yield f"Records   {summary.records:,}"
-    yield f"Computed  {summary.computed_records:,} in {summary.seconds:.1f} s ({speed:,.0f} a second)"
+    if summary.computed_records:
+        yield f"Computed  {summary.computed_records:,} in {summary.seconds:.1f} s ({speed:,.0f} a second)"
+    else:
+        yield "Computed  none"
     if summary.inbox:
         yield "Inbox     {files:,} new files: {added:,} readings added, {revised:,} revised".format(
             **summary.inbox

@@ -30,9 +30,9 @@ def update_balances(
 ) -> None:
     """Of the reaches that end at, or start from, a selected station."""
     upstream = defaultdict(list)
-    for station in register.values():
-        if station.downstream in register:
-            upstream[station.downstream].append(station.id)
+    for above in register.values():
+        if above.downstream in register:
+            upstream[above.downstream].append(above.id)
     state_file, known = run.output / STATE / "balance.json", {}
     with contextlib.suppress(FileNotFoundError, ValueError):
         known = json.loads(state_file.read_bytes())
@@ -43,7 +43,7 @@ def update_balances(
     reaches, current = [], []
     for station in sorted({*upstream, *existing, *known}):
         linked = [station, *sorted(upstream.get(station, []))]
-        if len(selected) < len(register) and selected.keys().isdisjoint(linked):
+        if not run.whole and selected.keys().isdisjoint(linked):
             continue
         if not _comparable(register, linked, summary) or not (station in daily or station in pending):
             known.pop(station, None)

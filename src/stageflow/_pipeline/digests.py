@@ -55,7 +55,7 @@ def record_settings(station: Station) -> dict[str, Any]:
 
 
 def configuration_digests(station: Station, first: int, last: int) -> dict[str, str]:
-    """What the results from `first` to `last` depend on besides readings, by the reason that a change gives."""
+    """What results of those times depend on besides readings, by the reason that a change gives."""
     periods = station.periods_between(first, last)
     controls = [(max(one.start, first), min(one.end, last + 1), one.settings(first, last)) for one in periods]
     corrections = [

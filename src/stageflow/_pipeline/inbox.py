@@ -3,6 +3,7 @@
 import contextlib
 import json
 
+from stageflow._errors import ConfigError
 from stageflow._location import Location
 from stageflow._pipeline.digests import digest
 from stageflow._pipeline.summary import RunSummary
@@ -37,7 +38,13 @@ def take_inbox(pipeline: Pipeline, summary: RunSummary) -> None:
     elif waiting:
         from stageflow._pipeline.ingest import ingest_files
 
-        ingested = ingest_files(waiting, pipeline.archive, reading, inbox.station)
+        try:
+            ingested = ingest_files(waiting, pipeline.archive, reading, inbox.station)
+        except ConfigError as problem:  # what the archive already holds can still be computed
+            summary.failed += [
+                {"station": None, "file": str(file), "reason": str(problem)} for file in waiting
+            ]
+            return
         summary.inbox |= {key: getattr(ingested, key) for key in ("added", "revised", "unchanged")}
         summary.failed += [{"station": None, **failure} for failure in ingested.failed]
         summary.warnings += ingested.warnings

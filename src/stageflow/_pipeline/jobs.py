@@ -18,6 +18,7 @@ class Run:
     archive: Location
     archive_format: Archive
     output: Location
+    whole: bool  # not narrowed to some stations
     force: bool = False
     dry_run: bool = False
 

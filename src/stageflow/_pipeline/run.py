@@ -42,7 +42,8 @@ def run_pipeline(
 ) -> RunSummary:
     clock, started = time.perf_counter(), dt.datetime.now(dt.UTC)
     name = f"{started:%Y%m%dT%H%M%S.%f}Z-{uuid.uuid4().hex[:6]}"
-    run = Run(name, pipeline.archive, pipeline.archive_format, pipeline.output, force, dry_run)
+    whole = selected is pipeline.stations
+    run = Run(name, pipeline.archive, pipeline.archive_format, pipeline.output, whole, force, dry_run)
     summary = RunSummary(run.id, str(run.output), dry_run)
     archive = _usable_archive(pipeline, pipeline.inbox is not None)
     with contextlib.nullcontext() if dry_run else writing(run.output):
@@ -82,8 +83,8 @@ def _usable_archive(pipeline: Pipeline, may_be_new: bool) -> dict[str, Listing]:
         found = f"holds no station of the register, only {', '.join(list(archive)[:5])}"
     if _readable(pipeline, lambda output: listed(output, "flow")):
         raise ConfigError(
-            f"{pipeline.archive}: the archive {found}, yet {pipeline.output} holds results. Nothing was changed. "
-            "Check its mount and its path; to start afresh, choose another output"
+            f"{pipeline.archive}: the archive {found}, yet {pipeline.output} holds results. "
+            "Nothing was changed. Check its mount and its path; to start afresh, choose another output"
         )
     if not archive and not may_be_new:
         raise ConfigError(
@@ -96,7 +97,7 @@ def _usable_archive(pipeline: Pipeline, may_be_new: bool) -> dict[str, Listing]:
 def _recorded(
     run: Run, pipeline: Pipeline, selected: Register, started: dt.datetime, summary: RunSummary
 ) -> Iterator[None]:
-    """The record is written first too, so that a run which is killed has one, with the status "started"."""
+    """The record is written first too, so that a killed run has one, with the status `started`."""
     file = run.output / "runs" / f"{run.id}.json"
     record = {
         "format": FORMAT,
@@ -105,7 +106,7 @@ def _recorded(
         "pipeline": str(pipeline.source),
         "register": str(pipeline.register),
         "archive": str(pipeline.archive),
-        "selected": None if len(selected) == len(pipeline.stations) else list(selected),
+        "selected": None if run.whole else list(selected),
         "force": run.force,
     }
 
@@ -147,9 +148,8 @@ def _update_stations(
     for table in state.STATION_TABLES:
         for name, files in listed(run.output, table).items():
             results.setdefault(name, {}).update(files)
-    whole = len(selected) == len(pipeline.stations)
     summary.stations = len(selected.keys() & archive.keys())
-    summary.unregistered = [name for name in archive if name not in pipeline.stations] if whole else []
+    summary.unregistered = [name for name in archive if name not in pipeline.stations] if run.whole else []
 
     jobs = []
     for name, station in selected.items():
@@ -178,7 +178,8 @@ def _update_stations(
     pool.each(perform, jobs, done)
 
     for name in sorted({*results, *statuses}):
-        if name not in archive if name in selected else whole:
+        gone = name not in archive if name in selected else run.whole
+        if gone:
             reason = "it has no readings" if name in selected else "it is not in the register"
             summary.changes += remove_results(run, name, results.get(name, {}), reason)
             statuses.pop(name, None)

@@ -160,7 +160,7 @@ class _Update:
         self.days.append(daily_columns(self.station, totals))
         flow = rated.flow
         with np.errstate(over="ignore"):
-            columns = {
+            columns: dict[str, Any] = {
                 "time": readings.time[rows],
                 "stage": rated.stage[rows],
                 "discharge": flow.discharge[rows],

@@ -75,7 +75,7 @@ def _station(table: dict[str, Any], file: Location, mistakes: Mistakes) -> Stati
     if settings is None:
         return None
     factor = METRES_PER[settings.units]
-    lengths = {
+    lengths: dict[str, Any] = {
         "correction": tuple(correction.scaled(factor) for correction in settings.correction),
         "screening": settings.screening and settings.screening.scaled(factor),
     }

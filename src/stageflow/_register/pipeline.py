@@ -84,7 +84,7 @@ class Pipeline:
     silent_after: dt.timedelta
 
     def select(self, stations: str | Iterable[str] | None = None, catchment: str | None = None) -> Register:
-        """The stations named, with those of the catchment; all of them if neither is given."""
+        """The stations named, with those of the catchment; `self.stations` itself if neither is given."""
         names = (
             list(stations) if isinstance(stations, Iterable) and not isinstance(stations, str) else [stations]
         )

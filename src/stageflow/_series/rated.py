@@ -19,7 +19,7 @@ from stageflow._time import micros
 
 @dataclass(frozen=True)
 class Rated:
-    """`stage` is corrected, but not shifted. `parts` has the rows of PARTS, and is set only within `spans`."""
+    """`stage` is corrected, but not shifted. `parts` has the rows of PARTS, set only within `spans`."""
 
     readings: Readings
     stage: Floats

@@ -47,7 +47,7 @@ class Labels:
             for text in texts.to_pylist()
         ]
         indexes = column.indices if column.indices.type == pa.int32() else column.indices.cast(pa.int32())
-        return np.array([*known, -1], np.int32)[numpy_of(indexes, np.int32, -1)]
+        return np.take(np.array([*known, -1], np.int32), numpy_of(indexes, np.int32, -1))
 
 
 class ArchiveFile:

@@ -102,7 +102,7 @@ def _lease(folder: Location, wait: float) -> Iterator[None]:
                 raise _busy(folder, rival)
             time.sleep(0.5)
     except OSError as problem:
-        raise ConfigError(f"{folder}: cannot write here ({problem}). Check the URL and credentials.") from None
+        raise ConfigError(f"{folder}: cannot write here ({problem}). Check the URL and access.") from None
 
     done = threading.Event()
 

@@ -97,9 +97,9 @@ class Record:
         return merge(pieces, second_gauge_max_gap, list(self._labels.indexes))
 
     def _between(self, name: str, first: int, last: int) -> list[Piece]:
-        if name not in self._kept and name not in self._spilled:
-            if self._read(name, keep=True).sha256 != self.surveys[name].sha256:
-                raise DataError(f"{self._files[name].place}: changed while it was being read; run again")
+        at_hand = name in self._kept or name in self._spilled
+        if not at_hand and self._read(name, keep=True).sha256 != self.surveys[name].sha256:
+            raise DataError(f"{self._files[name].place}: changed while it was being read; run again")
         return [piece.between(first, last) for piece in self._kept.get(name) or self._spilled.get(name, [])]
 
     def _read(self, name: str, keep: bool = False) -> Survey:

@@ -1,0 +1,38 @@
+import pytest
+
+import stageflow as sf
+from tests.project import IDENTITY, station
+
+
+@pytest.fixture
+def deliver(project):
+    project.register(station("007", IDENTITY))
+    project.configure('units = "ft"\n[inbox]\nfiles = "incoming/*.csv"\ntimezone = "UTC"\nstation = "007"')
+    (project.folder / "incoming").mkdir()
+
+    def write(name, *rows, heading="level (cm)"):
+        lines = [f"time,{heading}", *(f"2020-01-01 {hour:02d}:00,{level}" for hour, level in rows)]
+        (project.folder / "incoming" / name).write_text("\n".join(lines))
+
+    return write
+
+
+def test_each_delivery_is_taken_once(project, deliver):
+    deliver("b.csv", (0, 50), (1, 60))
+    assert project.run().inbox == {"files": 1, "added": 2, "revised": 0, "unchanged": 0}
+    deliver("a.csv", (1, 70), (2, 80))
+    assert project.run(dry_run=True).computed_records == 0
+    assert project.run().inbox == {"files": 1, "added": 1, "revised": 1, "unchanged": 0}
+    again = project.run()
+    assert (again.inbox["files"], again.computed_records) == (0, 0)
+    assert project.table()["discharge"].to_list() == pytest.approx([0.5, 0.7, 0.8])  # whatever [archive] says
+
+
+def test_a_bad_file_fails_alone_every_night(project, deliver):
+    deliver("good.csv", (0, 50))
+    deliver("no-unit.csv", (1, 60), heading="level")
+    for _ in range(2):
+        summary = sf.run(project.pipeline)
+        (failure,) = summary.failed
+        assert failure["station"] is None and failure["file"].endswith("no-unit.csv")
+        assert summary.records == 1
