@@ -1,6 +1,8 @@
 """Side-by-side timing. Ratios are printed beside their targets and never fail a benchmark."""
 
+import tempfile
 import time
+from pathlib import Path
 
 import pytest
 
@@ -14,6 +16,13 @@ def _best_time(work, rounds):
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+@pytest.fixture
+def scratch():
+    """A folder that is removed at once, since archives run to gigabytes."""
+    with tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)
 
 
 @pytest.fixture

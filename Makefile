@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench
+
+demo: .venv/with-stageflow  ## Compute the synthetic catchment, compare its methods, and write the report
+	$(BIN)/stageflow run pipelines/demo.toml
+	$(BIN)/stageflow compare pipelines/demo.toml
+	@$(BIN)/stageflow report pipelines/demo.toml
+
+test: .venv/with-test
+	$(BIN)/pytest -n 2 --dist loadfile -q
+
+lint: .venv/with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/with-bench  ## Needs an idle machine with 5 GB of free disk
+	$(BIN)/pytest benchmarks -q --benchmark-quiet
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/with-stageflow: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+.venv/with-test: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	@touch $@ .venv/with-stageflow
+
+.venv/with-bench: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[test,bench]"
+	@touch $@ .venv/with-test .venv/with-stageflow
