@@ -1,10 +1,10 @@
 """The tables as people read them, for the terminal and the report alike."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from stageflow._compare.tables import Row
+from stageflow._compare.tables import CONTROL, Row
 
 NONE = "-"
 
@@ -91,12 +91,13 @@ _LAYOUTS: dict[str, tuple[str, str, _Columns, _Columns]] = {
     ),
     "methods": (
         "Each method on its own",
-        "Over the records that have a stage and lie within its dates.",
+        "Over the records that have a stage and lie within its dates. The uncertainty is a mean, weighted by flow.",
         {**_METHOD, "Kind": _of(str, "kind")},
         {
             "Records": _count("records"),
             "Outside limits %": _of(share, "outside_limits"),
             "No discharge %": _of(share, "without_discharge"),
+            "Uncertainty %": _of(fixed, "uncertainty"),
             "Million records/s": _of(_million, "records_per_second"),
         },
     ),
@@ -162,18 +163,19 @@ def has_changed(year: Row) -> bool:
     return (year["volume"] is None) != (year["old_volume"] is None)
 
 
-def _remarks(table: str, row: Row) -> list[str]:
-    said = []
+def _remarks(table: str, row: Row) -> Iterator[str]:
     if table == "scores":
-        said.append(row["verdict"])
+        if row["rank"] != 1:  # the others' verdicts already name the best
+            yield row["verdict"]
         if row["unrated"] and row["gaugings"]:
-            said.append(f"it gives no discharge at {row['unrated']:,} of the gaugings")
+            yield f'"{row["method"]}" gives no discharge at {row["unrated"]:,} of the gaugings.'
     elif table == "alternatives":
-        alone = {"only_control": "the control rates", "only_alternative": "it rates"}
-        said += [
-            f"{row[key]:,} records that only {who} are left out" for key, who in alone.items() if row[key]
-        ]
-    return said
+        for key, rates, lacks in (
+            ("only_control", CONTROL, row["method"]),
+            ("only_alternative", row["method"], CONTROL),
+        ):
+            if row[key]:
+                yield f'Left out: {row[key]:,} records that "{rates}" rates and "{lacks}" does not.'
 
 
 def show(table: str, rows: list[Row], *, one_station: bool = False) -> Shown:
@@ -181,9 +183,7 @@ def show(table: str, rows: list[Row], *, one_station: bool = False) -> Shown:
     text = {name: cell for name, cell in text.items() if not (one_station and name == "Station")}
     columns = text | numbers
     remarks = [
-        ("" if one_station else f"{row['station']}, ") + f'"{row["method"]}": {"; ".join(said)}.'
-        for row in rows
-        if (said := _remarks(table, row))
+        said if one_station else f"{row['station']}: {said}" for row in rows for said in _remarks(table, row)
     ]
     cells = [[cell(row) for cell in columns.values()] for row in rows]
     return Shown(title, note, list(columns), cells, len(text), remarks)

@@ -19,6 +19,7 @@ _FULL_PROFILE = 5  # points
 _SLOWEST = 0.05  # m/s, under which a ratio of velocities is mostly the meter's noise
 _THINNED_TO = (5, 10, 15, 20, 25, 30)
 _PHASES = (0.1, 0.3, 0.5, 0.7, 0.9)
+_IN_D4 = ("surface", "one_point", "two_point", "five_point")
 _VERTICAL = ("index", "row")
 
 
@@ -89,7 +90,8 @@ def _fewer_points(gaugings: Gaugings, verticals: pl.DataFrame) -> list[Row]:
     discharges: list[Row] = []
     for method in get_args(VelocityMethod):
         if method != "distribution":
-            reduced, standard = forced(method), annex_d.POINTS[codes.VERTICAL_METHODS.index(method)]
+            reduced = forced(method)
+            standard = annex_d.POINTS[codes.VERTICAL_METHODS.index(method)] if method in _IN_D4 else None
             pairs = _paired(reduced.verticals, moving, "velocity", _VERTICAL)
             velocities += _scored(pairs, "vertical", method, "distribution", standard)
             discharges += _scored(

@@ -61,8 +61,8 @@ def compare_network(
     wanted = [job for name, job in jobs.items() if name in selected]
     if not wanted and (gauged.points is None or len(selected) < len(pipeline.stations)):
         raise ConfigError(
-            f"{pipeline.source}: there is nothing to compare. Give a station a [[station.alternative]] in the "
-            "register, or name its gaugings under [gaugings]"
+            f"{pipeline.source}: there is nothing to compare. Give a station a [[station.alternative]] in "
+            "the register, or name its gaugings under [gaugings]"
             + "".join(f"\n{text}" for text in (*gauged.errors, *gauged.warnings))
         )
     if wanted and not archive and not gauged.by_station:

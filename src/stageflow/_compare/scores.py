@@ -56,7 +56,7 @@ def score(residuals: dict[str, list[Row]], time: Integers) -> list[Row]:
         scores[name] = _score(rows, values[name], time, np.flatnonzero(used))
     if not shared.any():
         for name in running:
-            scores[name]["verdict"] = "not ranked: no gauging is rated by every method"
+            scores[name]["verdict"] = f'"{name}" is not ranked, since the methods share no gauging.'
         return list(scores.values())
 
     ranked = sorted(running, key=lambda name: scores[name]["rmse"])
@@ -65,24 +65,26 @@ def score(residuals: dict[str, list[Row]], time: Integers) -> list[Row]:
         scores[name]["rank"] = rank
     for name in others:
         distinct = scores[name]["distinct"] = told_apart(values[best][shared], values[name][shared])
-        scores[name]["verdict"] = f'fits worse than "{best}"' if distinct else _undecided([best])
+        worse = f'The gaugings fit "{best}" better than "{name}".'
+        scores[name]["verdict"] = worse if distinct else _undecided(name, [best])
     if ranked:
         rivals = [name for name in others if not scores[name]["distinct"]]
-        alone = "fits best" if others else "the only method to score"
-        scores[best]["verdict"] = _undecided(rivals) if rivals else alone
+        alone = f'The gaugings fit "{best}" best.' if others else f'"{best}" has no rival.'
+        scores[best]["verdict"] = _undecided(best, rivals) if rivals else alone
         scores[best]["distinct"] = not rivals if others else None
     return sorted(scores.values(), key=lambda one: one["rank"] or math.inf)
 
 
-def _undecided(names: list[str]) -> str:
-    return "the gaugings cannot tell it from " + " or ".join(f'"{name}"' for name in names)
+def _undecided(name: str, rivals: list[str]) -> str:
+    return f'The gaugings cannot tell "{name}" from ' + " or ".join(f'"{rival}"' for rival in rivals) + "."
 
 
 def _score(rows: list[Row], residual: Floats, time: Integers, used: Integers) -> Row:
     known = {"station": rows[0]["station"], "method": rows[0]["method"], "gaugings": used.size}
     unrated, residual = np.isnan(residual).sum(), residual[used]
     if not used.size:
-        return row("scores", **known, unrated=unrated, verdict="gives no discharge at any gauging")
+        verdict = f'"{known["method"]}" gives no discharge at any gauging.'
+        return row("scores", **known, unrated=unrated, verdict=verdict)
     # A dry method is outside any band, but that alone must not give a share to one without an uncertainty.
     stated = any(rows[i]["uncertainty"] is not None for i in used)
     inside = [rows[i]["inside"] for i in used if stated and rows[i]["inside"] is not None]

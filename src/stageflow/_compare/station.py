@@ -63,7 +63,7 @@ class _Method:
     def __init__(self, name: str, station: Station) -> None:
         self.name, self.station = name, station
         self._records = self._unrated = self._outside = self._timed = 0
-        self._seconds = 0.0
+        self._seconds = self._flow = self._error = 0.0
 
     def rate(self, readings: Readings, rows: slice) -> Rated:
         rate(self.station, _sample(readings))  # so that loading a kernel is not timed
@@ -76,6 +76,10 @@ class _Method:
         self._records += int(np.count_nonzero(covered))
         self._unrated += int(np.count_nonzero(covered & np.isnan(rated.flow.discharge[rows])))
         self._outside += int(np.count_nonzero(covered & (flags & _OUTSIDE != 0)))
+        discharge, uncertainty = rated.flow.discharge[rows], rated.flow.uncertainty[rows]
+        known = ~np.isnan(uncertainty)
+        self._flow += float(discharge.sum(where=known))
+        self._error += float((discharge * uncertainty).sum(where=known))
         return rated
 
     def summary(self) -> Row:
@@ -87,6 +91,7 @@ class _Method:
             records=self._records,
             without_discharge=ratio(self._unrated, self._records),
             outside_limits=ratio(self._outside, self._records),
+            uncertainty=ratio(self._error, self._flow),
             records_per_second=ratio(self._timed, self._seconds) or None,
         )
 

@@ -24,7 +24,7 @@ _TYPES: dict[str, pl.DataType] = {
 # Each column is `name:type`, or a bare name for a float.
 _COLUMNS = {
     "methods": """station:text method:text kind:text records:count without_discharge outside_limits
-        records_per_second""",
+        uncertainty records_per_second""",
     "alternatives": """station:text method:text records:count only_control:count only_alternative:count
         bias spread beyond_uncertainty control_volume volume volume_change volume_change_uncertainty
         control_peak peak peak_change control_q95 q95 q95_change""",

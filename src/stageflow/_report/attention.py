@@ -62,13 +62,18 @@ def of_register(station: Station, status: Status) -> Iterator[Finding]:
         yield Finding(NOTE, f"Default uncertainties are used for {', '.join(defaulted)}.")
 
 
-def of_results(daily: pl.DataFrame, balance: pl.DataFrame, peak_flags: int) -> Iterator[Finding]:
+def of_peak(flags: int, highest_is_unrated: bool) -> Iterator[Finding]:
+    if highest_is_unrated:
+        yield Finding(CHECK, "The highest stage on record has no discharge, so the true peak may be higher.")
+    if doubts := [what for flag, what in _DOUBTS.items() if flags & flag]:
+        yield Finding(CHECK, f"The highest flow on record comes with {' and '.join(doubts)}.")
+
+
+def of_results(daily: pl.DataFrame, balance: pl.DataFrame) -> Iterator[Finding]:
     recent = daily.tail(RECENT_DAYS)
     for flag, what in _DOUBTS.items():
         if days := int((recent["flags"] & flag.value != 0).sum()):
             yield Finding(CHECK, f"There was {what} on {days} of its last {recent.height} days.")
-        if peak_flags & flag:
-            yield Finding(CHECK, f"The highest flow on record comes with {what}.")
     # The record's first and last days are seldom whole.
     if days := daily.slice(1).head(-1).tail(RECENT_DAYS - 1)["mean"].null_count():
         yield Finding(CHECK, f"There is no daily mean for {days} of its last {recent.height} days.")

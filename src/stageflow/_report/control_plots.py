@@ -103,7 +103,7 @@ def budget(now: InForce) -> Figure | None:
     if not shown:
         return None
     # Near zero flow the relative uncertainty has no bound, and would flatten the rest.
-    top = max(min(np.nanmax(values), 4 * np.nanmedian(values)) for _, values, _ in shown)
+    top = max(min(np.nanmax(values), max(4 * np.nanmedian(values), 10)) for _, values, _ in shown)
     data = [
         {"x": numbers(now.stage), "y": numbers(values), "name": name, "mode": "lines", "line": style}
         for name, values, style in shown

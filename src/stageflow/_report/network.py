@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime as dt
+import shlex
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -100,8 +101,8 @@ def _check_folder(pipeline: Pipeline, folder: Location) -> None:
     taken = [pipeline.archive, *(pipeline.output / name for name in OUTPUT_FOLDERS if name != "report")]
     if folder == pipeline.output or any(place.holds(folder) for place in taken):
         raise ConfigError(
-            f"{folder} holds the archive or the results, so the report cannot go there. Choose another folder; "
-            "--results names the results to report on"
+            f"{folder} belongs to the archive or the results, so the report cannot go there. "
+            "Choose another folder; --results names the results to report on"
         )
 
 
@@ -129,6 +130,9 @@ def _write_pages(
 ) -> Report:
     pipeline = network.pipeline
     shared = {"written": _minute(iso(dt.datetime.now(dt.UTC))), "pipeline": pipeline.source.path.name}
+    shared["compare"] = shlex.join(
+        ["stageflow", "compare", str(pipeline.source), "--output", str(pipeline.output)]
+    )
     upstream = defaultdict(list)
     for station in pipeline.stations.values():
         upstream[station.downstream].append(station.id)

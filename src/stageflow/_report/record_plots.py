@@ -55,7 +55,8 @@ def exceeded(means: Floats, percent: float) -> float | None:
 
 def flow_duration(means: Floats) -> Figure | None:
     """On a normal scale of probability. Days without flow have no place on its logarithmic axis."""
-    if means.size < 2 or not (means > 0).any():
+    flowing = means[means > 0]
+    if flowing.size < 2:
         return None
     edge = ndtri(0.5 / means.size)
     scores = np.linspace(edge, -edge, 241)
@@ -80,7 +81,11 @@ def flow_duration(means: Floats) -> Figure | None:
             tickangle=0,
             zeroline=False,
         ),
-        axis("Daily mean discharge (m³/s)", type="log"),
+        axis(
+            "Daily mean discharge (m³/s)",
+            type="log",
+            dtick="D2" if flowing.max() > 5 * flowing.min() else None,
+        ),
         showlegend=False,
     )
 
@@ -122,7 +127,7 @@ def balance(days: pl.DataFrame) -> Figure | None:
 
 
 def sparkline(days: pl.DataFrame) -> str:
-    """An SVG path, 182 by 30, of the highest flow in each two of the last 364 days, on a square-root scale."""
+    """An SVG path, 182 by 30: the highest flow in each two of the last 364 days, on a square-root scale."""
     highs = days["max"].tail(364).to_numpy()
     highs = np.fmax.reduce(np.append(np.full(364 - highs.size, np.nan), highs).reshape(-1, 2), axis=1)
     if np.isnan(highs).all():

@@ -76,7 +76,8 @@ def refuse_to_overwrite(folder: Location, pages: Iterable[str]) -> None:
         with contextlib.suppress(FileNotFoundError, NotADirectoryError):
             (folder / name).stamp()
             raise ConfigError(
-                f"{folder / name} exists, and is not from a stageflow report; move it, or choose another folder"
+                f"{folder / name} exists, and is not from a stageflow report; "
+                "move it, or choose another folder"
             )
 
 

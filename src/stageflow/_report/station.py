@@ -2,12 +2,14 @@
 
 import datetime as dt
 import json
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from stageflow._arrays import Floats
 from stageflow._compare.display import has_changed, show
 from stageflow._compare.tables import Row
 from stageflow._errors import DataError
@@ -72,11 +74,13 @@ def write_station_page(job: Job) -> Summary:
     )
     outline, first, last = _outline(job)
     points, means = outline.points(), daily["mean"].drop_nulls().to_numpy()
-    figures = _figures(points, daily, means) | {"first": iso(first)[:10], "last": iso(last)[:10]}
+    figures = _figures(points, daily, means)
+    figures.update(first=iso(first)[:10], last=iso(last)[:10])
     tables = job.compared["tables"]
     findings = [
         *job.findings,
-        *attention.of_results(daily, balance, figures["peak_flags"]),
+        *attention.of_peak(figures["peak_flags"], outline.highest_is_unrated),
+        *attention.of_results(daily, balance),
         *attention.of_scores(tables["scores"]),
     ]
     summary = Summary(station, sorted(findings, key=lambda finding: -finding.level), figures)
@@ -145,7 +149,7 @@ def _outline(job: Job) -> tuple[Outline, int, int]:
     return outline, ends[0], ends[-1]
 
 
-def _figures(points: Columns, daily: pl.DataFrame, means: Any) -> dict[str, Any]:
+def _figures(points: Columns, daily: pl.DataFrame, means: Floats) -> dict[str, Any]:
     peak = None if np.isnan(points["discharge"]).all() else np.nanargmax(points["discharge"])
     return {
         "mean": float(means.mean()) if means.size else None,
@@ -169,6 +173,8 @@ def _setting(value: Any) -> str:
         text = _setting(value["standard"])
     elif isinstance(value, dict):
         text = "{ " + ", ".join(f"{key} = {_setting(one)}" for key, one in value.items()) + " }"
+    elif isinstance(value, str) and re.fullmatch(r"-?\d+00s", value):
+        text = f"{int(value[:-1]) / 3600:g}h"
     elif isinstance(value, list):
         text = "[" + ", ".join(map(_setting, value)) + "]"
     else:

@@ -55,6 +55,7 @@ class Outline:
         self.records, self.run, self._max_gap = records, run_length(records), max_gap
         self.spells = {name: Spells() for name in (GAP, *Flag.__members__)}
         self.stages = (math.inf, -math.inf)  # the range of those that passed screening
+        self.highest_is_unrated = False  # whether the highest of them has no discharge
         self._pieces: list[Columns] = []
         self._previous: tuple[int, int] | None = None  # the last record's time and flags
         self._last_drawn: int | None = None
@@ -64,8 +65,7 @@ class Outline:
         if not time.size:
             return
         self._add_spells(columns)
-        trusted = columns["stage"][flags & (MISSING | SUSPECT) == 0]
-        self.stages = trusted.min(initial=self.stages[0]), trusted.max(initial=self.stages[1])
+        self._add_stages(columns)
         # As in the daily values, the line bridges missing readings up to `max_gap`, and nothing else.
         present = flags & (MISSING | NO_CONTROL) != MISSING
         if present.any():
@@ -74,7 +74,16 @@ class Outline:
             self._pieces.append({name: values[kept] for name, values in line.items()})
 
     def points(self) -> Columns:
-        return {name: np.concatenate([one[name] for one in self._pieces] or [[]]) for name in COLUMNS}
+        return {
+            name: np.concatenate([one[name] for one in self._pieces] or [np.empty(0)]) for name in COLUMNS
+        }
+
+    def _add_stages(self, columns: Columns) -> None:
+        trusted = columns["flags"] & (MISSING | SUSPECT) == 0
+        stage = columns["stage"][trusted]
+        if stage.size and stage.max() > self.stages[1]:
+            self.highest_is_unrated = bool(np.isnan(columns["discharge"][trusted][stage.argmax()]))
+        self.stages = stage.min(initial=self.stages[0]), stage.max(initial=self.stages[1])
 
     def _broken_at_gaps(self, line: Columns) -> Columns:
         time = line["time"]

@@ -117,11 +117,12 @@ async function drawHydrograph(plot, { record: packed, flags, spells }) {
   const strip = 20 * spells.length, height = 330 + strip;
   const ends = [record.time[0], record.time.at(-1), ...spells.flatMap(({ spans }) => spans.flat())];
   const [start, end] = [Math.min(...ends), Math.max(...ends)];
-  const whole = start < end ? { minallowed: stamp(start), maxallowed: stamp(end) } : {};
+  const margin = (end - start) / 200 || 3.6e6;
+  const whole = () => ({ autorange: false, range: [stamp(start - margin), stamp(end + margin)] });
   plot.style.height = `${height + 76}px`;
   await Plotly.newPlot(plot, traces(-Infinity, Infinity), {
     template: TEMPLATE, showlegend: true, hovermode: "closest", hoverdistance: 40,
-    xaxis: { title: { text: "Time (UTC)" }, type: "date", anchor: strip ? "y2" : "y", autorangeoptions: whole },
+    xaxis: { title: { text: "Time (UTC)" }, type: "date", anchor: strip ? "y2" : "y", ...whole() },
     yaxis: {
       title: { text: "Discharge (m³/s)" }, domain: [strip ? (strip + 14) / height : 0, 1],
       rangemode: "tozero", fixedrange: true,
@@ -132,9 +133,9 @@ async function drawHydrograph(plot, { record: packed, flags, spells }) {
   }, CONFIG);
   // The discharge axis follows what is in view, since only that is drawn.
   plot.on("plotly_relayout", () => {
-    const { autorange, range } = plot.layout.xaxis;
-    const [from, until] = autorange ? [-Infinity, Infinity] : range.map(instant);
-    Plotly.react(plot, traces(from, until), plot.layout, CONFIG);
+    const { xaxis } = plot.layout;
+    if (xaxis.autorange) Object.assign(xaxis, whole());
+    Plotly.react(plot, traces(...xaxis.range.map(instant)), plot.layout, CONFIG);
   });
 }
 
@@ -149,7 +150,10 @@ for (const box of document.querySelectorAll("input[data-axis]")) {
   const { plot, axis } = box.dataset;
   box.checked = false;
   box.addEventListener("change", () =>
-    Plotly.relayout(plot, { [`${axis}.type`]: box.checked ? "log" : "linear", [`${axis}.autorange`]: true }));
+    Plotly.relayout(plot, {
+      [`${axis}.type`]: box.checked ? "log" : "linear", [`${axis}.dtick`]: box.checked ? "D2" : null,
+      [`${axis}.autorange`]: true,
+    }));
 }
 
 document.getElementById("filter")?.addEventListener("input", ({ target }) => {
