@@ -10,14 +10,15 @@ import numpy as np
 
 from stageflow._arrays import Flags, Floats, Integers, Singles, frozen
 from stageflow._flags import MISSING, NO_CONTROL
-from stageflow._jit import inline, kernel
+from stageflow._jit import kernel, subroutine
 from stageflow._register.station import Station
 from stageflow._series.rated import Rated
 from stageflow._series.totals import SYSTEMATIC, Totals
 from stageflow._time import DAY, SECOND, micros
 
-# Columns of the `sums` array, which has a row for each day. The systematic parts come first.
-_COVERED, _VOLUME, _RANDOM, _RANDOM_SHARE = range(SYSTEMATIC, SYSTEMATIC + 4)
+# The `sums` array has a row for each day: the systematic parts, then the covered time, the volume, and the
+# two random variances.
+_COMMON = 4
 
 
 def day_of(station: Station, time: int) -> int:
@@ -29,13 +30,13 @@ def daily_totals(station: Station, rated: Rated, days: range) -> Totals:
     """The totals of those days. The record must reach `max_gap` beyond them, if it has readings there."""
     count, start, max_gap = len(days), station.day_origin + days.start * DAY, micros(station.max_gap)
     time, discharge, flags = frozen(rated.readings.time), rated.flow.discharge, rated.flow.flags
-    common = np.zeros((4, count))
+    common = np.zeros((_COMMON, count))
     rows, times, parts = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty((0, SYSTEMATIC))]
     for span in rated.spans:
         first = max((int(time[span.start]) - max_gap - start) // DAY, 0)
         last = min((int(time[span.stop - 1]) + max_gap - start) // DAY + 1, count)
         if first < last:
-            sums = np.zeros((last - first, _RANDOM_SHARE + 1))
+            sums = np.empty((last - first, SYSTEMATIC + _COMMON))
             _integrate(
                 time, discharge, flags, rated.parts, span.start, span.stop, start + first * DAY, max_gap, sums
             )
@@ -44,17 +45,10 @@ def daily_totals(station: Station, rated: Rated, days: range) -> Totals:
             times.append(np.full(last - first, time[span.start]))
             parts.append(sums[:, :SYSTEMATIC])
 
-    low, high, high_time, union = (
-        np.empty(count),
-        np.empty(count),
-        np.empty(count, np.int64),
-        np.empty(count, np.uint32),
-    )
-    _extremes(time, discharge, flags, start, low, high, high_time, union)
     covered, volume, random, random_share = common
-    union[(np.diff(np.searchsorted(time, start + DAY * np.arange(count + 1))) == 0) & (covered == 0)] = (
-        MISSING
-    )
+    low, high = np.empty((2, count))
+    high_time, union = np.empty(count, np.int64), np.empty(count, np.uint32)
+    _extremes(time, discharge, flags, start, covered, low, high, high_time, union)
     return Totals(
         date=np.arange(days.start, days.stop),
         covered=np.round(covered, 6),
@@ -71,35 +65,31 @@ def daily_totals(station: Station, rated: Rated, days: range) -> Totals:
     )
 
 
-@inline
-def _neighbour(time: Integers, discharge: Floats, flags: Flags, i: int, step: int, max_gap: int) -> int:
-    """The time of the record to which record i is joined on one side; its own if there is none.
+@subroutine
+def _neighbour(time: Integers, flags: Flags, i: int, step: int, limit: int) -> int:
+    """The nearest record on one side of i that is not a missing reading, or else the first past `limit`.
 
     Only missing readings are bridged. Other records without a discharge are often the flood's peak.
     """
     j = i + step
-    while 0 <= j < time.size and flags[j] & (MISSING | NO_CONTROL) == MISSING:
+    while (
+        0 <= j < time.size and flags[j] & (MISSING | NO_CONTROL) == MISSING and (limit - time[j]) * step > 0
+    ):
         j += step
-    joined = 0 <= j < time.size and not math.isnan(discharge[j]) and abs(time[j] - time[i]) <= max_gap
-    return int(time[j] if joined else time[i])
+    return j
 
 
-@inline
-def _ramp_area(foot: int, peak: int, start: int) -> float:
-    """The area, in the day from `start`, under a line from 0 at the time `foot` to 1 at the time `peak`."""
-    a, b = min(max(foot, start), start + DAY), min(max(peak, start), start + DAY)
-    return 0.0 if a == b else abs(b - a) * (0.5 * ((a - foot) + (b - foot)) / (peak - foot))
-
-
-@inline
-def _add(sums: Floats, day: int, weight: float, whole: float, q: float, parts: Singles, i: int) -> None:
-    for part in range(SYSTEMATIC):
-        sums[day, part] += weight * parts[part, i]
-    random = np.float64(parts[SYSTEMATIC, i]) ** 2
-    sums[day, _COVERED] += weight
-    sums[day, _VOLUME] += weight * q
-    sums[day, _RANDOM] += weight * weight * random
-    sums[day, _RANDOM_SHARE] += weight * whole * random
+@subroutine
+def _side(
+    time: Integers, discharge: Floats, flags: Flags, i: int, step: int, max_gap: int, opens: int
+) -> tuple[float, float]:
+    """The area of one side of record i's triangle: within the day from `opens`, and in all."""
+    j = _neighbour(time, flags, i, step, time[i] + step * max_gap)
+    if not 0 <= j < time.size or math.isnan(discharge[j]) or abs(time[j] - time[i]) > max_gap:
+        return 0.0, 0.0
+    foot, peak = time[j], time[i]
+    a, b = min(max(foot, opens), opens + DAY), min(max(peak, opens), opens + DAY)
+    return abs(b - a) * (0.5 * ((a - foot) + (b - foot)) / (peak - foot)), 0.5 * abs(peak - foot)
 
 
 @kernel
@@ -114,22 +104,40 @@ def _integrate(
     max_gap: int,
     sums: Floats,
 ) -> None:
-    """Add the records from `first` up to `last` to the days from `start`. Weights are in seconds."""
-    for i in range(first, last):
-        q = discharge[i]
-        if math.isnan(q):
-            continue
-        before = _neighbour(time, discharge, flags, i, -1, max_gap)
-        after = _neighbour(time, discharge, flags, i, 1, max_gap)
-        whole = (after - before) * (0.5 / SECOND)
-        first_day, last_day = (before - start) // DAY, (after - 1 - start) // DAY
-        for day in range(max(first_day, 0), min(last_day + 1, len(sums))):
-            weight = whole
-            if first_day < last_day:
-                opens = start + day * DAY
-                weight = (_ramp_area(before, time[i], opens) + _ramp_area(after, time[i], opens)) / SECOND
-            if weight > 0.0:
-                _add(sums, day, weight, whole, q, parts, i)
+    """Sum the records from `first` up to `last` over each day from `start`."""
+    end = np.searchsorted(time, start)
+    for day in range(len(sums)):
+        opens, begin = start + day * DAY, end
+        while end < time.size and time[end] < opens + DAY:
+            end += 1
+        earlier = _neighbour(time, flags, begin, -1, opens - max_gap)
+        later = _neighbour(time, flags, end - 1, 1, opens + DAY + max_gap)
+        a = b = c = d = e = covered = volume = random = share = 0.0
+        for i in range(max(earlier, first), min(later + 1, last)):
+            q = discharge[i]
+            if math.isnan(q):
+                continue
+            if (
+                begin < i < end - 1
+                and not math.isnan(discharge[i - 1] + discharge[i + 1])
+                and time[i + 1] - time[i - 1] <= max_gap
+            ):  # nearly every record: its whole triangle lies in the day
+                weight = whole = 0.5 * (time[i + 1] - time[i - 1])
+            else:
+                left, right = (
+                    _side(time, discharge, flags, i, -1, max_gap, opens),
+                    _side(time, discharge, flags, i, 1, max_gap, opens),
+                )
+                weight, whole = left[0] + right[0], left[1] + right[1]
+                if weight == 0.0:
+                    continue
+            a, b, c = a + weight * parts[0, i], b + weight * parts[1, i], c + weight * parts[2, i]
+            d, e = d + weight * parts[3, i], e + weight * parts[4, i]
+            scatter = weight * np.float64(parts[5, i]) ** 2
+            covered, volume = covered + weight, volume + weight * q
+            random, share = random + weight * scatter, share + whole * scatter
+        for column, total in enumerate((a, b, c, d, e, covered, volume, random / SECOND, share / SECOND)):
+            sums[day, column] = total / SECOND
 
 
 @kernel
@@ -138,15 +146,20 @@ def _extremes(
     discharge: Floats,
     flags: Flags,
     start: int,
+    covered: Floats,
     low: Floats,
     high: Floats,
     high_time: Integers,
     union: Flags,
 ) -> None:
-    """Each day's lowest and highest record, when the highest first came, and all its records' flags."""
+    """Each day's lowest and highest record, when the highest first came, and all its records' flags.
+
+    A day with neither records nor cover is MISSING.
+    """
     i = np.searchsorted(time, start)
     for day in range(low.size):
-        least, most, when, bits, end = math.inf, -math.inf, 0, 0, start + (day + 1) * DAY
+        least, most, when, end = math.inf, -math.inf, 0, start + (day + 1) * DAY
+        bits = 0 if covered[day] > 0.0 or (i < time.size and time[i] < end) else MISSING
         while i < time.size and time[i] < end:
             q = discharge[i]
             least = q if q < least else least

@@ -58,7 +58,10 @@ def write_table(
         else:
             absent = np.isnan(values) if values.dtype.kind in "fM" else None
             arrays[name] = arrow_of(values.astype(_NUMPY[kind], copy=False), _TYPES[kind], absent)
-    content = pa.Table.from_arrays(list(arrays.values()), list(arrays))
+    fields = [
+        pa.field(name, array.type, name not in ("station", key, "flags")) for name, array in arrays.items()
+    ]
+    content = pa.Table.from_arrays(list(arrays.values()), schema=pa.schema(fields))
 
     # Stage is quantised, so its values and all that follows from them repeat: dictionaries keep every bit in
     # about a byte. Without the Arrow schema in the file, every reader sees plain types.
