@@ -76,6 +76,11 @@ def test_observations_that_cannot_be_used(table, reason, method):
     [
         ("Survey of 3 May\n\nDistance;Depth;Point;Velocity\n0;0;;\n1;2,0;0,6;0,5\n2;0;;\n", "cp1252", {}),
         ("distance\tdepth\tpoint\tvelocity\r\n0\t0\t\t\r\n1\t2\t0.6\t0.5\r\n2\t0\tNA\tNA\r\n", "utf-16", {}),
+        (
+            "distance,depth,point,velocity\nm,cm,-,(cm/s)\n0,0,,\n1,200,0.6,50\n2,0,,\nTotal,200,,\n",
+            "ascii",
+            {},
+        ),
         ("distance (m),depth_cm,point (%),velocity [cm/s]\n0,0,,\n1,200,60,50\n2,0,,\n", "utf-8-sig", {}),
         (
             'distance,depth,velocity\n0,0,\n"1,000","2,000",500\n"2,000",0,\n',

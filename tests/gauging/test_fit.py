@@ -149,4 +149,5 @@ def test_a_table_that_cannot_be_fitted(tmp_path, text, message):
 
 def test_a_standard_error_in_units_of_discharge_becomes_percent():
     table = _gauged(_single, 12, 0.02).select(h="stage", Q="discharge", q_sigma=0.03 * pl.col("discharge"))
-    assert sf.fit(table, units="ft").residuals["uncertainty"].to_list() == approx([6] * 12)
+    for each in table, table.rename({"Q": "Q (l/s)"}):
+        assert sf.fit(each, units="ft").residuals["uncertainty"].to_list() == approx([6] * 12)

@@ -89,7 +89,7 @@ def fit(
         raise ConfigError(f"segments must be a whole number, 1 or more (found {segments!r})")
     reading = validated(Reading, {"units": units, "decimal": decimal})
     pairs = read_pairs(source, reading, stage_column, discharge_column, uncertainty_column)
-    name = ", ".join(pairs["file"].unique(maintain_order=True).head(3)) or str(source)[:200]
+    name = ", ".join(pairs["file"].unique(maintain_order=True).head(3))
     pairs, warnings = _usable(_of_station(pairs, station, name))
     stage, discharge = pairs["stage"].to_numpy(), pairs["discharge"].to_numpy()
     _require_enough(stage, discharge, segments or 1, name, warnings)

@@ -1,7 +1,7 @@
 """A column's name and unit, from its heading."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 from stageflow._errors import DataError
@@ -21,6 +21,7 @@ _UNITS: dict[str, Mapping[str, float]] = {
     "fraction": {"d": 1.0, "fraction": 1.0, "%": 0.01},
     "percent": {"%": 1.0, "percent": 1.0, "95%": 1.0, "%95%": 1.0},
 }
+_LENGTH_OR_FLOW = {*_UNITS["length"], *_UNITS["velocity"], *_UNITS["discharge"]}
 _PLAIN_UNIT = {
     "length": "m",
     "velocity": "m/s",
@@ -47,6 +48,19 @@ class Heading(NamedTuple):
         )
         name, unit = parts.groups() if parts else (text, "")
         return cls(re.sub(r"[\W_]+", "_", name).strip("_"), re.sub(r"[^a-z\d%]", "", unit))
+
+
+def with_units(headings: list[str], row: Sequence[str | None]) -> list[str] | None:
+    """The headings with the units that stand under them, or None if `row` is not a row of units."""
+    units = [(cell or "").strip("()[] ") for cell in row[: len(headings)]]
+    known = any(Heading.of(f"x ({unit})").unit in _LENGTH_OR_FLOW for unit in units)
+    known |= not any(unit.strip("-") for unit in units)
+    if not known or any(re.match(r"[-+.,]?\d", unit) for unit in units):
+        return None
+    return [
+        f"{heading} ({unit})" if unit and not Heading.of(heading).unit else heading
+        for heading, unit in zip(headings, units, strict=True)
+    ]
 
 
 def scale_to_si(heading: str, quantity: str, units: str, source: str) -> float:

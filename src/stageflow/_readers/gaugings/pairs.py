@@ -7,7 +7,7 @@ import polars as pl
 from stageflow._errors import DataError
 from stageflow._gauging.columns import Column
 from stageflow._readers.gaugings.files import read_sheets
-from stageflow._readers.gaugings.heading import Heading
+from stageflow._readers.gaugings.heading import Heading, scale_to_si
 from stageflow._readers.gaugings.sheet import Sheet, has_headings
 from stageflow._register.reading import Reading
 from stageflow._units import discharge_factor
@@ -45,6 +45,8 @@ def _pairs(
     discharge: tuple[str, ...],
     uncertainty: str | None,
 ) -> pl.DataFrame:
+    if sheet.rows.is_empty():
+        raise DataError(f"{sheet.source}: too few gaugings; there are no rows under the headings.")
     sheet.refuse(sheet.overflow())
     if sheet.find("uncertainty_iso") is not None and sheet.find("mean_velocity") is not None:
         reading = Reading(decimal=reading.decimal)  # the output of `gauge` is always SI
@@ -65,10 +67,9 @@ def _pairs(
         stated = _numbers(sheet, percent, Column("percent"), reading)
     else:
         sigma = _numbers(sheet, _SIGMA, Column("discharge"), reading)
-        if not Heading.of(sheet.headings[at]).unit:
-            flow = _numbers(sheet, discharge, Column("number"), reading) * discharge_factor(
-                reading.units or "m"
-            )
+        if not Heading.of(sheet.headings[at]).unit:  # it is in the unit of the discharge
+            heading, units = sheet.headings[sheet.find(*discharge) or 0], reading.units or "m"
+            sigma *= scale_to_si(heading, "discharge", units, sheet.source) / discharge_factor(units)
         stated = 200 * sigma / flow.abs()
     return pairs.with_columns(uncertainty=stated)
 

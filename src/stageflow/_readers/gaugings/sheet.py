@@ -3,6 +3,7 @@
 Unlike `read_table`, this marks a bad cell and reads on, so that it costs one gauging and not the file.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO, Any, NamedTuple, Self
@@ -13,7 +14,7 @@ import polars as pl
 from stageflow._arrays import Integers
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging.columns import Column
-from stageflow._readers.gaugings.heading import Heading, scale_to_si
+from stageflow._readers.gaugings.heading import Heading, scale_to_si, with_units
 from stageflow._readers.grid import Block, Grid, HeadingTest, NoTableError, trimmed
 from stageflow._readers.numbers import CellError, NumberReader
 from stageflow._readers.source import grids, start_of
@@ -22,6 +23,7 @@ from stageflow._register.reading import Reading
 from stageflow._store.clock import ClockError, to_utc
 
 FRAME = "the data frame"
+_SUMMARY = r"(?i)(?:totals?|sum|mean|average):?"  # in the first cell of the last row
 _MARKS = {"point": ".", "comma": ",", None: None}
 _ABSENT = r"(?i)^(?:-+|na|n/a|#n/a|nan|null|none)$"
 
@@ -64,9 +66,14 @@ class Sheet:
         remark = cells[0].str.starts_with("#").fill_null(False) & (filled == 1)
         repeated = (cells[0] == grid.headings[0]) & (cells[1] == grid.headings[:2][-1])
         keep = (filled > 0) & ~remark & ~repeated.fill_null(False)
+        headings, kept = grid.headings, keep.arg_true()
+        if len(kept) and (united := with_units(headings, [column[kept[0]] for column in cells])):
+            headings, keep[kept[0]] = united, False
+        if len(kept) and re.fullmatch(_SUMMARY, cells[0][kept[-1]] or ""):
+            keep[kept[-1]] = False
         *cells, beyond = (column.filter(keep) for column in cells)
         rows = pl.Series(np.concatenate([block.rows for block in blocks])).filter(keep)
-        return cls(grid.source, grid.headings, cells, rows, grid.separator, beyond.is_not_null())
+        return cls(grid.source, headings, cells, rows, grid.separator, beyond.is_not_null())
 
     def find(self, *names: str) -> int | None:
         """The column of the first of these names that the table has."""

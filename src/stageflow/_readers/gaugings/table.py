@@ -94,6 +94,8 @@ def read_meters(sheet: Sheet, reading: Reading) -> pl.DataFrame:
         "slope": COLUMNS["meter_slope"],
         "intercept": COLUMNS["meter_intercept"],
     }
+    if sheet.rows.is_empty():
+        raise DataError(f"{sheet.source}: there are no rows under the headings.")
     at = sheet.find("meter")
     meters = pl.DataFrame({"row": sheet.rows}).with_columns(
         meter=pl.lit(None, pl.String) if at is None else sheet.text(at), up_to=pl.lit(None, pl.Float64)
