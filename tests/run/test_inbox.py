@@ -36,3 +36,12 @@ def test_a_bad_file_fails_alone_every_night(project, deliver):
         (failure,) = summary.failed
         assert failure["station"] is None and failure["file"].endswith("no-unit.csv")
         assert summary.records == 1
+
+
+def test_a_stray_file_of_another_station_is_refused(project, deliver):
+    deliver("good.csv", (0, 50))
+    (project.folder / "incoming/stray.csv").write_text("site,time,stage (m)\nSN-1,2020-01-01 01:00,0.6\n")
+    (failure,) = sf.run(project.pipeline).failed
+    assert "the file is of station 'SN-1', not '007'" in failure["reason"]
+    project.pipeline.write_text(project.pipeline.read_text() + '\nalso_called = "SN-1"')
+    assert project.computed()["discharge"].to_list() == [0.5, 0.6]

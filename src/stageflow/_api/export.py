@@ -27,7 +27,7 @@ def export(
     pipeline: str | os.PathLike[str],
     table: str,
     *,
-    stations: str | Iterable[str] | None = None,
+    station: str | Iterable[str] | None = None,
     start: str | dt.datetime | dt.date | None = None,
     until: str | dt.datetime | dt.date | None = None,
     units: str = "si",
@@ -49,7 +49,7 @@ def export(
     setup = load_pipeline(pipeline)
     spare_inputs(output, pipeline, str(setup.register))
     _spare_folders(output, setup)
-    chosen = list(setup.select(stations)) if stations else None
+    chosen = list(setup.select(station)) if station else None
     files = result_files(setup.output, table, chosen)
     if not files:
         scan(setup.output, table, chosen)  # says so if nothing has been run

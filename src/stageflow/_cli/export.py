@@ -27,7 +27,7 @@ def export(
     """Write a table of results as CSV."""
     from stageflow._api.export import export as write
 
-    rows = write(pipeline, table, stations=station, start=start, until=until, units=units, output=output)
+    rows = write(pipeline, table, station=station, start=start, until=until, units=units, output=output)
     if output or not rows:
         note(f"Wrote {rows:,} rows" + f" to {output}" * bool(output) + ".")
     if units.lower() == "us":

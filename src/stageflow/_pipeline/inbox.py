@@ -39,7 +39,7 @@ def take_inbox(pipeline: Pipeline, summary: RunSummary) -> None:
         from stageflow._pipeline.ingest import ingest_files
 
         try:
-            ingested = ingest_files(waiting, pipeline.archive, reading, inbox.station)
+            ingested = ingest_files(waiting, pipeline.archive, reading, inbox.station, inbox.also_called)
         except ConfigError as problem:  # what the archive already holds can still be computed
             summary.failed += [
                 {"station": None, "file": str(file), "reason": str(problem)} for file in waiting

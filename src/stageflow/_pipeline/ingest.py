@@ -3,7 +3,7 @@
 import contextlib
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
@@ -47,8 +47,12 @@ def ingest_files(
     archive: Location,
     reading: Reading,
     station: str | None = None,
+    also_called: Collection[str] | None = None,
 ) -> IngestSummary:
-    """Merge the files, of which a later one wins over an earlier. A file that is refused changes nothing."""
+    """Merge the files, of which a later one wins over an earlier. A file that is refused changes nothing.
+
+    Where nobody is there to read a warning, `also_called` lists the only other names that `station` may have.
+    """
     if station is not None and not station.strip():
         raise ConfigError("the station's id is empty. Give an id, or leave the option out.")
     if not archive.remote and archive.path.is_file():
@@ -56,8 +60,11 @@ def ingest_files(
     sources = [StageFile(Location.of(file), reading, station) for file in files]
     with contextlib.closing(Staging()) as staging:
         failed = {at: reason for at, it in enumerate(sources) if (reason := _stage(at, it, station, staging))}
-        failed |= _other_stations(
-            {at: it for at, it in enumerate(sources) if at not in failed}, station, archive
+        read = {at: source for at, source in enumerate(sources) if at not in failed}
+        failed |= (
+            _other_stations(read, station, archive)
+            if also_called is None
+            else _strays(read, station, also_called)
         )
         read = {at: source for at, source in enumerate(sources) if at not in failed}
         staging.accept(read)
@@ -116,6 +123,17 @@ def _other_stations(sources: dict[int, StageFile], station: str | None, archive:
     return {
         at: f"{sources[at].place}: the file is of station {name!r}, {cause}; else leave out --station."
         for at, name in renamed.items()
+    }
+
+
+def _strays(
+    sources: dict[int, StageFile], station: str | None, also_called: Collection[str]
+) -> dict[int, str]:
+    return {
+        at: f"{it.place}: the file is of station {it.renamed_from!r}, not {station!r}. "
+        "If they are one, add that name to also_called under [inbox]."
+        for at, it in sources.items()
+        if it.renamed_from is not None and it.renamed_from not in also_called
     }
 
 

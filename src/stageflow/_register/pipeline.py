@@ -27,7 +27,7 @@ def _listed(value: Any) -> Any:
 
 
 Text = Annotated[str, Field(min_length=1)]
-Patterns = Annotated[tuple[Text, ...], BeforeValidator(_listed)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_listed)]
 
 
 class Columns(Model):
@@ -54,12 +54,13 @@ class Archive(Model):
 
 
 class Inbox(Reading):
-    files: Patterns
+    files: Texts
     station: StationId | None = None
+    also_called: Texts = ()
 
 
 class Gaugings(Model):
-    files: Patterns
+    files: Texts
 
 
 class _File(Model):
