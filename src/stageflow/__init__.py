@@ -40,6 +40,7 @@ _HOMES = {
     "_api.read": ["read_stage"],
     "_api.compare": ["compare", "compare_results"],
     "_compare.outcome": ["Changes", "Comparison"],
+    "_api.report": ["Report", "report"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 

@@ -33,7 +33,7 @@ class Site:
             self.pipeline.write_text(self.pipeline.read_text() + '[gaugings]\nfiles = "gaugings*.csv"\n')
 
     def gaugings(self, station, days, stages, flows):
-        """20 verticals 1 m apart and 1 m deep, so the mid-section discharge is exactly 20 m2 times the velocity."""
+        """20 verticals 1 m apart and 1 m deep, so the mid-section discharge is 20 m2 times the velocity."""
         rows = []
         for number, (day, stage, flow) in enumerate(zip(days, stages, flows, strict=True)):
             time = (START + dt.timedelta(days=float(day))).isoformat()
@@ -52,7 +52,7 @@ def site(tmp_path):
 
 @pytest.fixture
 def power():
-    """The register's lines for Q = coefficient * stage ** exponent, whose only uncertainty is the rating's."""
+    """Register lines for Q = coefficient * stage ** exponent, whose only uncertainty is the rating's."""
 
     def table(name=None, coefficient=10.0, exponent=1.0, rating=2.0, up_to=9.0, more=""):
         head = f'[[station.alternative]]\nname = "{name}"' if name else "[[station.control]]"

@@ -91,7 +91,8 @@ def test_an_alternative_gets_the_second_gauge_that_only_it_declares(site):
     """An independent solution of ISO 4360 gives 7.989958 m3/s modular, and 7.023814 with this tailwater."""
     weir = 'method = "crump"\nwidth = 5.0\nheight = 0.6\n'
     site.register(
-        f'{A}[[station.control]]\n{weir}[[station.alternative]]\nname = "drowned"\n{weir}second_gauge = "tailwater"'
+        f"{A}[[station.control]]\n{weir}"
+        f'[[station.alternative]]\nname = "drowned"\n{weir}second_gauge = "tailwater"'
     )
     site.record("007", [0.8] * 48, tailwater=[0.72] * 48)
     assert sf.compare(site.pipeline).alternatives["bias"][0] == approx(100 * (7.023814 / 7.989958 - 1), 1e-5)

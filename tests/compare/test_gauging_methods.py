@@ -43,7 +43,7 @@ def test_reduced_points_against_the_profile(found, comparison, samples):
 
 
 def test_thinning_stands_beside_table_d6(found):
-    """With uniform flow, all that is lost is the half-panel at each wall: the width from the outer verticals."""
+    """With uniform flow, all that is lost is half the gap between each wall and its nearest vertical."""
     own = rows(found, "thinning")
     assert {int(count): row["iso_748"] for count, row in own.items()} == approx(
         {5: 7.5, 10: 4.5, 15: 3.0, 20: 2.5, 25: 2.0, 30: 1.5}

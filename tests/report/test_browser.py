@@ -17,7 +17,7 @@ QUIET = [
     "--disable-quic",
     "--no-first-run",
 ]
-# For each plot: its axes' titles, and whether any line, point or bar has a size on the screen and lies inside it.
+# For each plot: its axes' titles, and whether any line, point or bar shows inside its frame.
 PLOTS = """() => Object.fromEntries([...document.querySelectorAll(".plot")].map((plot) => {
   const frame = plot.getBoundingClientRect();
   const marks = [...plot.querySelectorAll(".subplot.xy .js-line, .subplot.xy .point")];

@@ -91,7 +91,8 @@ _LAYOUTS: dict[str, tuple[str, str, _Columns, _Columns]] = {
     ),
     "methods": (
         "Each method on its own",
-        "Over the records that have a stage and lie within its dates. The uncertainty is a mean, weighted by flow.",
+        "Over the records that have a stage and lie within its dates. "
+        "The uncertainty is a mean, weighted by flow.",
         {**_METHOD, "Kind": _of(str, "kind")},
         {
             "Records": _count("records"),
