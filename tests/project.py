@@ -13,7 +13,10 @@ import stageflow as sf
 TABLES = ("flow", "daily", "annual", "balance")
 CRUMP = '[[station.control]]\nmethod = "crump"\nwidth = 5.0\nheight = 0.6\n'
 # Discharge equals stage, which makes sums easy to do by hand.
-IDENTITY = '[[station.control]]\nmethod = "rating_power"\nsegments = [{ coefficient = 1, offset = 0, exponent = 1 }]\n'
+IDENTITY = """[[station.control]]
+method = "rating_power"
+segments = [{ coefficient = 1, offset = 0, exponent = 1 }]
+"""
 
 
 def station(name, control=CRUMP, settings=""):

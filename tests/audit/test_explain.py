@@ -16,7 +16,10 @@ method = "broad_crested"
 width = 1.2725
 height = 0.3
 length = 0.5
-uncertainty = { width = { triangular = [1.265, 1.280] }, height = 0.002, zero = 0.0016, sensor = { bimodal = [-0.0019, 0.0019] } }
+uncertainty.width = { triangular = [1.265, 1.280] }
+uncertainty.height = 0.002
+uncertainty.zero = 0.0016
+uncertainty.sensor = { bimodal = [-0.0019, 0.0019] }
 """
 
 
@@ -91,7 +94,7 @@ def test_monte_carlo_finds_what_the_shortcut_leaves_out(project):
         station(
             "007",
             CRUMP
-            + "uncertainty = { width = 0, coefficient = 0, zero = 0, sensor = { rectangular = [-0.01, 0.01] } }",
+            + "uncertainty = { width = 0, coefficient = 0, zero = 0, sensor.rectangular = [-0.01, 0.01] }",
         )
     )
     result = sf.explain(project.stations, "007", 0.8, monte_carlo=True)

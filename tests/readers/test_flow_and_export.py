@@ -96,9 +96,9 @@ def test_flow_is_what_a_run_gives(pipeline, folder):
 
 
 def test_units(exported):
-    assert float(exported("flow", stations="007")[0]["discharge"]) == pytest.approx(18 * CUSEC)
+    assert float(exported("flow", station="007")[0]["discharge"]) == pytest.approx(18 * CUSEC)
     record, day, year = (
-        exported(table, stations="007", units="us")[0] for table in ("flow", "daily", "annual")
+        exported(table, station="007", units="us")[0] for table in ("flow", "daily", "annual")
     )
     assert (record["stage"], record["discharge"]) == ("3.0", "18.0")
     assert (float(day["mean"]), float(day["volume"])) == pytest.approx((18, 18 * 86_400))
@@ -106,7 +106,7 @@ def test_units(exported):
 
 
 def test_text_that_looks_like_a_formula_stays_text(exported):
-    (row,) = exported("flow", stations=["=Río/2"])
+    (row,) = exported("flow", station=["=Río/2"])
     assert (row["station"], row["quality"]) == ("'=Río/2", "'@SUM(A1);Ice")
 
 
@@ -129,7 +129,7 @@ def test_no_rows_still_gives_the_headings(cli, pipeline):
     ("options", "words"),
     [
         ({"table": "dayly"}, "daily"),
-        ({"stations": "7"}, "007"),
+        ({"station": "7"}, "007"),
         ({"units": "metric"}, "si or us"),
         ({"start": "2021-03-02T09:00"}, "--from.*no time zone"),
         ({"start": "2021-03-02", "until": "2021-03-02"}, "not before"),

@@ -8,7 +8,10 @@ def test_names_dimensions_outside_a_standard_and_computes_nothing(project, cli):
     narrow = '[[station.control]]\nmethod = "broad_crested"\nwidth = 0.2\nheight = 0.1\nlength = 0.3\n'
     jumping = """[[station.control]]
 method = "rating_power"
-segments = [{ up_to = 1, coefficient = 1, offset = 0, exponent = 1 }, { coefficient = 1.03, offset = 0, exponent = 1 }]
+segments = [
+  { up_to = 1, coefficient = 1, offset = 0, exponent = 1 },
+  { coefficient = 1.03, offset = 0, exponent = 1 },
+]
 """
     project.register(station("007", narrow), station("b", jumping, 'downstream = "sea"'))
     project.store(readings("2020-01-01", [0.5]))

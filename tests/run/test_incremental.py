@@ -241,7 +241,8 @@ class Editor:
 
     def change_corrections(self, name):
         start = self.time()
-        drift = f"[[station.correction]]\nfrom = {start}:00:00Z\nuntil = {start + self.pick([30, 9000])}:00:00Z\noffset = [0, 0.05]\n"
+        end = start + self.pick([30, 9000])
+        drift = f"[[station.correction]]\nfrom = {start}:00:00Z\nuntil = {end}:00:00Z\noffset = [0, 0.05]\n"
         self.settings[name]["extras"] = [*self.settings[name]["extras"][-1:], drift]
 
     def change_a_setting(self, name):

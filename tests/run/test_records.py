@@ -55,8 +55,8 @@ def test_a_weir_in_feet_equals_the_same_in_metres(project):
             return metres / unit
 
         return (
-            f'[[station.control]]\nmethod = "crump"\nwidth = {typed(5)}\nheight = {typed(0.6)}\nzero = {typed(0.1)}\n'
-            f'second_gauge = "tailwater"\nsecond_zero = {typed(0.2)}\n'
+            f'[[station.control]]\nmethod = "crump"\nwidth = {typed(5)}\nheight = {typed(0.6)}\n'
+            f'zero = {typed(0.1)}\nsecond_gauge = "tailwater"\nsecond_zero = {typed(0.2)}\n'
             f"uncertainty = {{ width = {{ triangular = [{typed(4.9)}, {typed(5.1)}] }}, coefficient = 1, "
             f"sensor = {{ table = [[0, {typed(0.001)}], [{typed(1)}, {typed(0.01)}]] }} }}\n"
             f"[[station.correction]]\noffset = {typed(0.01)}\n"
@@ -71,7 +71,8 @@ def test_a_weir_in_feet_equals_the_same_in_metres(project):
 
 
 def test_a_rating_in_feet(project):
-    control = '[[station.control]]\nmethod = "rating_power"\nsegments = [{ up_to = 4, coefficient = 10, offset = 1, exponent = 2 }]'
+    segment = "{ up_to = 4, coefficient = 10, offset = 1, exponent = 2 }"
+    control = f'[[station.control]]\nmethod = "rating_power"\nsegments = [{segment}]'
     project.register(station("007", control, 'units = "ft"'))
     project.store(readings("2020-01-01", [3 * FOOT, 5 * FOOT]))
     flow = project.computed()

@@ -1,0 +1,85 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import doctest
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import stageflow as sf
+from stageflow._store.schema import TABLES
+from tests.project import IDENTITY
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+INSTALLS = re.compile(r"^(make|pip|python3? -m venv|git clone)\b", re.MULTILINE)
+
+
+def blocks(page, *languages):
+    found = re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    return [(language, code) for language, code in found if language in languages]
+
+
+def pages_with(*languages):
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if blocks(page, *languages)], ids=lambda page: page.name
+    )
+
+
+@pages_with("sh", "python")
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_examples_run(page, tmp_path, monkeypatch):
+    for folder in ("data-samples", "pipelines"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    names = {}
+    for language, code in blocks(page, "sh", "python", "toml"):
+        if language == "python":
+            exec(code, names)
+        elif language == "toml" and (named := re.match(r"# (\S+\.toml)\n", code)):
+            Path(named[1]).write_text(code)
+        elif language == "sh" and not INSTALLS.search(code):
+            done = subprocess.run(["bash", "-euc", code], capture_output=True, text=True)
+            assert done.returncode == 0, f"{code}\n{done.stderr}"
+
+
+@pages_with("toml")
+def test_configuration_examples_are_valid(page, project):
+    for _, code in blocks(page, "toml"):
+        if "[archive]" in code:
+            project.pipeline.write_text(code)
+        else:
+            control = "" if "method" in code else IDENTITY
+            project.register(code if "[[station]]" in code else f'[[station]]\nid = "a"\n{control}{code}')
+        assert sf.check(project.pipeline).stations == 1
+
+
+@pytest.mark.parametrize("name", [name for name in sf.__all__ if ">>>" in getattr(sf, name).__doc__])
+def test_docstring_examples(name):
+    example = doctest.DocTestParser().get_doctest(
+        getattr(sf, name).__doc__, {name: getattr(sf, name)}, name, None, None
+    )
+    result = doctest.DocTestRunner().run(example)
+    assert result.attempted and not result.failed
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_the_manual_has_every_column_and_flag():
+    manual = (ROOT / "docs/results.md").read_text()
+    columns = {column for table in TABLES.values() for column in table if column.name != "start"}
+    assert [one for one in columns if f"| `{one.name}` | {one.kind} | {one.unit} |" not in manual] == []
+    assert [flag for flag in sf.Flag if f"| {flag.value} | `{flag.name}` |" not in manual] == []

@@ -1,0 +1,69 @@
+"""The shape of the source: imports point down, and only what is meant to last is public."""
+
+import ast
+import re
+from pathlib import Path
+
+import stageflow as sf
+from stageflow._controls.methods import METHODS
+
+SOURCE = Path(sf.__file__).parent
+LAYERS = [
+    "_cli",
+    "_api",
+    "_report",
+    "_compare",
+    "_pipeline",
+    "_readers",
+    "_store",
+    "_series",
+    "_register",
+    "_controls",
+    "_gauging",
+]
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path}: a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def depth(part):
+    return LAYERS.index(part) if part in LAYERS else len(LAYERS)
+
+
+def test_imports_point_down():
+    assert {path.parent.name for path in SOURCE.glob("*/__init__.py")} == set(LAYERS)
+    upward = [
+        f"{path.relative_to(SOURCE)} imports {name}"
+        for path in SOURCE.rglob("*.py")
+        if path not in (SOURCE / "__init__.py", SOURCE / "__main__.py")
+        for name in imports(path)
+        if name.startswith("stageflow.")
+        and depth(name.split(".")[1]) < depth(path.relative_to(SOURCE).parts[0])
+    ]
+    assert upward == []
+
+
+def test_no_method_is_built_on_another():
+    """A run takes an edit to a method's module to touch that method's stations alone."""
+    modules = {kind.__module__ for kind in METHODS.values()}
+    users = {
+        path.name
+        for path in SOURCE.rglob("*.py")
+        for name in imports(path)
+        if name in modules or name.rpartition(".")[0] in modules
+    }
+    assert users == {"methods.py", "__init__.py"}
+
+
+def test_the_public_names_are_documented_and_nothing_else_is_public():
+    assert [path.name for path in SOURCE.iterdir() if not path.name.startswith("_")] == ["py.typed"]
+    manual = set(re.findall(r"`(?:sf\.)?(\w+)", (Path(__file__).parents[2] / "docs/python.md").read_text()))
+    assert set(sf.__all__) - manual == set()
+    assert all(getattr(sf, name).__doc__ for name in sf.__all__)
+    assert {name for name in dir(sf) if not name.startswith("_")} == set(sf.__all__)
