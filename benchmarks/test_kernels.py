@@ -44,7 +44,7 @@ def test_table_beside_hec(interpolation, lookup, speedup, figure):
     name = "Site.Stage;Flow.Table.Test"
     element = etree.fromstring(
         f'<simple-rating office-id="NONE"><rating-spec-id>{name}</rating-spec-id><units-id>m;cms</units-id>'
-        "<effective-date>2000-01-01T00:00:00Z</effective-date><active>true</active>"
+        "<effective-date>2000-01-01T00:00:00Z</effective-date><active>true</active><description>A</description>"
         f"<rating-points>{points}</rating-points></simple-rating>"
     )
     template = hec.RatingTemplate("Stage;Flow.Table", office="NONE", lookup=[[lookup, "NULL", "NULL"]])

@@ -32,8 +32,8 @@ def test_beside_the_copy_and_the_script(scratch, figure, chart, mixed, layout):
     part = rival("script", pipeline, 1)
     script = part.seconds + float(part.printed) * (STATIONS / SCRIPT_STATIONS - 1)
 
-    name = f"{'mixed' if mixed else 'all Crump'}, a file per {'station' if layout == 'station' else 'station-year'}"
     whole = layout == "station"
+    name = f"{'mixed' if mixed else 'all Crump'}, a file per {'station' if whole else 'station-year'}"
     figure(
         f"{name}: the copy",
         f"{copy.seconds / ours.seconds:.2f}x ({ours.seconds:.1f} s against {copy.seconds:.1f} s)",

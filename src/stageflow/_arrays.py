@@ -14,7 +14,7 @@ Flags = NDArray[np.uint32]
 def as_floats(values: Any) -> Floats:
     """A scalar, list, or NumPy, Polars, Arrow or pandas column as contiguous floats; nulls become NaN."""
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.float64).filled(np.nan)
+        values = np.ma.filled(values.astype(np.float64), np.nan)
     elif type(values).__module__.startswith("pandas") and hasattr(values, "to_numpy"):
         values = values.to_numpy(dtype=np.float64, na_value=np.nan)
     return np.ascontiguousarray(values, dtype=np.float64)

@@ -75,7 +75,7 @@ class Estimate(Model):
     def at(self, heads: Floats) -> Floats:
         """A table's value at each head: linear between its rows, and held beyond them."""
         levels, values = np.array(self.table, dtype=np.float64).T
-        return np.interp(heads, levels, values)
+        return np.asarray(np.interp(heads, levels, values))
 
     def unit_errors(self, generator: "np.random.Generator", count: int) -> Floats:
         """Random errors with this distribution's shape and a standard deviation of one."""

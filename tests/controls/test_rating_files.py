@@ -55,6 +55,7 @@ def test_delimited_files(tmp_path, content):
     ("content", "message"),
     [
         ("", "no rows"),
+        ("# a remark\nstage,discharge\n#VALUE!,1\n1,2\n2,3\n", "line 3: '#VALUE!' is not a number"),
         ("stage,discharge\n0.5,1.25\n2,n/a\n", "line 3: 'n/a' is not a number"),
         ("stage,discharge\n0,5,1,25\n2,20\n", "line 2: has more cells"),
         ('stage,discharge\n0.5,1\n2,"1,200"\n', "line 3: the comma"),

@@ -1,4 +1,4 @@
-"""Installed copies, run outside the checkout. Their dependencies are this environment's, so nothing is fetched."""
+"""Installed copies, run outside the checkout on this environment's dependencies."""
 
 import os
 import shutil

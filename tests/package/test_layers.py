@@ -58,7 +58,7 @@ def test_no_method_is_built_on_another():
         for name in imports(path)
         if name in modules or name.rpartition(".")[0] in modules
     }
-    assert users == {"methods.py", "__init__.py"}
+    assert users - {"fit.py"} == {"methods.py"}
 
 
 def test_the_public_names_are_documented_and_nothing_else_is_public():

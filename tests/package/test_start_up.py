@@ -13,7 +13,8 @@ try:
     main()
 except SystemExit as leaving:
     assert not leaving.code
-print("\\nloaded:", *sorted({"dask", "numba", "numpy", "pandas", "polars", "pyarrow", "scipy"} & set(sys.modules)))
+heavy = {"dask", "numba", "numpy", "pandas", "polars", "pyarrow", "scipy"}
+print("loaded:", *sorted(heavy & set(sys.modules)))
 """
 
 COMPILES = """

@@ -29,7 +29,7 @@ segments = [
         assert expected in done.stdout
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_folder_of_registers_as_editors_save_them(project, encoding):
     project.pipeline.write_text(project.pipeline.read_text().replace("stations.toml", "register"))
     (project.folder / "register/north").mkdir(parents=True)

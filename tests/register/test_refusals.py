@@ -102,6 +102,11 @@ def test_wrong_options(project, options, message):
     assert message in refusal(project, **options)
 
 
+def test_a_register_in_a_code_page(project):
+    project.stations.write_text(station("Rhône"), "cp1252")
+    assert "line 2 is not UTF-8" in refusal(project)
+
+
 def test_the_wrong_file(project):
     with pytest.raises(sf.ConfigError, match="this is a register"):
         sf.run(project.stations)

@@ -1,11 +1,25 @@
 """The `stageflow` command: its subcommands, and the exit code of each kind of error."""
 
-import importlib
+import io
 import sys
+from typing import Annotated
 
 import typer
 
+from stageflow import __version__
+from stageflow._cli.check import check
+from stageflow._cli.compare import compare
 from stageflow._cli.console import error
+from stageflow._cli.explain import explain
+from stageflow._cli.export import export
+from stageflow._cli.fit import fit
+from stageflow._cli.flow import flow
+from stageflow._cli.gauge import gauge
+from stageflow._cli.ingest import ingest
+from stageflow._cli.provenance import provenance
+from stageflow._cli.report import report
+from stageflow._cli.run import run
+from stageflow._cli.table import table
 from stageflow._errors import DataError, StageflowError
 
 app = typer.Typer(
@@ -15,19 +29,28 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-for name in "run check flow ingest explain table gauge fit compare report export provenance".split():
-    try:
-        app.command(name)(getattr(importlib.import_module(f"stageflow._cli.{name}"), name))
-    except ModuleNotFoundError:
-        continue
+for command in (run, check, flow, ingest, explain, table, gauge, fit, compare, report, export, provenance):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"stageflow {__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def _options() -> None:
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
     pass
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # cron's locale may lack the letters of a station's name
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="stageflow")
     except StageflowError as problem:

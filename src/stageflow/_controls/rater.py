@@ -145,4 +145,5 @@ def rate_columns(control: Control, stage: Any, tailwater: Any, crest_tapping: An
             warnings.warn(f"{control.method} has no use for {gauge}; it is ignored", stacklevel=3)
     flow = empty_flow(levels.size)
     Rater(control, levels.size).rate(levels.reshape(-1), seconds, flow)
-    return Flow(*(column.reshape(levels.shape) for column in (flow.discharge, flow.uncertainty, flow.flags)))
+    shape = levels.shape
+    return Flow(flow.discharge.reshape(shape), flow.uncertainty.reshape(shape), flow.flags.reshape(shape))

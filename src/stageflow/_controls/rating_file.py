@@ -25,6 +25,7 @@ _FLOWS = {
     FOOT**3: r"cfs|ft\^?[3³]\W*(s|sec)|cusecs?",
     0.001: r"l\W*s|lps",
 }
+_REMARK = re.compile(r'[" ]*#(?![A-Z/0]+[!?]|N/A)')  # but not a spreadsheet's error value
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
@@ -33,12 +34,10 @@ def read_rating(place: Location, units: str) -> dict[str, Any]:
 
     An RDB file is in feet. Other files are in `units`, unless their headings say otherwise.
     """
-    try:
-        lines = decoded(place.read_bytes()).split("\n")
+    try:  # digits are the same in every code page
+        return _settings(decoded(place.read_bytes(), "latin-1").split("\n"), units)
     except OSError as problem:
         raise ValueError(f"cannot read {place} ({problem.strerror or problem}); check the name") from None
-    try:
-        return _settings(lines, units)
     except (ValueError, csv.Error) as problem:
         raise ValueError(f"{place}, {problem}") from None
 
@@ -74,9 +73,7 @@ def _settings(lines: list[str], units: str) -> dict[str, Any]:
 
 
 def _rows(lines: list[str]) -> tuple[str, list[Row]]:
-    kept = [
-        (n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;"') and line.lstrip('" ')[0] != "#"
-    ]
+    kept = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t,;"') and not _REMARK.match(line)]
     if not kept:
         raise ValueError("line 1: the file has no rows; give stage and discharge on each line")
     separator = next((mark for mark in "\t;|," if mark in kept[-1][1]), " ")

@@ -38,7 +38,7 @@ class Shift(Model):
 
     def at(self, stage: Floats) -> Floats:
         levels, amounts = np.array(self.points, dtype=np.float64).T
-        return np.interp(stage, levels, amounts)
+        return np.asarray(np.interp(stage, levels, amounts))
 
     def scaled(self, factor: float) -> Self:
         return self.model_copy(update={"points": tuple((h * factor, s * factor) for h, s in self.points)})

@@ -51,6 +51,9 @@ def read_toml(place: Location, mistakes: Mistakes) -> dict[str, Any] | None:
         return tomllib.loads(decoded(place.read_bytes()))
     except OSError as problem:
         mistakes.at(place).add(f"cannot read the file ({problem.strerror or problem}); check its name")
+    except UnicodeDecodeError as problem:
+        line = problem.object.count(b"\n", 0, problem.start) + 1
+        mistakes.at(place).add(f"line {line} is not UTF-8, as TOML must be; save the file as UTF-8")
     except (tomllib.TOMLDecodeError, RecursionError) as problem:
         mistakes.at(place).add(f"not valid TOML: {problem}. Text needs quotes; a decimal mark is a point")
     return None

@@ -105,7 +105,7 @@ def _integrate(
     sums: Floats,
 ) -> None:
     """Sum the records from `first` up to `last` over each day from `start`."""
-    end = np.searchsorted(time, start)
+    end = int(np.searchsorted(time, start))
     for day in range(len(sums)):
         opens, begin = start + day * DAY, end
         while end < time.size and time[end] < opens + DAY:
