@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from stageflow._controls.vector_math import polynomial
 from stageflow._jit import inline
 
@@ -11,13 +9,13 @@ from stageflow._jit import inline
 CRITICAL_FLOW = (2 / 3) ** 1.5
 
 # Cv = (3 / (4 cos^2(arccos(s) / 3) - 1))^1.5 as a Chebyshev fit in 2 s - 1, lowest power first, within 4e-14.
-_CV = np.array([
+_CV = (
     1.28962505331469, -0.37802574634873604, 0.11603881990706594, -0.036398459763184766,
     0.01156178174266395, -0.0037028877730849123, 0.0011928300058164218, -0.00038591678881843156,
     0.00012527898106940417, -4.077570519632775e-05, 1.3285541574885145e-05, -4.341363034969691e-06,
     1.4462006858926235e-06, -4.739682251498592e-07, 1.303978785397567e-07, -4.279727820862108e-08,
     2.7452221317370643e-08, -9.03612456170338e-09,
-])  # fmt: skip
+)  # fmt: skip
 
 
 @inline

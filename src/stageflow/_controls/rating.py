@@ -5,6 +5,7 @@ from abc import abstractmethod
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import field_validator
 
 from stageflow._arrays import Flags, Floats, Integers
@@ -24,27 +25,35 @@ from stageflow._units import METRES_PER
 # Columns of the `pieces` array. A piece holds from its START, inclusive, to the next one's.
 START, SCALE, OFFSET, BASE, EXPONENT = range(5)
 
+Indexes = NDArray[np.uint32]
+
 
 @kernel
-def _look_up(stage: Floats, pieces: Floats, found: Floats) -> None:
-    """Copy each record's piece into its column of `found`. The search halves without branching."""
-    for i in range(stage.size):
-        piece, remaining = 0, len(pieces)
-        while remaining > 1:
-            half = remaining >> 1
-            piece += half * (pieces[np.uint64(piece + half), START] <= stage[i])
-            remaining -= half
+def _look_up(stage: Floats, starts: Floats, found: Indexes) -> None:
+    """Each record's piece. All records take each step of the search together, so none waits on a branch."""
+    found[:] = 0
+    remaining = starts.size
+    while remaining > 1:
+        half = np.uint32(remaining >> 1)
+        for i in range(stage.size):
+            found[i] += half * np.uint32(starts[np.uint32(found[i] + half)] <= stage[i])
+        remaining -= int(half)
+
+
+@kernel
+def _spread(found: Indexes, pieces: Floats, laws: Floats) -> None:
+    for i in range(found.size):
         for column in range(SCALE, EXPONENT + 1):
-            found[column, i] = pieces[np.uint64(piece), column]
+            laws[column, i] = pieces[found[i], column]
 
 
 @kernel
-def _discharge(stage: Floats, found: Floats, discharge: Floats, flags: Flags, terms: Floats) -> None:
+def _discharge(stage: Floats, laws: Floats, discharge: Floats, flags: Flags, terms: Floats) -> None:
     for i in range(stage.size):
-        depth, exponent = stage[i] - found[OFFSET, i], found[EXPONENT, i]
-        ratio = depth / found[BASE, i]
+        depth, exponent = stage[i] - laws[OFFSET, i], laws[EXPONENT, i]
+        ratio = depth / laws[BASE, i]
         curved = power(max(ratio, 1e-300), exponent)
-        discharge[i] = found[SCALE, i] * (max(ratio, 0.0) if exponent == 1.0 else curved)
+        discharge[i] = laws[SCALE, i] * (max(ratio, 0.0) if exponent == 1.0 else curved)
         flags[i] = 0
         terms[HEAD_SLOPE, i] = exponent / depth
         terms[COEFFICIENT, i] = math.nan  # unless the register states it, it is not invented
@@ -106,11 +115,13 @@ class Rating(Control):
 
     def _solver(self) -> Solver:
         pieces = self._pieces()
+        starts = pieces[:, START].copy()
 
         def solve(block: Block) -> None:
-            found = np.empty((EXPONENT + 1, block.head.size))
-            _look_up(block.head, pieces, found)
-            _discharge(block.head, found, block.discharge, block.flags, block.terms)
+            found, laws = np.empty(block.head.size, np.uint32), np.empty((EXPONENT + 1, block.head.size))
+            _look_up(block.head, starts, found)
+            _spread(found, pieces, laws)
+            _discharge(block.head, laws, block.discharge, block.flags, block.terms)
 
         return solve
 

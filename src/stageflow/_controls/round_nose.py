@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from typing import ClassVar, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from stageflow._arrays import Flags, Floats
@@ -23,7 +22,7 @@ from stageflow._uncertainty import COVERAGE_FACTOR
 from stageflow._units import FOOT
 
 # 7.4.2.3: the highest H2/H1 of modular flow, against H1/P', and what a 1:5 downstream face adds.
-_MODULAR_LIMIT = np.array([(0.1, 0.63), (0.5, 0.75), (1.0, 0.80)])
+_MODULAR_LIMIT = ((0.1, 0.63), (0.5, 0.75), (1.0, 0.80))
 _SLOPED_BACK = 0.05
 
 

@@ -34,7 +34,7 @@ _TABLE = np.array([
 _ROWS, _COLUMNS = 16, 18
 
 # ASTM D5614 7.4.2.2: the highest h2/h1 of modular flow, against h/L.
-_MODULAR_LIMIT = np.array([(0.3, 0.80), (0.5, 0.60), (0.7, 0.40), (1.0, 0.24), (1.6, 0.07)])
+_MODULAR_LIMIT = ((0.3, 0.80), (0.5, 0.60), (0.7, 0.40), (1.0, 0.24), (1.6, 0.07))
 
 
 @inline

@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterator
 from typing import ClassVar
 
-import numpy as np
-
 from stageflow._arrays import Floats
 from stageflow._controls import square_crest
 from stageflow._controls.approach import CRITICAL_FLOW, velocity_head
@@ -22,7 +20,7 @@ from stageflow._uncertainty import COVERAGE_FACTOR
 from stageflow._units import FOOT
 
 # 11.4.1: the error of C in percent, taken as a 95 % figure, against h/P.
-_COEFFICIENT_ERROR = np.array([(0.5, 3.0), (1.0, 4.0), (1.6, 5.0)])
+_COEFFICIENT_ERROR = ((0.5, 3.0), (1.0, 4.0), (1.6, 5.0))
 
 
 @kernel

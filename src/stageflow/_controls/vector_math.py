@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from stageflow._arrays import Floats
 from stageflow._jit import inline
 
 _LN2 = math.log(2.0)
@@ -16,14 +15,14 @@ _LN2_LOW = float.fromhex("0x1.a39ef35793c76p-33")
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 
-# Taylor series, lowest power first.
-_EXP = np.array([1 / math.factorial(n) for n in range(14)])
-_ARTANH = np.array([1 / (2 * n + 1) for n in range(10)])
-_ARCTAN = np.array([(-1) ** n / (2 * n + 1) for n in range(14)])
+# Taylor series, lowest power first. A tuple's length is known when compiling, so loops over one unroll.
+_EXP = tuple(1 / math.factorial(n) for n in range(14))
+_ARTANH = tuple(1 / (2 * n + 1) for n in range(10))
+_ARCTAN = tuple((-1) ** n / (2 * n + 1) for n in range(14))
 
 
 @inline
-def polynomial(coefficients: Floats, x: float) -> float:
+def polynomial(coefficients: tuple[float, ...], x: float) -> float:
     """An even number of coefficients, lowest power first. Two chains halve the latency of Horner's rule."""
     square = x * x
     last = len(coefficients) - 1
@@ -75,9 +74,9 @@ def ramp(x: float, start: float, end: float) -> float:
 
 
 @inline
-def broken_line(points: Floats, x: float) -> float:
+def broken_line(points: tuple[tuple[float, float], ...], x: float) -> float:
     """Linear between the (x, y) rows of a small constant table, and held beyond its ends."""
-    y = points[0, 1]
+    y = points[0][1]
     for row in range(1, len(points)):
-        y += (points[row, 1] - points[row - 1, 1]) * ramp(x, points[row - 1, 0], points[row, 0])
+        y += (points[row][1] - points[row - 1][1]) * ramp(x, points[row - 1][0], points[row][0])
     return float(y)
