@@ -36,7 +36,8 @@ def _method_digests() -> dict[str, str]:
     own = {name: _ROOT.parent / f"{kind.__module__.replace('.', '/')}.py" for name, kind in METHODS.items()}
     shared = hashlib.sha256()
     for path in sorted(
-        {path for part in _ON_THE_PATH for path in (_ROOT / part).glob("*.py")} - {*own.values()}
+        {path for part in _ON_THE_PATH for path in (_ROOT / part).glob("**/*.py" if part else "*.py")}
+        - {*own.values()}
     ):
         shared.update(path.read_bytes())
     methods = {name: hashlib.sha256(path.read_bytes()).hexdigest() for name, path in own.items()}

@@ -11,7 +11,8 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from stageflow._location import Location
-from stageflow._store.arrow import arrow_of, labelled, numpy_of
+from stageflow._store.arrow import numpy_of
+from stageflow._store.parquet.file import Column, write_parquet
 from stageflow._store.schema import FORMAT, TABLES
 
 METADATA_KEY = "stageflow"
@@ -30,7 +31,6 @@ _NUMPY = {
     "float32": np.float32,
     "uint32": np.uint32,
 }
-_ROWS_A_GROUP = 2_000_000
 
 
 def arrow_schema(table: str) -> pa.Schema:
@@ -46,40 +46,23 @@ def write_table(
     labels: Sequence[str] = (),
 ) -> None:
     """NaN and NaT are written as null. `quality` is given as indexes into `labels`, or as None."""
-    key = TABLES[table][1].name
-    count = len(columns[key])  # type: ignore[arg-type]
-    arrays = {"station": labelled(np.zeros(count, np.int8), [station])}
-    for name, kind, _, _ in TABLES[table][1:]:
+    _, key, *others = TABLES[table]
+    times = np.ascontiguousarray(columns[key.name], _NUMPY[key.kind])
+    content = [
+        Column("station", "text", np.broadcast_to(0, times.size), labels=[station]),
+        Column(key.name, key.kind, times, rises=True),
+    ]
+    for name, kind, _, _ in others:
         values = columns[name]
         if values is None:
-            arrays[name] = pa.nulls(count, pa.dictionary(pa.int8(), pa.string()))
+            content.append(Column(name, kind, times, np.ones(times.size, np.bool_)))
         elif kind == "text":
-            arrays[name] = labelled(values, labels)
+            content.append(Column(name, kind, values, values < 0, labels))
         else:
-            absent = np.isnan(values) if values.dtype.kind in "fM" else None
-            arrays[name] = arrow_of(values.astype(_NUMPY[kind], copy=False), _TYPES[kind], absent)
-    fields = [
-        pa.field(name, array.type, name not in ("station", key, "flags")) for name, array in arrays.items()
-    ]
-    content = pa.Table.from_arrays(list(arrays.values()), schema=pa.schema(fields))
-
-    # Stage is quantised, so its values and all that follows from them repeat: dictionaries keep every bit in
-    # about a byte. Without the Arrow schema in the file, every reader sees plain types.
-    repeating = (
-        ["station", "stage", "discharge", "uncertainty", "quality"] if table == "flow" else ["station"]
-    )
-    options = {
-        "compression": "lz4",
-        "use_dictionary": repeating,
-        "column_encoding": {key: "DELTA_BINARY_PACKED"},
-        "write_statistics": [key],
-        "store_schema": False,
-        "write_batch_size": 8192,
-    }
-    with pa.OSFile(str(path), "wb") as file, pq.ParquetWriter(file, content.schema, **options) as writer:
-        writer.write_table(content, _ROWS_A_GROUP)
-        described = {"format": FORMAT, "table": table, "station": station, **provenance}
-        writer.add_key_value_metadata({METADATA_KEY: json.dumps(described)})
+            absent = None if kind == "uint32" else np.isnan(values)
+            content.append(Column(name, kind, np.ascontiguousarray(values, _NUMPY[kind]), absent))
+    described = {"format": FORMAT, "table": table, "station": station, **provenance}
+    write_parquet(path, content, {METADATA_KEY: json.dumps(described)})
 
 
 def read_columns(file: Location, table: str, names: Sequence[str] | None = None) -> dict[str, NDArray[Any]]:
