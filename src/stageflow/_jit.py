@@ -1,8 +1,9 @@
 """The JIT policy.
 
-Kernels are serial and release the GIL, because Dask supplies the parallelism. No fast-math flag is
-set: NaN checks survive, and a record gets the same bits wherever it falls in an array. Numba is not
-imported until a kernel is called, so reading a register, or a run with nothing to do, never waits for it.
+Kernels are serial and release the GIL, because Dask supplies the parallelism. They write to arrays that
+they are given and allocate none, so Numba need not count references. No fast-math flag is set: NaN checks
+survive, and a record gets the same bits wherever it falls in an array. Numba is not imported until a kernel
+is called, so reading a register, or a run with nothing to do, never waits for it.
 
 Numba's own cache misses edits to callees in other files. Here the cache folder is named after the source
 of the kernel's package and of the top-level modules, so a kernel may call only into those.
@@ -88,7 +89,7 @@ class Kernel(Generic[P, R]):
         with _LOCK:
             while _pending:
                 _pending.pop(0)()
-        return numba.njit(self.function, nogil=True, error_model="numpy")
+        return numba.njit(self.function, nogil=True, error_model="numpy", _nrt=False)
 
     def _load(self) -> Callable[P, R]:
         import numba

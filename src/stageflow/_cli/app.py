@@ -1,7 +1,9 @@
 """The `stageflow` command: its subcommands, and the exit code of each kind of error."""
 
+import gc
 import io
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -22,15 +24,20 @@ from stageflow._cli.run import run
 from stageflow._cli.table import table
 from stageflow._errors import DataError, StageflowError
 
-app = typer.Typer(
-    help="River level records to discharge, with an uncertainty and quality flags on every record.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    run,
+    check,
+    flow,
+    ingest,
+    explain,
+    table,
+    gauge,
+    fit,
+    compare,
+    report,
+    export,
+    provenance,
 )
-
-for command in (run, check, flow, ingest, explain, table, gauge, fit, compare, report, export, provenance):
-    app.command()(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -39,7 +46,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
@@ -48,11 +54,29 @@ def _options(
     pass
 
 
+def _app(arguments: list[str]) -> typer.Typer:
+    """With only the command that is named, if one is: building them all would slow every start."""
+    app = typer.Typer(
+        help="River level records to discharge, with an uncertainty and quality flags on every record.",
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    for command in [one for one in _COMMANDS if [one.__name__] == arguments[:1]] or _COMMANDS:
+        app.command()(command)
+    return app
+
+
 def main() -> None:
+    # Importing Numba and its like makes a great many objects and no garbage, so collect seldom.
+    gc.set_threshold(200_000)
     if isinstance(sys.stdout, io.TextIOWrapper):  # cron's locale may lack the letters of a station's name
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="stageflow")
+        _app(sys.argv[1:])(prog_name="stageflow")
     except StageflowError as problem:
         error(str(problem))
         sys.exit(1 if isinstance(problem, DataError) else 2)
+    finally:
+        gc.freeze()  # and not at all on the way out

@@ -4,20 +4,26 @@ import contextlib
 import json
 import sys
 from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
-from rich.console import Console
+if TYPE_CHECKING:
+    from rich.console import Console
 
 
-def results() -> Console:
+def results() -> "Console":
     """The console for results. Away from a terminal, tables are not squeezed to a width."""
+    from rich.console import Console
+
     console = Console(markup=False, highlight=False, emoji=False)
     if not console.is_terminal:
         console.width = 200
     return console
 
 
-def messages() -> Console:
+def messages() -> "Console":
     """The console for progress and messages."""
+    from rich.console import Console
+
     return Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 

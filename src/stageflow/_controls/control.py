@@ -161,8 +161,3 @@ class Control(Model, metaclass=_ClearErrors):
     def _settings(self) -> dict[str, Any]:
         """The method and its settings as JSON values, for provenance and for noticing an edit."""
         return {"method": self.method, **self._as_json()}
-
-    def _hydraulics(self) -> dict[str, Any]:
-        """What two controls must share for the errors of their coefficient and dimensions to be the same."""
-        apart = {"uncertainty", "zero", "second_zero", "second_gauge", "shift", "file", "extrapolate"}
-        return {key: value for key, value in self._settings().items() if key not in apart}

@@ -15,9 +15,9 @@ from stageflow._errors import ConfigError
 from stageflow._flags import ABOVE_LIMIT, BELOW_LIMIT, NONSTANDARD
 from stageflow._levels import convert_levels
 
-# Large enough that Python's share is small, and small enough for the second-level cache. Not a power of
-# two, at which the rows of `terms` would contend for the same cache sets.
-BLOCK = 12_040
+# Large enough that Python's share is small, and small enough to stay in the cache. Not a power of two, at
+# which the rows of `terms` would contend for the same cache sets.
+BLOCK = 18_056
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,9 @@ class Flow:
 
 
 def empty_flow(count: int) -> Flow:
-    return Flow(np.empty(count), np.empty(count), np.empty(count, np.uint32))
+    """In one allocation, which costs half the page faults of three."""
+    room = np.empty(3 * count - count // 2)
+    return Flow(room[:count], room[count : 2 * count], room[2 * count :].view(np.uint32)[:count])
 
 
 def standard_errors(control: Control) -> terms.Errors:

@@ -11,7 +11,7 @@ from pydantic import field_validator
 from stageflow._arrays import Flags, Floats, Integers
 from stageflow._controls.control import Control, Gauge, Solver
 from stageflow._controls.rater import Flow, level_column, rate_columns
-from stageflow._controls.shift import Shift, in_order, shift_amounts
+from stageflow._controls.shift import Schedule, Shift, in_order
 from stageflow._controls.terms import COEFFICIENT, HEAD_SLOPE, Block
 from stageflow._controls.vector_math import power
 from stageflow._errors import ConfigError
@@ -101,9 +101,10 @@ class Rating(Control):
         given = level_column("stage", stage)
         levels, amounts, times = in_metres(given.reshape(-1)), np.empty(given.size), _times(time, given.size)
         order = np.argsort(times, kind="stable")
-        amounts[order] = shift_amounts(self.shift, times[order], levels[order])
+        shifted = Schedule(self.shift).amounts(times[order], levels[order])
+        amounts[order] = 0.0 if shifted is None else shifted
         flow = rate_columns(self, (levels + amounts).reshape(given.shape), tailwater, crest_tapping)
-        flow.flags[np.abs(amounts).reshape(given.shape) > 0] |= ADJUSTED
+        flow.flags[((amounts != 0) & ~np.isnan(levels)).reshape(given.shape)] |= ADJUSTED
         return flow
 
     @abstractmethod

@@ -1,13 +1,17 @@
 """Dated shifts of a rating: amounts added to stage before it is rated."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import pairwise
-from typing import Annotated, Self
+from itertools import pairwise, zip_longest
+from operator import attrgetter
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from stageflow._arrays import Floats, Integers
+from stageflow._arrays import Floats, Integers, frozen
+from stageflow._controls.vector_math import ramp
+from stageflow._jit import inline, kernel
 from stageflow._model import Model, Moment, Number
 from stageflow._time import FOREVER, iso, micros
 
@@ -36,10 +40,6 @@ class Shift(Model):
                 raise ValueError(f"the point [{high:g}, {at_high:g}] makes discharge fall as stage rises")
         return self
 
-    def at(self, stage: Floats) -> Floats:
-        levels, amounts = np.array(self.points, dtype=np.float64).T
-        return np.asarray(np.interp(stage, levels, amounts))
-
     def scaled(self, factor: float) -> Self:
         return self.model_copy(update={"points": tuple((h * factor, s * factor) for h, s in self.points)})
 
@@ -53,37 +53,74 @@ def in_order(shifts: Sequence[Shift]) -> tuple[Shift, ...]:
     return tuple(ordered)
 
 
-def _spans(shifts: Sequence[Shift]) -> list[tuple[Shift, int, int, Shift | None]]:
-    """Each shift, when it starts and ends, and the shift that it blends into."""
-    spans = []
-    for shift, following in zip(shifts, [*shifts[1:], None], strict=False):
-        end = shift.until or (following.start if following else None)
-        spans.append(
-            (shift, micros(shift.start), micros(end) if end else FOREVER, None if shift.until else following)
-        )
-    return spans
+class _Span(NamedTuple):
+    """A shift holds from `start`, and from `blend_from` up to `end` blends into the next, if it does."""
+
+    start: int
+    blend_from: int
+    end: int
+    levels: Floats
+    amounts: Floats
+    settings: dict[str, Any]
 
 
-def shift_amounts(shifts: Sequence[Shift], time: Integers, stage: Floats) -> Floats:
-    """The shift of each record. `time` rises."""
-    amounts = np.zeros(stage.size)
-    for shift, start, end, following in _spans(shifts):
-        blend_from = micros(shift.hold_until or shift.start)
-        first, blending, last = np.searchsorted(time, [start, blend_from, end])
-        if first < last:
-            amounts[first:last] = shift.at(stage[first:last])
-        if following and blending < last:
-            rows = slice(blending, last)
-            weight = (time[rows] - blend_from) / (end - blend_from)
-            amounts[rows] += weight * (following.at(stage[rows]) - amounts[rows])
-    return amounts
+class Schedule:
+    """Shifts in order of date, made ready to be looked up by time."""
+
+    def __init__(self, shifts: Sequence[Shift]) -> None:
+        self._spans = []
+        for shift, following in zip_longest(shifts, shifts[1:]):
+            end = micros(shift.until or following.start) if shift.until or following else FOREVER
+            blend_from = micros(shift.hold_until or shift.start) if following and not shift.until else end
+            levels, amounts = np.array(shift.points, dtype=np.float64).T.copy()
+            self._spans.append(_Span(micros(shift.start), blend_from, end, levels, amounts, shift._as_json()))
+
+    def _in_force(self, first: int, last: int) -> range:
+        """The spans that hold any time from `first` to `last`."""
+        begin = bisect_right(self._spans, first, key=attrgetter("end"))
+        return range(begin, bisect_right(self._spans, last, key=attrgetter("start")))
+
+    def settings(self, first: int, last: int) -> list[dict[str, Any]]:
+        """The shifts that bear on any time from `first` to `last`, as JSON values."""
+        held = self._in_force(first, last)
+        blends = bool(held) and self._spans[held[-1]].blend_from < min(last, self._spans[held[-1]].end)
+        return [span.settings for span in self._spans[held.start : held.stop + blends]]
+
+    def amounts(self, time: Integers, stage: Floats) -> Floats | None:
+        """The shift of each record, or None if no shift is in force for any. `time` rises."""
+        if not time.size or not (held := self._in_force(int(time[0]), int(time[-1]))):
+            return None
+        amounts = np.zeros(stage.size)
+        for index in held:
+            span = self._spans[index]
+            following = self._spans[index + (span.blend_from < span.end)]
+            _blend(frozen(time), frozen(stage), span[:3], span[3:5], following[3:5], amounts)
+        return amounts
 
 
-def shifts_between(shifts: Sequence[Shift], start: int, end: int) -> tuple[Shift, ...]:
-    """The shifts that bear on any time from `start` to `end`, both included."""
-    found: list[Shift] = []
-    for shift, begins, ends, following in _spans(shifts):
-        if begins <= end and ends > start:
-            blends = following and micros(shift.hold_until or shift.start) < end
-            found += [shift, following] if following and blends else [shift]
-    return tuple(dict.fromkeys(found))
+@inline
+def _amount(levels: Floats, amounts: Floats, stage: float) -> float:
+    amount = amounts[0]
+    for point in range(1, levels.size):
+        amount += (amounts[point] - amounts[point - 1]) * ramp(stage, levels[point - 1], levels[point])
+    return float(amounts[-1] if stage >= levels[-1] else amount)
+
+
+@kernel
+def _blend(
+    time: Integers,
+    stage: Floats,
+    span: tuple[int, int, int],
+    own: tuple[Floats, Floats],
+    following: tuple[Floats, Floats],
+    out: Floats,
+) -> None:
+    start, blend_from, end = span
+    for i in range(np.searchsorted(time, start), np.searchsorted(time, end)):
+        out[i] = _amount(own[0], own[1], stage[i])
+        if time[i] > blend_from:
+            out[i] += (
+                (time[i] - blend_from)
+                / (end - blend_from)
+                * (_amount(following[0], following[1], stage[i]) - out[i])
+            )

@@ -4,10 +4,11 @@ Each is good to a few units in the last place over the range stated.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
-from stageflow._jit import inline
+from stageflow._jit import at_first_compile, inline
 
 _LN2 = math.log(2.0)
 _LN2_HIGH = float.fromhex("0x1.62e42feep-1")  # few enough bits that a multiple of it is exact
@@ -21,6 +22,25 @@ _ARTANH = tuple(1 / (2 * n + 1) for n in range(10))
 _ARCTAN = tuple((-1) ** n / (2 * n + 1) for n in range(14))
 
 
+def multiply_add(a: float, b: float, c: float) -> float:
+    """a b + c. In a kernel it is one instruction, rounded once, where the processor has that."""
+    return a * b + c
+
+
+@at_first_compile
+def _compile_multiply_add() -> None:
+    from llvmlite import ir
+    from numba import extending, float64
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = arguments[0].type
+        function = builder.module.declare_intrinsic("llvm.fmuladd", [kind], ir.FunctionType(kind, [kind] * 3))
+        return builder.call(function, arguments)
+
+    extending.type_callable(multiply_add)(lambda _: lambda a, b, c: float64(float64, float64, float64))
+    extending.lower_builtin(multiply_add, float64, float64, float64)(emit)
+
+
 @inline
 def polynomial(coefficients: tuple[float, ...], x: float) -> float:
     """An even number of coefficients, lowest power first. Two chains halve the latency of Horner's rule."""
@@ -28,9 +48,9 @@ def polynomial(coefficients: tuple[float, ...], x: float) -> float:
     last = len(coefficients) - 1
     even, odd = coefficients[last - 1], coefficients[last]
     for pair in range(1, len(coefficients) // 2):
-        even = even * square + coefficients[last - 1 - 2 * pair]
-        odd = odd * square + coefficients[last - 2 * pair]
-    return float(even + x * odd)
+        even = multiply_add(even, square, coefficients[last - 1 - 2 * pair])
+        odd = multiply_add(odd, square, coefficients[last - 2 * pair])
+    return multiply_add(x, odd, even)
 
 
 @inline

@@ -1,7 +1,6 @@
 """The loop over gaugings: order the rows, build the verticals, sum the channels, check the result."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from stageflow._arrays import Floats, Integers
 from stageflow._gauging import codes, section, uncertainty, vertical
 from stageflow._gauging.planes import horizontal_planes
 from stageflow._gauging.records import Choices, Record, Records
-from stageflow._jit import Kernel, P, R, inline, subroutine
+from stageflow._jit import inline, kernel, subroutine
 
 _UNNAMED_CHANNEL = 0.0
 
@@ -192,16 +191,7 @@ def _check(verticals: Records, total: Record) -> int:
     return warnings
 
 
-class _Uncounted(Kernel[P, R]):
-    """A kernel that allocates nothing, so Numba need not count references to its many slices."""
-
-    def uncached(self) -> Any:
-        dispatcher = super().uncached()
-        getattr(dispatcher, "targetoptions", {})["_nrt"] = False
-        return dispatcher
-
-
-@_Uncounted
+@kernel
 def gauge_block(
     columns: Floats,
     fields: Integers,

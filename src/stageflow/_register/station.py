@@ -3,6 +3,7 @@
 import dataclasses
 import datetime as dt
 import functools
+import json
 import re
 from typing import Annotated, Any, Literal, Self
 
@@ -10,11 +11,12 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, field_v
 
 from stageflow._controls.control import Control, Gauge
 from stageflow._controls.rating import Rating
-from stageflow._controls.shift import Shift, shifts_between
+from stageflow._controls.shift import Schedule
 from stageflow._model import Duration, Model, Moment, Number, Positive
 from stageflow._time import ALWAYS, FOREVER, fixed_offset, iso, micros
 
 _LONGEST_ID = 64  # bytes; percent-encoded, it still fits a folder name
+_NOT_HYDRAULIC = {"uncertainty", "zero", "second_zero", "second_gauge", "file", "extrapolate"}
 
 
 class Dated(Model):
@@ -91,17 +93,22 @@ class Period:
 
     @functools.cached_property
     def _unshifted(self) -> dict[str, Any]:
-        return {key: value for key, value in self.control._settings().items() if key != "shift"}
+        return (
+            self.control._replace(shift=()) if isinstance(self.control, Rating) else self.control
+        )._settings()
 
-    def shifts(self, first: int = ALWAYS, last: int = FOREVER) -> tuple[Shift, ...]:
-        """The shifts that bear on any time from `first` to `last`."""
-        if not isinstance(self.control, Rating):
-            return ()
-        return shifts_between(self.control.shift, max(first, self.start), min(last, self.end - 1))
+    @functools.cached_property
+    def shifts(self) -> Schedule:
+        return Schedule(self.control.shift if isinstance(self.control, Rating) else ())
+
+    @functools.cached_property
+    def hydraulics(self) -> str:
+        """What two periods must share for the errors of their coefficient and dimensions to be the same."""
+        return json.dumps({key: value for key, value in self._unshifted.items() if key not in _NOT_HYDRAULIC})
 
     def settings(self, first: int = ALWAYS, last: int = FOREVER) -> dict[str, Any]:
-        """The control as JSON values, with the shifts that bear on those times."""
-        shifts = [shift._as_json() for shift in self.shifts(first, last)]
+        """The control as JSON values, with the shifts that bear on any time from `first` to `last`."""
+        shifts = self.shifts.settings(max(first, self.start), min(last, self.end - 1))
         return {**self._unshifted, "shift": shifts} if shifts else self._unshifted
 
     def dates(self) -> dict[str, str]:

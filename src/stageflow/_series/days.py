@@ -113,20 +113,25 @@ def _integrate(
         earlier = _neighbour(time, flags, begin, -1, opens - max_gap)
         later = _neighbour(time, flags, end - 1, 1, opens + DAY + max_gap)
         a = b = c = d = e = covered = volume = random = share = 0.0
-        for i in range(max(earlier, first), min(later + 1, last)):
+        for row in range(max(earlier, first), min(later + 1, last)):
+            i, before, after = (
+                np.uint64(row),
+                np.uint64(row - 1),
+                np.uint64(row + 1),
+            )  # unsigned: no wrap-around
             q = discharge[i]
             if math.isnan(q):
                 continue
             if (
-                begin < i < end - 1
-                and not math.isnan(discharge[i - 1] + discharge[i + 1])
-                and time[i + 1] - time[i - 1] <= max_gap
+                begin < row < end - 1
+                and not math.isnan(discharge[before] + discharge[after])
+                and time[after] - time[before] <= max_gap
             ):  # nearly every record: its whole triangle lies in the day
-                weight = whole = 0.5 * (time[i + 1] - time[i - 1])
+                weight = whole = 0.5 * (time[after] - time[before])
             else:
                 left, right = (
-                    _side(time, discharge, flags, i, -1, max_gap, opens),
-                    _side(time, discharge, flags, i, 1, max_gap, opens),
+                    _side(time, discharge, flags, row, -1, max_gap, opens),
+                    _side(time, discharge, flags, row, 1, max_gap, opens),
                 )
                 weight, whole = left[0] + right[0], left[1] + right[1]
                 if weight == 0.0:

@@ -10,7 +10,6 @@ from stageflow._controls.budget import Source, budget
 from stageflow._controls.control import Gauge, Solved, Step
 from stageflow._controls.monte_carlo import Simulation, simulate
 from stageflow._controls.rater import Rater, empty_flow
-from stageflow._controls.shift import shift_amounts
 from stageflow._controls.structure import Structure
 from stageflow._flags import Flag, flag_names
 from stageflow._register.station import Period, Station
@@ -113,9 +112,10 @@ def _work_through(
     result: Explanation, period: Period, time: int, seconds: dict[Gauge, float], flags: int, seed: int | None
 ) -> None:
     control, level = period.control, np.array([result.stage])
-    if shifts := period.shifts(time, time):
-        amount = shift_amounts(shifts, np.array([time]), level)
-        blend = " blending into that ".join(f"from {iso(shift.start)}" for shift in shifts)
+    if (amount := period.shifts.amounts(np.array([time]), level)) is not None:
+        blend = " blending into that ".join(
+            f"from {shift['from']}" for shift in period.shifts.settings(time, time)
+        )
         result.steps.append(
             Step("shift", float(amount[0]), "m", f"added to stage; the shift {blend}", "register")
         )

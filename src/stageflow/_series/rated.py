@@ -7,7 +7,6 @@ import numpy as np
 
 from stageflow._arrays import Flags, Floats, Integers, Singles, frozen
 from stageflow._controls.rater import Flow, Rater, empty_flow
-from stageflow._controls.shift import shift_amounts
 from stageflow._controls.terms import PARTS
 from stageflow._flags import ADJUSTED, MISSING, NO_CONTROL, Flag
 from stageflow._jit import kernel
@@ -67,8 +66,7 @@ def _corrected(corrections: list[Correction], readings: Readings, marks: Flags) 
 
 def _rate_period(period: Period, rated: Rated, rows: slice, marks: Flags) -> None:
     time, stage, control = rated.readings.time[rows], rated.stage[rows], period.control
-    if shifts := period.shifts(int(time[0]), int(time[-1])):
-        amounts = shift_amounts(shifts, time, stage)
+    if (amounts := period.shifts.amounts(time, stage)) is not None:
         stage = stage + amounts
         marks[rows] |= (amounts != 0.0) * np.uint32(ADJUSTED)
     declared = control._declared_gauge()

@@ -7,7 +7,6 @@ import numpy as np
 from stageflow._arrays import Floats, Singles
 from stageflow._controls.limits import narrowest
 from stageflow._controls.rater import Flow, Rater, empty_flow
-from stageflow._controls.shift import shift_amounts
 from stageflow._controls.terms import PARTS
 from stageflow._flags import ADJUSTED, NO_SECOND_GAUGE
 from stageflow._register.station import Period
@@ -26,7 +25,8 @@ def stage_range(period: Period) -> tuple[float, float]:
 
 def rating_curve(period: Period, time: int, stage: Floats) -> tuple[Flow, Singles]:
     """The flow at each corrected stage, with the shift of that time, and the PARTS of its uncertainty."""
-    amounts = shift_amounts(period.shifts(time, time), np.full(stage.size, time), stage)
+    shifted = period.shifts.amounts(np.full(stage.size, time), stage)
+    amounts = np.zeros(stage.size) if shifted is None else shifted
     flow, parts = empty_flow(stage.size), np.empty((len(PARTS), stage.size), np.float32)
     Rater(period.control, stage.size).rate(stage + amounts, {}, flow, parts)
     flow.flags[:] &= ~np.uint32(NO_SECOND_GAUGE)

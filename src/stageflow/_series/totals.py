@@ -1,7 +1,6 @@
 """Sums over days or years, in a form that can be summed again, and the published values that follow."""
 
 import dataclasses
-import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -130,11 +129,8 @@ def _finite(values: NDArray[Any]) -> NDArray[Any]:
 def _variance(station: Station, totals: Totals) -> Floats:
     """Each systematic part adds linearly for as long as it is the same error; the rest, in quadrature."""
     period = np.searchsorted([period.start for period in station.periods], totals.part_time, side="right") - 1
-    structure, first_with = np.zeros(len(station.periods), np.int64), dict[str, int]()
-    for index in np.unique(period).tolist():
-        structure[index] = first_with.setdefault(
-            json.dumps(station.periods[index].control._hydraulics()), index
-        )
+    first_with: dict[str, int] = {}
+    structure = np.array([first_with.setdefault(one.hydraulics, n) for n, one in enumerate(station.periods)])
     variance = totals.random.copy()
     for group, parts in ((structure[period], _OF_THE_STRUCTURE), (period, _OF_THE_PERIOD)):
         rows, _, sums = _summed(totals.part_row, group, totals.part_sums[:, parts])
@@ -144,7 +140,7 @@ def _variance(station: Station, totals: Totals) -> Floats:
 
 def _summed(rows: Integers, groups: Integers, sums: Floats) -> tuple[Integers, Integers, Floats]:
     """One entry for each row and group."""
-    if not rows.size:
+    if (rows[1:] > rows[:-1]).all():
         return rows, groups, sums
     order = np.lexsort((rows, groups))
     rows, groups = rows[order], groups[order]

@@ -1,5 +1,6 @@
 """Thrift's compact protocol, in which Parquet writes its headers and footer."""
 
+import functools
 from typing import Any
 
 Struct = dict[int, Any]  # fields by their ids, which rise in steps of under 16
@@ -27,6 +28,7 @@ def varint(number: int) -> bytes:
     return bytes(out)
 
 
+@functools.lru_cache(1024)
 def zigzag(number: int) -> bytes:
     return varint((number << 1) ^ (number >> 63))
 
