@@ -36,6 +36,7 @@ _WEIR = {"width": 2.0, "height": 0.5, "length": 1.5}
 
 CASES = {
     "crump": _case(sf.Crump, baselines.crump, (0.02, 1.5), True, width=5.0, height=0.6),
+    "crump, whole range": _case(sf.Crump, baselines.crump, (0.06, 2.5), True, width=5.0, height=0.6),
     "crump, drowned": _case(
         sf.Crump, baselines.crump_drowned, (0.1, 1.2), True, (0.75, 0.96), width=5.0, height=0.6
     ),

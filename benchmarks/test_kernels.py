@@ -10,7 +10,7 @@ from benchmarks.cases import CASES, POINTS
 from stageflow._controls import crump, terms
 
 RECORDS = 1_000_000
-TARGETS = {"crump": 60, "crump, drowned": 15}
+TARGETS = {"crump": 60, "crump, whole range": 60, "crump, drowned": 15}
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -10,7 +10,7 @@ from pytest import approx
 from typer.testing import CliRunner
 
 import stageflow as sf
-from stageflow._cli.app import app
+from stageflow._cli.app import application
 from tests.gauging.tables import uniform
 
 PROMISED = (
@@ -20,7 +20,7 @@ PROMISED = (
 
 
 def _run(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    return CliRunner().invoke(application([]), list(map(str, arguments)), catch_exceptions=False)
 
 
 @pytest.fixture

@@ -54,7 +54,7 @@ def test_configuration_examples_are_valid(page, project):
         if "[archive]" in code:
             project.pipeline.write_text(code)
         else:
-            control = "" if "method" in code else IDENTITY
+            control = "" if "[[station.control]]" in code else IDENTITY
             project.register(code if "[[station]]" in code else f'[[station]]\nid = "a"\n{control}{code}')
         assert sf.check(project.pipeline).stations == 1
 

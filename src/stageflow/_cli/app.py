@@ -54,7 +54,7 @@ def _options(
     pass
 
 
-def _app(arguments: list[str]) -> typer.Typer:
+def application(arguments: list[str]) -> typer.Typer:
     """With only the command that is named, if one is: building them all would slow every start."""
     app = typer.Typer(
         help="River level records to discharge, with an uncertainty and quality flags on every record.",
@@ -74,7 +74,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # cron's locale may lack the letters of a station's name
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        _app(sys.argv[1:])(prog_name="stageflow")
+        application(sys.argv[1:])(prog_name="stageflow")
     except StageflowError as problem:
         error(str(problem))
         sys.exit(1 if isinstance(problem, DataError) else 2)
