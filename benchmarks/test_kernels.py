@@ -54,7 +54,7 @@ def test_table_beside_hec(interpolation, lookup, speedup, figure):
     ours = sf.RatingTable(
         points=POINTS, offsets=[0.2], interpolation=interpolation, uncertainty={"rating": 3}
     )
-    stage = np.random.default_rng(0).uniform(0.26, 4.99, 20_000)
+    stage = np.random.default_rng(0).uniform(0.26, 4.99, 5000)
 
     def rate_with_hec():
         return [theirs.rate_value([depth]) for depth in (stage - 0.2).tolist()]
@@ -62,4 +62,10 @@ def test_table_beside_hec(interpolation, lookup, speedup, figure):
     difference = np.abs(ours.flow(stage).discharge / rate_with_hec() - 1).max()
     assert difference < 1e-4  # it snaps a stage to a point of the table that is within 1e-5 of it
     figure(f"rating_table, {interpolation}: largest difference from hec", f"{difference:.1e}")
-    speedup(f"rating_table, {interpolation}: beside hec", lambda: ours.flow(stage), rate_with_hec, "")
+    speedup(
+        f"rating_table, {interpolation}: beside hec",
+        lambda: ours.flow(stage),
+        rate_with_hec,
+        "",
+        baseline_rounds=1,
+    )

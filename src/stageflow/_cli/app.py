@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -71,6 +72,7 @@ def application(arguments: list[str]) -> typer.Typer:
 def main() -> None:
     # Importing Numba and its like makes a great many objects and no garbage, so collect seldom.
     gc.set_threshold(200_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and no matrix here is large
     if isinstance(sys.stdout, io.TextIOWrapper):  # cron's locale may lack the letters of a station's name
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -33,24 +33,33 @@ def zigzag(number: int) -> bytes:
     return varint((number << 1) ^ (number >> 63))
 
 
-def encoded(value: Any) -> bytes:
+def encoded(struct: Struct) -> bytes:
+    out = bytearray()
+    _append(out, struct)
+    return bytes(out)
+
+
+def _append(out: bytearray, value: Any) -> None:
     kind = type(value)
-    if kind is int or kind is Long:
-        return zigzag(value)
     if kind is dict:
-        parts, previous = [], 0
+        previous = 0
         for number, field in value.items():
-            step, previous = (number - previous) << 4, number
-            if type(field) is bool:
-                parts.append(bytes([step | (_TRUE if field else _FALSE)]))
-            else:
-                parts += bytes([step | _TYPES[type(field)]]), encoded(field)
-        return b"".join(parts) + b"\0"
-    if kind is list:
-        short, element = min(len(value), 15), _TYPES[type(value[0])]
-        size = bytes([short << 4 | element]) + (varint(len(value)) if short == 15 else b"")
-        return size + b"".join(map(encoded, value))
-    if kind is Byte:
-        return bytes([value])
-    text: bytes = value.encode() if kind is str else value
-    return varint(len(text)) + text
+            step, previous, kind = (number - previous) << 4, number, type(field)
+            out.append(step | (_TYPES[kind] if kind is not bool else _TRUE if field else _FALSE))
+            if kind is int or kind is Long:
+                out += zigzag(field)
+            elif kind is not bool:
+                _append(out, field)
+        out.append(0)
+    elif kind is list:
+        out.append(min(len(value), 15) << 4 | _TYPES[type(value[0])])
+        out += varint(len(value)) if len(value) >= 15 else b""
+        for item in value:
+            _append(out, item)
+    elif kind is int:
+        out += zigzag(value)
+    elif kind is Byte:
+        out.append(value)
+    else:
+        text = value.encode() if kind is str else value
+        out += varint(len(text)) + text
