@@ -5,7 +5,7 @@ BIN := .venv/bin
 
 demo: .venv/with-stageflow  ## Compute the synthetic catchment, compare its methods, and write the report
 	$(BIN)/stageflow run pipelines/demo.toml
-	$(BIN)/stageflow compare pipelines/demo.toml
+	$(BIN)/stageflow compare pipelines/demo.toml > /dev/null
 	@$(BIN)/stageflow report pipelines/demo.toml
 
 test: .venv/with-test

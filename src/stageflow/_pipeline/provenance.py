@@ -45,7 +45,7 @@ def station_provenance(
 
 
 def _plain(value: Any) -> Any:
-    return f"{value.total_seconds():g}s" if hasattr(value, "total_seconds") else value
+    return f"{value.total_seconds():.15g}s" if hasattr(value, "total_seconds") else value
 
 
 def _in_brief(control: dict[str, Any]) -> dict[str, Any]:

@@ -64,6 +64,7 @@ class Record:
             for name, stamp in listing.items()
         }
         self._kept: dict[str, list[Piece]] = {}
+        self._rows_kept = 0
         self._spilled: dict[str, list[_Spilled]] = {}
         self.surveys: dict[str, Survey] = {}
 
@@ -94,6 +95,7 @@ class Record:
         ]
         for name in [name for name in self._kept if self.surveys[name].last < first]:
             del self._kept[name]  # spans are asked for in order of time
+            self._rows_kept -= self.surveys[name].rows
         return merge(pieces, second_gauge_max_gap, list(self._labels.indexes))
 
     def _between(self, name: str, first: int, last: int) -> list[Piece]:
@@ -119,8 +121,9 @@ class Record:
             if rows > PIECE_ROWS:
                 self._spilled.setdefault(name, []).extend(_Spilled.of(one, self._scratch()) for one in held)
                 held.clear()
-        if held and (keep or rows + sum(self.surveys[other].rows for other in self._kept) <= _ROWS_KEPT):
+        if held and (keep or self._rows_kept + rows <= _ROWS_KEPT):
             self._kept[name] = held
+            self._rows_kept += rows
         return Survey(
             list(self._listing[name]), file.sha256, rows, first, last, has_stage, sorted(gauges), marks
         )
