@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from stageflow._arrays import Floats
 from stageflow._readers.grid import trimmed
-from stageflow._readers.numbers import NumberReader
+from stageflow._readers.numbers import DECIMAL_MARKS, NumberReader
 from stageflow._units import METRES_PER, SENTINELS
 
 # Punctuation alone, the usual words for no value, spreadsheet errors, and the USGS's reasons for a gap.
@@ -34,8 +34,7 @@ class LevelReader:
         self, unit: str, separator: str, decimal: str | None, missing: Iterable[str | float]
     ) -> None:
         self._unit = unit
-        mark = {"point": ".", "comma": ",", None: None}[decimal]
-        self._numbers = NumberReader(separator, thousands=unit in ("mm", "cm"), mark=mark)
+        self._numbers = NumberReader(separator, thousands=unit in ("mm", "cm"), mark=DECIMAL_MARKS[decimal])
         self._tokens = [str(value).strip().lower() for value in missing]
         numeric = (token for token in self._tokens if re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?", token))
         self._sentinels = [*SENTINELS, *(float(token.replace(",", ".")) for token in numeric)]

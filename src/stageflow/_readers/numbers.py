@@ -7,6 +7,7 @@ import polars as pl
 from stageflow._readers.grid import trimmed
 from stageflow._units import SENTINELS
 
+DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
 _OTHER = {".": ",", ",": "."}
 # Groups of three digits after the mark: 1,234 may be one and a bit, or over a thousand.
 _DOUBTFUL = {mark: rf"^[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$" for mark in _OTHER}

@@ -1,6 +1,6 @@
 """A table's cells under their headings, from a file or a data frame.
 
-Unlike `read_table`, this marks a bad cell and reads on, so that it costs one gauging and not the file.
+A bad cell is marked and the reading goes on, so that it costs one gauging and not the file.
 """
 
 import re
@@ -16,7 +16,7 @@ from stageflow._errors import ConfigError, DataError
 from stageflow._gauging.columns import Column
 from stageflow._readers.gaugings.heading import Heading, scale_to_si, with_units
 from stageflow._readers.grid import Block, Grid, HeadingTest, NoTableError, trimmed
-from stageflow._readers.numbers import CellError, NumberReader
+from stageflow._readers.numbers import DECIMAL_MARKS, CellError, NumberReader
 from stageflow._readers.source import grids, start_of
 from stageflow._readers.times import TimeReader, has_date, joined
 from stageflow._register.reading import Reading
@@ -24,7 +24,6 @@ from stageflow._store.clock import ClockError, to_utc
 
 FRAME = "the data frame"
 _SUMMARY = r"(?i)(?:totals?|sum|mean|average):?"  # in the first cell of the last row
-_MARKS = {"point": ".", "comma": ",", None: None}
 _ABSENT = r"(?i)^(?:-+|na|n/a|#n/a|nan|null|none)$"
 
 
@@ -119,7 +118,7 @@ class Sheet:
             cells = _present(cells)
             large = kind.quantity == "discharge" or (kind.quantity == "length" and scale <= 0.01)
             try:
-                values = NumberReader(self.separator, large, _MARKS[reading.decimal]).read(cells)
+                values = NumberReader(self.separator, large, DECIMAL_MARKS[reading.decimal]).read(cells)
             except CellError as problem:
                 raise DataError(f"{self.source}, row {self.rows[problem.index]}: {problem}") from None
             bad = cells.is_not_null() & ~values.is_finite().fill_null(False)
