@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import polars as pl
 
-from stageflow._api.gauge import validated
+from stageflow._api.arguments import validated
 from stageflow._arrays import Floats, as_floats
 from stageflow._controls.rating_power import RatingPower
 from stageflow._errors import ConfigError, DataError

@@ -6,7 +6,8 @@ from typing import Unpack
 
 import polars as pl
 
-from stageflow._api.read import ReadingOptions, check_station, reading_of
+from stageflow._api.arguments import check_station, validated
+from stageflow._api.read import ReadingOptions
 from stageflow._arrays import Floats
 from stageflow._errors import DataError
 from stageflow._location import Location
@@ -34,7 +35,7 @@ def flow(
     Raises `DataError` if the file cannot be read without guessing, and `ConfigError` for a bad register.
     """
     check_station(station)
-    table, remarks = flow_of_file(file, stations, station, reading_of(reading))
+    table, remarks = flow_of_file(file, stations, station, validated(Reading, reading))
     for line in remarks:
         warnings.warn(line, stacklevel=2)
     return table

@@ -1,20 +1,20 @@
 """Velocity-area gaugings (ISO 748) from files or a data frame."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict, Unpack
 from warnings import warn
 
 import numpy as np
 import polars as pl
-from pydantic import BaseModel, ValidationError
 
+from stageflow._api.arguments import check_station, validated
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging import surface
 from stageflow._gauging.gaugings import Gaugings
 from stageflow._gauging.options import Options, SectionMethod, VelocityMethod
 from stageflow._gauging.records import COMPONENTS
 from stageflow._gauging.results import COLUMNS, VERTICAL_COLUMNS, Results, compute
-from stageflow._problems import problems, suggestion
+from stageflow._problems import suggestion
 from stageflow._readers.gaugings.files import read_gaugings
 from stageflow._register.reading import Reading
 from stageflow._units import METRES_PER, LengthUnit
@@ -22,7 +22,6 @@ from stageflow._units import METRES_PER, LengthUnit
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-M = TypeVar("M", bound=BaseModel)
 _READING = ("units", "timezone", "date_order", "decimal")
 
 
@@ -97,14 +96,6 @@ def _telling(gauged: Gauged) -> Results:
     return gauged.results
 
 
-def validated(model: type[M], values: Mapping[str, Any]) -> M:
-    """The model of those values that were given."""
-    try:
-        return model.model_validate({key: value for key, value in values.items() if value is not None})
-    except ValidationError as invalid:
-        raise ConfigError("; ".join(problems(invalid, model))) from None
-
-
 def gauge_all(source: Any, given: Mapping[str, Any], *, keep_verticals: bool = False) -> Gauged:
     """What the functions above and the command share."""
     for key in given.keys() - GaugeOptions.__annotations__.keys():
@@ -115,8 +106,7 @@ def gauge_all(source: Any, given: Mapping[str, Any], *, keep_verticals: bool = F
     options = options.model_copy(update={"ive_depth_floor": options.ive_depth_floor * metres})
     stages = [stage * metres for stage in _stages(given.get("at_stage"), options)]
     station = given.get("station")
-    if not isinstance(station, str | None):
-        raise ConfigError(f"station must be text; put {station} in quotes")
+    check_station(station)
 
     def read(files: Any) -> tuple[Gaugings, list[str]]:
         return read_gaugings(files, reading, station=station, meters=given.get("meters"))

@@ -5,9 +5,11 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import Unpack
 
-from stageflow._api.read import ReadingOptions, check_station, reading_of
+from stageflow._api.arguments import check_station, validated
+from stageflow._api.read import ReadingOptions
 from stageflow._location import Location
 from stageflow._pipeline.ingest import IngestSummary, ingest_files
+from stageflow._register.reading import Reading
 
 __all__ = ["IngestSummary", "ingest"]
 
@@ -31,7 +33,7 @@ def ingest(
     place = Location.of(archive)
     given = [files] if isinstance(files, str | os.PathLike) else files
     found = [file for name in given for file in _expand(name, place)]
-    return ingest_files(found, place, reading_of(reading), station)
+    return ingest_files(found, place, validated(Reading, reading), station)
 
 
 def _expand(name: str | os.PathLike[str], archive: Location) -> Iterator[Location]:

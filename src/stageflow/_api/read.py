@@ -2,15 +2,13 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Literal, TypedDict, Unpack
 
 import polars as pl
-from pydantic import ValidationError
 
-from stageflow._errors import ConfigError
+from stageflow._api.arguments import check_station, validated
 from stageflow._location import Location
-from stageflow._problems import problems
 from stageflow._readers.whole import read_whole
 from stageflow._register.reading import Reading
 from stageflow._units import LengthUnit
@@ -28,18 +26,6 @@ class ReadingOptions(TypedDict, total=False):
     missing: str | float | Sequence[str | float] | None
 
 
-def reading_of(options: Mapping[str, object]) -> Reading:
-    try:
-        return Reading.model_validate({name: value for name, value in options.items() if value is not None})
-    except ValidationError as invalid:
-        raise ConfigError("\n".join(problems(invalid, Reading))) from None
-
-
-def check_station(station: object) -> None:
-    if station is not None and not isinstance(station, str):
-        raise ConfigError(f"a station's id is text, so that 007 stays 007. Put {station!r} in quotes.")
-
-
 def read_stage(
     file: str | os.PathLike[str], *, station: str | None = None, **reading: Unpack[ReadingOptions]
 ) -> pl.DataFrame:
@@ -52,7 +38,7 @@ def read_stage(
     Raises `DataError` if the file cannot be read without guessing. Unreadable rows give a `UserWarning`.
     """
     check_station(station)
-    whole = read_whole(Location.of(file), reading_of(reading), station)
+    whole = read_whole(Location.of(file), validated(Reading, reading), station)
     for line in whole.warnings:
         warnings.warn(line, stacklevel=2)
     return whole.table()

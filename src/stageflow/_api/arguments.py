@@ -1,0 +1,24 @@
+"""Checks on the arguments that several functions share."""
+
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from stageflow._errors import ConfigError
+from stageflow._problems import problems
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def validated(model: type[M], values: Mapping[str, Any]) -> M:
+    """The model of those values that were given."""
+    try:
+        return model.model_validate({key: value for key, value in values.items() if value is not None})
+    except ValidationError as invalid:
+        raise ConfigError("\n".join(problems(invalid, model))) from None
+
+
+def check_station(station: object) -> None:
+    if station is not None and not isinstance(station, str):
+        raise ConfigError(f"a station's id is text, so that 007 stays 007. Put {station!r} in quotes.")
