@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 import stageflow as sf
+from stageflow._location import Location
 from tests.gauging.tables import one_vertical, profile, result, uniform
 
 HEAD = "gauging,distance,depth,point,velocity\n"
@@ -109,6 +110,13 @@ def test_a_pattern_in_an_object_store():
     for name in "a.csv", "b.csv", "old/c.csv":
         fsspec.filesystem("memory").pipe_file(f"/gauging-tests/{name}", (HEAD + _good(name)).encode())
     assert sf.gauge("memory://gauging-tests/*.csv")["gauging"].to_list() == ["a.csv", "b.csv"]
+
+
+def test_two_stars_match_the_same_files_in_an_object_store_as_on_a_disk(tmp_path):
+    for folder in str(tmp_path), f"memory://{tmp_path.name}":
+        for name in "a.csv", "old/b.csv", ".c.csv", ".trash/d.csv":
+            (Location.of(folder) / name).write_bytes((HEAD + _good(name)).encode())
+        assert sf.gauge(f"{folder}/**/*.csv")["gauging"].to_list() == ["a.csv", "old/b.csv"]
 
 
 def test_a_gauging_is_its_file_station_and_id_together(tmp_path):

@@ -1,6 +1,5 @@
 """Files of any kind, told apart by their content, or a data frame, to one table of points."""
 
-import fnmatch
 import glob
 import os
 import re
@@ -83,16 +82,15 @@ def _expand(name: Any) -> list[Location]:
 def _remote_matches(place: Location) -> list[Location]:
     if not (wild := re.search(r"[*?\[]", place.url)):
         return [place]
-    folder = Location(place.url[: place.url.rfind("/", 0, wild.start())])
-    pattern = place.url[len(folder.url) + 1 :]
     try:
-        names = fnmatch.filter(sorted(folder.files()), pattern)
+        matches = place.glob(place.url)
     except OSError as problem:
         raise ConfigError(f"{place}: cannot list the files ({problem}). Check the address.") from None
-    names = [name for name in names if "**" in pattern or name.count("/") == pattern.count("/")]
-    if not names:
+    # A store's patterns match hidden files too, which a disk's do not.
+    folder = place.url[: place.url.rfind("/", 0, wild.start())]
+    if not (shown := [file for file in matches if file.url.count("/.") == folder.count("/.")]):
         raise ConfigError(f"{place}: found no such file. Check the name.")
-    return [folder / name for name in names]
+    return sorted(shown, key=str)
 
 
 def read_sheets(source: Any, test: HeadingTest, wanted: str) -> list[Sheet]:
