@@ -221,6 +221,15 @@ def test_writers_take_turns(saved, archive):
     assert held(archive) == {hour: hour for hour in range(3, 9)}
 
 
+def test_a_pattern_may_start_at_the_home_folder(saved, archive, tmp_path, monkeypatch):
+    for variable in "HOME", "USERPROFILE":
+        monkeypatch.setenv(variable, str(tmp_path))
+    saved(table({0: 1}), "a.csv")
+    saved(table({0: 2, 1: 3}), "b.csv")
+    assert counts(sf.ingest("~/*.csv", archive, station="007")) == (2, 0, 0)
+    assert held(archive) == {0: 2, 1: 3}
+
+
 def test_an_object_store(saved, tmp_path):
     url = f"memory://{tmp_path.name}/archive"
     assert counts(sf.ingest(saved(table({0: 1, 3: 2})), url, station="007")) == (2, 0, 0)

@@ -45,7 +45,9 @@ def _expand(name: str | os.PathLike[str], archive: Location) -> Iterator[Locatio
     if place.path.is_dir():
         found = [place / inner for inner in sorted(place.files())]
     else:  # Windows shells leave patterns to the program
-        found = [Location.of(match) for match in sorted(glob.glob(os.fspath(name), recursive=True))]  # noqa: PTH207
+        # Not `Location.glob`: the later name wins, so links must be sorted before they are followed.
+        matches = glob.glob(os.path.expanduser(name), recursive=True)  # noqa: PTH111, PTH207
+        found = [Location.of(match) for match in sorted(matches)]
     # Excel keeps a "~$" file beside each open workbook.
     wanted = [
         it for it in found if not (it.path.is_dir() or archive.holds(it) or it.path.name.startswith("~$"))
