@@ -38,6 +38,7 @@ def test_the_stored_points_give_the_agencys_own_expansion(real):
     [
         b"stage,discharge\n0.5,1.25\n2,20\n",
         b"0.5,1.25\n2,20",
+        b"Water level in metres,Rated flow in cumecs\n0.5,1.25\n2,20",
         b"0.5 1.25\r2   20\r",
         "\ufeffRating for the café\r\n\r\nQ (m³/s);Stage (m);note\r\n1,25;0,5;a\r\n20;2;\r\n;;\r\n".encode(
             "utf-16-le"
@@ -60,6 +61,9 @@ def test_delimited_files(tmp_path, content):
         ("stage,discharge\n0,5,1,25\n2,20\n", "line 2: has more cells"),
         ('stage,discharge\n0.5,1\n2,"1,200"\n', "line 3: the comma"),
         ("stage,discharge (Ml/d)\n0.5,1\n2,3\n", "unknown unit"),
+        ("stage,flow_mgd\n0.5,1\n2,3\n", "unknown unit"),
+        ("stage,discharge (1000 cfs)\n0.5,1\n2,3\n", "unknown unit"),
+        ("stage (ft above m.s.l.),discharge\n0.5,1\n2,3\n", "unknown unit"),
         ("a,b\n0.5,1\n2,3\n", "name one column stage"),
     ],
 )

@@ -51,6 +51,13 @@ def test_outside_a_table(extrapolate, expected):
     assert flow.flags.tolist() == [Flag.BELOW_LIMIT, Flag.ABOVE_LIMIT]
 
 
+def test_zero_flow_that_is_only_extrapolated_is_not_dry():
+    flow = sf.RatingTable(points=[[1, 5], [2, 15]], interpolation="linear", extrapolate=True).flow(
+        [0.4, 0.75]
+    )
+    assert flow.discharge.tolist() == [0, 2.5] and (flow.flags == Flag.BELOW_LIMIT).all()
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -97,6 +104,12 @@ def test_shifts_in_time(ending, expected):
 def test_a_shift_is_linear_in_the_unshifted_stage():
     shift = [{"from": "2020-01-01", "points": [[1, 0.4], [3, 0.2]]}]
     assert [shift_on([2], shift, stage)[0] for stage in (0.5, 2, 9)] == pytest.approx([0.4, 0.3, 0.2])
+
+
+def test_where_a_shift_is_zero_nothing_is_adjusted():
+    shift = [{"from": "2020-01-01", "points": [[0, -0.1], [0.5, 0.2], [0.8, 0], [2, 0], [3, 0.1]]}]
+    flow = sf.RatingPower(segments=SEGMENTS, shift=shift).flow([0.8, 1, 2], time=np.datetime64("2021-01-01"))
+    assert not flow.flags.any()
 
 
 def test_shifts_need_times_and_may_not_overlap():

@@ -113,6 +113,7 @@ NOON = "from = 2020-01-01T12:00:30Z\n"
     [
         (SAME, 4),
         (SAME + SAME + NOON, 4),
+        (SAME + SAME + NOON + "min_stage = 0.1", 4),
         (SAME + OTHER + NOON, 4 / math.sqrt(2)),
         (rated(zero=0.02), 4),
         (rated(zero=0.02) * 2 + NOON, 4 / math.sqrt(2)),

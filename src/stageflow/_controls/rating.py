@@ -60,7 +60,9 @@ def _discharge(stage: Floats, laws: Floats, discharge: Floats, flags: Flags, ter
 
 
 def _times(time: Any, count: int) -> Integers:
-    if isinstance(time, str) or not hasattr(time, "__len__"):
+    if isinstance(time, np.datetime64):
+        time = np.full(count, time)
+    elif isinstance(time, str) or not hasattr(time, "__len__"):
         time = [time] * count
     if len(time) != count:
         raise ConfigError(f"time has {len(time)} values and stage has {count}; give one for each")

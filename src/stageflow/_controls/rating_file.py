@@ -13,12 +13,15 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 
 _STAGE = re.compile(r"\b(indep|stage|level|height|head|gh|h)\b")
 _DISCHARGE = re.compile(r"\b(dep|discharge|flow|q)\b")
+_PLAIN_WORDS = re.compile(
+    rf"{_STAGE.pattern}|{_DISCHARGE.pattern}|\b(water|river|stream|gau?ge|rated|value|above|datum|in(?= \w))\b"
+)
 _LENGTHS = {
     "m": r"m|metres?|meters?",
     "cm": "cm",
     "mm": "mm",
     "ft": "ft|feet|foot",
-    "in": r"inch(es)?|in(?=\W*$)",
+    "in": "inch(es)?|in",
 }
 _FLOWS = {
     1.0: r"m\^?[3³]\W*(s|sec)|cumecs?|cms",
@@ -94,13 +97,15 @@ def _columns(cells: list[str]) -> tuple[int, int] | None:
 
 
 def _stated(heading: str, known: dict[float, str], default: float) -> float:
-    """The size in SI of the unit that a heading names."""
-    for size, words in known.items():
-        if re.search(rf"\b({words})\b", heading):
-            return size
-    if re.search(r"[(\[/]", heading):
-        raise ValueError(f"heading {heading!r}: unknown unit; use m and m3/s, or ft and ft3/s")
-    return default
+    """The size in SI of the unit that a heading names. Any word that might be another unit is refused."""
+    size, rest = default, _PLAIN_WORDS.sub(" ", heading)
+    for candidate, words in known.items():
+        if re.search(unit := rf"\b({words})\b", rest):
+            size, rest = candidate, re.sub(unit, " ", rest)
+            break
+    if re.search(r"\w", rest):
+        raise ValueError(f"heading {heading!r}: unknown unit; write only the name and m, ft, m3/s or ft3/s")
+    return size
 
 
 def _number(row: Row, column: int, width: int, separator: str) -> float:

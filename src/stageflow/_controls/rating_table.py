@@ -105,13 +105,11 @@ class RatingTable(Rating):
 
     def _dry_head(self) -> float:
         stage, discharge = self._flowing()[0]
-        first = self._pieces()[0]
+        offset = self.offsets[0] if self.offsets else 0.0
         if discharge == 0:
             zero_flow = stage
-        elif self.extrapolate and first[EXPONENT] > 0:
-            zero_flow = first[OFFSET]
-        elif self.interpolation == "log" and self.offsets and self.offsets[0] < stage:
-            zero_flow = self.offsets[0]
+        elif self.interpolation == "log" and (self.offsets or self.extrapolate) and offset < stage:
+            zero_flow = offset
         else:
             zero_flow = -math.inf
         return float(zero_flow) + LEVEL_TOLERANCE

@@ -102,7 +102,8 @@ class Schedule:
 def _amount(levels: Floats, amounts: Floats, stage: float) -> float:
     amount = amounts[0]
     for point in range(1, levels.size):
-        amount += (amounts[point] - amounts[point - 1]) * ramp(stage, levels[point - 1], levels[point])
+        low, high, below = levels[point - 1], levels[point], amounts[point - 1]
+        amount = below + (amounts[point] - below) * ramp(stage, low, high) if stage >= low else amount
     return float(amounts[-1] if stage >= levels[-1] else amount)
 
 

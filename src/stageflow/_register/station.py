@@ -16,7 +16,6 @@ from stageflow._model import Duration, Model, Moment, Number, Positive
 from stageflow._time import ALWAYS, FOREVER, fixed_offset, iso, micros
 
 _LONGEST_ID = 64  # bytes; percent-encoded, it still fits a folder name
-_NOT_HYDRAULIC = {"uncertainty", "zero", "second_zero", "second_gauge", "file", "extrapolate"}
 
 
 class Dated(Model):
@@ -103,8 +102,9 @@ class Period:
 
     @functools.cached_property
     def hydraulics(self) -> str:
-        """What two periods must share for the errors of their coefficient and dimensions to be the same."""
-        return json.dumps({key: value for key, value in self._unshifted.items() if key not in _NOT_HYDRAULIC})
+        """The method and its required keys. Periods that share them share the errors of the structure."""
+        required = [name for name, field in type(self.control).model_fields.items() if field.is_required()]
+        return json.dumps([self._unshifted[key] for key in ("method", *required)])
 
     def settings(self, first: int = ALWAYS, last: int = FOREVER) -> dict[str, Any]:
         """The control as JSON values, with the shifts that bear on any time from `first` to `last`."""
