@@ -1,11 +1,13 @@
 """Checks on the arguments that several functions share."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
 from stageflow._errors import ConfigError
+from stageflow._location import Location
 from stageflow._problems import problems
 
 M = TypeVar("M", bound=BaseModel)
@@ -17,6 +19,17 @@ def validated(model: type[M], values: Mapping[str, Any]) -> M:
         return model.model_validate({key: value for key, value in values.items() if value is not None})
     except ValidationError as invalid:
         raise ConfigError("\n".join(problems(invalid, model))) from None
+
+
+def spare_inputs(
+    outputs: Iterable[str | os.PathLike[str] | None], inputs: Iterable[str | os.PathLike[str]]
+) -> None:
+    """Refuse to write over a file that is read, or to write two results to one file."""
+    taken = dict.fromkeys(map(Location.of, inputs), "is one of the files to read")
+    for output in filter(None, outputs):
+        if (place := Location.of(output)) in taken:
+            raise ConfigError(f"{output} {taken[place]}. Choose another output.")
+        taken[place] = "is named for two outputs"
 
 
 def check_station(station: object) -> None:

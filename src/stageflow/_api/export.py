@@ -7,11 +7,12 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
+from stageflow._api.arguments import spare_inputs
 from stageflow._errors import ConfigError, DataError
 from stageflow._location import Location
 from stageflow._model import as_moment
 from stageflow._register.pipeline import Pipeline, load_pipeline
-from stageflow._store.csv import spare_inputs, write_csv
+from stageflow._store.csv import write_csv
 from stageflow._store.results import result_files, scan
 from stageflow._store.schema import TABLES
 from stageflow._store.tables import arrow_schema
@@ -47,7 +48,7 @@ def export(
             f"--from {start} is not before --until {until}, which is left out. Widen the period."
         )
     setup = load_pipeline(pipeline)
-    spare_inputs(output, pipeline, str(setup.register))
+    spare_inputs([output], [pipeline, str(setup.register)])
     _spare_folders(output, setup)
     chosen = list(setup.select(station)) if station else None
     files = result_files(setup.output, table, chosen)

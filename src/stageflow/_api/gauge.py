@@ -1,13 +1,14 @@
 """Velocity-area gaugings (ISO 748) from files or a data frame."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict, Unpack
 from warnings import warn
 
 import numpy as np
 import polars as pl
 
-from stageflow._api.arguments import check_station, validated
+from stageflow._api.arguments import check_station, spare_inputs, validated
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging import surface
 from stageflow._gauging.gaugings import Gaugings
@@ -15,7 +16,7 @@ from stageflow._gauging.options import Options, SectionMethod, VelocityMethod
 from stageflow._gauging.records import COMPONENTS
 from stageflow._gauging.results import COLUMNS, VERTICAL_COLUMNS, Results, compute
 from stageflow._problems import suggestion
-from stageflow._readers.gaugings.files import read_gaugings
+from stageflow._readers.gaugings.files import locations, read_gaugings
 from stageflow._register.reading import Reading
 from stageflow._units import METRES_PER, LengthUnit
 
@@ -127,6 +128,12 @@ def gauge_all(source: Any, given: Mapping[str, Any], *, keep_verticals: bool = F
     needed = gaugings if options.method == "independent_verticals" else gaugings.only(wanted)
     totals, verticals = compute(needed, options, keep_verticals=keep_verticals)
     return Gauged(Results(totals.filter(wanted), verticals.filter(wanted)), notes)
+
+
+def spare_gaugings(outputs: Iterable[str | Path | None], names: list[str]) -> None:
+    """`spare_inputs` for the files that these names stand for. A device can take any number of outputs."""
+    files = [output for output in outputs if output and not Path(output).is_char_device()]
+    spare_inputs(files, map(str, locations(names) or ()))
 
 
 def _stages(given: Any, options: Options) -> list[float]:

@@ -6,7 +6,6 @@ from typing import Annotated, Any, cast
 import typer
 
 from stageflow._cli.console import note, warn
-from stageflow._cli.gauge import spare_inputs
 from stageflow._errors import ConfigError
 
 
@@ -39,9 +38,10 @@ def fit(
 ) -> None:
     """Fit a rating to gaugings, and print it as a control for the register."""
     from stageflow._api import fit as api
+    from stageflow._api.gauge import spare_gaugings
     from stageflow._store.csv import write_csv
 
-    spare_inputs([residuals, plot], files)
+    spare_gaugings([residuals, plot], files)
     fitted = api.fit(
         files,
         segments=segments,

@@ -31,12 +31,12 @@ def flow(
     missing: reading.Missing = None,
 ) -> None:
     """Turn one stage file into discharge, as CSV."""
-    from stageflow._api.arguments import validated
+    from stageflow._api.arguments import spare_inputs, validated
     from stageflow._api.flow import flow_of_file
     from stageflow._register.reading import Reading
-    from stageflow._store.csv import spare_inputs, write_csv
+    from stageflow._store.csv import write_csv
 
-    spare_inputs(output, file, stations)
+    spare_inputs([output], [file, stations])
     table, remarks = flow_of_file(file, stations, station, validated(Reading, reading.given(context)))
     for line in remarks:
         warn(line)

@@ -1,13 +1,11 @@
 """`stageflow gauge`"""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from stageflow._cli.console import error, note, warn
-from stageflow._errors import ConfigError
 
 _MOST_ERRORS_SHOWN = 1000
 
@@ -110,12 +108,12 @@ def gauge(
 ) -> None:
     """Compute velocity-area gaugings by ISO 748; CSV on standard output."""
     arguments = dict(locals())
-    from stageflow._api.gauge import GaugeOptions, gauge_all
+    from stageflow._api.gauge import GaugeOptions, gauge_all, spare_gaugings
     from stageflow._gauging.records import COMPONENTS
     from stageflow._gauging.results import COLUMNS, VERTICAL_COLUMNS
     from stageflow._store.csv import write_csv
 
-    spare_inputs([output, verticals, plot], [*files, *(paired or ()), *filter(None, [meters])])
+    spare_gaugings([output, verticals, plot], [*files, *(paired or ()), *filter(None, [meters])])
     options = {name: arguments[name] for name in GaugeOptions.__annotations__}
     results, notes = gauge_all(
         files, {**options, "paired": paired or None}, keep_verticals=bool(verticals or plot)
@@ -138,15 +136,3 @@ def gauge(
         more = f"; the first {_MOST_ERRORS_SHOWN:,} are shown" if len(errors) > _MOST_ERRORS_SHOWN else ""
         note(f"{done.height:,} computed, {len(errors):,} failed{more}")
         raise typer.Exit(1)
-
-
-def spare_inputs(outputs: Iterable[str | Path | None], inputs: list[str]) -> None:
-    """Refuse to write over a file that is read, or to write two results to one file."""
-    from stageflow._location import Location
-    from stageflow._readers.gaugings.files import locations
-
-    taken = {Location.of(str(place)): "is one of the files to read" for place in locations(inputs) or ()}
-    for output in filter(None, outputs):
-        if (place := Location.of(output)) in taken and not place.path.is_char_device():
-            raise ConfigError(f"{output} {taken[place]}. Choose another output.")
-        taken[place] = "is named for two outputs"

@@ -50,12 +50,6 @@ def write_csv(
     return rows
 
 
-def spare_inputs(output: str | os.PathLike[str] | None, *inputs: str | os.PathLike[str]) -> None:
-    """Refuse an output that would replace one of the files that it is made from."""
-    if output is not None and (place := Location.of(output)) in map(Location.of, inputs):
-        raise ConfigError(f"{place} is an input, and the output would replace it. Choose another output.")
-
-
 def _presentable(column: pl.Series) -> pl.Expr:
     values, kind = pl.col(column.name), column.dtype
     if column.name == "flags" and kind.is_integer():
