@@ -246,3 +246,9 @@ def test_the_command(cli, saved, tmp_path, archive):
     assert (done.returncode, held(archive), good.read_bytes()) == (1, {0: 1.5, 1: None}, content)
     assert "1 of 2 files" in done.stdout
     assert "notes.txt" in done.stderr
+
+
+def test_the_summary_as_json(cli, saved, archive):
+    done = cli("ingest", saved(table({0: 1, 1: 2})), "--archive", archive, "--station", "007", "--json")
+    summary = json.loads(done.stdout)
+    assert (summary["added"], summary["stations"], summary["failed"]) == (2, ["007"], [])

@@ -5,16 +5,13 @@ from typing import Annotated
 import typer
 
 from stageflow._cli.console import note
+from stageflow._cli.options import PipelineFile, SomeStations
 
 
 def export(
-    pipeline: Annotated[
-        str, typer.Argument(metavar="PIPELINE", help="The pipeline file whose results are wanted.")
-    ],
+    pipeline: PipelineFile,
     table: Annotated[str, typer.Option(metavar="NAME", help="flow, daily, annual or balance.")],
-    station: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="Only this station. May be repeated.")
-    ] = None,
+    station: SomeStations = None,
     start: Annotated[
         str | None, typer.Option("--from", metavar="T", help="The first date or time, such as 2015-12-01.")
     ] = None,

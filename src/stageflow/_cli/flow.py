@@ -6,6 +6,7 @@ import typer
 
 from stageflow._cli import reading
 from stageflow._cli.console import note, warn
+from stageflow._cli.options import OneStation, RegisterFile
 
 
 def flow(
@@ -13,10 +14,8 @@ def flow(
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="A stage file: text, an Excel workbook or Parquet.")
     ],
-    stations: Annotated[
-        str, typer.Option(metavar="REGISTER", help="The register: a TOML file, or a folder of them.")
-    ],
-    station: Annotated[str, typer.Option(metavar="ID", help="The station whose controls apply.")],
+    stations: RegisterFile,
+    station: OneStation,
     output: Annotated[
         str | None, typer.Option(metavar="FILE", help="Write the CSV here, not to standard output.")
     ] = None,

@@ -1,13 +1,13 @@
 """`stageflow ingest`."""
 
 import dataclasses
-import json
 from typing import Annotated
 
 import typer
 
 from stageflow._cli import reading
-from stageflow._cli.console import error, warn
+from stageflow._cli.console import error, print_json, warn
+from stageflow._cli.options import AsJson
 
 
 def ingest(
@@ -18,7 +18,7 @@ def ingest(
         str | None,
         typer.Option(metavar="ID", help="The files' station, or the one to take from a file of several."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")] = False,
+    as_json: AsJson = False,
     timezone: reading.Timezone = None,
     units: reading.Units = None,
     date_order: reading.DateOrder = None,
@@ -38,7 +38,7 @@ def ingest(
     for failure in summary.failed:
         error(failure["reason"])
     if as_json:
-        print(json.dumps(dataclasses.asdict(summary)))
+        print_json(dataclasses.asdict(summary))
     else:
         given, stations = summary.files, len(summary.stations)
         print(
