@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -21,9 +21,24 @@ from stageflow._store.tables import read_columns, read_description
 from stageflow._time import SECOND
 
 _RECORD = {"time": pl.Int64, "discharge": pl.Float64, "uncertainty": pl.Float32, "flags": pl.UInt32}
-_Calendar = tuple[
-    int, int
-]  # the water day's start after midnight UTC, in microseconds; the year's first month
+
+
+class _Calendar(NamedTuple):
+    day_origin: int  # microseconds after midnight UTC
+    first_month: int
+
+
+def checked_description(file: Location) -> dict[str, Any]:
+    """What a run recorded in a result file. Raises `DataError` if this version cannot rely on the file."""
+    try:
+        found = read_description(file)
+    except FileNotFoundError:
+        raise DataError(f"{file}: is missing; run its pipeline again") from None
+    if not found:
+        raise DataError(f"{file}: is damaged, or stageflow did not write it; run its pipeline again")
+    if found["format"] > FORMAT:
+        raise DataError(f"{file}: was written by a later stageflow; upgrade")
+    return found
 
 
 @dataclass(frozen=True)
@@ -34,33 +49,21 @@ class _Results:
     station: str
     flow: list[str]
 
-    def described(self, name: str) -> dict[str, Any]:
-        file = self.output / name
-        found = read_description(file)
-        if not found:
-            raise DataError(f"{file}: is damaged, or stageflow did not write it; run its pipeline again")
-        if found["format"] > FORMAT:
-            raise DataError(f"{file}: was written by a later stageflow; upgrade")
-        return found
-
     def calendar(self) -> _Calendar:
-        settings = self.described(self.flow[-1])["settings"]
+        settings = checked_description(self.output / self.flow[-1])["settings"]
         start, offset = (round(float(settings[key].removesuffix("s"))) for key in ("day_start", "utc_offset"))
-        return (start - offset) * SECOND, settings["year_start_month"]
+        return _Calendar((start - offset) * SECOND, settings["year_start_month"])
 
     def records(self) -> Iterator[pl.DataFrame]:
         for name in self.flow:
-            self.described(name)
+            checked_description(self.output / name)
             yield pl.DataFrame(read_columns(self.output / name, "flow", list(_RECORD)), nan_to_null=True)
 
     def years(self) -> dict[str, Row]:
         if not self.flow:
             return {}
         name = table_file("annual", self.station)
-        try:
-            self.described(name)
-        except FileNotFoundError:
-            raise DataError(f"{self.output / name}: is missing; run its pipeline again") from None
+        checked_description(self.output / name)
         columns = read_columns(self.output / name, "annual", ("start", "volume", "uncertainty", "max"))
         starts = columns["start"].astype("datetime64[D]")
         return {str(start): {key: columns[key][i] for key in columns} for i, start in enumerate(starts)}

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from stageflow._arrays import Floats
+from stageflow._compare.changes import checked_description
 from stageflow._compare.display import has_changed, show
 from stageflow._compare.tables import Row
-from stageflow._errors import DataError
 from stageflow._flags import flag_names
 from stageflow._location import Location
 from stageflow._pipeline.execute import check_cancelled
@@ -23,8 +23,7 @@ from stageflow._report.record_plots import FLAG_WORDS
 from stageflow._report.thinning import COLUMNS, Outline
 from stageflow._series.totals import Columns
 from stageflow._store.results import scan, table_file
-from stageflow._store.schema import FORMAT
-from stageflow._store.tables import read_columns, read_description
+from stageflow._store.tables import read_columns
 from stageflow._time import iso, micros
 
 _LONGEST_SETTING = 400  # characters
@@ -67,8 +66,8 @@ def write_station_page(job: Job) -> Summary:
         return write_bare_page(job)
     station = job.station
     for name in (*job.flow_files, table_file("daily", station.id)):
-        _described(job.results / name)
-    made = _described(job.results / table_file("annual", station.id))
+        checked_description(job.results / name)
+    made = checked_description(job.results / table_file("annual", station.id))
     daily, annual, balance = (
         scan(job.results, table, [station.id]).collect() for table in ("daily", "annual", "balance")
     )
@@ -125,18 +124,6 @@ def write_station_page(job: Job) -> Summary:
     return summary
 
 
-def _described(file: Location) -> dict[str, Any]:
-    try:
-        found = read_description(file)
-    except FileNotFoundError:
-        found = {}
-    if not found:
-        raise DataError(f"{file}: is missing or damaged; run the pipeline again")
-    if found["format"] > FORMAT:
-        raise DataError(f"{file}: was written by a later stageflow; upgrade")
-    return found
-
-
 def _outline(job: Job) -> tuple[Outline, int, int]:
     """With the first and last times."""
     records = scan(job.results, "flow", [job.station.id]).select(pl.len()).collect().item()
@@ -177,12 +164,8 @@ def _setting(value: Any) -> str:
         text = f"{int(value[:-1]) / 3600:g}h"
     elif isinstance(value, list):
         text = "[" + ", ".join(map(_setting, value)) + "]"
+    elif isinstance(value, float):
+        text = f"{value:.10g}"
     else:
-        text = (
-            f"{value:.10g}"
-            if isinstance(value, float)
-            else value
-            if isinstance(value, str)
-            else json.dumps(value)
-        )
+        text = value if isinstance(value, str) else json.dumps(value)
     return text if len(text) <= _LONGEST_SETTING else f"{text[:_LONGEST_SETTING]}…"
