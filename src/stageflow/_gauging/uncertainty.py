@@ -9,15 +9,15 @@ from stageflow._gauging import annex_d, codes
 from stageflow._gauging.records import Record, Records
 from stageflow._gauging.section import next_with_velocity
 from stageflow._jit import inline, subroutine
+from stageflow._uncertainty import COVERAGE_FACTOR
 
-COVERAGE = 2.0
 _FEWEST_FOR_IVE = 10  # 9.5
 _FLOAT_WIDTH = _FLOAT_DEPTH = 1.0  # the example of 9.3.3
 
 
 @inline
 def _expanded(variance: float) -> float:
-    return COVERAGE * math.sqrt(variance)
+    return COVERAGE_FACTOR * math.sqrt(variance)
 
 
 @inline
@@ -39,8 +39,8 @@ def iso(verticals: Records, discharge: float, total: Record) -> None:
         points += weight * vertical["variance_points"]
         meter += weight * vertical["variance_meter"]
         exposure += weight * vertical["variance_exposure"]
-    total["iso_verticals"] = COVERAGE * annex_d.verticals(total["verticals"])
-    total["iso_instruments"] = COVERAGE * annex_d.INSTRUMENTS
+    total["iso_verticals"] = COVERAGE_FACTOR * annex_d.verticals(total["verticals"])
+    total["iso_instruments"] = COVERAGE_FACTOR * annex_d.INSTRUMENTS
     total["iso_width"], total["iso_depth"] = _expanded(width), _expanded(depth)
     total["iso_points"], total["iso_meter"] = _expanded(points), _expanded(meter)
     total["iso_exposure"] = _expanded(exposure)
@@ -51,7 +51,7 @@ def iso(verticals: Records, discharge: float, total: Record) -> None:
 def floats(velocity_variance: float, total: Record) -> None:
     """Formula 23"""
     count = total["verticals"]
-    total["iso_verticals"] = COVERAGE * annex_d.verticals(count)
+    total["iso_verticals"] = COVERAGE_FACTOR * annex_d.verticals(count)
     total["iso_width"] = _expanded(_FLOAT_WIDTH**2 / count)
     total["iso_depth"] = _expanded(_FLOAT_DEPTH**2 / count)
     total["iso_float"] = _expanded(velocity_variance / count)
