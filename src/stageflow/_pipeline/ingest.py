@@ -1,7 +1,6 @@
 """Stage files into the archive: read them all, then merge each station's years under the archive's lock."""
 
 import contextlib
-import os
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -43,7 +42,7 @@ class IngestSummary:
 
 
 def ingest_files(
-    files: Iterable[str | os.PathLike[str] | Location],
+    files: Iterable[Location],
     archive: Location,
     reading: Reading,
     station: str | None = None,
@@ -57,14 +56,14 @@ def ingest_files(
         raise ConfigError("the station's id is empty. Give an id, or leave the option out.")
     if not archive.remote and archive.path.is_file():
         raise ConfigError(f"{archive} is a file. Give the archive's folder.")
-    sources = [StageFile(Location.of(file), reading, station) for file in files]
+    sources = [StageFile(file, reading, station) for file in files]
     with contextlib.closing(Staging()) as staging:
         failed = {at: reason for at, it in enumerate(sources) if (reason := _stage(at, it, station, staging))}
         read = {at: source for at, source in enumerate(sources) if at not in failed}
         failed |= (
             _other_stations(read, station, archive)
             if also_called is None
-            else _strays(read, station, also_called)
+            else _unlisted_names(read, station, also_called)
         )
         read = {at: source for at, source in enumerate(sources) if at not in failed}
         staging.accept(read)
@@ -126,7 +125,7 @@ def _other_stations(sources: dict[int, StageFile], station: str | None, archive:
     }
 
 
-def _strays(
+def _unlisted_names(
     sources: dict[int, StageFile], station: str | None, also_called: Collection[str]
 ) -> dict[int, str]:
     return {
