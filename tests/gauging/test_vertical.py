@@ -202,3 +202,31 @@ def test_repeats_at_one_point_are_averaged():
     found = vertical(one_vertical(rows))
     assert found["velocity"] == approx(0.8)
     assert "REPEATED_POINT" in warnings_of(found)
+
+
+def three_verticals(points, wall_velocity=None, **columns):
+    """A rectangular channel 4 m wide and 1 m deep."""
+    inner = [(x, 1.0, point, velocity) for x in (1.0, 2.0, 3.0) for point, velocity in points.items()]
+    rows = [(0.0, 1.0, None, wall_velocity), *inner, (4.0, 1.0, None, wall_velocity)]
+    return pl.DataFrame(rows, ["distance", "depth", "point", "velocity"], orient="row").with_columns(
+        **columns
+    )
+
+
+def test_one_point_is_no_distribution():
+    found = sf.gauge(three_verticals({0.6: 1.0}), velocity_method="distribution").row(0, named=True)
+    assert found["discharge"] == approx(3.0) and "METHOD_NOT_APPLIED" in found["warnings"]
+
+
+def test_a_surface_coefficient_does_not_scale_another_methods_points():
+    table = three_verticals({0.0: 1.2, 0.6: 1.0}, factor=pl.when(pl.col("point") == 0).then(0.9))
+    assert sf.gauge(table)["discharge"][0] == approx(3.0)
+    assert sf.gauge(table, velocity_method="surface")["discharge"][0] == approx(3 * 1.2 * 0.9)
+
+
+def test_a_still_wall_is_an_edge_and_no_vertical():
+    assert sf.gauge(three_verticals({0.6: 1.0}, wall_velocity=0.0))["verticals"][0] == 3  # 7.1.2
+
+
+def test_a_short_exposure_given_as_an_option_warns():
+    assert "SHORT_EXPOSURE" in sf.gauge(three_verticals({0.6: 1.0}), exposure=10)["warnings"][0]

@@ -14,7 +14,8 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 _STAGE = re.compile(r"\b(indep|stage|level|height|head|gh|h)\b")
 _DISCHARGE = re.compile(r"\b(dep|discharge|flow|q)\b")
 _PLAIN_WORDS = re.compile(
-    rf"{_STAGE.pattern}|{_DISCHARGE.pattern}|\b(water|river|stream|gau?ge|rated|value|above|datum|in(?= \w))\b"
+    rf"{_STAGE.pattern}|{_DISCHARGE.pattern}|"
+    r"\b(water|river|stream|gau?ge|rated|value|above|datum|in(?= \w))\b"
 )
 _LENGTHS = {
     "m": r"m|metres?|meters?",

@@ -82,9 +82,11 @@ def recognise(filled: int, count: int) -> int:
 
 
 @inline
-def has_points_for(method: int, filled: int) -> bool:
+def has_points_for(method: int, filled: int, count: int) -> bool:
     if method == codes.DISTRIBUTION:
-        return filled not in (1 << AT_SURFACE, 1 << AT_BED)
+        return count >= _FEWEST_FOR_DISTRIBUTION or (
+            count > 1 and recognise(filled, count) == codes.NO_METHOD
+        )
     return bool(filled & _NEEDS[method] == _NEEDS[method])
 
 

@@ -36,7 +36,8 @@ def close_edge(channel: Records, position: int, inward: int) -> None:
     if measured(edge) and math.isnan(edge["edge_factor"]):
         if edge["depth"] > 0 and edge["velocity"] != 0 and math.isnan(edge["given_area"]):
             edge["warnings"] |= codes.NO_EDGE
-        if edge["depth"] != 0:
+        still_wall = edge["method"] == codes.GIVEN_MEAN and edge["velocity"] == 0
+        if edge["depth"] != 0 and not still_wall:
             return
     if not measured(edge):
         neighbour = channel[next_with_velocity(channel, position, inward)]

@@ -76,7 +76,8 @@ def _collect(rows: Records, vertical: Record, readings: Records, choices: Choice
         velocity = row["velocity"] * (1.0 if math.isnan(angle) else math.cos(math.radians(angle)))
         slowest, fastest = min(slowest, velocity), max(fastest, velocity)
         kinds |= 1 << _kind(row)
-        if row["exposure"] < _SHORTEST_EXPOSURE or row["travel_time"] < _SHORTEST_FLOAT_RUN:
+        exposure = _either(row["exposure"], choices.exposure if math.isnan(row["travel_time"]) else math.inf)
+        if exposure < _SHORTEST_EXPOSURE or row["travel_time"] < _SHORTEST_FLOAT_RUN:
             vertical["warnings"] |= codes.SHORT_EXPOSURE
         point = _either(row["point"], -1.0)
         if point != previous:
@@ -117,7 +118,7 @@ def _from_points(first: Record, vertical: Record, readings: Records, choices: Ch
     filled = profile.assign_slots(readings)
     method = profile.recognise(filled, len(readings))
     if choices.velocity_method != codes.NO_METHOD:
-        if profile.has_points_for(choices.velocity_method, filled):
+        if profile.has_points_for(choices.velocity_method, filled, len(readings)):
             method = choices.velocity_method
         else:
             vertical["warnings"] |= codes.METHOD_NOT_APPLIED
@@ -140,6 +141,17 @@ def _from_points(first: Record, vertical: Record, readings: Records, choices: Ch
         method, vertical["velocity"] = codes.ONE_POINT, readings[0]["velocity"]
         vertical["factor"] = 0.88 if under_ice and filled == 1 << profile.AT_HALF else math.nan
     vertical["method"] = method
+
+
+@inline
+def _is_unused_surface_coefficient(rows: Records, readings: Records) -> bool:
+    """Whether the factor stands only on a surface reading that was taken beside another method's points."""
+    if readings[0]["slot"] != profile.AT_SURFACE or readings[0]["used"] or len(readings) > 3:
+        return False
+    for position in range(len(rows)):
+        if rows[position]["point"] > readings[0]["point"] and not math.isnan(rows[position]["factor"]):
+            return False
+    return True
 
 
 @subroutine
@@ -214,6 +226,8 @@ def build(rows: Records, vertical: Record, store: Records, choices: Choices) -> 
         vertical["velocity"] = readings[0]["velocity"]
     elif kinds == 1 << codes.DISTRIBUTION:
         _from_points(first, vertical, readings, choices)
+        if _is_unused_surface_coefficient(rows, readings):
+            first["factor"] = math.nan
     elif kinds == 1 << codes.INTEGRATION:
         fault = _from_cycles(first, vertical, readings[0], spread)
     elif kinds == 1 << codes.FLOAT and len(readings) == 1:
