@@ -53,7 +53,7 @@ def fit(
         decimal=cast(Any, decimal),
     )
     if plot:
-        from stageflow._report.section import PICTURE_SUFFIXES, save
+        from stageflow._report.pictures import PICTURE_SUFFIXES, save
 
         if plot.suffix.lower() not in PICTURE_SUFFIXES:
             raise ConfigError(f"{plot}: end the name of the plot with .png, .svg or .pdf.")

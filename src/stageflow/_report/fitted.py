@@ -4,7 +4,7 @@ import polars as pl
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from stageflow._report.section import BLUE, GREY, RED
+from stageflow._report.pictures import BLUE, GREY, RED
 from stageflow._units import METRES_PER, discharge_factor
 
 

@@ -11,10 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from stageflow._errors import ConfigError
+from stageflow._report.pictures import AMBER, BLUE, GREY, PICTURE_SUFFIXES, RED, save
 from stageflow._store.names import folder_name
 
-PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
-BLUE, AMBER, RED, GREY = "#1f6fa8", "#e0a030", "#c0392b", "#666666"
 _WATER, _BED, _ICE = "#d4e8f5", "#6b5a45", "#b8c4cc"
 
 
@@ -91,15 +90,6 @@ def _draw_bed(axes: Axes, channel: pl.DataFrame) -> None:
     ):
         if rows.any():
             axes.vlines(distance[rows], ice[rows], depth[rows], BLUE, style, linewidth=0.8, label=label)
-
-
-def save(figure: Figure, path: Path) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path, dpi=130)
-    except OSError as problem:
-        reason = problem.strerror or problem
-        raise ConfigError(f"{path}: cannot write this file ({reason}). Choose another place.") from None
 
 
 def save_sections(gaugings: pl.DataFrame, verticals: pl.DataFrame, path: Path) -> None:
