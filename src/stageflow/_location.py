@@ -2,6 +2,7 @@
 
 import contextlib
 import glob
+import hashlib
 import os
 import posixpath
 import re
@@ -10,6 +11,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, NamedTuple
+
+from stageflow._errors import ConfigError
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+]+://")
 
@@ -63,6 +66,8 @@ class Location:
         if isinstance(place, Location):
             return place
         text = os.fspath(place).removeprefix("file://")
+        if not text:
+            raise ConfigError('a path is empty; give one, or "." for the working folder')
         if _URL.match(text):
             return cls(text.rstrip("/"))
         if base and base.remote and not Path(text).is_absolute():
@@ -165,6 +170,13 @@ class Location:
         with self._store() as (store, key):
             file: IO[bytes] = store.open(key, "rb")
             return file
+
+    def sha256(self) -> str:
+        with self.open() as file:
+            digest = hashlib.sha256()
+            while chunk := file.read(8 << 20):
+                digest.update(chunk)
+        return digest.hexdigest()
 
     def write_bytes(self, content: bytes, *, durable: bool = False) -> None:
         """Replace the file in one step. `durable` also waits until the disk has it."""

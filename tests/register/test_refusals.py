@@ -94,6 +94,7 @@ def test_an_output_in_the_archive(project, output):
         ({"station": "07"}, "no station '07'; did you mean '007'?"),
         ({"station": [7]}, "a station id is text"),
         ({"catchment": "Wend"}, "no station is in the catchment 'Wend'"),
+        ({"output": ""}, "a path is empty"),
         ({"workers": 0}, "workers must be at least 1"),
         ({}, "is absent or holds no Parquet files"),
     ],

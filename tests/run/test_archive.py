@@ -28,6 +28,8 @@ def _identity(project):
     [
         "007.parquet",
         "007/a.parquet",
+        "007/a.parquet.gzip",
+        "007/000000_0",
         "station=007/year=2020/x/part-0.snappy.parquet",
         "north/station=007/a.parquet",
     ],
@@ -47,6 +49,25 @@ def test_types(project, kind, time):
     flow = project.computed()
     assert flow.select("time", "stage").equals(THREE)
     assert flow["quality"].to_list() == ["1", None, "20"]
+
+
+def test_other_files_are_named_and_a_column_of_one_station_is_harmless(project):
+    project.store(THREE.with_columns(station=7, quality=pl.Series([1.0, math.nan, 2.5])))
+    project.store(THREE, "station=007/b.parquet.bak")
+    assert project.run().passed_over == ["station=007/b.parquet.bak"]
+    assert project.table()["quality"].to_list() == ["1", None, "2.5"]
+
+
+def test_a_column_that_an_ingested_year_gains_erases_nothing(project):
+    project.register(station("007", CRUMP + 'second_gauge = "tailwater"'))
+    project.store(readings("2020-01-01", [0.7], tailwater=[0.72], quality=["Good"]))
+    (project.folder / "a.csv").write_text("time,stage (m)\n2020-01-01T00:00Z,0.8\n")
+    (project.folder / "b.csv").write_text(
+        "time,stage (m),tailwater (m),quality\n2020-06-01T00:00Z,0.8,0.1,Fair\n"
+    )
+    sf.ingest([project.folder / "a.csv", project.folder / "b.csv"], project.archive, station="007")
+    rows = project.computed().select("discharge", "quality").rows()
+    assert rows == [(pytest.approx(7.023814), "Good"), (pytest.approx(7.989958), "Fair")]
 
 
 def test_legacy_timestamps(project):
@@ -120,6 +141,8 @@ def test_an_undeclared_second_gauge_is_named_and_unused(project):
         (THREE.select("time", tailwater="stage"), "has no stage column"),
         (THREE.drop("time"), "has no column 'time'"),
         (NAIVE, "set timezone"),
+        (THREE.with_columns(station=pl.Series(["bad", "bad", "other"])), "holds several stations"),
+        (THREE.with_columns(quality=pl.Series([["a"]] * 3)), "one value in each row"),
         (THREE.cast({"time": pl.Int64}), "not timestamps"),
         (THREE.cast({"stage": pl.String}), "not numbers"),
         (THREE.with_columns(pl.col("time").shift(-1)), "row 3 has no time"),

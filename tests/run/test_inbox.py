@@ -23,9 +23,18 @@ def test_each_delivery_is_taken_once(project, deliver):
     deliver("a.csv", (1, 70), (2, 80))
     assert project.run(dry_run=True).computed_records == 0
     assert project.run().inbox == {"files": 1, "added": 1, "revised": 1, "unchanged": 0}
+    deliver("b.csv", (0, 50), (1, 60))  # sent again, unchanged
     again = project.run()
     assert (again.inbox["files"], again.computed_records) == (0, 0)
     assert project.table()["discharge"].to_list() == pytest.approx([0.5, 0.7, 0.8])  # whatever [archive] says
+
+
+def test_an_inbox_that_is_not_there_is_a_warning(project, deliver):
+    deliver("a.csv", (0, 50))
+    assert project.run().warnings == []
+    (project.folder / "incoming").rename(project.folder / "elsewhere")
+    for result in (project.run(), sf.check(project.pipeline)):
+        assert f"there is no folder {project.folder / 'incoming'}" in result.warnings[0]
 
 
 def test_a_bad_file_fails_alone_every_night(project, deliver):

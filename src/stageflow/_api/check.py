@@ -2,6 +2,7 @@ import os
 from dataclasses import dataclass
 
 from stageflow._errors import ConfigError
+from stageflow._pipeline.inbox import absent_folders
 from stageflow._pipeline.network import unknown_links
 from stageflow._register.pipeline import Pipeline, load_pipeline
 from stageflow._register.station import Period
@@ -33,7 +34,9 @@ def check(pipeline: str | os.PathLike[str]) -> CheckReport:
     nonstandard = [f"{title}: {text}" for title, control in controls for text in control._nonstandard()]
     remarks = [f"{title}: {text}" for title, control in controls for text in control._remarks()]
     links = unknown_links(loaded.stations, loaded.stations)
-    return CheckReport(len(loaded.stations), nonstandard, [*remarks, *links, *_unmatched(loaded)])
+    return CheckReport(
+        len(loaded.stations), nonstandard, [*remarks, *links, *absent_folders(loaded), *_unmatched(loaded)]
+    )
 
 
 def _title(station: str, alternative: str, period: Period) -> str:

@@ -60,17 +60,21 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None] | None]:
 def print_table(headings: list[str], rows: list[list[str]], *, text_columns: int | None = None) -> None:
     """Columns after the first `text_columns` hold numbers, and are aligned to the right."""
     from rich import box
+    from rich.cells import cell_len
     from rich.table import Column, Table
 
     numbers = len(headings) if text_columns is None else text_columns
+    cells = zip(headings, *rows, strict=True)
+    words = [max((cell_len(word) for cell in column for word in cell.split()), default=0) for column in cells]
     columns = [
-        Column(name, justify="left" if n < numbers else "right", overflow="fold")
+        Column(name, justify="left" if n < numbers else "right", min_width=words[n])
         for n, name in enumerate(headings)
     ]
-    table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
+    table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for row in rows:
         table.add_row(*row)
     console = results()
+    console.width = max(console.width, sum(words) + 2 * len(words) - 2)  # rather too wide than a split word
     with console.capture() as captured:
-        console.print(table)
-    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+        console.print(table, crop=False)
+    print("\n".join(line.rstrip() for line in ["", *captured.get().splitlines(), ""]))

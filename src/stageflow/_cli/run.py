@@ -105,6 +105,7 @@ def _findings(summary: "RunSummary") -> Iterator[tuple[str, str]]:
             f"{one['station']} (last {one['last_reading'] or 'never'})" for one in summary.silent
         ],
         "In the archive but not in the register": summary.unregistered,
+        "Not named as Parquet, and so not read": summary.passed_over,
         "In the register but without readings": summary.without_data,
         "Second-gauge data that no control declares": summary.undeclared_second_gauge,
         "Using default uncertainties": summary.default_uncertainties,

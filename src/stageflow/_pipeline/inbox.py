@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 
 from stageflow._errors import ConfigError
 from stageflow._location import Location
@@ -12,11 +13,27 @@ from stageflow._register.reading import Reading
 from stageflow._store.results import STATE
 
 
-def _mark(file: Location, options: object) -> str:
+def _mark(file: Location, options: object, earlier: list[str]) -> list[str]:
+    """Digests of the file's stamp and of its content, each with the options. Empty if it cannot be read."""
     try:
-        return digest(file.stamp(), options)
+        stamp = digest(file.stamp(), options)
+        return earlier if earlier[:1] == [stamp] else [stamp, digest(file.sha256(), options)]
     except OSError:
-        return ""
+        return []
+
+
+def absent_folders(pipeline: Pipeline) -> list[str]:
+    """A warning for each pattern that can never match, where an empty inbox would pass for a quiet night."""
+    patterns = pipeline.inbox.files if pipeline.inbox else ()
+    folders = (
+        Location.of(re.split(r"[*?[]", pattern)[0] + "x", pipeline.source.parent).parent
+        for pattern in patterns
+    )
+    return [
+        f"{pipeline.source}: inbox.files: there is no folder {folder}; check its name and its mount"
+        for folder in folders
+        if not folder.remote and not folder.path.is_dir()
+    ]
 
 
 def take_inbox(pipeline: Pipeline, summary: RunSummary) -> None:
@@ -28,8 +45,10 @@ def take_inbox(pipeline: Pipeline, summary: RunSummary) -> None:
     memory, taken = pipeline.archive / STATE / f"inbox-{digest(str(pipeline.source))[:16]}.json", {}
     with contextlib.suppress(OSError, ValueError):
         taken = json.loads(memory.read_bytes())
-    marks = {file: _mark(file, (reading, inbox.station)) for file in pipeline.matches(inbox.files)}
-    waiting = [file for file, mark in marks.items() if taken.get(str(file)) != mark]
+    options = (reading, inbox.station)
+    marks = {file: _mark(file, options, taken.get(str(file), [])) for file in pipeline.matches(inbox.files)}
+    waiting = [file for file, mark in marks.items() if not mark or taken.get(str(file), [])[1:] != mark[1:]]
+    summary.warnings += absent_folders(pipeline)
     summary.inbox = {"files": len(waiting), "added": 0, "revised": 0, "unchanged": 0}
     if waiting and summary.dry_run:
         summary.warnings.append(

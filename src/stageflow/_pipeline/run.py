@@ -22,7 +22,7 @@ from stageflow._pipeline.orphans import remove_results
 from stageflow._pipeline.summary import RunSummary
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
-from stageflow._store.archive import Listing, list_archive
+from stageflow._store.archive import Listing, list_archive, sort_archive
 from stageflow._store.lock import writing
 from stageflow._store.results import listed
 from stageflow._store.schema import FORMAT
@@ -45,7 +45,8 @@ def run_pipeline(
     whole = selected is pipeline.stations
     run = Run(name, pipeline.archive, pipeline.archive_format, pipeline.output, whole, force, dry_run)
     summary = RunSummary(run.id, str(run.output), dry_run)
-    archive = _usable_archive(pipeline, pipeline.inbox is not None)
+    archive, summary.passed_over = sort_archive(pipeline.archive)
+    _refuse_if_lost(archive, pipeline)
     with contextlib.nullcontext() if dry_run else writing(run.output):
         statuses = _readable(run, state.read_statuses)
         with contextlib.nullcontext() if dry_run else _recorded(run, pipeline, selected, started, summary):
@@ -73,11 +74,10 @@ def _readable(run: Run | Pipeline, read: Callable[[Any], Any]) -> Any:
         ) from None
 
 
-def _usable_archive(pipeline: Pipeline, may_be_new: bool) -> dict[str, Listing]:
+def _refuse_if_lost(archive: dict[str, Listing], pipeline: Pipeline) -> None:
     """An archive that seems empty may be a lost mount, which must not pass for deleted readings."""
-    archive = list_archive(pipeline.archive)
     if not archive.keys().isdisjoint(pipeline.stations):
-        return archive
+        return
     found = "is absent or holds no Parquet files"
     if archive:
         found = f"holds no station of the register, only {', '.join(list(archive)[:5])}"
@@ -86,11 +86,10 @@ def _usable_archive(pipeline: Pipeline, may_be_new: bool) -> dict[str, Listing]:
             f"{pipeline.archive}: the archive {found}, yet {pipeline.output} holds results. "
             "Nothing was changed. Check its mount and its path; to start afresh, choose another output"
         )
-    if not archive and not may_be_new:
+    if not archive and pipeline.inbox is None:
         raise ConfigError(
             f"{pipeline.archive}: the archive {found}. Check its path, or fill it with `stageflow ingest`"
         )
-    return archive
 
 
 @contextlib.contextmanager

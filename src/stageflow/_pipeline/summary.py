@@ -28,6 +28,8 @@ class RunSummary:
     changes: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     """`station`, `file`, `action` (write or remove) and `reason`."""
     unregistered: list[str] = dataclasses.field(default_factory=list)
+    passed_over: list[str] = dataclasses.field(default_factory=list)
+    """Files in the archive's folders that were not read, since they are not named as Parquet."""
     without_data: list[str] = dataclasses.field(default_factory=list)
     default_uncertainties: list[str] = dataclasses.field(default_factory=list)
     undeclared_second_gauge: list[str] = dataclasses.field(default_factory=list)

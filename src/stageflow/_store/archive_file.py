@@ -35,6 +35,9 @@ class Labels:
         self.indexes: dict[str, int] = {}
 
     def codes(self, column: pa.Array) -> Codes:
+        if pa.types.is_floating(column.type):
+            values = numpy_of(column.cast(pa.float64()), np.float64)
+            return np.where(np.isnan(values), np.int32(-1), self.codes(column.cast(pa.string())))
         if not pa.types.is_dictionary(column.type):
             column = column.cast(pa.string()).dictionary_encode()
         texts = (
@@ -56,6 +59,7 @@ class ArchiveFile:
     def __init__(self, place: Location, size: int, settings: Archive, labels: Labels) -> None:
         self.place, self._size, self._settings, self._labels = place, size, settings, labels
         self.sha256 = ""  # of the bytes that `pieces` last read
+        self.ingested = False  # and whether `ingest` wrote them
 
     def pieces(self) -> Iterator[Piece]:
         """The rows in the order of the file."""
@@ -80,11 +84,8 @@ class ArchiveFile:
             self.sha256 = hashlib.sha256(content).hexdigest()
             yield pa.BufferReader(content)
             return
+        self.sha256 = self.place.sha256()
         with self.place.open() as file:
-            digest = hashlib.sha256()
-            while chunk := file.read(8 << 20):
-                digest.update(chunk)
-            self.sha256 = digest.hexdigest()
             yield file
 
     def _decoded(self, source: IO[bytes] | pa.NativeFile) -> Iterator[Piece]:
@@ -94,14 +95,18 @@ class ArchiveFile:
         file = pq.ParquetFile(
             source,
             metadata=footer,
-            read_dictionary=[names["quality"]] if "quality" in names else None,
+            read_dictionary=[names[role] for role in ("quality", "station") if role in names],
             buffer_size=0 if self._size <= _READ_WHOLE else 1 << 20,
             pre_buffer=False,
             coerce_int96_timestamp_unit="us",
             page_checksum_verification=True,
         )
-        held, row = None, 0
+        held, row, stations = None, 0, set()
         for batch in file.iter_batches(PIECE_ROWS, columns=list(names.values()), use_threads=False):
+            if "station" in names:
+                stations |= set(batch.column(names["station"]).unique().to_pylist()) - {None}
+                if len(stations) > 1:
+                    raise self._refusal("holds several stations; load it with `stageflow ingest`")
             column = batch.column(names["time"])
             piece = Piece(self._times(column, row), self._values(batch, names, settings.units))
             row += batch.num_rows
@@ -122,16 +127,19 @@ class ArchiveFile:
             raise self._refusal("holds results, not readings; move it out of the archive")
         if recorded.get("format", FORMAT) != FORMAT:
             raise self._refusal("was written by a later stageflow; upgrade")
+        self.ingested = bool(recorded)
         return Archive(path=self._settings.path, timezone="UTC") if recorded else self._settings
 
     def _names(self, schema: pa.Schema, wanted: Columns) -> dict[str, str]:
         """The file's name for each column that it has."""
         names = {}
-        for role, name in wanted:
+        for role, name in (*wanted, ("station", "station")):
             found = [own for own in schema.names if own == name]
             found = found or [own for own in schema.names if own.strip().casefold() == name.casefold()]
             if len(found) > 1:
                 raise self._refusal(f"has {len(found)} columns named {name!r}; keep one")
+            if found and pa.types.is_nested(kind := schema.field(found[0]).type):
+                raise self._refusal(f"its column {name!r} holds {kind}; give it one value in each row")
             if found:
                 names[role] = found[0]
         # A second gauge may have files of its own, but one with other numbers probably misnames its stage.

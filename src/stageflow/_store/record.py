@@ -1,7 +1,7 @@
 """One station's files in the archive, from which any span of time can be read in bounded memory."""
 
 import uuid
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -52,6 +52,14 @@ class _Spilled:
         return Piece(mapped.pop("time"), mapped).between(first, last)
 
 
+def _stated(piece: Piece) -> Iterator[Piece]:
+    """An ingested year has a column if any of its sources had. Its blanks must not overrule a user's file."""
+    for name, values in piece.columns.items():
+        blank = values < 0 if name == "quality" else np.isnan(values)
+        column = Piece(piece.time, {name: values})
+        yield column if name == "stage" else column.take(np.flatnonzero(~blank))
+
+
 class Record:
     """`scratch` gives a folder for the pieces of large files, which lasts as long as the record is used."""
 
@@ -85,14 +93,14 @@ class Record:
 
     def readings(self, first: int, last: int, gauges: Collection[str], second_gauge_max_gap: int) -> Readings:
         """The record from `first` to `last`, with those of its second gauges that are asked for."""
-        unwanted = set(SECOND_GAUGES) - set(gauges)
-        pieces = [
-            Piece(
-                piece.time, {name: values for name, values in piece.columns.items() if name not in unwanted}
+        unwanted, names = set(SECOND_GAUGES) - set(gauges), self.names_between(first, last)
+        found = [(self._files[name], piece) for name in names for piece in self._between(name, first, last)]
+        mixed, pieces = not all(file.ingested for file, _ in found), []
+        for file, whole in found:
+            piece = Piece(
+                whole.time, {key: values for key, values in whole.columns.items() if key not in unwanted}
             )
-            for name in self.names_between(first, last)
-            for piece in self._between(name, first, last)
-        ]
+            pieces += _stated(piece) if mixed and file.ingested else [piece]
         for name in [name for name in self._kept if self.surveys[name].last < first]:
             del self._kept[name]  # spans are asked for in order of time
             self._rows_kept -= self.surveys[name].rows
