@@ -138,3 +138,15 @@ def test_no_rows_still_gives_the_headings(cli, pipeline):
 def test_bad_requests(pipeline, options, words):
     with pytest.raises(sf.ConfigError, match=words):
         sf.export(pipeline, **{"table": "flow", **options})
+
+
+def test_export_spares_the_inbox_and_warns_of_stale_results(project, cli):
+    project.configure('[inbox]\nfiles = "in.csv"')
+    (project.folder / "in.csv").write_text("station,time,stage (m)\n007,2021-03-01T09:00Z,0.5\n")
+    project.run()
+    for name, words in (("in.csv", "one of the files to read"), ("out.parquet", "writes CSV")):
+        with pytest.raises(sf.ConfigError, match=words):
+            sf.export(project.pipeline, "flow", output=project.folder / name)
+    assert cli("export", project.pipeline, "--table", "flow").stderr == ""
+    project.register(project.stations.read_text().replace("5.0", "6.0"))
+    assert "results of 007 may be out of date" in cli("export", project.pipeline, "--table", "flow").stderr

@@ -158,3 +158,9 @@ def test_tokens_and_sentinels_are_missing_and_kept_in_quality(saved):
     table = sf.read_stage(saved("\n".join(["time,stage (ft)", *lines])), missing=[-1, "dud"])
     assert table["stage"].to_list() == [None] * 10 + [3.048]
     assert table["quality"].to_list() == [*marks, None, None]
+
+
+@pytest.mark.parametrize(("heading", "between"), [("date,time", ","), ("timestamp", " ")])
+def test_am_and_pm_in_a_column_of_their_own(saved, heading, between):
+    rows = [f"{time:%Y-%m-%d}{between}{time:%I:%M,%p},{stage}\n" for time, stage in EXPECTED]
+    assert readings(saved(f"{heading},AM/PM,stage (m)\n" + "".join(rows)), timezone="UTC") == EXPECTED

@@ -3,6 +3,7 @@
 import datetime as dt
 import io
 import os
+import warnings
 from collections.abc import Iterable, Iterator
 
 import polars as pl
@@ -11,7 +12,10 @@ from stageflow._api.arguments import spare_inputs
 from stageflow._errors import ConfigError, DataError
 from stageflow._location import Location
 from stageflow._model import as_moment
+from stageflow._pipeline.network import out_of_date
+from stageflow._pipeline.state import read_statuses
 from stageflow._register.pipeline import Pipeline, load_pipeline
+from stageflow._store.archive import list_archive
 from stageflow._store.csv import write_csv
 from stageflow._store.results import result_files, scan
 from stageflow._store.schema import TABLES
@@ -38,7 +42,8 @@ def export(
 
     Rows go by station and then by time, from `start` up to but not including `until`. Each is a time with its
     zone, or a date: midnight UTC for `flow`, and that water day for the other tables. With `units="us"`,
-    levels are in ft, discharges in ft3/s and volumes in ft3, and `annual` gains `runoff_in`.
+    levels are in ft, discharges in ft3/s and volumes in ft3, and `annual` gains `runoff_in`. Results that
+    a run would now change give a `UserWarning`.
     """
     if units.lower() not in ("si", "us"):
         raise ConfigError(f"--units must be si or us, not {units!r}")
@@ -48,12 +53,16 @@ def export(
             f"--from {start} is not before --until {until}, which is left out. Widen the period."
         )
     setup = load_pipeline(pipeline)
-    spare_inputs([output], [pipeline, str(setup.register)])
+    spare_inputs([output], [pipeline, *map(str, _inputs(setup))])
     _spare_folders(output, setup)
     chosen = list(setup.select(station)) if station else None
     files = result_files(setup.output, table, chosen)
     if not files:
         scan(setup.output, table, chosen)  # says so if nothing has been run
+    stale = out_of_date(setup, list_archive(setup.archive), read_statuses(setup.output))
+    if stale := [name for name in stale if chosen is None or name in chosen]:
+        named = ", ".join(stale[:10]) + " and more" * (len(stale) > 10)
+        warnings.warn(f"the results of {named} may be out of date; run the pipeline again", stacklevel=2)
 
     def frames() -> Iterator[pl.DataFrame]:
         yield pl.DataFrame(arrow_schema(table).empty_table())
@@ -72,6 +81,11 @@ def _bound(value: str | _Bound | None, option: str) -> _Bound | None:
         raise ConfigError(f"{option} {value}: {problem}") from None
     timed = len(value) > 10 if isinstance(value, str) else isinstance(value, dt.datetime)
     return moment if timed else moment.date()
+
+
+def _inputs(setup: Pipeline) -> list[Location]:
+    patterns = [pattern for part in (setup.inbox, setup.gaugings) if part for pattern in part.files]
+    return [setup.register, *setup.matches(patterns)]
 
 
 def _spare_folders(output: str | os.PathLike[str] | None, setup: Pipeline) -> None:

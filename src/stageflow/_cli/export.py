@@ -1,10 +1,11 @@
 """`stageflow export`."""
 
+import warnings
 from typing import Annotated
 
 import typer
 
-from stageflow._cli.console import note
+from stageflow._cli.console import note, warn
 from stageflow._cli.options import PipelineFile, SomeStations
 
 
@@ -24,7 +25,10 @@ def export(
     """Write a table of results as CSV."""
     from stageflow._api.export import export as write
 
-    rows = write(pipeline, table, station=station, start=start, until=until, units=units, output=output)
+    with warnings.catch_warnings(record=True) as caught:
+        rows = write(pipeline, table, station=station, start=start, until=until, units=units, output=output)
+    for warning in caught:
+        warn(str(warning.message))
     if output or not rows:
         note(f"Wrote {rows:,} rows" + f" to {output}" * bool(output) + ".")
     if units.lower() == "us":

@@ -10,7 +10,6 @@ from typing import Any
 
 from stageflow import __version__
 from stageflow._errors import ConfigError
-from stageflow._location import Stamp
 from stageflow._pipeline import state
 from stageflow._pipeline.balance import update_balances
 from stageflow._pipeline.digests import station_digest
@@ -143,10 +142,7 @@ def _update_stations(
     summary: RunSummary,
     progress: Progress | None,
 ) -> None:
-    results: dict[str, dict[str, Stamp]] = {}
-    for table in state.STATION_TABLES:
-        for name, files in listed(run.output, table).items():
-            results.setdefault(name, {}).update(files)
+    results = state.station_results(run.output)
     summary.stations = len(selected.keys() & archive.keys())
     summary.unregistered = [name for name in archive if name not in pipeline.stations] if run.whole else []
 

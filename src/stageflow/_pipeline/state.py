@@ -14,7 +14,7 @@ from stageflow._location import Location, Stamp
 from stageflow._pipeline.digests import digest
 from stageflow._store.archive import Listing
 from stageflow._store.names import folder_name, station_id
-from stageflow._store.results import STATE
+from stageflow._store.results import STATE, listed
 from stageflow._store.schema import FORMAT
 
 STATION_TABLES = ("flow", "daily", "annual")
@@ -39,6 +39,15 @@ def version(stamp: Stamp) -> list[int | str]:
 
 def fingerprint(configuration: str, inputs: Listing, results: dict[str, Stamp]) -> str:
     return digest(configuration, inputs, {name: version(stamp) for name, stamp in results.items()})
+
+
+def station_results(output: Location) -> dict[str, dict[str, Stamp]]:
+    """Each station's files in the STATION_TABLES."""
+    results: dict[str, dict[str, Stamp]] = {}
+    for table in STATION_TABLES:
+        for station, files in listed(output, table).items():
+            results.setdefault(station, {}).update(files)
+    return results
 
 
 def state_file(output: Location, station: str) -> Location:

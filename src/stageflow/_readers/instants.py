@@ -123,7 +123,11 @@ def _timed(frame: pl.DataFrame, micros: Integers) -> pl.DataFrame:
 def _cells(block: Block, layout: Layout) -> pl.Series:
     cells = block.cells[layout.time.index]
     if layout.clock:
-        return joined(cells, block.cells[layout.clock.index])
+        cells = joined(cells, block.cells[layout.clock.index])
+    if layout.half_day:
+        return trimmed(cells) + " " + trimmed(block.cells[layout.half_day.index]).str.replace_all(" ", "")
+    if layout.clock:
+        return cells
     if re.search("(?i)epoch|unix", layout.time.name) and not isinstance(cells.dtype, pl.Datetime):
         count = trimmed(cells).cast(pl.Float64, strict=False)
         # In milliseconds, any time since 1973 is a larger number than any time in seconds.

@@ -9,7 +9,7 @@ from stageflow._readers.columns import Column
 from stageflow._readers.dialects import Facts, facts_of
 from stageflow._readers.grid import Block, Grid
 from stageflow._readers.headings import describe, key
-from stageflow._readers.time_columns import time_columns
+from stageflow._readers.time_columns import half_day_column, time_columns
 from stageflow._readers.times import has_date
 from stageflow._register.reading import Reading
 from stageflow._store.merge_records import GAUGES
@@ -28,6 +28,7 @@ class Layout:
     last_heading_row: int
     time: Column
     clock: Column | None
+    half_day: Column | None
 
     def first(self, *roles: str) -> Column | None:
         return next((column for role in roles for column in self.columns if column.says.role == role), None)
@@ -57,7 +58,7 @@ def layout_of(grid: Grid, first: Block, reading: Reading) -> Layout:
         for at, name in enumerate(grid.headings)
     ]
     time, clock = time_columns(grid, columns, first, reading)
-    return Layout(facts, columns, lead[-1][0] if lead else 0, time, clock)
+    return Layout(facts, columns, lead[-1][0] if lead else 0, time, clock, half_day_column(columns, first))
 
 
 def _refuse_rows_in_title(grid: Grid) -> None:

@@ -34,7 +34,8 @@ def require_clock(frame: pl.DataFrame, times: Times, grid: Grid, layout: Layout)
     ):
         raise DataError(
             f"{grid.source}: {layout.time.name!r} has dates but no time of day, and several levels for "
-            "each date. Export the times too, or give the column that holds them the heading 'time'."
+            "each date. Export the times too, or head the column that holds them 'time', "
+            "and write them as 09:00 or 0900."
         )
 
 

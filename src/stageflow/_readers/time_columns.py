@@ -13,6 +13,7 @@ from stageflow._readers.times import DAY_NUMBERS, has_date, is_day_number
 from stageflow._register.reading import Reading
 
 _CLOCK = re.compile(rf"(?i){dates.CLOCK}\s*(?:{dates.ZONE})?")
+_HALF = re.compile(r"(?i)[ap]\.? ?m\.?")
 
 
 def _all(test: Callable[[str], object], cells: pl.Series) -> bool:
@@ -33,6 +34,13 @@ def _shape(cells: pl.Series) -> str:
         return "midnight" if all(re.search(r"[T ]0?0:00(:00)?$", text) for text in dated) else "moment"
     return (
         "clock" if timed or any(re.fullmatch(r"\d{1,6}|\d\d?\.\d\d(\.\d\d)?", text) for text in texts) else ""
+    )
+
+
+def half_day_column(columns: list[Column], first: Block) -> Column | None:
+    """The column of AM and PM, where a 12-hour clock has one."""
+    return next(
+        (it for it in columns if not it.says.role and _all(_HALF.fullmatch, first.cells[it.index])), None
     )
 
 

@@ -9,11 +9,10 @@ from typing import Any
 
 from stageflow._compare.gaugings import load_gaugings
 from stageflow._errors import ConfigError
-from stageflow._location import Location, Stamp
+from stageflow._location import Location
 from stageflow._pipeline import state
-from stageflow._pipeline.digests import station_digest
 from stageflow._pipeline.execute import Executor, Failure
-from stageflow._pipeline.network import newest_reading, silent_stations
+from stageflow._pipeline.network import newest_reading, out_of_date, silent_stations
 from stageflow._register.pipeline import OUTPUT_FOLDERS, Pipeline
 from stageflow._register.station import Station
 from stageflow._report import attention, site
@@ -59,22 +58,20 @@ class _Network:
             )
         self.archive, self.gauged = list_archive(pipeline.archive), load_gaugings(pipeline)
         self.comparisons = Comparisons(pipeline, self.archive, self.gauged, self.files["flow"])
+        self.out_of_date = set(out_of_date(pipeline, self.archive, self.statuses))
         silent = silent_stations(pipeline, pipeline.stations, self.statuses)
         self.silent = {one["station"]: one["last_reading"] for one in silent}
 
     def findings(self, station: Station) -> Iterator[Finding]:
         name, status = station.id, self.statuses.get(station.id, state.Status())
-        results: dict[str, Stamp] = {}
-        for table in self.files.values():
-            results |= table.get(name, {})
-        configuration = station_digest(station, self.pipeline.archive_format)
+        results = any(name in table for table in self.files.values())
         if name in self.failures:
             kept = " Its results are from an earlier run." if results else ""
             yield Finding(ACT, f"Its last run failed: {self.failures[name]}.{kept}")
         elif not results:
             why = "run the pipeline" if name in self.archive else "the archive has no readings for it"
             yield Finding(ACT if name in self.archive else CHECK, f"It has no results: {why}.")
-        elif status.fingerprint != state.fingerprint(configuration, self.archive.get(name, {}), results):
+        elif name in self.out_of_date:
             changed = "its readings, its settings or stageflow changed after they were computed"
             yield Finding(ACT, f"Its results may be out of date: {changed}. Run the pipeline again.")
         if name in self.silent:

@@ -26,6 +26,8 @@ def write_csv(
 
     The header comes from the first frame, which may be empty. A file appears whole or not at all.
     """
+    if str(output).lower().endswith((".parquet", ".xlsx", ".xls")):
+        raise ConfigError(f"{output}: this command writes CSV. End the name with .csv.")
     rows = 0
 
     def pieces() -> Iterator[bytes]:
@@ -40,7 +42,7 @@ def write_csv(
                 )
                 yield text.encode()
 
-    if output is None:
+    if output is None or str(output) in ("-", "/dev/stdout"):
         _to_standard_output(pieces())
     elif Path(str(output)).is_char_device() or Path(str(output)).is_fifo():
         with Path(str(output)).open("wb") as device:

@@ -95,7 +95,8 @@ class Record:
         """The record from `first` to `last`, with those of its second gauges that are asked for."""
         unwanted, names = set(SECOND_GAUGES) - set(gauges), self.names_between(first, last)
         found = [(self._files[name], piece) for name in names for piece in self._between(name, first, last)]
-        mixed, pieces = not all(file.ingested for file, _ in found), []
+        mixed = not all(file.ingested for file, _ in found)
+        pieces: list[Piece] = []
         for file, whole in found:
             piece = Piece(
                 whole.time, {key: values for key, values in whole.columns.items() if key not in unwanted}
