@@ -83,6 +83,13 @@ def test_scaling_with_records_and_workers(scratch, figure):
     )
 
 
+def test_workers_on_files_of_one_year(scratch, figure):
+    pipeline = write_network(scratch, STATIONS, YEARS, "year")
+    one, two = best_of(2, lambda: run_afresh(pipeline, 1), lambda: run_afresh(pipeline, 2))
+    measured = f"{one.seconds / two.seconds:.2f}x (against {one.seconds:.1f} s, {one.megabytes:.0f} MB)"
+    figure("two workers against one, a file per station-year", measured)
+
+
 @pytest.mark.parametrize("order", ["sorted", "shuffled"])
 def test_fifty_million_rows_in_one_file(scratch, figure, order):
     """One-minute stage, in a single row group."""

@@ -2,14 +2,12 @@
 
 import contextlib
 import datetime as dt
-import json
 import time
 import uuid
 from collections.abc import Callable, Iterator
-from typing import Any
 
-from stageflow import __version__
 from stageflow._errors import ConfigError
+from stageflow._location import Location
 from stageflow._pipeline import state
 from stageflow._pipeline.balance import update_balances
 from stageflow._pipeline.digests import station_digest
@@ -18,15 +16,14 @@ from stageflow._pipeline.inbox import take_inbox
 from stageflow._pipeline.jobs import Outcome, Run, StationJob, perform
 from stageflow._pipeline.network import tally
 from stageflow._pipeline.orphans import remove_results
+from stageflow._pipeline.run_record import recorded
 from stageflow._pipeline.summary import RunSummary
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
 from stageflow._store.archive import Listing, list_archive, sort_archive
 from stageflow._store.lock import writing
 from stageflow._store.results import listed
-from stageflow._store.schema import FORMAT
 from stageflow._store.scratch import sweep
-from stageflow._time import iso
 
 Progress = Callable[[int, int], None]
 
@@ -46,31 +43,35 @@ def run_pipeline(
     summary = RunSummary(run.id, str(run.output), dry_run)
     archive, summary.passed_over = sort_archive(pipeline.archive)
     _refuse_if_lost(archive, pipeline)
-    with contextlib.nullcontext() if dry_run else writing(run.output):
-        statuses = _readable(run, state.read_statuses)
-        with contextlib.nullcontext() if dry_run else _recorded(run, pipeline, selected, started, summary):
-            take_inbox(pipeline, summary)
-            if summary.inbox and summary.inbox["files"] and not dry_run:
-                archive = list_archive(pipeline.archive)
-            try:
-                _update_stations(run, pipeline, selected, archive, statuses, pool, summary, progress)
-                update_balances(run, pipeline.stations, selected, pool, summary)
-            except OSError as problem:
-                summary.failed.append(
-                    {"station": None, "reason": f"{run.output}: {problem}; mend it and run again"}
-                )
-            tally(summary, pipeline, selected, statuses)
-            summary.seconds = time.perf_counter() - clock
+    with contextlib.ExitStack() as held:
+        if not dry_run:
+            held.enter_context(writing(run.output))
+        with _reading(run.output):
+            statuses = state.read_statuses(run.output)
+        if not dry_run:
+            sweep(run.output)
+            held.callback(sweep, run.output)
+            held.enter_context(recorded(run, pipeline, selected, started, summary))
+        take_inbox(pipeline, summary)
+        if summary.inbox and summary.inbox["files"] and not dry_run:
+            archive = list_archive(pipeline.archive)
+        try:
+            _update_stations(run, pipeline, selected, archive, statuses, pool, summary, progress)
+            update_balances(run, pipeline.stations, selected, pool, summary)
+        except OSError as problem:
+            reason = f"{run.output}: {problem}; mend it and run again"
+            summary.failed.append({"station": None, "reason": reason})
+        tally(summary, pipeline, selected, statuses)
+        summary.seconds = time.perf_counter() - clock
     return summary
 
 
-def _readable(run: Run | Pipeline, read: Callable[[Any], Any]) -> Any:
+@contextlib.contextmanager
+def _reading(output: Location) -> Iterator[None]:
     try:
-        return read(run.output)
+        yield
     except OSError as problem:
-        raise ConfigError(
-            f"{run.output}: cannot read the output ({problem}); check its name and access"
-        ) from None
+        raise ConfigError(f"{output}: cannot read the output ({problem}); check its access") from None
 
 
 def _refuse_if_lost(archive: dict[str, Listing], pipeline: Pipeline) -> None:
@@ -80,7 +81,9 @@ def _refuse_if_lost(archive: dict[str, Listing], pipeline: Pipeline) -> None:
     found = "is absent or holds no Parquet files"
     if archive:
         found = f"holds no station of the register, only {', '.join(list(archive)[:5])}"
-    if _readable(pipeline, lambda output: listed(output, "flow")):
+    with _reading(pipeline.output):
+        has_results = bool(listed(pipeline.output, "flow"))
+    if has_results:
         raise ConfigError(
             f"{pipeline.archive}: the archive {found}, yet {pipeline.output} holds results. "
             "Nothing was changed. Check its mount and its path; to start afresh, choose another output"
@@ -89,47 +92,6 @@ def _refuse_if_lost(archive: dict[str, Listing], pipeline: Pipeline) -> None:
         raise ConfigError(
             f"{pipeline.archive}: the archive {found}. Check its path, or fill it with `stageflow ingest`"
         )
-
-
-@contextlib.contextmanager
-def _recorded(
-    run: Run, pipeline: Pipeline, selected: Register, started: dt.datetime, summary: RunSummary
-) -> Iterator[None]:
-    """The record is written first too, so that a killed run has one, with the status `started`."""
-    file = run.output / "runs" / f"{run.id}.json"
-    record = {
-        "format": FORMAT,
-        "version": __version__,
-        "started": iso(started),
-        "pipeline": str(pipeline.source),
-        "register": str(pipeline.register),
-        "archive": str(pipeline.archive),
-        "selected": None if run.whole else list(selected),
-        "force": run.force,
-    }
-
-    def write(status: str) -> None:
-        file.write_bytes(json.dumps({"status": status, **record, **summary.to_dict()}).encode() + b"\n")
-
-    sweep(run.output)
-    try:
-        write("started")
-    except OSError as problem:
-        raise ConfigError(
-            f"{run.output}: cannot write here ({problem}); free some space or mend the access"
-        ) from None
-    status = "interrupted"
-    try:
-        yield
-        status = "finished"
-    finally:
-        sweep(run.output)
-        try:
-            write(status)
-        except OSError as problem:
-            summary.failed.append(
-                {"station": None, "reason": f"{file}: cannot write the run's record ({problem})"}
-            )
 
 
 def _update_stations(

@@ -6,6 +6,7 @@ The state is only ever an aid: if it is lost or damaged, the station is computed
 """
 
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -41,13 +42,17 @@ def fingerprint(configuration: str, inputs: Listing, results: dict[str, Stamp]) 
     return digest(configuration, inputs, {name: version(stamp) for name, stamp in results.items()})
 
 
-def station_results(output: Location) -> dict[str, dict[str, Stamp]]:
+def station_results(output: Location, stations: Iterable[str] | None = None) -> dict[str, dict[str, Stamp]]:
     """Each station's files in the STATION_TABLES."""
     results: dict[str, dict[str, Stamp]] = {}
     for table in STATION_TABLES:
-        for station, files in listed(output, table).items():
+        for station, files in listed(output, table, stations).items():
             results.setdefault(station, {}).update(files)
     return results
+
+
+def results_of(output: Location, station: str) -> dict[str, Stamp]:
+    return station_results(output, [station]).get(station, {})
 
 
 def state_file(output: Location, station: str) -> Location:

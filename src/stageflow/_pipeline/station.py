@@ -6,18 +6,18 @@ The state is written last. It names the exact files, so after a kill the next ru
 
 import dataclasses
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xxhash
 
 from stageflow._errors import DataError
-from stageflow._location import Stamp
 from stageflow._pipeline import state, windows
 from stageflow._pipeline.digests import configuration_digests, digest, reading_digest, station_digest
 from stageflow._pipeline.execute import check_cancelled
 from stageflow._pipeline.jobs import Outcome, StationJob, change
+from stageflow._pipeline.memory import Memory, Part
 from stageflow._pipeline.orphans import remove_results
 from stageflow._pipeline.provenance import station_provenance
 from stageflow._series.days import daily_totals
@@ -25,26 +25,12 @@ from stageflow._series.rated import flag_counts, rate
 from stageflow._series.readings import Readings
 from stageflow._series.totals import Columns, Totals, annual_columns, daily_columns
 from stageflow._store.lock import LOCK_NAME
-from stageflow._store.record import Record, Survey
-from stageflow._store.results import listed, table_file
+from stageflow._store.record import Record
+from stageflow._store.results import table_file
 from stageflow._store.scratch import Scratch
 from stageflow._store.tables import read_columns, write_table
 
-
-@dataclasses.dataclass(frozen=True)
-class Part:
-    """What is remembered of a computed window."""
-
-    bounds: list[int]
-    loaded: list[int]  # the first and last times read for it
-    inputs: str  # digests: of the files, of the readings taken from them, and of the configuration
-    readings: str
-    configuration: dict[str, str]
-    records: int
-    duplicates: int
-    last_reading: int | None
-    flags: dict[str, int] = dataclasses.field(default_factory=dict)
-    years: dict[str, list[Any]] = dataclasses.field(default_factory=dict)
+_ALTERED = "a result file is missing or was altered"
 
 
 def update_station(job: StationJob) -> Outcome:
@@ -65,22 +51,20 @@ class _Update:
     def __init__(self, job: StationJob, scratch: Scratch) -> None:
         self.job, self.run, self.station, self.scratch = job, job.run, job.station, scratch
         self.record = Record(self.run.archive, self.run.archive_format, job.listing, scratch)
-        self.reading = reading_digest(self.run.archive_format)
-        self.known = {} if self.run.force else state.read_details(self.run.output, self.station.id)
-        self.existing = self._listed()
-        self.daily_file, self.annual_file = (
-            table_file(table, self.station.id) for table in ("daily", "annual")
-        )
+        self.decoding = reading_digest(self.run.archive_format)
+        self.known = Memory() if self.run.force else Memory.recall(self.run.output, self.station.id)
+        self.existing = state.results_of(self.run.output, self.station.id)
+        self.daily_file = table_file("daily", self.station.id)
+        self.annual_file = table_file("annual", self.station.id)
         self.reasons: dict[str, str] = {}  # by the name of each file to write
         self.drafts: dict[str, Path] = {}
-        self.days: list[Columns] = []
+        self.days: list[Columns] = []  # of the windows that were computed
 
     def outcome(self) -> Outcome:
-        known_files = self.known["files"] if self.known.get("reading") == self.reading else {}
-        self.record.survey({name: Survey(**fields) for name, fields in known_files.items()})
+        station = self.station.id
+        self.record.survey(self.known.files if self.known.decoding == self.decoding else {})
         cuts = {
-            table_file("flow", self.station.id, one.name): one
-            for one in windows.cut(self.record.surveys.values())
+            table_file("flow", station, one.name): one for one in windows.cut(self.record.surveys.values())
         }
         parts = {name: self._part(name, window) for name, window in cuts.items()}
         computed = sum(parts[name].records for name in self.reasons)
@@ -88,120 +72,78 @@ class _Update:
             self._aggregate(parts, cuts)
 
         check_cancelled()
-        wanted = {*parts, self.daily_file, self.annual_file} if parts else set()
-        orphans = [name for name in self.existing if name not in wanted]
         for name, draft in self.drafts.items():
             (self.run.output / name).install(draft)
-        changes = [change(self.station.id, name, "write", reason) for name, reason in self.reasons.items()]
-        changes += remove_results(
-            self.run, self.station.id, orphans, "its readings are gone or in another file"
-        )
+        changes = [change(station, name, "write", reason) for name, reason in self.reasons.items()]
+        wanted = {*parts, self.daily_file, self.annual_file} if parts else set()
+        orphans = [name for name in self.existing if name not in wanted]
+        changes += remove_results(self.run, station, orphans, "its readings are gone or in another file")
         return Outcome(self._remember(parts), computed, changes)
-
-    def _listed(self) -> dict[str, Stamp]:
-        tables = (listed(self.run.output, table, self.station.id) for table in state.STATION_TABLES)
-        return {name: stamp for table in tables for name, stamp in table.get(self.station.id, {}).items()}
-
-    def _intact(self, name: str) -> bool:
-        return name in self.existing and self.known.get("results", {}).get(name) == state.version(
-            self.existing[name]
-        )
-
-    def _why_stale(self, name: str, window: windows.Window, old: Part | None) -> str | None:
-        """Any reason but a change of readings, which takes reading them to tell."""
-        if old is None:
-            return "forced" if self.run.force else "new readings"
-        if not (self._intact(name) and self._intact(self.daily_file)):
-            return "a result file is missing or was altered"
-        if old.bounds != [window.start, window.end]:
-            return "its span of time changed"
-        now = configuration_digests(self.station, *old.loaded)
-        return next((reason for reason in now if now[reason] != old.configuration.get(reason)), None)
 
     def _part(self, name: str, window: windows.Window) -> Part:
         """Compute the window if it is stale."""
         check_cancelled()
-        names = self.record.names_between(*window.reach(self.station))
-        inputs = digest(self.reading, [(one, self.record.surveys[one].sha256) for one in names])
-        same_format = self.known.get("fields") == [field.name for field in dataclasses.fields(Part)]
-        old = Part(**self.known["parts"][name]) if same_format and name in self.known["parts"] else None
-        reason = self._why_stale(name, window, old)
-        if old and not reason and old.inputs == inputs:
+        files = self.record.names_between(*window.reach(self.station))
+        inputs = digest(self.decoding, [(file, self.record.surveys[file].sha256) for file in files])
+        old, reason = self.known.parts.get(name), None
+        if old is None:
+            reason = "forced" if self.run.force else "new readings"
+        elif not all(self.known.intact(file, self.existing) for file in (name, self.daily_file)):
+            reason = _ALTERED
+        elif not (reason := old.why_stale(self.station, window)) and old.inputs == inputs:
             return old
 
         readings = window.read(self.station, self.record)
-        rows, first, last = (
-            readings.rows(window.start, window.end),
-            int(readings.time[0]),
-            int(readings.time[-1]),
-        )
-        part = Part(
-            bounds=[window.start, window.end],
-            loaded=[first, last],
-            inputs=inputs,
-            readings=_readings_digest(readings),
-            configuration=configuration_digests(self.station, first, last),
-            records=rows.stop - rows.start,
-            duplicates=int(
-                np.count_nonzero((readings.overruled >= window.start) & (readings.overruled < window.end))
-            ),
-            last_reading=_last_reading(readings, rows),
-        )
+        part = Part.of(self.station, window, readings, inputs)
         if old and not reason and old.readings == part.readings:
             return dataclasses.replace(part, flags=old.flags, years=old.years)
         self.reasons[name] = reason or "readings changed"
-        return part if self.run.dry_run else self._compute(name, window, readings, part, names)
+        return part if self.run.dry_run else self._compute(name, window, readings, part, files)
 
     def _compute(
-        self, name: str, window: windows.Window, readings: Readings, part: Part, inputs: list[str]
+        self, name: str, window: windows.Window, readings: Readings, part: Part, files: list[str]
     ) -> Part:
         rated, rows = rate(self.station, readings), readings.rows(window.start, window.end)
         totals = daily_totals(self.station, rated, window.days(self.station, part.loaded[1]))
         self.days.append(daily_columns(self.station, totals))
-        flow = rated.flow
-        with np.errstate(over="ignore"):
-            columns: dict[str, Any] = {
-                "time": readings.time[rows],
-                "stage": rated.stage[rows],
-                "discharge": flow.discharge[rows],
-                "uncertainty": flow.uncertainty[rows].astype(np.float32),
-                "flags": flow.flags[rows],
-                "quality": None if readings.quality is None else readings.quality[rows],
-            }
-        provenance = station_provenance(self.run, self.station, self.record, inputs, *part.loaded)
-        write_table(self._draft(name), "flow", self.station.id, columns, provenance, readings.labels)
+        columns = {
+            "time": readings.time[rows],
+            "stage": rated.stage[rows],
+            "discharge": rated.flow.discharge[rows],
+            "uncertainty": rated.flow.uncertainty[rows],
+            "flags": rated.flow.flags[rows],
+            "quality": None if readings.quality is None else readings.quality[rows],
+        }
+        provenance = station_provenance(self.run, self.station, self.record, files, *part.loaded)
+        self._draft(name, columns, provenance, readings.labels)
         years = totals.by_year(self.station.year_start_month).as_json()
-        return dataclasses.replace(part, flags=flag_counts(flow.flags[rows]), years=years)
+        return dataclasses.replace(part, flags=flag_counts(rated.flow.flags[rows]), years=years)
 
-    def _draft(self, name: str) -> Path:
-        self.drafts[name] = self.scratch() / f"{len(self.drafts)}.draft"
-        return self.drafts[name]
+    def _draft(
+        self, name: str, columns: Mapping[str, Any], provenance: dict[str, Any], labels: Sequence[str] = ()
+    ) -> None:
+        draft = self.drafts[name] = self.scratch() / f"{len(self.drafts)}.draft"
+        write_table(draft, name.partition("/")[0], self.station.id, columns, provenance, labels)
 
     def _aggregate(self, parts: dict[str, Part], cuts: dict[str, windows.Window]) -> None:
-        kept = [
-            cuts[name].days(self.station, parts[name].loaded[1]) for name in parts if name not in self.reasons
-        ]
-        if self.reasons or parts.keys() != self.known["parts"].keys():
+        left_alone = [name for name in parts if name not in self.reasons]
+        if self.reasons or parts.keys() != self.known.parts.keys():
             self.reasons[self.daily_file] = self.reasons[self.annual_file] = "its flows changed"
-        elif self.known["configuration"] != self.job.configuration and self.known["annual"] != self._annual(
-            parts
-        ):
+        elif self.known.annual != self._annual_digest(parts):
             self.reasons[self.annual_file] = "the station's settings changed"
-        elif not self._intact(self.annual_file):
-            self.reasons[self.annual_file] = "a result file is missing or was altered"
+        elif not self.known.intact(self.annual_file, self.existing):
+            self.reasons[self.annual_file] = _ALTERED
         if self.run.dry_run or self.annual_file not in self.reasons:
             return
 
         provenance = station_provenance(self.run, self.station, self.record, self.record.surveys)
         if self.daily_file in self.reasons:
-            write_table(
-                self._draft(self.daily_file), "daily", self.station.id, self._spliced(kept), provenance
-            )
+            kept = [cuts[name].days(self.station, parts[name].loaded[1]) for name in left_alone]
+            self._draft(self.daily_file, self._spliced(kept), provenance)
         years = Totals.joined([part.years for part in parts.values()]).by_year(self.station.year_start_month)
-        columns = annual_columns(self.station, years)
-        write_table(self._draft(self.annual_file), "annual", self.station.id, columns, provenance)
+        self._draft(self.annual_file, annual_columns(self.station, years), provenance)
 
-    def _annual(self, parts: dict[str, Part]) -> str:
+    def _annual_digest(self, parts: dict[str, Part]) -> str:
         """What `annual` depends on beyond the windows: the area, and which of them share a control."""
         spans = [part.loaded for part in parts.values()] or [[0, 0]]
         return digest(self.station.area_km2, configuration_digests(self.station, spans[0][0], spans[-1][1]))
@@ -211,54 +153,28 @@ class _Update:
         pieces = self.days
         if kept:
             old = read_columns(self.run.output / self.daily_file, "daily")
-            rows = np.concatenate(
-                [np.arange(*np.searchsorted(old["date"], [days.start, days.stop])) for days in kept]
-            )
+            spans = np.searchsorted(old["date"], [(days.start, days.stop) for days in kept])
+            rows = np.concatenate([np.arange(first, end) for first, end in spans])
             pieces = [*pieces, {name: values[rows] for name, values in old.items()}]
         order = np.argsort(np.concatenate([piece["date"] for piece in pieces]), kind="stable")
         return {name: np.concatenate([piece[name] for piece in pieces])[order] for name in pieces[0]}
 
     def _remember(self, parts: dict[str, Part]) -> state.Status:
-        results = self._listed()
-        surveys = self.record.surveys
-        undeclared = (
-            set(one.gauges) - self.station.second_gauges(one.first, one.last) for one in surveys.values()
-        )
+        results, surveys = state.results_of(self.run.output, self.station.id), self.record.surveys
+        undeclared: set[str] = set()
+        for survey in surveys.values():
+            undeclared |= set(survey.gauges) - self.station.second_gauges(survey.first, survey.last)
+        lasts = [part.last_reading for part in parts.values() if part.last_reading is not None]
         status = state.Status(
             fingerprint=state.fingerprint(self.job.configuration, self.job.listing, results),
             records=sum(part.records for part in parts.values()),
             flags=dict(sum((Counter(part.flags) for part in parts.values()), Counter[str]())),
             duplicates=sum(part.duplicates for part in parts.values()),
-            last_reading=max(
-                (one.last_reading for one in parts.values() if one.last_reading is not None), default=None
-            ),
-            undeclared=sorted(set[str]().union(*undeclared)),
+            last_reading=max(lasts, default=None),
+            undeclared=sorted(undeclared),
         )
-        details = {
-            "configuration": self.job.configuration,
-            "reading": self.reading,
-            "annual": self._annual(parts),
-            "fields": [field.name for field in dataclasses.fields(Part)],
-            "files": {name: vars(survey) for name, survey in surveys.items()},
-            "parts": {name: vars(part) for name, part in parts.items()},
-            "results": {name: state.version(stamp) for name, stamp in results.items()},
-        }
         if not self.run.dry_run:
-            state.write_state(self.run.output, self.station.id, status, details)
+            versions = {name: state.version(stamp) for name, stamp in results.items()}
+            memory = Memory(self.decoding, self._annual_digest(parts), surveys, parts, versions)
+            memory.keep(self.run.output, self.station.id, status)
         return status
-
-
-def _readings_digest(readings: Readings) -> str:
-    hashed = xxhash.xxh3_128(" ".join(readings.seconds).encode())
-    columns = [readings.time, readings.stage, *readings.seconds.values()]
-    if readings.quality is not None:  # an index depends on which files were read first; its text does not
-        labels = [xxhash.xxh3_64_intdigest(label.encode()) for label in readings.labels]
-        columns.append(np.array([*labels, 0], np.uint64)[readings.quality])
-    for column in columns:
-        hashed.update(np.ascontiguousarray(column).data)
-    return hashed.hexdigest()
-
-
-def _last_reading(readings: Readings, rows: slice) -> int | None:
-    present = ~np.isnan(readings.stage[rows])
-    return int(readings.time[rows.stop - 1 - np.argmax(present[::-1])]) if present.any() else None
