@@ -16,7 +16,7 @@ lint: .venv/with-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/with-bench  ## Needs an idle machine with 5 GB of free disk
+bench: .venv/with-bench  ## Half an hour, on an idle machine with a few gigabytes of free disk
 	$(BIN)/pytest benchmarks -q --benchmark-quiet
 
 $(BIN)/python:

@@ -54,7 +54,7 @@ def _register_entry(station: int, control: dict, years: int) -> str:
 
 
 def record(station: int, years: int, tailwater: bool = False, seed: int = 0) -> pl.DataFrame:
-    """Stage to the millimetre. With a tailwater, the weir drowns in floods: about one record in twenty."""
+    """Stage to the millimetre. With a tailwater, the weir drowns in floods."""
     generator = np.random.default_rng([seed, station])
     time = clock(f"{LAST_YEAR + 1 - years:04d}-01-01", f"{LAST_YEAR + 1}-01-01")
     head = 0.3 * runoff(rain(generator, time.size)) ** 0.62
