@@ -27,7 +27,7 @@ $(BIN)/python:
 	@touch $@
 
 .venv/with-test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test]"
 	@touch $@ .venv/with-stageflow
 
 .venv/with-bench: pyproject.toml | $(BIN)/python

@@ -76,20 +76,23 @@ def cluster(s3, tmp_path):
 
 
 @pytest.fixture
-def network(tmp_path):
-    pipeline = write_network(tmp_path, stations=10, years=3, layout="year", mixed=True)
+def network(tmp_path, request):
+    pipeline = write_network(
+        tmp_path, stations=getattr(request, "param", 10), years=3, layout="year", mixed=True
+    )
     register = tmp_path / "stations.toml"
     register.write_text(register.read_text().replace('id = "00001"', 'id = "00001"\ndownstream = "00002"'))
     sf.run(pipeline, output=tmp_path / "local")
     return pipeline
 
 
+@pytest.mark.parametrize("network", [60], indirect=True)
 def test_a_worker_is_killed_in_mid_run(cluster, network, tmp_path):
     client, workers = cluster
     killed_with = []
 
     def kill_one(done, total):
-        """As soon as a station is half written; failing that, with half of them still to do."""
+        """Once the first station is done, and another is half written."""
         if done and not killed_with:
             deadline = time.monotonic() + 0.2
             while (

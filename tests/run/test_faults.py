@@ -69,7 +69,7 @@ def busy(project):
     project.store(readings("2010-01-01", np.random.default_rng(0).uniform(0, 1, 60_000)), "s0.parquet")
     for name in names[1:]:
         os.link(project.archive / "s0.parquet", project.archive / f"{name}.parquet")
-    command = [sys.executable, "-m", "stageflow", "run", project.pipeline]
+    command = [sys.executable, "-m", "stageflow", "run", project.pipeline, "--workers", "1"]
 
     def hear_interrupts():  # a shell's background jobs ignore them
         signal.signal(signal.SIGINT, signal.SIG_DFL)
