@@ -73,7 +73,6 @@ class BroadCrested(Structure):
     """
 
     method: ClassVar[str] = "broad_crested"
-    _standard: ClassVar[str] = "ISO 3846"
     _combination_clause: ClassVar[str] = "ISO 3846 10.3, equation 5"
     _coefficient_clause: ClassVar[str] = "ISO 3846 10.4, equations 6 and 7"
     _lengths: ClassVar[tuple[str, ...]] = ("width", "height", "length", "downstream_height")

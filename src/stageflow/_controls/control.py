@@ -65,7 +65,6 @@ class Control(Model, metaclass=_ClearErrors):
     """What turns stage into discharge. A method fills in the class variables and the hooks below."""
 
     method: ClassVar[str]
-    _standard: ClassVar[str]
     _combination_clause: ClassVar[str]
     _coefficient_clause: ClassVar[str]
     _coefficient_key: ClassVar[str] = "coefficient"

@@ -96,7 +96,6 @@ class Crump(Structure):
     """
 
     method: ClassVar[str] = "crump"
-    _standard: ClassVar[str] = "ISO 4360"
     _combination_clause: ClassVar[str] = "ISO 4360 10.2, equation 9"
     _coefficient_clause: ClassVar[str] = "ISO 4360 10.3, equation 10"
     _lengths: ClassVar[tuple[str, ...]] = ("width", "height", "approach_width", "downstream_height")

@@ -30,7 +30,6 @@ def _flag_submerged(depth: Floats, tailwater: Floats, design_depth: float, flags
 class Overfall(Structure):
     """A channel that ends in a free drop. Its head is the end depth De."""
 
-    _standard: ClassVar[str] = "ISO 18481"
     _combination_clause: ClassVar[str] = "ISO 18481 13.6"
     _coefficient_clause: ClassVar[str] = "ISO 18481 13.4"
     _random_coefficient: ClassVar[float] = 2.0 / COVERAGE_FACTOR

@@ -77,7 +77,6 @@ def _times(time: Any, count: int) -> Integers:
 class Rating(Control):
     """A stage-discharge relation, with dated shifts. Its head is the stage itself."""
 
-    _standard: ClassVar[str] = "rating"
     _combination_clause: ClassVar[str] = "the rating's and the stage's uncertainty, in quadrature"
     _coefficient_clause: ClassVar[str] = "no rating uncertainty is stated"
     _coefficient_key: ClassVar[str] = "rating"

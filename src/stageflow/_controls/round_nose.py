@@ -99,7 +99,6 @@ class RoundNose(Structure):
     """
 
     method: ClassVar[str] = "round_nose"
-    _standard: ClassVar[str] = "ASTM D5614"
     _combination_clause: ClassVar[str] = "ASTM D5614 11.7.1, equation 5"
     _coefficient_clause: ClassVar[str] = "ASTM D5614 11.4.2"
     _lengths: ClassVar[tuple[str, ...]] = ("width", "height", "length", "downstream_height", "radius")

@@ -47,7 +47,6 @@ class SquareEdge(Structure):
     """
 
     method: ClassVar[str] = "square_edge"
-    _standard: ClassVar[str] = "ASTM D5614"
     _combination_clause: ClassVar[str] = "ASTM D5614 11.7.1, equation 5"
     _coefficient_clause: ClassVar[str] = "ASTM D5614 11.4.1"
     _lengths: ClassVar[tuple[str, ...]] = ("width", "height", "length")
