@@ -8,17 +8,14 @@ import polars as pl
 
 from stageflow._api.arguments import check_station, validated
 from stageflow._api.read import ReadingOptions
-from stageflow._arrays import Floats
 from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._readers.whole import read_whole
 from stageflow._register.load import load_station
 from stageflow._register.reading import Reading
-from stageflow._register.station import Station
 from stageflow._series.frame import flow_frame
-from stageflow._series.readings import SECOND_GAUGES, Piece, merge
-from stageflow._store.merge_records import plain, times_of
-from stageflow._time import micros
+from stageflow._series.readings import SECOND_GAUGES
+from stageflow._store.merge_records import plain
 
 
 def flow(
@@ -58,18 +55,5 @@ def flow_of_file(
         for gauge in SECOND_GAUGES
         if gauge in records.columns and gauge not in station.second_gauges()
     ]
-    return flow_frame(station, _at_the_stages_times(records, station)), whole.warnings + unused
-
-
-def _at_the_stages_times(records: pl.DataFrame, station: Station) -> pl.DataFrame:
-    """A row that has only a second gauge is no gap in the stage; it counts as it would in an archive."""
-    table, staged = plain(records), records["stage"].is_not_null()
-    if staged.all():
-        return table
-    seconds: dict[str, Floats] = {
-        gauge: table[gauge].to_numpy() for gauge in SECOND_GAUGES if gauge in table.columns
-    }
-    rows = table.filter(staged)
-    pieces = [Piece(times_of(rows), {"stage": rows["stage"].to_numpy()}), Piece(times_of(table), seconds)]
-    joined = merge(pieces, micros(station.second_gauge_max_gap)).seconds
-    return rows.with_columns(pl.Series(gauge, levels) for gauge, levels in joined.items())
+    table = flow_frame(station, plain(records), records["stage"].is_not_null())
+    return table, whole.warnings + unused
