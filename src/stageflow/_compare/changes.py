@@ -2,22 +2,21 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
 from stageflow._compare import saved
 from stageflow._compare.outcome import Changes
 from stageflow._compare.tables import Row, change, frame, row
-from stageflow._errors import ConfigError, DataError
+from stageflow._errors import ConfigError
 from stageflow._location import Location, Stamp
 from stageflow._pipeline.digests import digest
 from stageflow._pipeline.execute import Executor, Failure, check_cancelled
 from stageflow._pipeline.state import version
 from stageflow._problems import suggestion
 from stageflow._store.results import listed, table_file
-from stageflow._store.schema import FORMAT
-from stageflow._store.tables import read_columns, read_description
+from stageflow._store.tables import checked_description, read_columns
 from stageflow._time import SECOND
 
 _RECORD = {"time": pl.Int64, "discharge": pl.Float64, "uncertainty": pl.Float32, "flags": pl.UInt32}
@@ -26,19 +25,6 @@ _RECORD = {"time": pl.Int64, "discharge": pl.Float64, "uncertainty": pl.Float32,
 class _Calendar(NamedTuple):
     day_origin: int  # microseconds after midnight UTC
     first_month: int
-
-
-def checked_description(file: Location) -> dict[str, Any]:
-    """What a run recorded in a result file. Raises `DataError` if this version cannot rely on the file."""
-    try:
-        found = read_description(file)
-    except FileNotFoundError:
-        raise DataError(f"{file}: is missing; run its pipeline again") from None
-    if not found:
-        raise DataError(f"{file}: is damaged, or stageflow did not write it; run its pipeline again")
-    if found["format"] > FORMAT:
-        raise DataError(f"{file}: was written by a later stageflow; upgrade")
-    return found
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ import numpy as np
 import polars as pl
 
 from stageflow._arrays import Floats
-from stageflow._compare.changes import checked_description
 from stageflow._compare.display import has_changed, show
 from stageflow._compare.tables import Row
 from stageflow._flags import flag_names
@@ -23,7 +22,7 @@ from stageflow._report.record_plots import FLAG_WORDS
 from stageflow._report.thinning import COLUMNS, Outline
 from stageflow._series.totals import Columns
 from stageflow._store.results import scan, table_file
-from stageflow._store.tables import read_columns
+from stageflow._store.tables import checked_description, read_columns
 from stageflow._time import iso, micros
 
 _LONGEST_SETTING = 400  # characters

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._store.arrow import numpy_of
 from stageflow._store.parquet.file import Column, write_parquet
@@ -89,3 +90,16 @@ def read_description(file: Location) -> dict[str, Any]:
             return description(pq.read_metadata(opened))
         except pa.ArrowException:
             return {}
+
+
+def checked_description(file: Location) -> dict[str, Any]:
+    """What a run recorded in a result file. Raises `DataError` if this version cannot rely on the file."""
+    try:
+        found = read_description(file)
+    except FileNotFoundError:
+        raise DataError(f"{file}: is missing; run its pipeline again") from None
+    if not found:
+        raise DataError(f"{file}: is damaged, or stageflow did not write it; run its pipeline again")
+    if found["format"] > FORMAT:
+        raise DataError(f"{file}: was written by a later stageflow; upgrade")
+    return found
