@@ -2,7 +2,7 @@
 
 import difflib
 import typing
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
@@ -15,6 +15,10 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(word.lower(), choices, n=1):
         return f"did you mean {choices[nearest[0]]!r}?"
     return f"use one of {', '.join(list(choices.values())[:20])}{', ...' * (len(choices) > 20)}"
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + " and more" * (len(names) > most)
 
 
 def _model_within(annotation: Any) -> type[BaseModel] | None:

@@ -13,7 +13,8 @@ from stageflow._errors import ConfigError, DataError
 from stageflow._location import Location
 from stageflow._model import as_moment
 from stageflow._pipeline.network import out_of_date
-from stageflow._pipeline.state import read_statuses
+from stageflow._pipeline.state import read_statuses, station_results
+from stageflow._problems import first_few
 from stageflow._register.pipeline import Pipeline, load_pipeline
 from stageflow._store.archive import list_archive
 from stageflow._store.csv import write_csv
@@ -59,9 +60,9 @@ def export(
     files = result_files(setup.output, table, chosen)
     if not files:
         scan(setup.output, table, chosen)  # says so if nothing has been run
-    stale = out_of_date(setup, list_archive(setup.archive), read_statuses(setup.output))
-    if stale := [name for name in stale if chosen is None or name in chosen]:
-        named = ", ".join(stale[:10]) + " and more" * (len(stale) > 10)
+    results, statuses = station_results(setup.output, chosen), read_statuses(setup.output)
+    if stale := out_of_date(setup, list_archive(setup.archive), results, statuses):
+        named = first_few(stale, 10)
         warnings.warn(f"the results of {named} may be out of date; run the pipeline again", stacklevel=2)
 
     def frames() -> Iterator[pl.DataFrame]:

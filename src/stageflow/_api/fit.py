@@ -12,6 +12,7 @@ from stageflow._controls.rating_power import RatingPower
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging.fitting import printing, search
 from stageflow._gauging.fitting.estimate import GAUGINGS_IN_SEGMENT, Estimate, estimate, most_segments
+from stageflow._problems import first_few
 from stageflow._readers.gaugings.pairs import read_pairs
 from stageflow._register.reading import Reading
 
@@ -121,9 +122,7 @@ def _variance(uncertainty: Floats) -> Floats:
 
 def _of_station(pairs: pl.DataFrame, station: str | None, name: str) -> pl.DataFrame:
     stations = pairs["station"].unique().sort(nulls_last=True)
-    listed = ", ".join(stations.fill_null("none named").head(20)) + (
-        " and more" if len(stations) > 20 else ""
-    )
+    listed = first_few(stations.fill_null("none named").to_list(), 20)
     if station is None and stations.count() > 1:
         raise ConfigError(f"{name} has gaugings of several stations ({listed}). Choose one with --station.")
     if station is not None and str(station) not in stations:

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from stageflow._flags import Flag
+from stageflow._location import Stamp
 from stageflow._pipeline.digests import station_digest
-from stageflow._pipeline.state import Status, fingerprint, station_results
+from stageflow._pipeline.state import Status, fingerprint
 from stageflow._pipeline.summary import RunSummary
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
@@ -24,12 +25,15 @@ def unknown_links(register: Register, selected: Register) -> list[str]:
 
 
 def out_of_date(
-    pipeline: Pipeline, archive: Mapping[str, Listing], statuses: Mapping[str, Status]
+    pipeline: Pipeline,
+    archive: Mapping[str, Listing],
+    results: Mapping[str, dict[str, Stamp]],
+    statuses: Mapping[str, Status],
 ) -> list[str]:
     """The stations whose readings, settings or code have changed since their results were computed."""
     return [
         name
-        for name, files in station_results(pipeline.output).items()
+        for name, files in results.items()
         if name not in pipeline.stations
         or statuses.get(name, Status()).fingerprint
         != fingerprint(

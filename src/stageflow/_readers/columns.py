@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from stageflow._errors import DataError
+from stageflow._problems import first_few
 from stageflow._readers.grid import Grid
 from stageflow._readers.headings import Heading, key
 
@@ -27,5 +28,4 @@ def named_column(grid: Grid, columns: list[Column], name: str, option: str) -> C
 
 
 def listed(columns: list[Column]) -> str:
-    names = [repr(column.name[:60]) for column in columns[:20]]
-    return ", ".join(names) + (" and more" if len(columns) > 20 else "")
+    return first_few([repr(column.name[:60]) for column in columns], 20)

@@ -14,6 +14,7 @@ import polars as pl
 
 from stageflow._errors import DataError
 from stageflow._location import Location
+from stageflow._problems import first_few
 from stageflow._readers import delimited, rows, source, text, zrxp
 from stageflow._readers.findings import Findings
 from stageflow._readers.gauge_columns import NotStageError
@@ -59,7 +60,7 @@ class StageFile:
                 " ".join([f"{self.place}: the file has no readings that can be used.", *problems])
             )
         if len(stated) > 1:
-            listed = ", ".join(stated[:10]) + " and more" * (len(stated) > 10)
+            listed = first_few(stated, 10)
             raise DataError(
                 f"{self.place}: no rows are of station {station!r}. Give --station one of {listed}."
             )

@@ -21,7 +21,6 @@ from stageflow._report.comparisons import Comparisons
 from stageflow._report.station import Job, Summary, write_bare_page, write_station_page
 from stageflow._store.archive import list_archive
 from stageflow._store.lock import writing
-from stageflow._store.results import listed
 from stageflow._time import iso
 
 
@@ -46,25 +45,30 @@ class _Network:
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline, output = pipeline, pipeline.output
         try:
-            self.files = {table: listed(output, table) for table in state.STATION_TABLES}
+            self.results = state.station_results(output)
             self.statuses = state.read_statuses(output)
             self.run, self.failures = attention.read_runs(output)
         except OSError as problem:
             raise ConfigError(f"{output}: cannot read the results ({problem}); check the access") from None
-        if not self.files["flow"] and not self.failures:
+        self.flow = {
+            station: flow
+            for station, files in self.results.items()
+            if (flow := {name: stamp for name, stamp in files.items() if name.startswith("flow/")})
+        }
+        if not self.flow and not self.failures:
             raise ConfigError(
                 f"{output} holds no results yet. Run `stageflow run {pipeline.source}` first, "
                 "or name the results' folder with --results"
             )
         self.archive, self.gauged = list_archive(pipeline.archive), load_gaugings(pipeline)
-        self.comparisons = Comparisons(pipeline, self.archive, self.gauged, self.files["flow"])
-        self.out_of_date = set(out_of_date(pipeline, self.archive, self.statuses))
+        self.comparisons = Comparisons(pipeline, self.archive, self.gauged, self.flow)
+        self.out_of_date = set(out_of_date(pipeline, self.archive, self.results, self.statuses))
         silent = silent_stations(pipeline, pipeline.stations, self.statuses)
         self.silent = {one["station"]: one["last_reading"] for one in silent}
 
     def findings(self, station: Station) -> Iterator[Finding]:
         name, status = station.id, self.statuses.get(station.id, state.Status())
-        results = any(name in table for table in self.files.values())
+        results = name in self.results
         if name in self.failures:
             kept = " Its results are from an earlier run." if results else ""
             yield Finding(ACT, f"Its last run failed: {self.failures[name]}.{kept}")
@@ -88,7 +92,7 @@ class _Network:
         yield from (
             f"in the latest run: {one['reason']}" for one in self.run.get("failed", ()) if not one["station"]
         )
-        if strangers := sorted({*self.archive, *self.files["flow"]} - self.pipeline.stations.keys()):
+        if strangers := sorted({*self.archive, *self.flow} - self.pipeline.stations.keys()):
             more = f" and {len(strangers) - 20:,} more" if len(strangers) > 20 else ""
             yield f"not in the register, and so not shown: {', '.join(strangers[:20])}{more}"
         yield from (*self.gauged.errors, *self.gauged.warnings)
@@ -138,7 +142,7 @@ def _write_pages(
             station,
             pipeline.output,
             folder,
-            list(network.files["flow"].get(name, ())),
+            list(network.flow.get(name, ())),
             list(network.findings(station)),
             network.gauged.by_station.get(name, []),
             network.comparisons.of_station(name),
