@@ -7,7 +7,8 @@ import pytest
 
 import stageflow as sf
 from benchmarks.cases import CASES, POINTS
-from stageflow._controls import crump, terms
+from stageflow._controls import terms
+from stageflow._controls.weirs import crump
 
 RECORDS = 1_000_000
 TARGETS = {"crump": 60, "crump, whole range": 60, "crump, drowned": 15}

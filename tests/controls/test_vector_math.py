@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stageflow._controls import vector_math
-from stageflow._controls.approach import velocity_coefficient
+from stageflow._controls.weirs.approach import velocity_coefficient
 
 RANDOM = np.random.default_rng(5).random(2000)
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from stageflow._api.arguments import validated
 from stageflow._arrays import Floats, as_floats
-from stageflow._controls.rating_power import RatingPower
+from stageflow._controls.ratings.power import RatingPower
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging.fitting import printing, search
 from stageflow._gauging.fitting.estimate import GAUGINGS_IN_SEGMENT, Estimate, estimate, most_segments

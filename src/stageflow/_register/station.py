@@ -10,8 +10,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from stageflow._controls.control import Control, Gauge
-from stageflow._controls.rating import Rating
-from stageflow._controls.shift import Schedule
+from stageflow._controls.ratings.rating import Rating
+from stageflow._controls.ratings.shift import Schedule
 from stageflow._model import Duration, Model, Moment, Number, Positive
 from stageflow._time import ALWAYS, FOREVER, fixed_offset, iso, micros
 

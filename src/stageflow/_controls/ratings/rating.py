@@ -11,7 +11,7 @@ from pydantic import field_validator
 from stageflow._arrays import Flags, Floats, Integers
 from stageflow._controls.control import Control, Gauge, Solver
 from stageflow._controls.rater import Flow, level_column, rate_columns
-from stageflow._controls.shift import Schedule, Shift, in_order
+from stageflow._controls.ratings.shift import Schedule, Shift, in_order
 from stageflow._controls.terms import COEFFICIENT, HEAD_SLOPE, Block
 from stageflow._controls.vector_math import power
 from stageflow._errors import ConfigError

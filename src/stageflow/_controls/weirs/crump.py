@@ -7,14 +7,14 @@ from typing import ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from stageflow._arrays import Flags, Floats, Integers
-from stageflow._controls import drowned
-from stageflow._controls.approach import velocity_coefficient, velocity_head
 from stageflow._controls.control import Gauge, Solved, Solver, Step
-from stageflow._controls.drowned import Channel, Curve, reduce_record
 from stageflow._controls.limits import Limit, plausible_depth
 from stageflow._controls.structure import Structure
 from stageflow._controls.terms import COEFFICIENT, HEAD_SLOPE, SECOND_SLOPE, Block, Errors
-from stageflow._controls.weir_steps import tailwater_steps
+from stageflow._controls.weirs import drowned
+from stageflow._controls.weirs.approach import velocity_coefficient, velocity_head
+from stageflow._controls.weirs.drowned import Channel, Curve, reduce_record
+from stageflow._controls.weirs.steps import tailwater_steps
 from stageflow._jit import inline, kernel
 from stageflow._model import Positive
 

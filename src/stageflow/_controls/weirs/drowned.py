@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 
 from stageflow._arrays import Flags, Floats, Integers
-from stageflow._controls.approach import can_drown, velocity_head
 from stageflow._controls.terms import (
     COEFFICIENT,
     HEAD_SLOPE,
@@ -29,6 +28,7 @@ from stageflow._controls.terms import (
     head_variance,
 )
 from stageflow._controls.vector_math import power
+from stageflow._controls.weirs.approach import can_drown, velocity_head
 from stageflow._flags import DROWNED
 from stageflow._jit import inline, kernel, subroutine
 

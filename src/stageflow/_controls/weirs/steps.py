@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from stageflow._controls.approach import can_drown, velocity_head
 from stageflow._controls.control import Solved, Step
-from stageflow._controls.drowned import Channel
-from stageflow._controls.square_crest import modular_limit
+from stageflow._controls.weirs.approach import can_drown, velocity_head
+from stageflow._controls.weirs.drowned import Channel
+from stageflow._controls.weirs.square_crest import modular_limit
 
 
 def _too_low(record: Solved, channel: Channel) -> Step | None:

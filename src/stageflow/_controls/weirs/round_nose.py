@@ -7,14 +7,14 @@ from typing import ClassVar, Self
 from pydantic import Field, model_validator
 
 from stageflow._arrays import Flags, Floats
-from stageflow._controls.approach import CRITICAL_FLOW, can_drown, velocity_coefficient, velocity_head
 from stageflow._controls.control import Solved, Solver, Step
-from stageflow._controls.drowned import Channel
 from stageflow._controls.limits import Limit, narrowest, plausible_depth
 from stageflow._controls.structure import Structure
 from stageflow._controls.terms import COEFFICIENT, HEAD_SLOPE, Block
 from stageflow._controls.vector_math import broken_line
-from stageflow._controls.weir_steps import tailwater_steps
+from stageflow._controls.weirs.approach import CRITICAL_FLOW, can_drown, velocity_coefficient, velocity_head
+from stageflow._controls.weirs.drowned import Channel
+from stageflow._controls.weirs.steps import tailwater_steps
 from stageflow._flags import ABOVE_LIMIT, BELOW_LIMIT, DROWNED, UNREDUCED
 from stageflow._jit import inline, kernel
 from stageflow._model import NonNegative, Positive

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from stageflow._arrays import Flags, Floats
-from stageflow._controls.approach import can_drown
-from stageflow._controls.drowned import Channel
 from stageflow._controls.terms import HEAD_SLOPE, SECOND_SLOPE
 from stageflow._controls.vector_math import broken_line
+from stageflow._controls.weirs.approach import can_drown
+from stageflow._controls.weirs.drowned import Channel
 from stageflow._flags import DROWNED, UNREDUCED
 from stageflow._jit import inline, kernel
 

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from stageflow._arrays import Floats
-from stageflow._controls import square_crest
-from stageflow._controls.approach import CRITICAL_FLOW, velocity_head
 from stageflow._controls.control import Solved, Solver, Step
-from stageflow._controls.drowned import Channel
 from stageflow._controls.limits import Limit, plausible_depth
 from stageflow._controls.structure import Structure
 from stageflow._controls.terms import COEFFICIENT, Block
 from stageflow._controls.vector_math import broken_line
-from stageflow._controls.weir_steps import submergence_steps
+from stageflow._controls.weirs import square_crest
+from stageflow._controls.weirs.approach import CRITICAL_FLOW, velocity_head
+from stageflow._controls.weirs.drowned import Channel
+from stageflow._controls.weirs.steps import submergence_steps
 from stageflow._jit import kernel
 from stageflow._model import Positive
 from stageflow._uncertainty import COVERAGE_FACTOR

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from stageflow._arrays import Flags, Floats, Integers
-from stageflow._controls import drowned, square_crest
-from stageflow._controls.approach import CRITICAL_FLOW, velocity_head
 from stageflow._controls.control import Solved, Solver, Step
-from stageflow._controls.drowned import Channel, Curve, reduce_record
 from stageflow._controls.limits import Limit, plausible_depth
-from stageflow._controls.square_crest import coefficient
 from stageflow._controls.structure import Structure
 from stageflow._controls.terms import COEFFICIENT, Block, Errors
-from stageflow._controls.weir_steps import submergence_steps, tailwater_steps
+from stageflow._controls.weirs import drowned, square_crest
+from stageflow._controls.weirs.approach import CRITICAL_FLOW, velocity_head
+from stageflow._controls.weirs.drowned import Channel, Curve, reduce_record
+from stageflow._controls.weirs.square_crest import coefficient
+from stageflow._controls.weirs.steps import submergence_steps, tailwater_steps
 from stageflow._jit import inline, kernel
 from stageflow._model import Positive
 

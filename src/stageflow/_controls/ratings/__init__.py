@@ -1,0 +1,1 @@
+"""Stage-discharge ratings, and their dated shifts."""

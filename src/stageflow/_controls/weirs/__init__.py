@@ -1,0 +1,1 @@
+"""Weirs: a module for each method, beside the hydraulics that they share."""
