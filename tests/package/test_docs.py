@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import stageflow as sf
-from stageflow._store.schema import TABLES
+from stageflow._store.results.schema import TABLES
 from tests.project import IDENTITY
 
 ROOT = Path(__file__).parents[2]

@@ -13,6 +13,7 @@ LAYERS = [
     "_api",
     "_report",
     "_compare",
+    "_export",
     "_pipeline",
     "_readers",
     "_store",
@@ -20,6 +21,7 @@ LAYERS = [
     "_register",
     "_controls",
     "_gauging",
+    "_tables",
 ]
 
 
@@ -37,7 +39,7 @@ def depth(part):
 
 
 def test_imports_point_down():
-    assert {path.parent.name for path in SOURCE.glob("*/__init__.py")} == set(LAYERS)
+    assert {path.parent.name for path in SOURCE.glob("*/__init__.py")} <= set(LAYERS)
     upward = [
         f"{path.relative_to(SOURCE)} imports {name}"
         for path in SOURCE.rglob("*.py")

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 import stageflow as sf
 from stageflow._location import Location
 from stageflow._readers import text
-from stageflow._store import merge_staging
-from stageflow._store.archive import list_archive
+from stageflow._store.archive import staging
+from stageflow._store.archive.listing import list_archive
 
 START = dt.datetime(2020, 12, 31, 21, tzinfo=dt.UTC)  # hour 3 is in the next year
 
@@ -125,7 +125,7 @@ def test_any_deliveries_merge_as_a_dictionary_does(deliveries):
 
 def test_a_bad_file_fails_alone_even_if_most_of_it_was_read(saved, archive, monkeypatch):
     monkeypatch.setattr(text, "PIECE_BYTES", 500)
-    monkeypatch.setattr(merge_staging, "ROWS_IN_MEMORY", 20)
+    monkeypatch.setattr(staging, "ROWS_IN_MEMORY", 20)
     good = {hour: hour / 8 for hour in range(100)}
     bad = saved(table(dict.fromkeys(range(200), 9)) + "2021-06-01 00:00,9\n")
     summary = sf.ingest([saved(table(good)), bad, archive.with_name("absent.csv")], archive, station="007")

@@ -6,7 +6,7 @@ import polars as pl
 import pyarrow.parquet as pq
 import pytest
 
-from stageflow._store.tables import write_table
+from stageflow._store.results.files import write_table
 
 READERS = {
     "arrow": lambda path: pl.DataFrame(pq.read_table(path)),

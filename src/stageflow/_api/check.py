@@ -6,7 +6,7 @@ from stageflow._pipeline.inbox import absent_folders
 from stageflow._pipeline.network import unknown_links
 from stageflow._register.pipeline import Pipeline, load_pipeline
 from stageflow._register.station import Period
-from stageflow._store.archive import list_archive
+from stageflow._store.archive.listing import list_archive
 
 
 @dataclass(frozen=True)

@@ -10,17 +10,17 @@ import polars as pl
 
 from stageflow._api.arguments import spare_inputs
 from stageflow._errors import ConfigError, DataError
+from stageflow._export.csv import write_csv
 from stageflow._location import Location
 from stageflow._model import as_moment
 from stageflow._pipeline.network import out_of_date
 from stageflow._pipeline.state import read_statuses, station_results
 from stageflow._problems import first_few
 from stageflow._register.pipeline import Pipeline, load_pipeline
-from stageflow._store.archive import list_archive
-from stageflow._store.csv import write_csv
-from stageflow._store.results import result_files, scan
-from stageflow._store.schema import TABLES
-from stageflow._store.tables import arrow_schema
+from stageflow._store.archive.listing import list_archive
+from stageflow._store.results.files import arrow_schema
+from stageflow._store.results.folder import result_files, scan
+from stageflow._store.results.schema import TABLES
 from stageflow._time import DAY, micros
 from stageflow._units import FOOT, METRES_PER
 

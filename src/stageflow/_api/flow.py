@@ -15,7 +15,7 @@ from stageflow._register.load import load_station
 from stageflow._register.reading import Reading
 from stageflow._series.frame import flow_frame
 from stageflow._series.readings import SECOND_GAUGES
-from stageflow._store.merge_records import plain
+from stageflow._store.archive.incoming import plain
 
 
 def flow(

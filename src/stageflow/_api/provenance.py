@@ -3,7 +3,7 @@ from typing import Any
 
 from stageflow._errors import ConfigError, DataError
 from stageflow._location import Location
-from stageflow._store.tables import read_description
+from stageflow._store.results.files import read_description
 
 
 def provenance(file: str | os.PathLike[str]) -> dict[str, Any]:

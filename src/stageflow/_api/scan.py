@@ -4,7 +4,7 @@ from collections.abc import Iterable
 import polars as pl
 
 from stageflow._location import Location
-from stageflow._store import results
+from stageflow._store.results import folder
 
 
 def scan(
@@ -14,4 +14,4 @@ def scan(
 
     With `station`, one id or several, no other station's files are listed or opened.
     """
-    return results.scan(Location.of(output), table, station)
+    return folder.scan(Location.of(output), table, station)

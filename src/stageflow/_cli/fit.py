@@ -39,7 +39,7 @@ def fit(
     """Fit a rating to gaugings, and print it as a control for the register."""
     from stageflow._api import fit as api
     from stageflow._api.gauge import spare_gaugings
-    from stageflow._store.csv import write_csv
+    from stageflow._export.csv import write_csv
 
     spare_gaugings([residuals, plot], files)
     fitted = api.fit(

@@ -32,8 +32,8 @@ def flow(
     """Turn one stage file into discharge, as CSV."""
     from stageflow._api.arguments import spare_inputs, validated
     from stageflow._api.flow import flow_of_file
+    from stageflow._export.csv import write_csv
     from stageflow._register.reading import Reading
-    from stageflow._store.csv import write_csv
 
     spare_inputs([output], [file, stations])
     table, remarks = flow_of_file(file, stations, station, validated(Reading, reading.given(context)))

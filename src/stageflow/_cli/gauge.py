@@ -109,9 +109,9 @@ def gauge(
     """Compute velocity-area gaugings by ISO 748; CSV on standard output."""
     arguments = dict(locals())
     from stageflow._api.gauge import GaugeOptions, gauge_all, spare_gaugings
+    from stageflow._export.csv import write_csv
     from stageflow._gauging.records import COMPONENTS
     from stageflow._gauging.results import COLUMNS, VERTICAL_COLUMNS
-    from stageflow._store.csv import write_csv
 
     spare_gaugings([output, verticals, plot], [*files, *(paired or ()), *filter(None, [meters])])
     options = {name: arguments[name] for name in GaugeOptions.__annotations__}

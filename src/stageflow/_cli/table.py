@@ -18,6 +18,6 @@ def table(
 ) -> None:
     """Print a control's table of stage (m), discharge (m3/s) and uncertainty (%) as CSV."""
     from stageflow._api.table import table as tabulate
-    from stageflow._store.csv import write_csv
+    from stageflow._export.csv import write_csv
 
     write_csv(tabulate(stations, station, time=time, low=low, high=high, step=step), output)

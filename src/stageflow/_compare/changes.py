@@ -15,8 +15,8 @@ from stageflow._pipeline.digests import digest
 from stageflow._pipeline.execute import Executor, Failure, check_cancelled
 from stageflow._pipeline.state import version
 from stageflow._problems import suggestion
-from stageflow._store.results import listed, table_file
-from stageflow._store.tables import checked_description, read_columns
+from stageflow._store.results.files import checked_description, read_columns
+from stageflow._store.results.folder import listed, table_file
 from stageflow._time import SECOND
 
 _RECORD = {"time": pl.Int64, "discharge": pl.Float64, "uncertainty": pl.Float32, "flags": pl.UInt32}

@@ -13,7 +13,7 @@ from stageflow._errors import ConfigError
 from stageflow._pipeline.execute import Executor, Failure, attempt
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
-from stageflow._store.archive import Listing, list_archive
+from stageflow._store.archive.listing import Listing, list_archive
 
 
 def jobs_of(pipeline: Pipeline, archive: dict[str, Listing], gauged: Gauged) -> dict[str, Job]:

@@ -15,8 +15,8 @@ from stageflow._compare.tables import Tables, frame
 from stageflow._errors import ConfigError
 from stageflow._location import Location
 from stageflow._store.lock import writing
-from stageflow._store.schema import FORMAT
-from stageflow._store.tables import METADATA_KEY
+from stageflow._store.results.files import METADATA_KEY
+from stageflow._store.results.schema import FORMAT
 from stageflow._time import iso
 
 METHODS, CHANGES = "compare.json", "changes.json"

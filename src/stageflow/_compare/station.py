@@ -28,8 +28,8 @@ from stageflow._register.pipeline import Archive
 from stageflow._register.station import Station
 from stageflow._series.rated import Rated, rate
 from stageflow._series.readings import Readings
-from stageflow._store.archive import Listing
-from stageflow._store.record import Record
+from stageflow._store.archive.listing import Listing
+from stageflow._store.archive.record import Record
 from stageflow._store.scratch import Scratch
 
 _OUTSIDE = BELOW_LIMIT | ABOVE_LIMIT | NONSTANDARD | UNREDUCED | NO_SOLUTION

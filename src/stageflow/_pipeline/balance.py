@@ -13,7 +13,7 @@ from stageflow._pipeline.orphans import remove_results
 from stageflow._pipeline.state import version
 from stageflow._pipeline.summary import RunSummary
 from stageflow._register.load import Register
-from stageflow._store.results import STATE, listed, table_file
+from stageflow._store.results.folder import STATE, listed, table_file
 
 
 @dataclass(frozen=True)
@@ -100,8 +100,8 @@ def _write(reach: _Reach) -> dict[str, Any]:
 
     from stageflow._pipeline.provenance import made_by
     from stageflow._series.balance import balance_columns, loss
+    from stageflow._store.results.files import read_columns, read_description, write_table
     from stageflow._store.scratch import Scratch
-    from stageflow._store.tables import read_columns, read_description, write_table
 
     output, wanted = reach.run.output, ("date", "mean", "uncertainty")
     files = {name: table_file("daily", name) for name in reach.with_results}

@@ -10,7 +10,7 @@ from stageflow._pipeline.digests import digest
 from stageflow._pipeline.summary import RunSummary
 from stageflow._register.pipeline import Pipeline
 from stageflow._register.reading import Reading
-from stageflow._store.results import STATE
+from stageflow._store.results.folder import STATE
 
 
 def _mark(file: Location, options: object, earlier: list[str]) -> list[str]:

@@ -11,12 +11,12 @@ from stageflow._location import Location
 from stageflow._readers.findings import disputed_times
 from stageflow._readers.stage import StageFile, by_station
 from stageflow._register.reading import Reading
-from stageflow._store.archive import list_archive
+from stageflow._store.archive.incoming import Counts
+from stageflow._store.archive.listing import list_archive
+from stageflow._store.archive.merge import Merged, merge_year
+from stageflow._store.archive.staging import Staging
+from stageflow._store.archive.year_files import LATE, StationFiles
 from stageflow._store.lock import writing
-from stageflow._store.merge import Merged, merge_year
-from stageflow._store.merge_files import LATE, StationFiles
-from stageflow._store.merge_records import Counts
-from stageflow._store.merge_staging import Staging
 from stageflow._store.names import folder_name
 
 LOCK_WAIT_SECONDS = 60.0

@@ -7,7 +7,7 @@ from stageflow._location import Location
 from stageflow._pipeline.state import Status
 from stageflow._register.pipeline import Archive
 from stageflow._register.station import Station
-from stageflow._store.archive import Listing
+from stageflow._store.archive.listing import Listing
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from stageflow._pipeline.state import Status, fingerprint
 from stageflow._pipeline.summary import RunSummary
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
-from stageflow._store.archive import Listing
+from stageflow._store.archive.listing import Listing
 from stageflow._time import iso, micros
 
 

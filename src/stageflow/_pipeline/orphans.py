@@ -11,7 +11,7 @@ def remove_results(run: Run, station: str, names: Iterable[str], reason: str) ->
     """Remove those of the named files that, by their own metadata, stageflow wrote for this station."""
     changes = []
     for name in names:
-        from stageflow._store.tables import read_description
+        from stageflow._store.results.files import read_description
 
         file = run.output / name
         with contextlib.suppress(FileNotFoundError):

@@ -20,9 +20,9 @@ from stageflow._pipeline.run_record import recorded
 from stageflow._pipeline.summary import RunSummary
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
-from stageflow._store.archive import Listing, list_archive, sort_archive
+from stageflow._store.archive.listing import Listing, list_archive, sort_archive
 from stageflow._store.lock import writing
-from stageflow._store.results import listed
+from stageflow._store.results.folder import listed
 from stageflow._store.scratch import sweep
 
 Progress = Callable[[int, int], None]

@@ -11,7 +11,7 @@ from stageflow._pipeline.jobs import Run
 from stageflow._pipeline.summary import RunSummary
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
-from stageflow._store.schema import FORMAT
+from stageflow._store.results.schema import FORMAT
 from stageflow._time import iso
 
 

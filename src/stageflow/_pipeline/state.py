@@ -13,10 +13,10 @@ from typing import Any
 from stageflow._errors import ConfigError
 from stageflow._location import Location, Stamp
 from stageflow._pipeline.digests import digest
-from stageflow._store.archive import Listing
+from stageflow._store.archive.listing import Listing
 from stageflow._store.names import folder_name, station_id
-from stageflow._store.results import STATE, listed
-from stageflow._store.schema import FORMAT
+from stageflow._store.results.folder import STATE, listed
+from stageflow._store.results.schema import FORMAT
 
 STATION_TABLES = ("flow", "daily", "annual")
 

@@ -24,11 +24,11 @@ from stageflow._series.days import daily_totals
 from stageflow._series.rated import flag_counts, rate
 from stageflow._series.readings import Readings
 from stageflow._series.totals import Columns, Totals, annual_columns, daily_columns
+from stageflow._store.archive.record import Record
 from stageflow._store.lock import LOCK_NAME
-from stageflow._store.record import Record
-from stageflow._store.results import table_file
+from stageflow._store.results.files import read_columns, write_table
+from stageflow._store.results.folder import table_file
 from stageflow._store.scratch import Scratch
-from stageflow._store.tables import read_columns, write_table
 
 _ALTERED = "a result file is missing or was altered"
 

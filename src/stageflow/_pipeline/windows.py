@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from stageflow._register.station import Station
 from stageflow._series.days import day_of
 from stageflow._series.readings import Readings
-from stageflow._store.record import Record, Survey
+from stageflow._store.archive.record import Record, Survey
 from stageflow._time import DAY, FOREVER, micros, moment
 
 MOST_ROWS = 1_500_000

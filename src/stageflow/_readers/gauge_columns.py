@@ -10,7 +10,7 @@ from stageflow._readers.grid import Grid
 from stageflow._readers.headings import describe, key
 from stageflow._readers.layout import MEASURED, Layout
 from stageflow._register.reading import Reading
-from stageflow._store.merge_records import GAUGES
+from stageflow._store.archive.incoming import GAUGES
 
 
 class NotStageError(DataError):

@@ -9,6 +9,7 @@ import polars as pl
 
 from stageflow import _time
 from stageflow._arrays import Integers
+from stageflow._clock import ClockError, near_change, to_utc
 from stageflow._errors import DataError
 from stageflow._readers.findings import Findings
 from stageflow._readers.grid import Block, Grid, trimmed
@@ -17,8 +18,7 @@ from stageflow._readers.layout import Layout
 from stageflow._readers.numbers import CellError
 from stageflow._readers.times import TimeReader, Times, joined
 from stageflow._register.reading import Reading
-from stageflow._store.clock import ClockError, near_change, to_utc
-from stageflow._store.merge_records import TIME
+from stageflow._store.archive.incoming import TIME
 
 
 @dataclass

@@ -12,7 +12,7 @@ from stageflow._readers.headings import describe, key
 from stageflow._readers.time_columns import half_day_column, time_columns
 from stageflow._readers.times import has_date
 from stageflow._register.reading import Reading
-from stageflow._store.merge_records import GAUGES
+from stageflow._store.archive.incoming import GAUGES
 
 MEASURED = (*GAUGES, "value", "elevation", "other")
 _NUMBER = re.compile(r"[-+]?[\d.,]+")

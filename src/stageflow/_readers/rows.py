@@ -21,7 +21,7 @@ from stageflow._readers.misfits import require_clock, require_headings, require_
 from stageflow._readers.numbers import CellError
 from stageflow._readers.strays import account_for, is_empty
 from stageflow._register.reading import Reading
-from stageflow._store.merge_records import UNREADABLE
+from stageflow._store.archive.incoming import UNREADABLE
 
 
 @dataclass(frozen=True)

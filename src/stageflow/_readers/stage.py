@@ -22,7 +22,7 @@ from stageflow._readers.grid import Block, Grid, NoTableError
 from stageflow._readers.layout import heading_score
 from stageflow._readers.rows import Request
 from stageflow._register.reading import Reading
-from stageflow._store.merge_records import GAUGES
+from stageflow._store.archive.incoming import GAUGES
 
 # The headings of formats that put several tables in one file, each under its own `#` lines.
 _SECTION_MARKS = (b"agency_cd", b"#Timestamp")

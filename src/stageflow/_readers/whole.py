@@ -9,7 +9,7 @@ from stageflow._location import Location
 from stageflow._readers.findings import disputed_times
 from stageflow._readers.stage import StageFile, by_station
 from stageflow._register.reading import Reading
-from stageflow._store.merge_records import COLUMNS, plain, settle
+from stageflow._store.archive.incoming import COLUMNS, plain, settle
 
 
 class Whole(NamedTuple):

@@ -11,7 +11,7 @@ from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS
 from stageflow._location import Stamp
 from stageflow._register.pipeline import Pipeline
 from stageflow._report.compare_plots import beside_the_standard
-from stageflow._store.archive import Listing
+from stageflow._store.archive.listing import Listing
 
 
 class Comparisons:

@@ -19,7 +19,7 @@ from stageflow._report import attention, site
 from stageflow._report.attention import ACT, CHECK, Finding
 from stageflow._report.comparisons import Comparisons
 from stageflow._report.station import Job, Summary, write_bare_page, write_station_page
-from stageflow._store.archive import list_archive
+from stageflow._store.archive.listing import list_archive
 from stageflow._store.lock import writing
 from stageflow._time import iso
 

@@ -21,8 +21,8 @@ from stageflow._report.attention import Finding
 from stageflow._report.record_plots import FLAG_WORDS
 from stageflow._report.thinning import COLUMNS, Outline
 from stageflow._series.totals import Columns
-from stageflow._store.results import scan, table_file
-from stageflow._store.tables import checked_description, read_columns
+from stageflow._store.results.files import checked_description, read_columns
+from stageflow._store.results.folder import scan, table_file
 from stageflow._time import iso, micros
 
 _LONGEST_SETTING = 400  # characters

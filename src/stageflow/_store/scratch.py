@@ -6,7 +6,7 @@ from pathlib import Path
 from types import TracebackType
 
 from stageflow._location import Location
-from stageflow._store.results import STATE
+from stageflow._store.results.folder import STATE
 
 _WORK = f"{STATE}/work"
 

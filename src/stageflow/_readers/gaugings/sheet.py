@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from stageflow._arrays import Integers
+from stageflow._clock import ClockError, to_utc
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging.columns import Column
 from stageflow._readers.gaugings.heading import Heading, scale_to_si, with_units
@@ -20,7 +21,6 @@ from stageflow._readers.numbers import DECIMAL_MARKS, CellError, NumberReader
 from stageflow._readers.source import grids, start_of
 from stageflow._readers.times import TimeReader, has_date, joined
 from stageflow._register.reading import Reading
-from stageflow._store.clock import ClockError, to_utc
 
 FRAME = "the data frame"
 _SUMMARY = r"(?i)(?:totals?|sum|mean|average):?"  # in the first cell of the last row

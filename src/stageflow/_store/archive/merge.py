@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from stageflow._arrays import Integers
-from stageflow._store.merge_files import StationFiles
-from stageflow._store.merge_records import Counts, count, plain, settle, times_of
+from stageflow._store.archive.incoming import Counts, count, plain, settle, times_of
+from stageflow._store.archive.year_files import StationFiles
 
 
 class Merged(NamedTuple):

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from stageflow._errors import DataError
 from stageflow._location import Location
-from stageflow._store.merge_records import COLUMNS
+from stageflow._store.archive.incoming import COLUMNS
 from stageflow._store.names import folder_name
 from stageflow._time import DAY, micros
 

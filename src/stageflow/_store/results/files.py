@@ -14,7 +14,7 @@ from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._store.arrow import numpy_of
 from stageflow._store.parquet.file import Column, write_parquet
-from stageflow._store.schema import FORMAT, TABLES
+from stageflow._store.results.schema import FORMAT, TABLES
 
 METADATA_KEY = "stageflow"
 _TYPES = {

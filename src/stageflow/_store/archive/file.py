@@ -11,15 +11,15 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from stageflow._arrays import Floats, Integers
+from stageflow._clock import ClockError, near_change, to_utc
 from stageflow._errors import DataError
 from stageflow._levels import in_metres
 from stageflow._location import Location
 from stageflow._register.pipeline import Archive, Columns
 from stageflow._series.readings import SECOND_GAUGES, Codes, Piece
 from stageflow._store.arrow import numpy_of
-from stageflow._store.clock import ClockError, near_change, to_utc
-from stageflow._store.schema import FORMAT
-from stageflow._store.tables import description
+from stageflow._store.results.files import description
+from stageflow._store.results.schema import FORMAT
 from stageflow._time import DAY
 
 PIECE_ROWS = 1_500_000

@@ -10,7 +10,7 @@ from typing import IO, NamedTuple
 import numpy as np
 import polars as pl
 
-from stageflow._store.merge_records import stacked, times_of
+from stageflow._store.archive.incoming import stacked, times_of
 from stageflow._time import moment
 
 ROWS_IN_MEMORY = 1_000_000

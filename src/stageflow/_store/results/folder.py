@@ -9,7 +9,7 @@ from stageflow._errors import ConfigError
 from stageflow._location import Location, Stamp
 from stageflow._problems import suggestion
 from stageflow._store.names import folder_name, station_id
-from stageflow._store.schema import TABLES
+from stageflow._store.results.schema import TABLES
 
 if TYPE_CHECKING:
     import polars as pl
@@ -56,7 +56,7 @@ def scan(output: Location, table: str, stations: Iterable[str] | None = None) ->
     """A table, which is empty if no station has it. Raises `ConfigError` if no run has written here."""
     import polars as pl
 
-    from stageflow._store.tables import arrow_schema
+    from stageflow._store.results.files import arrow_schema
 
     files = result_files(output, table, stations)
     if files and output.remote:
@@ -74,7 +74,7 @@ def _scan_remote(output: Location, files: list[Location], table: str) -> "pl.Laz
     import polars as pl
     import pyarrow.dataset
 
-    from stageflow._store.tables import arrow_schema
+    from stageflow._store.results.files import arrow_schema
 
     store, root = fsspec.core.url_to_fs(output.url, use_listings_cache=False)
     keys = [root + file.url.removeprefix(output.url) for file in files]

@@ -1,0 +1,1 @@
+"""The results: their columns, their files, and the folder that holds them."""
