@@ -4,7 +4,7 @@ import enum
 
 
 class Flag(enum.IntFlag):
-    """What a reader should know about one record. The bits are part of the stored format."""
+    """What a reader should know about a record or a mean. The bits are part of the stored format."""
 
     MISSING = 1
     NO_CONTROL = 2
@@ -18,6 +18,11 @@ class Flag(enum.IntFlag):
     NO_SECOND_GAUGE = 512
     ADJUSTED = 1024
     SUSPECT = 2048
+    IMPLAUSIBLE = 4096
+    BRIDGED = 8192
+    INCOMPLETE = 16384
+    EXCLUDED = 32768
+    ESTIMATED = 65536
 
 
 MISSING = Flag.MISSING.value
@@ -32,6 +37,11 @@ NO_SOLUTION = Flag.NO_SOLUTION.value
 NO_SECOND_GAUGE = Flag.NO_SECOND_GAUGE.value
 ADJUSTED = Flag.ADJUSTED.value
 SUSPECT = Flag.SUSPECT.value
+IMPLAUSIBLE = Flag.IMPLAUSIBLE.value
+BRIDGED = Flag.BRIDGED.value
+INCOMPLETE = Flag.INCOMPLETE.value
+EXCLUDED = Flag.EXCLUDED.value
+ESTIMATED = Flag.ESTIMATED.value
 
 
 def flag_names(flags: int) -> list[str]:

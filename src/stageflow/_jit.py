@@ -6,12 +6,14 @@ survive, and a record gets the same bits wherever it falls in an array. Numba is
 is called, so reading a register, or a run with nothing to do, never waits for it.
 
 Numba's own cache misses edits to callees in other files. Here the cache folder is named after the source
-of the kernel's package and of the top-level modules, so a kernel may call only into those.
+of the kernel's module and of what it imports from its own package and the top-level modules, so a kernel may
+call only into those.
 """
 
 import functools
 import hashlib
 import os
+import re
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -22,6 +24,7 @@ R = TypeVar("R")
 F = TypeVar("F", bound=Callable[..., Any])
 
 _ROOT = Path(__file__).parent
+_IMPORT = re.compile(r"^from (stageflow[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _LOCK = threading.RLock()
 _pending: list[Callable[[], object]] = []
 
@@ -53,12 +56,28 @@ def subroutine(function: F) -> F:
 
 
 @functools.cache
-def _source_digest(package: Path) -> str:
-    digest = hashlib.sha256()
-    nested = [] if package == _ROOT else sorted(package.rglob("*.py"))
-    for path in [*sorted(_ROOT.glob("*.py")), *nested]:
-        digest.update(path.read_bytes())
-    return digest.hexdigest()[:20]
+def _source(module: str) -> tuple[bytes, frozenset[str]]:
+    """A digest of a module's text, and what it imports from stageflow, of which some are modules."""
+    try:
+        text = _ROOT.joinpath(*module.split(".")[1:]).with_suffix(".py").read_text("utf-8")
+    except FileNotFoundError:
+        return b"", frozenset()
+    imported = set()
+    for home, names in _IMPORT.findall(text):
+        is_package = _ROOT.joinpath(*home.split(".")[1:]).is_dir()
+        imported |= {f"{home}.{name}" for name in re.findall(r"\w+", names)} if is_package else {home}
+    return hashlib.sha256(text.encode()).digest(), frozenset(imported)
+
+
+@functools.cache
+def _source_digest(module: str) -> str:
+    """Of a module and all that it imports, however indirectly, from its own package and the top level."""
+    package, found, waiting = module.split(".")[1], set(), {module}
+    while waiting:
+        found.add(name := waiting.pop())
+        near = {one for one in _source(name)[1] if one.count(".") == 1 or one.split(".")[1] == package}
+        waiting |= near - found
+    return hashlib.sha256(b"".join(_source(name)[0] for name in sorted(found))).hexdigest()[:20]
 
 
 def _cache_folder(digest: str) -> Path | None:
@@ -79,7 +98,7 @@ class Kernel(Generic[P, R]):
     def __init__(self, function: Callable[P, R]) -> None:
         functools.update_wrapper(self, function)
         self.function = function
-        self._digest = _source_digest(_ROOT.joinpath(*function.__module__.split(".")[1:-1][:1]))
+        self._digest = _source_digest(function.__module__)
         self._dispatcher: Callable[P, R] | None = None
 
     def uncached(self) -> Any:

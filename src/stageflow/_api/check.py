@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from stageflow._errors import ConfigError
 from stageflow._pipeline.inbox import absent_folders
 from stageflow._pipeline.network import unknown_links
+from stageflow._pipeline.source import source_of
 from stageflow._register.pipeline import Pipeline, load_pipeline
 from stageflow._register.station import Period
-from stageflow._store.archive.listing import list_archive
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def _title(station: str, alternative: str, period: Period) -> str:
 
 def _unmatched(pipeline: Pipeline) -> list[str]:
     try:
-        archive = list_archive(pipeline.archive)
+        archive = source_of(pipeline).stations
     except ConfigError as problem:
         return [str(problem)]
     if not archive:

@@ -1,7 +1,6 @@
 """Result tables as CSV."""
 
 import datetime as dt
-import io
 import os
 import warnings
 from collections.abc import Iterable, Iterator
@@ -9,17 +8,16 @@ from collections.abc import Iterable, Iterator
 import polars as pl
 
 from stageflow._api.arguments import spare_inputs
-from stageflow._errors import ConfigError, DataError
+from stageflow._errors import ConfigError
 from stageflow._export.csv import write_csv
 from stageflow._location import Location
 from stageflow._model import as_moment
-from stageflow._pipeline.network import out_of_date
-from stageflow._pipeline.state import read_statuses, station_results
+from stageflow._pipeline.plan import out_of_date
+from stageflow._pipeline.source import source_of
 from stageflow._problems import first_few
 from stageflow._register.pipeline import Pipeline, load_pipeline
-from stageflow._store.archive.listing import list_archive
 from stageflow._store.results.files import arrow_schema
-from stageflow._store.results.folder import result_files, scan
+from stageflow._store.results.folder import read_frame, result_files, scan
 from stageflow._store.results.schema import TABLES
 from stageflow._time import DAY, micros
 from stageflow._units import FOOT, METRES_PER
@@ -60,15 +58,14 @@ def export(
     files = result_files(setup.output, table, chosen)
     if not files:
         scan(setup.output, table, chosen)  # says so if nothing has been run
-    results, statuses = station_results(setup.output, chosen), read_statuses(setup.output)
-    if stale := out_of_date(setup, list_archive(setup.archive), results, statuses):
+    if stale := list(out_of_date(setup, source_of(setup), chosen)):
         named = first_few(stale, 10)
         warnings.warn(f"the results of {named} may be out of date; run the pipeline again", stacklevel=2)
 
     def frames() -> Iterator[pl.DataFrame]:
         yield pl.DataFrame(arrow_schema(table).empty_table())
         for file in files:
-            yield _within(_read(file, table), setup, first, end)
+            yield _within(read_frame(file, table), setup, first, end)
 
     return write_csv((_in_us(it, table) for it in frames()) if units.lower() == "us" else frames(), output)
 
@@ -95,17 +92,6 @@ def _spare_folders(output: str | os.PathLike[str] | None, setup: Pipeline) -> No
     place = Location.of(output)
     if setup.archive.holds(place) or any((setup.output / table).holds(place) for table in TABLES):
         raise ConfigError(f"{place} is inside the archive or a result table. Choose another output.")
-
-
-def _read(file: Location, table: str) -> pl.DataFrame:
-    try:
-        frame = pl.read_parquet(io.BytesIO(file.read_bytes()))
-        return frame.select(column.name for column in TABLES[table])
-    except (OSError, pl.exceptions.PolarsError) as problem:
-        reason = str(problem).partition("\n")[0]
-        raise DataError(
-            f"{file}: cannot read these results ({reason}). Run the pipeline with --force."
-        ) from None
 
 
 def _within(frame: pl.DataFrame, setup: Pipeline, first: _Bound | None, end: _Bound | None) -> pl.DataFrame:

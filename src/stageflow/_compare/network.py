@@ -11,19 +11,19 @@ from stageflow._compare.station import Job, compare_station
 from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS, Tables, frame
 from stageflow._errors import ConfigError
 from stageflow._pipeline.execute import Executor, Failure, attempt
+from stageflow._pipeline.source import Source, source_of
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
-from stageflow._store.archive.listing import Listing, list_archive
 
 
-def jobs_of(pipeline: Pipeline, archive: dict[str, Listing], gauged: Gauged) -> dict[str, Job]:
+def jobs_of(pipeline: Pipeline, source: Source, gauged: Gauged) -> dict[str, Job]:
     """One for each station that has an alternative or a gauging."""
     return {
         name: Job(
             station,
-            pipeline.archive,
-            pipeline.archive_format,
-            archive.get(name, {}),
+            source.folder,
+            source.settings,
+            source.stations.get(name, {}),
             gauged.by_station.get(name, []),
         )
         for name, station in pipeline.stations.items()
@@ -56,8 +56,8 @@ def compare_network(
     pipeline: Pipeline, selected: Register, pool: Executor, progress: Callable[[int, int], None] | None
 ) -> Comparison:
     saved.load(pipeline.output, saved.METHODS)  # refuses a later format before any work
-    archive, gauged = list_archive(pipeline.archive), load_gaugings(pipeline)
-    jobs = jobs_of(pipeline, archive, gauged)
+    source, gauged = source_of(pipeline), load_gaugings(pipeline)
+    jobs = jobs_of(pipeline, source, gauged)
     wanted = [job for name, job in jobs.items() if name in selected]
     if not wanted and (gauged.points is None or len(selected) < len(pipeline.stations)):
         raise ConfigError(
@@ -65,7 +65,7 @@ def compare_network(
             "the register, or name its gaugings under [gaugings]"
             + "".join(f"\n{text}" for text in (*gauged.errors, *gauged.warnings))
         )
-    if wanted and not archive and not gauged.by_station:
+    if wanted and not source.stations and not gauged.by_station:
         raise ConfigError(
             f"{pipeline.archive}: the archive is absent or holds no Parquet files; check its path"
         )

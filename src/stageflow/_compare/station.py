@@ -23,14 +23,12 @@ from stageflow._flags import (
 from stageflow._location import Location
 from stageflow._pipeline.digests import digest, station_digest
 from stageflow._pipeline.execute import check_cancelled
-from stageflow._pipeline.windows import cut
+from stageflow._pipeline.windows import read_windows
 from stageflow._register.pipeline import Archive
 from stageflow._register.station import Station
 from stageflow._series.rated import Rated, rate
 from stageflow._series.readings import Readings
 from stageflow._store.archive.listing import Listing
-from stageflow._store.archive.record import Record
-from stageflow._store.scratch import Scratch
 
 _OUTSIDE = BELOW_LIMIT | ABOVE_LIMIT | NONSTANDARD | UNREDUCED | NO_SOLUTION
 
@@ -113,18 +111,15 @@ def compare_station(job: Job) -> tuple[Tables, list[str]]:
     differences = [Difference(station, one.name) for one in others]
     # A window is read with the second gauges that its station declares, so this one declares them all.
     reader = station.model_copy(update={"periods": [p for one in methods for p in one.station.periods]})
-    with Scratch(None) as scratch:
-        record = Record(job.archive, job.archive_format, job.listing, scratch)
-        record.survey({})
-        windows = cut(record.surveys.values())
-        for window in windows:
-            check_cancelled()
-            readings = window.read(reader, record)
-            rows, days = readings.rows(window.start, window.end), window.days(station, int(readings.time[-1]))
-            rated = control.rate(readings, rows)
-            visits.observe(window, rated)
-            for other, difference in zip(others, differences, strict=True):
-                difference.add(rated, other.rate(readings, rows), rows, days)
+    windows = 0
+    for window, readings in read_windows(reader, job.archive, job.archive_format, job.listing):
+        check_cancelled()
+        windows += 1
+        rows, days = readings.rows(window.start, window.end), window.days(station, int(readings.time[-1]))
+        rated = control.rate(readings, rows)
+        visits.observe(window, rated)
+        for other, difference in zip(others, differences, strict=True):
+            difference.add(rated, other.rate(readings, rows), rows, days)
 
     tables: Tables = {}
     warnings = visits.warnings()

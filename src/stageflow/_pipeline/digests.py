@@ -16,6 +16,10 @@ _ON_THE_PATH = ("", "_controls", "_pipeline", "_register", "_series", "_store")
 _IDLE = {
     "name",
     "catchment",
+    "river",
+    "latitude",
+    "longitude",
+    "attributes",
     "downstream",
     "units",
     "source",

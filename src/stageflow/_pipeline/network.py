@@ -6,13 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from stageflow._flags import Flag
-from stageflow._location import Stamp
-from stageflow._pipeline.digests import station_digest
-from stageflow._pipeline.state import Status, fingerprint
+from stageflow._pipeline.state import Status
 from stageflow._pipeline.summary import RunSummary
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
-from stageflow._store.archive.listing import Listing
 from stageflow._time import iso, micros
 
 
@@ -21,24 +18,6 @@ def unknown_links(register: Register, selected: Register) -> list[str]:
         f"station {station.id!r}: downstream names {station.downstream!r}, which is not in the register"
         for station in selected.values()
         if station.downstream is not None and station.downstream not in register
-    ]
-
-
-def out_of_date(
-    pipeline: Pipeline,
-    archive: Mapping[str, Listing],
-    results: Mapping[str, dict[str, Stamp]],
-    statuses: Mapping[str, Status],
-) -> list[str]:
-    """The stations whose readings, settings or code have changed since their results were computed."""
-    return [
-        name
-        for name, files in results.items()
-        if name not in pipeline.stations
-        or statuses.get(name, Status()).fingerprint
-        != fingerprint(
-            station_digest(pipeline.stations[name], pipeline.archive_format), archive.get(name, {}), files
-        )
     ]
 
 

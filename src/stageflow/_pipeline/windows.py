@@ -4,13 +4,17 @@ The cuts follow from the archive's files alone, so an updated output has the sam
 """
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from stageflow._location import Location
+from stageflow._register.pipeline import Archive
 from stageflow._register.station import Station
 from stageflow._series.days import day_of
 from stageflow._series.readings import Readings
+from stageflow._store.archive.listing import Listing
 from stageflow._store.archive.record import Record, Survey
+from stageflow._store.scratch import Scratch
 from stageflow._time import DAY, FOREVER, micros, moment
 
 MOST_ROWS = 1_500_000
@@ -77,3 +81,14 @@ def _starts(group: list[Survey]) -> list[int]:
                 rows = 0.0
             rows += share
     return starts
+
+
+def read_windows(
+    station: Station, archive: Location, settings: Archive, listing: Listing
+) -> Iterator[tuple[Window, Readings]]:
+    """A station's whole record in order of time, each window with its margins."""
+    with Scratch(None) as scratch:
+        record = Record(archive, settings, listing, scratch)
+        record.survey({})
+        for window in cut(record.surveys.values()):
+            yield window, window.read(station, record)

@@ -9,7 +9,6 @@ from stageflow._problems import suggestion
 from stageflow._register import periods
 from stageflow._register.station import Settings, Station
 from stageflow._register.toml import Mistakes, read_toml, tables
-from stageflow._units import METRES_PER
 
 Register = dict[str, Station]
 _NESTED = ("control", "alternative")
@@ -74,13 +73,8 @@ def _station(table: dict[str, Any], file: Location, mistakes: Mistakes) -> Stati
     alternatives = periods.alternatives(table, context, mistakes)
     if settings is None:
         return None
-    factor = METRES_PER[settings.units]
-    lengths: dict[str, Any] = {
-        "correction": tuple(correction.scaled(factor) for correction in settings.correction),
-        "screening": settings.screening and settings.screening.scaled(factor),
-    }
     return Station.model_construct(
-        **(dict(settings) | lengths), source=str(file), periods=controls, alternatives=alternatives
+        **dict(settings.in_metres()), source=str(file), periods=controls, alternatives=alternatives
     )
 
 

@@ -14,6 +14,7 @@ from stageflow._controls.ratings.rating import Rating
 from stageflow._controls.ratings.shift import Schedule
 from stageflow._model import Duration, Model, Moment, Number, Positive
 from stageflow._time import ALWAYS, FOREVER, fixed_offset, iso, micros
+from stageflow._units import METRES_PER
 
 _LONGEST_ID = 64  # bytes; percent-encoded, it still fits a folder name
 
@@ -146,6 +147,10 @@ class Settings(Model):
     id: StationId
     name: str | None = None
     catchment: str | None = None
+    river: str | None = None
+    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    attributes: dict[str, str] = {}  # noqa: RUF012
     downstream: StationId | None = None
     area_km2: Positive | None = None
     units: Literal["m", "ft"] = "m"
@@ -157,6 +162,15 @@ class Settings(Model):
     second_gauge_max_gap: Duration = dt.timedelta(minutes=30)
     screening: Screening | None = None
     correction: tuple[Correction, ...] = ()
+
+    def in_metres(self) -> Self:
+        """These settings, typed in their own `units`, in SI."""
+        factor = METRES_PER[self.units]
+        lengths = {
+            "correction": tuple(correction.scaled(factor) for correction in self.correction),
+            "screening": self.screening and self.screening.scaled(factor),
+        }
+        return self.model_copy(update=lengths)
 
 
 class Station(Settings):

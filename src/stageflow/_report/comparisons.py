@@ -9,21 +9,21 @@ from stageflow._compare.gaugings import Gauged
 from stageflow._compare.network import jobs_of, still_current
 from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS
 from stageflow._location import Stamp
+from stageflow._pipeline.source import Source
 from stageflow._register.pipeline import Pipeline
 from stageflow._report.compare_plots import beside_the_standard
-from stageflow._store.archive.listing import Listing
 
 
 class Comparisons:
     def __init__(
         self,
         pipeline: Pipeline,
-        archive: dict[str, Listing],
+        source: Source,
         gauged: Gauged,
         flow: dict[str, dict[str, Stamp]],
     ) -> None:
         self._methods = saved.load(pipeline.output, saved.METHODS)
-        self._jobs = jobs_of(pipeline, archive, gauged)
+        self._jobs = jobs_of(pipeline, source, gauged)
         self._current = still_current(self._methods, self._jobs)
         self._gauged = gauged
         changes = saved.load(pipeline.output, saved.CHANGES)

@@ -12,14 +12,15 @@ from stageflow._errors import ConfigError
 from stageflow._location import Location
 from stageflow._pipeline import state
 from stageflow._pipeline.execute import Executor, Failure
-from stageflow._pipeline.network import newest_reading, out_of_date, silent_stations
+from stageflow._pipeline.network import newest_reading, silent_stations
+from stageflow._pipeline.plan import out_of_date
+from stageflow._pipeline.source import source_of
 from stageflow._register.pipeline import OUTPUT_FOLDERS, Pipeline
 from stageflow._register.station import Station
 from stageflow._report import attention, site
 from stageflow._report.attention import ACT, CHECK, Finding
 from stageflow._report.comparisons import Comparisons
 from stageflow._report.station import Job, Summary, write_bare_page, write_station_page
-from stageflow._store.archive.listing import list_archive
 from stageflow._store.lock import writing
 from stageflow._time import iso
 
@@ -60,9 +61,10 @@ class _Network:
                 f"{output} holds no results yet. Run `stageflow run {pipeline.source}` first, "
                 "or name the results' folder with --results"
             )
-        self.archive, self.gauged = list_archive(pipeline.archive), load_gaugings(pipeline)
-        self.comparisons = Comparisons(pipeline, self.archive, self.gauged, self.flow)
-        self.out_of_date = set(out_of_date(pipeline, self.archive, self.results, self.statuses))
+        self.source = source_of(pipeline)
+        self.archive, self.gauged = self.source.stations, load_gaugings(pipeline)
+        self.comparisons = Comparisons(pipeline, self.source, self.gauged, self.flow)
+        self.out_of_date = out_of_date(pipeline, self.source)
         silent = silent_stations(pipeline, pipeline.stations, self.statuses)
         self.silent = {one["station"]: one["last_reading"] for one in silent}
 

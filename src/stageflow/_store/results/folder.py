@@ -1,11 +1,12 @@
 """Finding and opening the result tables of an output folder."""
 
+import io
 import re
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from stageflow._errors import ConfigError
+from stageflow._errors import ConfigError, DataError
 from stageflow._location import Location, Stamp
 from stageflow._problems import suggestion
 from stageflow._store.names import folder_name, station_id
@@ -79,3 +80,17 @@ def _scan_remote(output: Location, files: list[Location], table: str) -> "pl.Laz
     store, root = fsspec.core.url_to_fs(output.url, use_listings_cache=False)
     keys = [root + file.url.removeprefix(output.url) for file in files]
     return pl.scan_pyarrow_dataset(pyarrow.dataset.dataset(keys, arrow_schema(table), "parquet", store))
+
+
+def read_frame(file: Location, table: str) -> "pl.DataFrame":
+    """One result file, with the columns that `scan` gives."""
+    import polars as pl
+
+    try:
+        frame = pl.read_parquet(io.BytesIO(file.read_bytes()))
+        return frame.select(column.name for column in TABLES[table])
+    except (OSError, pl.exceptions.PolarsError) as problem:
+        reason = str(problem).partition("\n")[0]
+        raise DataError(
+            f"{file}: cannot read these results ({reason}). Run the pipeline with --force."
+        ) from None
