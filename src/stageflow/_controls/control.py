@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pydantic import ValidationError, field_validator
 
-from stageflow._controls.limits import Limit
+from stageflow._controls.limits import Limit, narrowest
 from stageflow._controls.terms import Block
 from stageflow._errors import ConfigError
 from stageflow._model import Model
@@ -108,6 +108,16 @@ class Control(Model, metaclass=_ClearErrors):
     @abstractmethod
     def _dry_head(self) -> float:
         """The head at or under which nothing flows."""
+
+    def _plausible(self, gauge: Gauge | None = None) -> tuple[float, float]:
+        """The readings that can be real: 50 m under zero flow to 100 m over it, and all the stated range."""
+        stated = [head for limit in self._head_limits() for head in (limit.low, limit.high)]
+        stated = [head for head in stated if math.isfinite(head)]
+        dry = self._dry_head() if math.isfinite(self._dry_head()) else min(stated, default=0.0)
+        lowest, highest = narrowest(self._head_limits())
+        low = min(dry - 50.0, lowest if math.isfinite(lowest) else dry)
+        high = max(dry + 100.0, highest if math.isfinite(highest) else dry)
+        return self._datum(gauge) + low, self._datum(gauge) + high
 
     def _declared_gauge(self) -> Gauge | None:
         return None

@@ -24,6 +24,11 @@ FLAG_WORDS = {
     "NO_SECOND_GAUGE": ("No second gauge", "taken as modular, for want of a second gauge's reading"),
     "ADJUSTED": ("Adjusted", "a correction or a shift applies"),
     "SUSPECT": ("Suspect", "the stage failed screening"),
+    "IMPLAUSIBLE": ("Implausible", "the stage cannot be real"),
+    "BRIDGED": ("Bridged", "a mean reaches across absent readings"),
+    "INCOMPLETE": ("Incomplete", "a flow too high to rate is left out"),
+    "EXCLUDED": ("Excluded", "the reading is not used"),
+    "ESTIMATED": ("Estimated", "the value was not measured"),
 }
 _EXCEEDED = [0.1, 1, 5, 10, 30, 50, 70, 90, 95, 99, 99.9]
 
