@@ -5,7 +5,7 @@ import zipfile
 import pytest
 
 import stageflow as sf
-from stageflow._readers import limits
+from stageflow._tables import limits
 
 Z, LATER = "2021-03-04T00:15:00Z", "2021-03-04T00:30:00Z"
 UTC, METRES = {"timezone": "UTC"}, {"units": "m"}

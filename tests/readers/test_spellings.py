@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stageflow as sf
-from stageflow._readers import text
+from stageflow._tables import text
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from stageflow._api.arguments import check_station, validated
 from stageflow._location import Location
-from stageflow._readers.whole import read_whole
+from stageflow._readers.stage import read_whole
 from stageflow._register.reading import Reading
 from stageflow._units import LengthUnit
 

@@ -1,1 +1,5 @@
 """Users' files in."""
+
+from stageflow._tables import text
+
+__all__ = ["text"]

@@ -4,9 +4,9 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from stageflow._readers import delimited
-from stageflow._readers.grid import Block, Grid
-from stageflow._readers.text import Piece
+from stageflow._tables import delimited
+from stageflow._tables.grid import Block, Grid
+from stageflow._tables.text import Piece
 
 _KEYWORDS = {
     "SANR": "station",

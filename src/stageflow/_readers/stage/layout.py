@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stageflow._errors import DataError
-from stageflow._readers.columns import Column
-from stageflow._readers.dialects import Facts, facts_of
-from stageflow._readers.grid import Block, Grid
-from stageflow._readers.headings import describe, key
-from stageflow._readers.time_columns import half_day_column, time_columns
-from stageflow._readers.times import has_date
+from stageflow._readers.stage.columns import Column
+from stageflow._readers.stage.dialects import Facts, facts_of
+from stageflow._readers.stage.headings import describe, key
+from stageflow._readers.stage.time_columns import half_day_column, time_columns
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import GAUGES
+from stageflow._tables.grid import Block, Grid
+from stageflow._tables.times import has_date
 
 MEASURED = (*GAUGES, "value", "elevation", "other")
 _NUMBER = re.compile(r"[-+]?[\d.,]+")

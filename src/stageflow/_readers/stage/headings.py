@@ -6,7 +6,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from stageflow import _time
-from stageflow._readers import dates
+from stageflow._tables import dates
 
 
 def _set(text: str) -> frozenset[str]:

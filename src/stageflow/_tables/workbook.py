@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 from stageflow._errors import DataError, StageflowError
-from stageflow._readers import limits
-from stageflow._readers.grid import Block, Grid, HeadingTest, NoTableError, check_width, tidy
+from stageflow._tables import limits
+from stageflow._tables.grid import Block, Grid, HeadingTest, NoTableError, check_width, tidy
 
 _ROWS_AT_ONCE = 50_000
 _SHEET_ROWS = 1 << 20  # Excel's own limit

@@ -9,7 +9,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from stageflow._errors import DataError
-from stageflow._readers import limits
+from stageflow._tables import limits
 
 PIECE_BYTES = 8 << 20
 QUOTED_LINES = 50  # the most lines that one quoted cell may span

@@ -6,11 +6,11 @@ from collections.abc import Callable
 import polars as pl
 
 from stageflow._errors import DataError
-from stageflow._readers import dates
-from stageflow._readers.columns import Column, listed, named_column
-from stageflow._readers.grid import Block, Grid
-from stageflow._readers.times import DAY_NUMBERS, has_date, is_day_number
+from stageflow._readers.stage.columns import Column, listed, named_column
 from stageflow._register.reading import Reading
+from stageflow._tables import dates
+from stageflow._tables.grid import Block, Grid
+from stageflow._tables.times import DAY_NUMBERS, has_date, is_day_number
 
 _CLOCK = re.compile(rf"(?i){dates.CLOCK}\s*(?:{dates.ZONE})?")
 _HALF = re.compile(r"(?i)[ap]\.? ?m\.?")

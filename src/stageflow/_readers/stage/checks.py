@@ -5,9 +5,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from stageflow._errors import DataError
-from stageflow._readers.grid import Block, Grid, tidy
-from stageflow._readers.layout import Layout
-from stageflow._readers.times import Times
+from stageflow._readers.stage.layout import Layout
+from stageflow._tables.grid import Block, Grid, tidy
+from stageflow._tables.times import Times
 from stageflow._time import DAY
 
 _REPEATED = 1.5  # different readings for each time, on average

@@ -15,14 +15,16 @@ import polars as pl
 from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._problems import first_few
-from stageflow._readers import delimited, rows, source, text, zrxp
-from stageflow._readers.findings import Findings
-from stageflow._readers.gauge_columns import NotStageError
-from stageflow._readers.grid import Block, Grid, NoTableError
-from stageflow._readers.layout import heading_score
-from stageflow._readers.rows import Request
+from stageflow._readers.stage import records
+from stageflow._readers.stage.findings import Findings
+from stageflow._readers.stage.formats import zrxp
+from stageflow._readers.stage.gauge_columns import NotStageError
+from stageflow._readers.stage.layout import heading_score
+from stageflow._readers.stage.records import Request
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import GAUGES
+from stageflow._tables import delimited, source, text
+from stageflow._tables.grid import Block, Grid, NoTableError
 
 # The headings of formats that put several tables in one file, each under its own `#` lines.
 _SECTION_MARKS = (b"agency_cd", b"#Timestamp")
@@ -78,7 +80,7 @@ class StageFile:
             tables = 0
             for tables, grid in enumerate(self._grids(file), 1):
                 try:
-                    for frame in rows.records(
+                    for frame in records.records(
                         grid, functools.partial(self._blocks, tables - 1), self._request
                     ):
                         if (frame := _with_a_reading(frame)).height:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from stageflow._readers.grid import Grid
-from stageflow._readers.headings import describe, key, stated_zone
+from stageflow._readers.stage.headings import describe, key, stated_zone
+from stageflow._tables.grid import Grid
 
 _USGS_PARAMETERS = {"00065": "Gage height, feet", "00072": "Stage, meters", "00060": "Discharge"}
 _CANADIAN_PARAMETERS = {"46": "Water level (m)", "3": "Water level (m)", "47": "Discharge", "6": "Discharge"}

@@ -9,19 +9,19 @@ import polars as pl
 from numpy.typing import NDArray
 
 from stageflow._errors import DataError
-from stageflow._readers.columns import Column
-from stageflow._readers.findings import Findings
-from stageflow._readers.gauge_columns import NotStageError, gauge_columns, quality_columns
-from stageflow._readers.grid import Block, Grid, tidy, trimmed
-from stageflow._readers.headings import key
-from stageflow._readers.instants import Instants
-from stageflow._readers.layout import Layout, layout_of
-from stageflow._readers.levels import LevelReader, Levels
-from stageflow._readers.misfits import require_clock, require_headings, require_one_series
-from stageflow._readers.numbers import CellError
-from stageflow._readers.strays import account_for, is_empty
+from stageflow._readers.stage.checks import require_clock, require_headings, require_one_series
+from stageflow._readers.stage.columns import Column
+from stageflow._readers.stage.findings import Findings
+from stageflow._readers.stage.gauge_columns import NotStageError, gauge_columns, quality_columns
+from stageflow._readers.stage.headings import key
+from stageflow._readers.stage.layout import Layout, layout_of
+from stageflow._readers.stage.levels import LevelReader, Levels
+from stageflow._readers.stage.unread_rows import account_for, is_empty
+from stageflow._readers.stage.zones import Instants
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import UNREADABLE
+from stageflow._tables.grid import Block, Grid, tidy, trimmed
+from stageflow._tables.numbers import CellError
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,12 @@ import polars as pl
 from numpy.typing import NDArray
 
 from stageflow._errors import DataError
-from stageflow._readers.findings import Findings
-from stageflow._readers.grid import Block, Grid, tidy, trimmed
-from stageflow._readers.headings import key
-from stageflow._readers.layout import Layout, heading_score
-from stageflow._readers.times import DAY_NUMBERS, is_day_number
+from stageflow._readers.stage.findings import Findings
+from stageflow._readers.stage.headings import key
+from stageflow._readers.stage.layout import Layout, heading_score
 from stageflow._register.reading import Reading
+from stageflow._tables.grid import Block, Grid, tidy, trimmed
+from stageflow._tables.times import DAY_NUMBERS, is_day_number
 
 _SURPLUS = "there are more cells than headings, as with a decimal comma outside quotes; left out."
 

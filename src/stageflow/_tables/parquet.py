@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from stageflow._errors import DataError
-from stageflow._readers.grid import Block, Grid, HeadingTest, NoTableError
+from stageflow._tables.grid import Block, Grid, HeadingTest, NoTableError
 
 _ROWS_AT_ONCE = 500_000
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from stageflow._errors import DataError
 from stageflow._problems import first_few
-from stageflow._readers.grid import Grid
-from stageflow._readers.headings import Heading, key
+from stageflow._readers.stage.headings import Heading, key
+from stageflow._tables.grid import Grid
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,14 @@ from stageflow import _time
 from stageflow._arrays import Integers
 from stageflow._clock import ClockError, near_change, to_utc
 from stageflow._errors import DataError
-from stageflow._readers.findings import Findings
-from stageflow._readers.grid import Block, Grid, trimmed
-from stageflow._readers.headings import stated_zone
-from stageflow._readers.layout import Layout
-from stageflow._readers.numbers import CellError
-from stageflow._readers.times import TimeReader, Times, joined
+from stageflow._readers.stage.findings import Findings
+from stageflow._readers.stage.headings import stated_zone
+from stageflow._readers.stage.layout import Layout
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import TIME
+from stageflow._tables.grid import Block, Grid, trimmed
+from stageflow._tables.numbers import CellError
+from stageflow._tables.times import TimeReader, Times, joined
 
 
 @dataclass

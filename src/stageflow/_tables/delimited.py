@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import polars as pl
 
-from stageflow._readers import limits
-from stageflow._readers.grid import Block, Grid, HeadingTest, NoTableError, check_width, tidy
-from stageflow._readers.text import QUOTED_LINES, Piece
+from stageflow._tables import limits
+from stageflow._tables.grid import Block, Grid, HeadingTest, NoTableError, check_width, tidy
+from stageflow._tables.text import QUOTED_LINES, Piece
 
 # In order of preference: a comma may also be a decimal mark or part of a heading.
 _SEPARATORS = ("\t", ";", "|", ",", " ")

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from stageflow._errors import DataError
-from stageflow._readers.columns import Column, listed, named_column
-from stageflow._readers.grid import Grid
-from stageflow._readers.headings import describe, key
-from stageflow._readers.layout import MEASURED, Layout
+from stageflow._readers.stage.columns import Column, listed, named_column
+from stageflow._readers.stage.headings import describe, key
+from stageflow._readers.stage.layout import MEASURED, Layout
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import GAUGES
+from stageflow._tables.grid import Grid
 
 
 class NotStageError(DataError):

@@ -9,8 +9,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from stageflow._arrays import Floats
-from stageflow._readers.grid import trimmed
-from stageflow._readers.numbers import DECIMAL_MARKS, NumberReader
+from stageflow._tables.grid import trimmed
+from stageflow._tables.numbers import DECIMAL_MARKS, NumberReader
 from stageflow._units import METRES_PER, SENTINELS
 
 # Punctuation alone, the usual words for no value, spreadsheet errors, and the USGS's reasons for a gap.

@@ -1,0 +1,88 @@
+"""What every kind of file is turned into: title rows, headings, and blocks of cells."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from stageflow._arrays import Integers
+from stageflow._errors import DataError
+from stageflow._tables import limits
+
+# How much a row looks like the headings: 0 (or False) not at all, 1 (or True) surely.
+HeadingTest = Callable[[Sequence[str]], float]
+
+
+class NoTableError(DataError):
+    """No row of the file passes the heading test."""
+
+
+class Block(NamedTuple):
+    """Some rows. `cells` has a column for each heading, then one for a cell beyond the last heading."""
+
+    cells: list[pl.Series]
+    rows: Integers
+
+    @classmethod
+    def of(cls, rows: Sequence[tuple[int, Sequence[str]]], width: int) -> "Block":
+        """From numbered rows of text, which may be ragged."""
+        columns = [[row[at] or None if at < len(row) else None for _, row in rows] for at in range(width)]
+        columns.append([next(filter(str.strip, row[width:]), None) for _, row in rows])
+        numbers = np.array([number for number, _ in rows], np.int64)
+        return cls([pl.Series(column, dtype=pl.String) for column in columns], numbers)
+
+    def where(self, keep: np.ndarray[Any, Any]) -> "Block":
+        if keep.all():
+            return self
+        mask = pl.Series(keep)
+        return Block([column.filter(mask) for column in self.cells], self.rows[keep])
+
+    def row(self, index: int) -> list[str]:
+        """The text of one row."""
+        cells = (column[int(index)] for column in self.cells)
+        return ["" if cell is None else str(cell).strip() for cell in cells]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One table of a file. Cells are text, except that Parquet keeps its numbers and times."""
+
+    source: str  # the file, and the sheet if it has several
+    kind: str  # "text", "workbook" or "parquet"
+    title: list[list[str]]
+    headings: list[str]
+    blocks: Iterator[Block]
+    separator: str = ""
+
+    def __post_init__(self) -> None:
+        check_width(len(self.headings), self.source)
+
+    def place(self, row: int) -> str:
+        return f"{self.source}, {self.row_word} {row}"
+
+    @property
+    def row_word(self) -> str:
+        return "line" if self.kind == "text" else "row"
+
+
+def check_width(columns: int, source: str) -> None:
+    if columns > limits.COLUMNS:
+        raise DataError(
+            f"{source}: {columns:,} columns are more than the limit of {limits.COLUMNS:,}. "
+            "Keep only the columns that are needed."
+        )
+
+
+def tidy(cells: Iterable[str]) -> list[str]:
+    """Cells on one line each, without outer spaces or trailing empty cells."""
+    row = [" ".join(cell.split()) for cell in cells]
+    while row and not row[-1]:
+        row.pop()
+    return row
+
+
+def trimmed(column: pl.Series) -> pl.Series:
+    """A column as text without outer spaces; an empty cell is null."""
+    return column.cast(pl.String).str.strip_chars().replace("", None)
