@@ -54,7 +54,10 @@ def _sentence(error: ErrorDetails, known: list[str]) -> str:
 
 
 def _shown(value: Any) -> str:
-    return repr(value) if isinstance(value, str) else str(value)
+    if isinstance(value, int) and value.bit_length() > 128:  # Python refuses to print the longest
+        return "a huge number"
+    text = repr(value) if isinstance(value, str) else str(value)
+    return text if len(text) <= 80 else f"{text[:60]}..."
 
 
 def problems(

@@ -1,17 +1,18 @@
-"""The register: a TOML file of stations, or a folder of them."""
+"""The register: a TOML file of stations, a folder of such files, or a spreadsheet."""
 
 import os
-from typing import Any
+from collections.abc import Collection, Iterator
 
 from stageflow._errors import ConfigError
 from stageflow._location import Location
 from stageflow._problems import suggestion
 from stageflow._register import periods
+from stageflow._register.entries import NESTED, Entry, context_of, toml_entries
+from stageflow._register.mistakes import Mistakes
 from stageflow._register.station import Settings, Station
-from stageflow._register.toml import Mistakes, read_toml, tables
+from stageflow._register.toml import read_text
 
 Register = dict[str, Station]
-_NESTED = ("control", "alternative")
 
 
 def load_register(path: str | os.PathLike[str] | Location) -> Register:
@@ -23,7 +24,11 @@ def load_register(path: str | os.PathLike[str] | Location) -> Register:
 
 
 def load_station(path: str | os.PathLike[str] | Location, station: str) -> Station:
-    return pick(load_register(path), station, Location.of(path))
+    """One station, in a time that hardly depends on how many others there are."""
+    place, mistakes = Location.of(path), Mistakes()
+    register = read_register(place, mistakes, only=[station] if isinstance(station, str) else None)
+    mistakes.refuse_if_any()
+    return pick(register, station, place)
 
 
 def pick(register: Register, station: str, source: Location) -> Station:
@@ -34,58 +39,75 @@ def pick(register: Register, station: str, source: Location) -> Station:
     return register[station]
 
 
-def read_register(place: Location, mistakes: Mistakes) -> Register:
+def read_register(place: Location, mistakes: Mistakes, only: Collection[str] | None = None) -> Register:
+    """The valid stations by id.
+
+    With `only`, just those stations are validated and returned, if all are there and right. Otherwise the
+    whole register is read, so that messages have the true line numbers and can suggest another id.
+    """
+    if only:
+        trial, wanted = Mistakes(), set(only)
+        entries = [entry for entry in _entries(place, trial, wanted) if entry.id in wanted]
+        register = _validated(entries, trial)
+        if not trial.found and register.keys() == wanted:
+            return register
     known_mistakes = len(mistakes.found)
-    try:
-        files = [place / name for name in sorted(place.files()) if name.lower().endswith(".toml")]
-    except OSError as problem:
-        mistakes.at(place).add(f"cannot list the register ({problem}); check its name")
-        return {}
-    register: Register = {}
-    links: dict[str, tuple[str, Mistakes]] = {}
-    homes: dict[str, Location] = {}
-    for file in files or [place]:
-        content = read_toml(file, mistakes) or {}
-        for key in sorted(content.keys() - {"station"}):
-            mistakes.at(file).at(key).add(f"unknown key; {suggestion(key, ['station'])}")
-        for number, table in enumerate(tables(content, "station", mistakes.at(file)), 1):
-            name, below = table.get("id"), table.get("downstream")
-            here = mistakes.at(file).at(f"station {name!r}" if name else f"station number {number}")
-            if station := _station(table, file, here):
-                register[station.id] = station
-            if isinstance(name, str):
-                if name in homes:
-                    here.add(f"id: duplicate; it is already used in {homes[name]}. Give each station its own")
-                homes.setdefault(name, file)
-                if isinstance(below, str):
-                    links[name] = below, here
-    _refuse_cycles(links)
+    register = _validated(list(_entries(place, mistakes)), mistakes)
     if not register and len(mistakes.found) == known_mistakes:
         mistakes.at(place).add("the register has no stations; add a [[station]] table")
     return register
 
 
-def _station(table: dict[str, Any], file: Location, mistakes: Mistakes) -> Station | None:
-    own = {key: value for key, value in table.items() if key not in _NESTED}
-    settings = mistakes.validated(Settings, own, _NESTED)
-    context = {"units": "ft" if table.get("units") == "ft" else "m", "folder": file.parent}
+def _entries(place: Location, mistakes: Mistakes, only: Collection[str] | None = None) -> Iterator[Entry]:
+    try:
+        files = [place / name for name in sorted(place.files()) if name.lower().endswith(".toml")]
+    except OSError as problem:
+        mistakes.at(place).add(f"cannot list the register ({problem}); check its name")
+        return
+    for file in files or [place]:
+        if (text := read_text(file, mistakes)) is not None:
+            yield from toml_entries(text, file, mistakes, only)
+
+
+def _validated(entries: list[Entry], mistakes: Mistakes) -> Register:
+    register: Register = {}
+    by_id: dict[str, Entry] = {}
+    for entry in entries:
+        own = Mistakes()
+        if station := _station(entry, own):
+            register[station.id] = station
+        if entry.id is not None and (first := by_id.setdefault(entry.id, entry)) is not entry:
+            own.add(f"id: duplicate; it is already used in {first.home}. Give each station its own")
+        for mistake in own.found:
+            entry.report(mistake.text, mistakes)
+    _refuse_cycles(by_id, mistakes)
+    return register
+
+
+def _station(entry: Entry, mistakes: Mistakes) -> Station | None:
+    table, context = entry.table, context_of(entry.table, entry.file)
+    own = {key: value for key, value in table.items() if key not in NESTED}
+    settings = mistakes.validated(Settings, own, NESTED, context)
     controls = periods.controls(table, context, mistakes)
     alternatives = periods.alternatives(table, context, mistakes)
     if settings is None:
         return None
     return Station.model_construct(
-        **dict(settings.in_metres()), source=str(file), periods=controls, alternatives=alternatives
+        **dict(settings.in_metres()), source=str(entry.file), periods=controls, alternatives=alternatives
     )
 
 
-def _refuse_cycles(links: dict[str, tuple[str, Mistakes]]) -> None:
+def _refuse_cycles(entries: dict[str, Entry], mistakes: Mistakes) -> None:
+    below = {name: entry.table.get("downstream") for name, entry in entries.items()}
+    links = {name: other for name, other in below.items() if isinstance(other, str)}
     followed: set[str] = set()
     for station in links:
         path = []
         while station in links and station not in followed:
             followed.add(station)
             path.append(station)
-            station = links[station][0]
+            station = links[station]
         if station in path:
             cycle = " -> ".join([*path[path.index(station) :], station])
-            links[station][1].add(f"downstream: the links form a cycle, {cycle}; remove one of them")
+            text = f"downstream: the links form a cycle, {cycle}; remove one of them"
+            entries[station].report(text, mistakes)

@@ -4,15 +4,18 @@ from collections import defaultdict
 from itertools import pairwise
 from typing import Any
 
+from pydantic import ValidationError
+
 from stageflow._controls.control import Control
 from stageflow._controls.methods import METHODS
 from stageflow._problems import suggestion
+from stageflow._register.mistakes import Mistakes
 from stageflow._register.station import Dated, Period
-from stageflow._register.toml import Mistakes, tables
+from stageflow._register.toml import tables
 from stageflow._time import ALWAYS, FOREVER, iso
 
 _DATES = ("from", "until")
-Entry = tuple[str, Dated | None, Control | None]  # its key in the register; None where it is wrong
+_Control = tuple[str, Dated | None, Control | None]  # its key in the register; None where it is wrong
 
 
 def controls(station: dict[str, Any], context: dict[str, Any], mistakes: Mistakes) -> tuple[Period, ...]:
@@ -29,7 +32,7 @@ def alternatives(
     station: dict[str, Any], context: dict[str, Any], mistakes: Mistakes
 ) -> dict[str, tuple[Period, ...]]:
     """Tables that share a name are the periods of one alternative."""
-    named: dict[str, list[Entry]] = defaultdict(list)
+    named: dict[str, list[_Control]] = defaultdict(list)
     for number, table in enumerate(tables(station, "station.alternative", mistakes), 1):
         key, name = f"alternative[{number}]", table.get("name")
         entry = _entry(key, table, context, mistakes, "name")
@@ -40,7 +43,9 @@ def alternatives(
     return {name: _periods(entries, mistakes) for name, entries in named.items()}
 
 
-def _entry(key: str, table: dict[str, Any], context: dict[str, Any], mistakes: Mistakes, *more: str) -> Entry:
+def _entry(
+    key: str, table: dict[str, Any], context: dict[str, Any], mistakes: Mistakes, *more: str
+) -> _Control:
     own = ("method", *_DATES, *more)
     here, method = mistakes.at(key), table.get("method")
     dates = here.validated(Dated, {name: table[name] for name in _DATES if name in table})
@@ -52,12 +57,20 @@ def _entry(key: str, table: dict[str, Any], context: dict[str, Any], mistakes: M
         settings = {name: value for name, value in table.items() if name not in own}
         control = here.validated(METHODS[method], settings, own, context)
         if control and context["units"] != "m":
-            control = control._in_metres(context["units"])
+            control = _in_metres(control, context["units"], here)
         return key, dates, control
     return key, dates, None
 
 
-def _periods(entries: list[Entry], mistakes: Mistakes) -> tuple[Period, ...]:
+def _in_metres(control: Control, units: str, mistakes: Mistakes) -> Control | None:
+    try:
+        return control._in_metres(units)
+    except (ValidationError, OverflowError):
+        mistakes.add("a number is too large or too small to convert to metres; correct it")
+        return None
+
+
+def _periods(entries: list[_Control], mistakes: Mistakes) -> tuple[Period, ...]:
     """Each ends at its `until`, or else where the next begins."""
     dated = sorted(
         ((dates.span, key, control) for key, dates, control in entries if dates), key=lambda e: e[0]

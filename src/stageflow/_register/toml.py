@@ -1,62 +1,51 @@
-"""Reading TOML while gathering every mistake, so that a user can mend them all at once."""
+"""Reading TOML files."""
 
-import tomllib
-from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import Any
 
-from pydantic import BaseModel, ValidationError
+import rtoml
 
-from stageflow._errors import ConfigError
 from stageflow._location import Location
-from stageflow._problems import problems
+from stageflow._register.mistakes import Mistakes
 from stageflow._text import decoded
 
-M = TypeVar("M", bound=BaseModel)
-
-
-class Mistakes:
-    """A list of mistakes, each starting with its place."""
-
-    def __init__(self, place: str = "", found: list[str] | None = None) -> None:
-        self.place = place
-        self.found = [] if found is None else found
-
-    def at(self, place: object) -> "Mistakes":
-        """The same list, for a place within this one."""
-        return Mistakes(f"{self.place}{place}: ", self.found)
-
-    def add(self, text: str) -> None:
-        self.found.append(f"{self.place}{text}")
-
-    def validated(
-        self, model: type[M], table: Any, more_keys: Iterable[str] = (), context: dict[str, Any] | None = None
-    ) -> M | None:
-        try:
-            return model.model_validate(table, context=context, by_name=False)
-        except ValidationError as invalid:
-            for line in problems(invalid, model, more_keys):
-                self.add(line)
-            return None
-
-    def refuse_if_any(self) -> None:
-        if len(self.found) > 1:
-            lines = "".join(f"\n  {line}" for line in self.found)
-            raise ConfigError(f"{len(self.found)} mistakes in the configuration:{lines}")
-        if self.found:
-            raise ConfigError(self.found[0])
+__all__ = ["Mistakes", "parse_toml", "read_text", "read_toml", "tables"]
 
 
 def read_toml(place: Location, mistakes: Mistakes) -> dict[str, Any] | None:
+    text = read_text(place, mistakes)
+    return None if text is None else parse_toml(text, mistakes.at(place))
+
+
+def read_text(place: Location, mistakes: Mistakes) -> str | None:
     try:
-        return tomllib.loads(decoded(place.read_bytes()))
+        return decoded(place.read_bytes())
     except OSError as problem:
         mistakes.at(place).add(f"cannot read the file ({problem.strerror or problem}); check its name")
     except UnicodeDecodeError as problem:
         line = problem.object.count(b"\n", 0, problem.start) + 1
         mistakes.at(place).add(f"line {line} is not UTF-8, as TOML must be; save the file as UTF-8")
-    except (tomllib.TOMLDecodeError, RecursionError) as problem:
-        mistakes.at(place).add(f"not valid TOML: {problem}. Text needs quotes; a decimal mark is a point")
     return None
+
+
+def parse_toml(text: str, mistakes: Mistakes) -> dict[str, Any] | None:
+    """Several times quicker than `tomllib`. Also, it refuses numbers and nesting that Python cannot hold."""
+    try:
+        return rtoml.loads(text)
+    except rtoml.TomlParsingError as problem:
+        reason = str(problem).removeprefix("ValueError: ")
+        mistakes.add(f"not valid TOML: {reason}. {_remedy(reason)}")
+        return None
+
+
+def _remedy(reason: str) -> str:
+    remedies = {
+        "overflowed": "The number is too large; correct it",
+        "recurs": "Brackets or dotted keys are nested too deeply; remove some",
+        "duplicate key": "Give each key once in its table",
+        "escaped value": "Write a path with / and not \\",
+    }
+    usual = "Text needs quotes; a decimal mark is a point"
+    return next((remedy for words, remedy in remedies.items() if words in reason), usual)
 
 
 def tables(parent: dict[str, Any], path: str, mistakes: Mistakes) -> list[dict[str, Any]]:
