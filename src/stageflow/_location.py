@@ -7,31 +7,43 @@ import os
 import posixpath
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from stageflow import _disk
 from stageflow._errors import ConfigError
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+]+://")
 
 
 class Stamp(NamedTuple):
-    """What a listing says of a file. `size` is -1 for a broken link or a folder that cannot be listed."""
+    """What a listing says of a file. `size` is -1 for a file or folder that cannot be looked at."""
 
     size: int
     modified: str
     changed: str = ""  # moves even when a copy preserves the modification time
 
 
-def _local_stamp(status: os.stat_result) -> Stamp:
-    return Stamp(status.st_size, str(status.st_mtime_ns), str(status.st_ctime_ns))
+def _local_stamp(path: str, status: os.stat_result) -> Stamp:
+    return Stamp(status.st_size, str(status.st_mtime_ns), _disk.time_of_change(path, status))
 
 
 def _remote_stamp(info: dict[str, Any]) -> Stamp:
     version = next((info[key] for key in ("ETag", "etag", "mtime", "created") if key in info), "")
     return Stamp(info["size"], str(version))
+
+
+def _is_file(name: str, info: dict[str, Any]) -> bool:
+    """Consoles and Hadoop mark a folder in an object store with an empty object."""
+    return bool(name) and info["type"] == "file" and not name.endswith(("/", "_$folder$"))
+
+
+def _folders(names: Iterable[str]) -> set[str]:
+    """Every folder on the way to one of the files."""
+    parents = {name[: name.rfind("/") + 1] for name in names}
+    return {parent[: slash.start()] for parent in parents for slash in re.finditer("/", parent)}
 
 
 def _walk(folder: str, prefix: str, found: dict[str, Stamp], hidden: bool) -> None:
@@ -41,13 +53,14 @@ def _walk(folder: str, prefix: str, found: dict[str, Stamp], hidden: bool) -> No
                 continue
             try:
                 if not entry.is_dir():
-                    found[prefix + entry.name] = _local_stamp(entry.stat())
+                    found[prefix + entry.name] = _local_stamp(entry.path, entry.stat())
                 elif not (
                     entry.is_symlink() and Path(folder).resolve().is_relative_to(Path(entry).resolve())
                 ):
                     _walk(entry.path, f"{prefix}{entry.name}/", found, hidden)
-            except OSError:
-                if os.path.lexists(entry.path):
+            except OSError as problem:
+                # Only "no such file" shows that it has gone. Any other fault leaves that unknown.
+                if not isinstance(problem, FileNotFoundError) or os.path.lexists(entry.path):
                     found[prefix + entry.name] = Stamp(-1, "")
 
 
@@ -122,9 +135,10 @@ class Location:
         with contextlib.suppress(FileNotFoundError), self._store() as (store, root):
             for key, info in store.find(root, detail=True).items():
                 name = key[len(root) + 1 :]
-                if name and info["type"] == "file" and (hidden or "/." not in f"/{name}"):
+                if _is_file(name, info) and (hidden or "/." not in f"/{name}"):
                     found[name] = _remote_stamp(info)
-        return found
+        folders = _folders(found)
+        return {name: stamp for name, stamp in found.items() if stamp.size or name not in folders}
 
     def glob(self, pattern: str) -> list["Location"]:
         """The files that match a pattern, which may be absolute or a URL. `**` spans folders."""
@@ -133,13 +147,11 @@ class Location:
             return [found for name in names if not (found := Location.of(name, self)).path.is_dir()]
         with Location.of(pattern, self)._store() as (store, key):
             matches = store.glob(key, detail=True).items()
-            return [
-                Location(store.unstrip_protocol(name)) for name, info in matches if info["type"] == "file"
-            ]
+            return [Location(store.unstrip_protocol(name)) for name, info in matches if _is_file(name, info)]
 
     def stamp(self) -> Stamp:
         if not self.remote:
-            return _local_stamp(self.path.stat())
+            return _local_stamp(self.url, self.path.stat())
         with self._store() as (store, key):
             return _remote_stamp(store.info(key, refresh=True))
 
@@ -179,7 +191,7 @@ class Location:
         return digest.hexdigest()
 
     def write_bytes(self, content: bytes, *, durable: bool = False) -> None:
-        """Replace the file in one step. `durable` also waits until the disk has it."""
+        """Replace the file in one step. `durable` also waits until the disk has it, under its name."""
         if self.remote:
             with self._store() as (store, key):
                 store.pipe_file(key, content)
@@ -187,19 +199,44 @@ class Location:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         draft = self.path.with_name(f".stageflow-{uuid.uuid4().hex}.tmp")
         try:
-            with draft.open("wb") as file:
-                file.write(content)
-                if durable:
-                    file.flush()
-                    os.fsync(file.fileno())
-            draft.replace(self.path)
-        finally:
+            draft.write_bytes(content)
+            if durable:
+                _disk.sync_file(draft)
+            _disk.replace(draft, self.path)
+        except BaseException:
             draft.unlink(missing_ok=True)
+            raise
+        if durable:
+            _disk.sync_folder(self.path.parent)
+
+    def sync(self, names: Iterable[str], *, content: bool = True) -> None:
+        """Wait until a power cut cannot undo the writing or removal of these files of the folder.
+
+        The folders that lead to them count too. Leave out `content` if it was synced before a rename.
+        """
+        if not self.remote and (names := list(names)):
+            above = [self.path.parent] if os.access(self.path.parent, os.R_OK) else []
+            _disk.sync_all(
+                [self.path / name for name in names if content],
+                [*above, self.path, *(self.path / folder for folder in _folders(names))],
+            )
 
     def create(self, content: bytes) -> None:
-        """Write an object only if it is absent; else raise `FileExistsError`."""
+        """Write an object only if it is absent. Stores differ in the `OSError` with which they refuse."""
         with self._store() as (store, key):
             store.pipe_file(key, content, mode="create")
+
+    def overwrite(self, content: bytes, seen: Stamp) -> None:
+        """Replace an object only if it is still as it was seen, where the store can tell."""
+        try:
+            with self._store() as (store, key):
+                store.pipe_file(
+                    key, content, **({"IfMatch": seen.modified} if "s3" in store.protocol else {})
+                )
+        except OSError:
+            if self.stamp() != seen:
+                raise
+            self.write_bytes(content)  # unchanged, so it was the condition that the store refused
 
     def install(self, draft: Path) -> None:
         """Move a finished local file here in one step. On a disk, it must be on the same file system."""
@@ -209,10 +246,10 @@ class Location:
             draft.unlink()
             return
         try:
-            draft.replace(self.url)
+            _disk.replace(draft, self.path)
         except FileNotFoundError:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-            draft.replace(self.url)
+            _disk.replace(draft, self.path)
 
     def remove(self) -> None:
         """Remove the file if it is there."""

@@ -1,6 +1,12 @@
 """Station ids as folder names."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from urllib.parse import quote, unquote
+
+from stageflow._disk import ignores_case
+from stageflow._errors import ConfigError
+from stageflow._location import Location
 
 _DEVICES = {"CON", "PRN", "AUX", "NUL", *(f"{port}{n}" for port in ("COM", "LPT") for n in range(1, 10))}
 
@@ -22,3 +28,16 @@ def station_id(folder: str) -> str:
         return unquote(folder, errors="strict")
     except UnicodeDecodeError:
         return folder
+
+
+def refuse_case_clashes(stations: Iterable[str], folder: Location) -> None:
+    """Raise `ConfigError` if two ids differ only in letter case, and the folder's disk ignores case."""
+    alike = defaultdict(list)
+    for station in stations:
+        alike[folder_name(station).lower()].append(station)
+    clashes = [" and ".join(map(repr, ids)) for ids in alike.values() if len(ids) > 1]
+    if clashes and not folder.remote and ignores_case(folder.path):
+        raise ConfigError(
+            f"{folder}: this disk ignores letter case, so the stations {'; '.join(clashes[:5])} would share "
+            "a folder. Give them ids that differ in more than case, or choose an output on another disk."
+        )
