@@ -1,19 +1,61 @@
 """One writer at a time in a folder. The lock of a dead process does not block the next."""
 
 import contextlib
-import json
-import os
-import socket
-import threading
-import time
 import uuid
 from collections.abc import Iterator
+from dataclasses import dataclass
 
-from stageflow._errors import ConfigError
+from stageflow._errors import ConfigError, DataError
 from stageflow._location import Location
+from stageflow._store.lease import Lease, token_in
 
 LOCK_NAME = ".stageflow/lock"
-LEASE_SECONDS = 120.0
+_HOLDER = ".stageflow/holder-"
+
+
+class HoldLost(DataError):
+    """The run may no longer write to the folder."""
+
+
+@dataclass(frozen=True)
+class Hold:
+    """A run's right to write to a folder. It can be sent to a worker."""
+
+    folder: Location
+    token: str
+
+    def check(self) -> None:
+        """Raise `HoldLost` unless the run still holds the folder. Call it just before changing anything."""
+        try:
+            if self.folder.remote:
+                if token_in((self.folder / LOCK_NAME).read_bytes()) == self.token:
+                    return
+            else:  # opened, because a network disk may answer a `stat` from its cache
+                (self.folder / f"{_HOLDER}{self.token}").open().close()
+                return
+        except (FileNotFoundError, NotADirectoryError):
+            if not self.folder.remote and not (self.folder / LOCK_NAME).path.parent.is_dir():
+                raise HoldLost(
+                    f"{self.folder}: a worker cannot see this folder; "
+                    "mount it at the same path on every worker"
+                ) from None
+        raise HoldLost(
+            f"{self.folder}: this run no longer holds the folder's lock, so it has stopped writing. "
+            "Check that every worker sees the same folder, and run again when no other run is going."
+        )
+
+
+@contextlib.contextmanager
+def writing(folder: Location, *, wait: float = 0.0) -> Iterator[Hold]:
+    """Hold the folder's lock, waiting up to `wait` seconds for it; else raise `ConfigError`."""
+    hold = Hold(folder, uuid.uuid4().hex)
+    with contextlib.ExitStack() as stack:
+        try:
+            (_take_lease if folder.remote else _take_file_lock)(hold, wait, stack)
+        except OSError as problem:
+            remedy = "Check the URL and access." if folder.remote else "Choose another folder."
+            raise ConfigError(f"{folder}: cannot write here ({problem}). {remedy}") from None
+        yield hold
 
 
 def _busy(folder: Location, holder: str = "") -> ConfigError:
@@ -23,102 +65,29 @@ def _busy(folder: Location, holder: str = "") -> ConfigError:
     )
 
 
-@contextlib.contextmanager
-def writing(folder: Location, *, wait: float = 0.0) -> Iterator[None]:
-    """Hold the folder's lock, waiting up to `wait` seconds for it; else raise `ConfigError`."""
-    with (_lease if folder.remote else _file_lock)(folder, wait):
-        yield
-
-
-@contextlib.contextmanager
-def _file_lock(folder: Location, wait: float) -> Iterator[None]:
-    """A lock held by the operating system, which frees it when the process dies."""
+def _take_file_lock(hold: Hold, wait: float, stack: contextlib.ExitStack) -> None:
+    """The operating system frees the lock when the process dies. An empty file tells workers who has it."""
     import filelock
 
-    lock = filelock.FileLock((folder / LOCK_NAME).path)
+    lock = filelock.FileLock((hold.folder / LOCK_NAME).path)
     try:
         lock.acquire(timeout=wait)
     except filelock.Timeout:
-        raise _busy(folder) from None
-    except OSError as problem:
-        raise ConfigError(f"{folder}: cannot write here ({problem}). Choose another folder.") from None
-    try:
-        yield
-    finally:
-        lock.release()
+        raise _busy(hold.folder) from None
+    stack.callback(lock.release)
+    for dead in hold.folder.path.glob(f"{_HOLDER}*"):
+        dead.unlink()
+    holder = hold.folder / f"{_HOLDER}{hold.token}"
+    holder.path.touch()
+
+    @stack.callback
+    def let_go() -> None:
+        with contextlib.suppress(OSError):  # the next run removes it
+            holder.remove()
 
 
-def _process_mark(pid: int) -> float | None:
-    """When a live process started, which tells it from a later one with the same id."""
-    import psutil
-
-    try:
-        process = psutil.Process(pid)
-        return None if process.status() == psutil.STATUS_ZOMBIE else float(process.create_time())
-    except psutil.NoSuchProcess:
-        return None
-
-
-def _live_holder(content: bytes) -> str | None:
-    """Who holds a lease, or None if it has lapsed or its process, on this machine, has died."""
-    lease = json.loads(content)
-    if time.time() - lease["renewed"] > LEASE_SECONDS:
-        return None
-    if lease["host"] == socket.gethostname():
-        mark = _process_mark(lease["pid"])
-        if mark is None or abs(mark - lease["started"]) > 5:
-            return None
-    return f" (process {lease['pid']} on {lease['host']})"
-
-
-@contextlib.contextmanager
-def _lease(folder: Location, wait: float) -> Iterator[None]:
-    """An object, created only if absent, that a thread renews while the work goes on."""
-    place = folder / LOCK_NAME
-    holder = {"host": socket.gethostname(), "pid": os.getpid(), "token": uuid.uuid4().hex}
-
-    def content() -> bytes:
-        return json.dumps({**holder, "started": _process_mark(os.getpid()), "renewed": time.time()}).encode()
-
-    def ours() -> bool:
-        return bool(json.loads(place.read_bytes())["token"] == holder["token"])
-
-    def take() -> str | None:
-        try:
-            place.create(content())
-        except FileExistsError:
-            if rival := _live_holder(place.read_bytes()):
-                return rival
-            # Two runs may find the same dead lease. The later write wins, and the other sees that.
-            place.write_bytes(content())
-            time.sleep(1.0)
-            return None if ours() else " (just started)"
-        return None
-
-    deadline = time.monotonic() + wait
-    try:
-        while rival := take():
-            if time.monotonic() >= deadline:
-                raise _busy(folder, rival)
-            time.sleep(0.5)
-    except OSError as problem:
-        raise ConfigError(f"{folder}: cannot write here ({problem}). Check the URL and access.") from None
-
-    done = threading.Event()
-
-    def renew() -> None:
-        while not done.wait(LEASE_SECONDS / 6):
-            with contextlib.suppress(OSError):
-                if ours():
-                    place.write_bytes(content())
-
-    renewer = threading.Thread(target=renew, daemon=True)
-    renewer.start()
-    try:
-        yield
-    finally:
-        done.set()
-        renewer.join()
-        with contextlib.suppress(OSError):
-            if ours():
-                place.remove()
+def _take_lease(hold: Hold, wait: float, stack: contextlib.ExitStack) -> None:
+    lease = Lease(hold.folder / LOCK_NAME, hold.token)
+    if rival := lease.take(wait):
+        raise _busy(hold.folder, f" ({rival})")
+    stack.enter_context(lease.kept())

@@ -1,0 +1,124 @@
+"""The lock of a folder in an object store: an object, created only if absent, that its holder renews."""
+
+import contextlib
+import json
+import os
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from stageflow._location import Location
+
+LEASE_SECONDS = 120.0
+_SETTLE_SECONDS = 1.0
+_RETRY_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8)  # seconds
+
+
+def token_in(content: bytes) -> str | None:
+    """Whose lease it is. An empty or garbled object is nobody's."""
+    try:
+        return str(json.loads(content)["token"])
+    except (ValueError, KeyError, TypeError):
+        return None
+
+
+def _process_mark(pid: int) -> float | None:
+    """When a live process started, which tells it from a later one with the same id."""
+    import psutil
+
+    try:
+        process = psutil.Process(pid)
+        return None if process.status() == psutil.STATUS_ZOMBIE else float(process.create_time())
+    except psutil.NoSuchProcess:
+        return None
+
+
+def _live_holder(content: bytes) -> str | None:
+    """Who holds a lease, or None if it has lapsed or its process, on this machine, has died."""
+    try:
+        lease = json.loads(content)
+        if time.time() - lease["renewed"] > LEASE_SECONDS:
+            return None
+        if lease["host"] == socket.gethostname():
+            mark = _process_mark(lease["pid"])
+            if mark is None or abs(mark - lease["started"]) > 5:
+                return None
+        return f"process {lease['pid']} on {lease['host']}"
+    except (ValueError, KeyError, TypeError):
+        return None
+
+
+@dataclass(frozen=True)
+class Lease:
+    place: Location
+    token: str
+
+    def take(self, wait: float) -> str | None:
+        """None once the lease is ours; else who still held it after `wait` seconds."""
+        deadline = time.monotonic() + wait
+        while (rival := self._claim()) and time.monotonic() < deadline:
+            time.sleep(0.5)
+        return rival
+
+    @contextlib.contextmanager
+    def kept(self) -> Iterator[None]:
+        """Renew the lease while the work goes on, then give it up. One that was taken over is left alone."""
+        done = threading.Event()
+
+        def renew() -> None:
+            while not done.wait(LEASE_SECONDS / 6):
+                with contextlib.suppress(OSError):
+                    seen = self.place.stamp()
+                    if self._ours():
+                        self.place.overwrite(self._content(), seen)
+
+        renewer = threading.Thread(target=renew, daemon=True)
+        renewer.start()
+        try:
+            yield
+        finally:
+            done.set()
+            renewer.join()
+            with contextlib.suppress(OSError):
+                if self._ours():
+                    self.place.remove()
+
+    def _content(self) -> bytes:
+        holder = {"host": socket.gethostname(), "pid": os.getpid(), "started": _process_mark(os.getpid())}
+        return json.dumps({**holder, "token": self.token, "renewed": time.time()}).encode()
+
+    def _ours(self) -> bool:
+        return token_in(self.place.read_bytes()) == self.token
+
+    def _claim(self) -> str | None:
+        """Stores word a refusal in many ways, so only the object itself says who holds the lease."""
+        for pause in _RETRY_PAUSES:
+            try:
+                self.place.create(self._content())
+            except OSError as problem:
+                refusal = problem
+            else:
+                return None
+            try:
+                return self._succeed()
+            except FileNotFoundError:  # just given up, or two claims collided and neither was stored
+                time.sleep(pause)
+        raise refusal
+
+    def _succeed(self) -> str | None:
+        """Take over the lease that is there, unless its holder lives."""
+        seen, content = self.place.stamp(), self.place.read_bytes()
+        if token_in(content) == self.token:  # our write was stored, and its reply lost
+            return None
+        if rival := _live_holder(content):
+            return rival
+        try:
+            self.place.overwrite(self._content(), seen)
+        except OSError:
+            if self.place.stamp() == seen:
+                raise
+        # Two runs may find the same dead lease. Where a store ignores the condition, the later write wins.
+        time.sleep(_SETTLE_SECONDS)
+        return None if self._ours() else "just started"
