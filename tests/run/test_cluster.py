@@ -157,7 +157,7 @@ def test_the_lock_on_s3(network, s3):
 
 
 def test_no_scheduler_there(network, tmp_path, monkeypatch):
-    monkeypatch.setattr("stageflow._pipeline.execute._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("stageflow._pipeline.cluster._CONNECT_SECONDS", 0.3)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, and not listening
         with pytest.raises(sf.ConfigError, match="cannot reach a Dask scheduler"):
