@@ -44,7 +44,7 @@ class Estimate(Model):
         if self.form in _HALF_RANGE and (bounds := getattr(self, self.form))[0] > bounds[1]:
             raise ValueError(f"{self.form} is [min, max]; put the smaller first")
         if self.table and any(low[0] >= high[0] for low, high in pairwise(self.table)):
-            raise ValueError("the heads of the table must rise")
+            raise ValueError("the levels in the first column of the table must rise")
         return self
 
     @property
@@ -87,6 +87,10 @@ class Estimate(Model):
         if self.bimodal:
             return generator.choice([-half, half], count)
         return generator.standard_normal(count)
+
+    def with_levels_scaled(self, factor: float) -> "Estimate":
+        """A percentage, whose table, if it is one, has its levels in another unit."""
+        return Estimate(table=tuple((level * factor, u) for level, u in self.table)) if self.table else self
 
     def scaled(self, factor: float) -> "Estimate":
         """The same statement in another unit."""

@@ -60,6 +60,12 @@ def test_square_edge_submergence_7_4_2_2(over_length, limit):
     assert flow.discharge[0] == flow.discharge[1]
 
 
+@pytest.mark.parametrize("kind", [sf.SquareEdge, sf.BroadCrested])
+def test_7_4_2_2_holds_for_a_tailwater_under_critical_depth(kind):
+    """At h/L = 1.57 the limit is 0.079. The tailwater is 0.360 m deep, and critical depth is 0.368 m."""
+    assert kind(width=1.0, height=0.3, length=0.3).flow(0.47, 0.128 * 0.47).flags[0] == SUBMERGED
+
+
 @pytest.mark.parametrize(("over_drop", "limit"), [(0.1, 0.63), (0.5, 0.75), (1.0, 0.80)])
 @pytest.mark.parametrize("sloped_back", [False, True])
 def test_round_nose_submergence_7_4_2_3(over_drop, limit, sloped_back):

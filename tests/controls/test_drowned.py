@@ -33,6 +33,8 @@ def slow_solution(weir, gauge, h1, h2, modular):
         fall = (total(q, h1, weir.height) / total(modular, h1, weir.height)) ** 1.5 if crump else 1
         return factor(ratio(q)) * modular * fall - q
 
+    if h2 >= h1:
+        return math.nan
     if h2 <= 0 or h2 + below < (modular**2 / (G * width**2)) ** (1 / 3) or ratio(modular) <= onset:
         return modular
     trials = np.linspace(modular, 0, 20_001)

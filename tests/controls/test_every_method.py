@@ -15,7 +15,9 @@ from stageflow import Flag
 from stageflow._controls.methods import METHODS
 
 every_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
-NO_DISCHARGE = Flag.MISSING | Flag.NO_SOLUTION | Flag.BELOW_LIMIT | Flag.ABOVE_LIMIT
+_GAUGED = {name: case for name, case in CASES.items() if case.control._gauges}
+with_a_second_gauge = pytest.mark.parametrize("case", _GAUGED.values(), ids=_GAUGED)
+NO_DISCHARGE = Flag.MISSING | Flag.NO_SOLUTION | Flag.BELOW_LIMIT | Flag.ABOVE_LIMIT | Flag.IMPLAUSIBLE
 
 
 def test_every_method_has_a_case():
@@ -36,30 +38,65 @@ def test_agrees_with_the_standard_in_plain_numpy(case):
 
 @every_case
 def test_missing_readings(case):
-    flow = case.control.flow([math.nan, math.inf, -math.inf, None, -777, -999, -9999, -99999, -999999, 99999])
+    flow = case.control.flow(
+        [
+            math.nan,
+            math.inf,
+            -math.inf,
+            None,
+            -777,
+            -999,
+            -9999,
+            -99999,
+            -999999,
+            99999,
+            -6999,
+            -1e300,
+            1e6,
+            1.7e308,
+        ]
+    )
     assert (flow.flags == Flag.MISSING).all()
     assert np.isnan(flow.discharge).all() and np.isnan(flow.uncertainty).all()
 
 
 @every_case
 def test_zero_and_negative_heads_are_dry(case):
-    flow = case.control.flow([0.0, -0.0, -0.01, -1e300])
+    flow = case.control.flow([0.0, -0.0, -0.01, -49.0])
     assert (flow.flags == Flag.DRY).all()
     assert (flow.discharge == 0).all() and np.isnan(flow.uncertainty).all()
 
 
 @every_case
-def test_absurd_heads_are_flagged(case):
-    flow = case.control.flow([150.0, 1e6, 1e150, 1.7e308])
-    assert (flow.flags & Flag.ABOVE_LIMIT).all()
-    assert not np.isinf(flow.discharge).any() and not np.isinf(flow.uncertainty).any()
+def test_levels_that_cannot_be_real_have_no_discharge(case):
+    flow = case.control.flow([-99.99, -51.0, 150.0, 999.9, 6999.0])
+    assert (flow.flags == Flag.IMPLAUSIBLE).all()
+    assert np.isnan(flow.discharge).all() and np.isnan(flow.uncertainty).all()
+
+
+@with_a_second_gauge
+def test_a_second_gauge_that_cannot_be_real_is_absent(case):
+    head = np.mean(case.heads)
+    flow = case.control.flow([head] * 4, [math.nan, -6999.0, -99.99, 999.9])
+    assert (flow.flags == flow.flags[0]).all() and flow.flags[0] & Flag.NO_SECOND_GAUGE
+    np.testing.assert_array_equal(flow.discharge, flow.discharge[0])
+
+
+@with_a_second_gauge
+def test_a_tailwater_as_high_as_the_head_has_no_solution(case):
+    head = np.mean(case.heads)
+    flow = case.control.flow([head, head, 0.0, -0.2], [head, 1.5 * head, head, head])
+    regime = Flag.DRY | Flag.DROWNED | Flag.UNREDUCED | Flag.NO_SOLUTION
+    assert (flow.flags & regime == Flag.DROWNED | Flag.NO_SOLUTION).all()
+    assert np.isnan(flow.discharge).all() and np.isnan(flow.uncertainty).all()
+    assert (case.control.flow([-0.2, -0.2], [-0.1, 0.0]).flags == Flag.DRY).all()
 
 
 @every_case
 @pytest.mark.filterwarnings("ignore:.*has no use for")
 def test_any_levels_give_a_value_or_a_reason(case):
     generator = np.random.default_rng(1)
-    wild = generator.choice([-1, 1, 1], (2, 5000)) * 10 ** generator.uniform(-12, 8, (2, 5000))
+    wild = generator.choice([-1, 1, 1], (2, 5000)) * 10 ** generator.uniform(-12, 4, (2, 5000))
     wild[:, ::50] = np.nan
     flow, modular = case.control.flow(wild[0], wild[1, ::-1]), case.control.flow(wild[0])
     absent = np.isnan(flow.discharge)
@@ -67,7 +104,8 @@ def test_any_levels_give_a_value_or_a_reason(case):
     assert (flow.discharge[~absent] >= 0).all() and (
         flow.discharge[~absent] <= modular.discharge[~absent]
     ).all()
-    assert np.isfinite(flow.uncertainty[flow.discharge > 0]).all()
+    bound = flow.flags & Flag.UNREDUCED > 0
+    np.testing.assert_array_equal(np.isfinite(flow.uncertainty), (flow.discharge > 0) & ~bound)
 
 
 @every_case

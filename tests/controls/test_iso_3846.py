@@ -54,7 +54,10 @@ def test_other_shapes_are_flagged_but_not_reduced():
     weir = sf.BroadCrested(width=2.0, height=0.5, length=0.8)
     flow, modular = weir.flow([0.4, 0.4], [0.239, 0.241]), weir.flow(0.4)  # the limit is 0.60 at h/L = 0.5
     assert flow.flags.tolist() == [0, Flag.DROWNED | Flag.UNREDUCED]
-    assert (flow.discharge == modular.discharge).all() and (flow.uncertainty == modular.uncertainty).all()
+    assert (flow.discharge == modular.discharge).all()
+    assert flow.uncertainty[0] == modular.uncertainty[0] and math.isnan(
+        flow.uncertainty[1]
+    )  # ASTM D5614 11.6.2
 
 
 @pytest.mark.parametrize(

@@ -40,8 +40,27 @@ def test_linear_table_with_a_flat_step():
 
 def test_a_log_table_is_linear_from_zero_flow():
     flow = sf.RatingTable(points=[[0.1, 0], [0.2, 0], [1, 4], [2, 16]]).flow([0.0, 0.2, 0.6, 1.5])
-    assert flow.discharge == pytest.approx([0, 0, 2, 9])
+    assert flow.discharge == pytest.approx([0, 0, 2, 4 * (1.3 / 0.8) ** (math.log(4) / math.log(1.8 / 0.8))])
     assert flow.flags.tolist() == [Flag.DRY, Flag.DRY, 0, 0]
+
+
+def test_a_log_table_takes_its_offset_from_the_point_of_zero_flow():
+    points = [[152 + depth, 12 * depth**2] for depth in (0, 0.2, 0.5, 1, 2)]
+    assert sf.RatingTable(points=points).flow([152.35, 153.5]).discharge == pytest.approx([1.47, 27])
+
+
+def test_single_precision_stages_are_the_decimals_that_were_meant():
+    table = sf.RatingTable(points=[[0.7, 1], [2.2, 9]]).flow(np.float32([0.7, 2.2]))
+    assert table.discharge.tolist() == [1, 9] and not table.flags.any()
+    steps = [SEGMENTS[0] | {"up_to": 1.1}, SEGMENTS[1]]
+    assert sf.RatingPower(segments=steps).flow(np.float32(1.1)).discharge == pytest.approx([8.1])
+    assert sf.Crump(width=5, height=0.6, zero=0.3).flow(np.float32([0.3])).flags[0] == Flag.DRY
+
+
+def test_a_ratings_uncertainty_by_stage_is_linear_and_held_at_its_ends():
+    stated = {"rating": {"table": [[0.5, 12], [0.9, 2], [1.5, 5]]}, "zero": 0, "sensor": 0}
+    flow = sf.RatingPower(segments=SEGMENTS, uncertainty=stated).flow([0.3, 0.5, 0.8, 0.9, 1.3, 1.5, 9])
+    assert flow.uncertainty == pytest.approx([24, 24, 9, 4, 8, 10, 10])
 
 
 @pytest.mark.parametrize(("extrapolate", "expected"), [(False, [math.nan, math.nan]), (True, [1, 36])])

@@ -1,6 +1,7 @@
 import os
 from dataclasses import dataclass
 
+from stageflow._controls.control import Control
 from stageflow._errors import ConfigError
 from stageflow._pipeline.inbox import absent_folders
 from stageflow._pipeline.network import unknown_links
@@ -32,11 +33,16 @@ def check(pipeline: str | os.PathLike[str]) -> CheckReport:
         for period in periods
     ]
     nonstandard = [f"{title}: {text}" for title, control in controls for text in control._nonstandard()]
-    remarks = [f"{title}: {text}" for title, control in controls for text in control._remarks()]
+    remarks = [f"{title}: {text}" for title, control in controls for text in _remarks(control)]
     links = unknown_links(loaded.stations, loaded.stations)
     return CheckReport(
         len(loaded.stations), nonstandard, [*remarks, *links, *absent_folders(loaded), *_unmatched(loaded)]
     )
+
+
+def _remarks(control: Control) -> list[str]:
+    unconfirmed = [f"{one.what} is unconfirmed" for one in control._unconfirmed()]
+    return [*control._cautions(), *control._remarks(), *unconfirmed]
 
 
 def _title(station: str, alternative: str, period: Period) -> str:

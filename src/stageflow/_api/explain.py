@@ -30,7 +30,9 @@ def explain(
         raise ConfigError(f"seed must be zero or more (found {seed})")
 
     def level(name: str, value: float) -> float:
-        return float(in_metres(level_column(name, value, (1,)), found.units)[0])
+        # One reading has no neighbours to show that it is an elevation and not a code.
+        typed = level_column(name, value, (1,))
+        return float(in_metres(typed, found.units, () if typed[0] > 0 else None)[0])
 
     given: dict[Gauge, float | None] = {"tailwater": tailwater, "crest_tapping": crest_tapping}
     seconds = {gauge: level(gauge, value) for gauge, value in given.items() if value is not None}

@@ -99,7 +99,7 @@ def _show_result(result: "Explanation") -> None:
     print(f"Discharge    {_figure(result.discharge, 'm3/s')}")
     if result.discharge and result.uncertainty:
         half = result.discharge * result.uncertainty / 100
-        interval = f"{result.discharge - half:.5g} to {result.discharge + half:.5g} m3/s"
+        interval = f"{max(result.discharge - half, 0.0):.5g} to {result.discharge + half:.5g} m3/s"
         print(f"Uncertainty  {result.uncertainty:.2f} % at 95 % (k = 2): {interval}")
     else:
         print("Uncertainty  none")
@@ -108,7 +108,12 @@ def _show_result(result: "Explanation") -> None:
         interval = f"{drawn.low:.5g} to {drawn.high:.5g} m3/s"
         print(f"Monte Carlo  {drawn.uncertainty:.2f} % at 95 %: {interval} ({drawn.draws:,} draws{unsolved})")
     print(f"Flags        {' | '.join(result.flags) or 'none'}")
-    lists = {"Limit broken": result.limits_broken, "Unconfirmed": result.unconfirmed, "Note": result.notes}
+    lists = {
+        "Limit broken": result.limits_broken,
+        "Unconfirmed": result.unconfirmed,
+        "Warning": result.warnings,
+        "Note": result.notes,
+    }
     for label, lines in lists.items():
         for line in lines:
             print(f"{label:<13}{line}")

@@ -60,9 +60,9 @@ def _coefficient(rater: Rater) -> list[Source]:
     control, key = rater.control, rater.control._coefficient_key
     stated, value = control._estimate(key), coefficient_uncertainty(rater)
     known = None if math.isnan(value) else value
-    evaluation, comment = (
-        (stated.evaluation, "stated") if stated else ("B/normal", control._coefficient_clause)
-    )
+    evaluation, comment = "B/normal", control._coefficient_clause
+    if stated:
+        evaluation, comment = stated.evaluation, "stated by stage" if stated.table else "stated"
     sources = [Source(key, evaluation, known, "%", known, 1.0, known, True, comment)]
     if random := rater.errors[1]:
         sources.append(Source(f"{key}, random", "B/normal", random, "%", random, 1.0, random, False, comment))

@@ -4,13 +4,14 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import ValidationError, field_validator
 
 from stageflow._controls.limits import Limit, narrowest
 from stageflow._controls.terms import Block
 from stageflow._errors import ConfigError
+from stageflow._flags import DRY, EXCLUDED, IMPLAUSIBLE, MISSING, NO_CONTROL, NO_SOLUTION
 from stageflow._model import Model
 from stageflow._problems import problems, suggestion
 from stageflow._uncertainty import Estimate
@@ -23,6 +24,7 @@ else:
 
 Solver = Callable[[Block], None]
 Gauge = Literal["tailwater", "crest_tapping"]
+Status = Literal["printed", "derived", "unconfirmed"]
 
 # Standard uncertainties in metres where none is stated: sample values of ISO 3846 Annex D.
 DEFAULT_UNCERTAINTY = {"width": 0.0015, "diameter": 0.0015, "zero": 0.0015, "sensor": 0.002}
@@ -37,7 +39,7 @@ class Step:
     unit: str
     formula: str
     clause: str
-    status: Literal["printed", "derived", "unconfirmed"] = "printed"
+    status: Status = "printed"
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,20 @@ class Solved:
     flags: int
     tailwater: float = math.nan
     crest_tapping: float = math.nan
+
+
+NOT_RATED = MISSING | NO_CONTROL | DRY | NO_SOLUTION | IMPLAUSIBLE | EXCLUDED
+
+
+class Unconfirmed(NamedTuple):
+    """A formula or figure that could not be checked against its source, and the records that rest on it."""
+
+    what: str
+    flags_required: int = 0
+    flags_excluded: int = NOT_RATED
+
+    def used_by(self, flags: int) -> bool:
+        return flags & (self.flags_required | self.flags_excluded) == self.flags_required
 
 
 class _ClearErrors(_ModelType):
@@ -75,13 +91,17 @@ class Control(Model, metaclass=_ClearErrors):
     _gauges: ClassVar[tuple[Gauge, ...]] = ()  # second gauges it can use, best first
 
     uncertainty: dict[str, Estimate] = {}  # noqa: RUF012
+    name: str | None = None
+    reason: str | None = None
+    by: str | None = None
 
     @field_validator("uncertainty")
     @classmethod
     def _known_sources(cls, stated: dict[str, Estimate]) -> dict[str, Estimate]:
         known = [*cls._dimensions, "zero", "sensor", cls._coefficient_key]
         found = [f"unknown key {key!r}; {suggestion(key, known)}" for key in stated if key not in known]
-        found += [f"{key} cannot be a table" for key in stated if stated[key].table and key != "sensor"]
+        tables = [key for key in stated if stated[key].table]
+        found += [f"{key} cannot be a table" for key in tables if key not in ("sensor", "rating")]
         if found:
             raise ValueError("; ".join(found))
         return stated
@@ -137,6 +157,14 @@ class Control(Model, metaclass=_ClearErrors):
     def _broken_limits(self, record: Solved) -> list[Limit]:
         return [limit for limit in self._head_limits() if limit.broken_by(record.head)]
 
+    def _unconfirmed(self) -> list[Unconfirmed]:
+        """What this control's results may rest on that is unconfirmed."""
+        return []
+
+    def _cautions(self) -> list[str]:
+        """What may make its discharges wrong with no flag. Brief and cheap: every command says these."""
+        return []
+
     def _remarks(self) -> list[str]:
         """What else `check` should say."""
         return []
@@ -165,6 +193,8 @@ class Control(Model, metaclass=_ClearErrors):
         scaled = {*self._lengths, "zero", "second_zero", "sensor"}
         lengths = {name: value * factor for name, value in self if name in scaled and value is not None}
         stated = {key: u.scaled(factor) if key in scaled else u for key, u in self.uncertainty.items()}
+        if "rating" in stated:
+            stated["rating"] = stated["rating"].with_levels_scaled(factor)
         return self._replace(**lengths, uncertainty=stated)
 
     def _settings(self) -> dict[str, Any]:

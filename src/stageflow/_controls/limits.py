@@ -37,6 +37,11 @@ def plausible_depth(zero_flow: float = 0.0) -> Limit:
     return Limit("stageflow's own limit", "no more than 100 m above zero flow", high=zero_flow + 100.0)
 
 
+def no_upper_limit(key: str) -> str:
+    """The caution for a control that flags no stage as too high until it is given `key`."""
+    return f"no upper limit, so a wrong datum or unit would pass unflagged; give {key}"
+
+
 def narrowest(limits: Iterable[Limit]) -> tuple[float, float]:
     """The range that keeps all of the limits."""
     lows, highs = zip((-math.inf, math.inf), *(limit.bounds for limit in limits), strict=True)

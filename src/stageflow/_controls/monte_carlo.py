@@ -51,7 +51,7 @@ def simulate(
         for name in control._dimensions
         if (estimate := control._estimate(name)) and getattr(control, name)
     }
-    flows = factor * _discharges(control, sizes, stages, others)
+    flows = np.maximum(factor, 0.0) * _discharges(control, sizes, stages, others)
     solved = flows[~np.isnan(flows)]
     if not solved.size:
         return None

@@ -11,9 +11,10 @@ from stageflow._arrays import Flags, Floats, Singles, as_floats, frozen
 from stageflow._controls import terms
 from stageflow._controls.control import Control, Gauge
 from stageflow._controls.limits import narrowest
+from stageflow._controls.lookup import LinearTable
 from stageflow._errors import ConfigError
-from stageflow._flags import ABOVE_LIMIT, BELOW_LIMIT, NONSTANDARD
-from stageflow._levels import convert_levels
+from stageflow._flags import ABOVE_LIMIT, BELOW_LIMIT, IMPLAUSIBLE, NONSTANDARD, UNREDUCED
+from stageflow._levels import HIGHEST_ON_EARTH, LOWEST_ON_EARTH
 
 # Large enough that Python's share is small, and small enough to stay in the cache. Not a power of two, at
 # which the rows of `terms` would contend for the same cache sets.
@@ -43,16 +44,21 @@ def standard_errors(control: Control) -> terms.Errors:
         size = getattr(control, name) if name else None
         return 100 * (value(name) or 0.0) / size if name and size else 0.0
 
-    calibrated = value(control._coefficient_key)
+    stated = control._estimate(control._coefficient_key)
+    calibrated = stated.value() if stated and not stated.table else None
     first, second = control._sensitive
     coefficient = (-1.0, control._random_coefficient) if calibrated is None else (calibrated, 0.0)
     return (*coefficient, percent(first), percent(second), value("zero") or 0.0)
 
 
 class Rater:
-    """A control made ready to rate arrays. It owns scratch space, so one thread uses it at a time."""
+    """A control made ready to rate arrays. It owns scratch space, so one thread uses it at a time.
 
-    def __init__(self, control: Control, longest: int = BLOCK) -> None:
+    With `only_plausible`, levels outside the control's plausible range are not used. A station has a range
+    of its own, which is applied before its records come here.
+    """
+
+    def __init__(self, control: Control, longest: int = BLOCK, *, only_plausible: bool = False) -> None:
         self.control = control
         self.errors = standard_errors(control)
         self._solve = control._solver()
@@ -62,13 +68,16 @@ class Rater:
             NONSTANDARD if control._nonstandard() else 0,
             0 if control._extrapolates() else BELOW_LIMIT | ABOVE_LIMIT,
         )
+        self._only_plausible = only_plausible
         self._block = max(1, min(longest, BLOCK))
         self._heads = np.empty((3, self._block))
         self.terms = np.zeros((terms.TERM_ROWS, self._block))  # after `rate`, those of its last block
         self.terms[[terms.FIRST_EXPONENT, terms.SECOND_EXPONENT]] = 1.0
         sensor = control._estimate("sensor")
         assert sensor is not None
-        self._sensor_table = sensor if sensor.table else None
+        self._sensor_table = LinearTable(sensor.table) if sensor.table else None
+        rating = control._estimate(control._coefficient_key)
+        self._rating_table = LinearTable(rating.table) if rating and rating.table else None
         self.terms[[terms.SENSOR, terms.SECOND_SENSOR]] = sensor.value(single_reading=True)
 
     def rate(
@@ -84,27 +93,35 @@ class Rater:
         if not seconds and (declared := self.control._declared_gauge()):
             seconds = {declared: np.full(stage.size, math.nan)}
         seconds = {gauge: frozen(seconds[gauge]) for gauge in self.control._gauges if gauge in seconds}
+        plausible = {gauge: self._plausible(gauge) for gauge in (None, *seconds)}
         for start in range(0, stage.size, self._block):
             rows = slice(start, start + self._block)
-            head = self._head(stage[rows], None, 0)
-            others = {
-                gauge: self._head(seconds[gauge][rows], gauge, 1 + n) for n, gauge in enumerate(seconds)
-            }
-            discharge, flags = out.discharge[rows], out.flags[rows]
+            discharge, uncertainty, flags = out.discharge[rows], out.uncertainty[rows], out.flags[rows]
+            head, *spare = self._heads[:, : flags.size]
+            implausible = terms.to_heads(stage[rows], self.control._datum(), plausible[None], head)
+            others = dict(zip(seconds, spare, strict=False))
+            for gauge, other in others.items():
+                terms.to_heads(seconds[gauge][rows], self.control._datum(gauge), plausible[gauge], other)
             second = self._best(list(others.values()))
             self._read_sensor_table(head, second)
             tailwater, tapping = others.get("tailwater"), others.get("crest_tapping")
             self._solve(terms.Block(head, tailwater, tapping, discharge, flags, self.terms, self.errors))
-            if second is not None:
-                terms.flag_lost_gauge(second, flags)
-            terms.finish(head, self.terms, self.errors, self._bounds, discharge, flags, out.uncertainty[rows])
+            if self._rating_table:
+                self._rating_table.fill(head, self.terms[terms.COEFFICIENT])
+            terms.finish(head, self.terms, self.errors, self._bounds, discharge, flags, uncertainty)
+            unreduced = second is not None and terms.apply_second_gauge(
+                head, second, self._bounds[0], discharge, flags, uncertainty
+            )
+            if implausible:
+                on_earth = (stage[rows] >= LOWEST_ON_EARTH) & (stage[rows] <= HIGHEST_ON_EARTH)
+                flags[on_earth & np.isnan(head)] = IMPLAUSIBLE
             if parts is not None:
                 terms.split_uncertainty(self.terms, self.errors, discharge, parts_start + start, parts)
+                if unreduced:
+                    parts[:, parts_start + start + np.flatnonzero(flags & UNREDUCED)] = math.nan
 
-    def _head(self, level: Floats, gauge: Gauge | None, row: int) -> Floats:
-        head = self._heads[row, : level.size]
-        convert_levels(level, 1.0, self.control._datum(gauge), head)
-        return head
+    def _plausible(self, gauge: Gauge | None) -> tuple[float, float]:
+        return self.control._plausible(gauge) if self._only_plausible else (-math.inf, math.inf)
 
     @staticmethod
     def _best(heads: list[Floats]) -> Floats | None:
@@ -117,9 +134,9 @@ class Rater:
 
     def _read_sensor_table(self, head: Floats, second: Floats | None) -> None:
         if self._sensor_table:
-            self.terms[terms.SENSOR, : head.size] = self._sensor_table.at(head)
+            self._sensor_table.fill(head, self.terms[terms.SENSOR])
             if second is not None:
-                self.terms[terms.SECOND_SENSOR, : head.size] = self._sensor_table.at(np.nan_to_num(second))
+                self._sensor_table.fill(second, self.terms[terms.SECOND_SENSOR])
 
 
 def level_column(name: str, values: Any, shape: tuple[int, ...] | None = None) -> Floats:
@@ -146,6 +163,6 @@ def rate_columns(control: Control, stage: Any, tailwater: Any, crest_tapping: An
         elif values is not None:
             warnings.warn(f"{control.method} has no use for {gauge}; it is ignored", stacklevel=3)
     flow = empty_flow(levels.size)
-    Rater(control, levels.size).rate(levels.reshape(-1), seconds, flow)
+    Rater(control, levels.size, only_plausible=True).rate(levels.reshape(-1), seconds, flow)
     shape = levels.shape
     return Flow(flow.discharge.reshape(shape), flow.uncertainty.reshape(shape), flow.flags.reshape(shape))

@@ -10,8 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from stageflow._arrays import Flags, Floats, Singles
-from stageflow._flags import ABOVE_LIMIT, BELOW_LIMIT, DRY, MISSING, NO_SECOND_GAUGE, NO_SOLUTION
+from stageflow._controls.limits import LEVEL_TOLERANCE
+from stageflow._flags import (
+    ABOVE_LIMIT,
+    BELOW_LIMIT,
+    DROWNED,
+    DRY,
+    MISSING,
+    NO_SECOND_GAUGE,
+    NO_SOLUTION,
+    UNREDUCED,
+)
 from stageflow._jit import inline, kernel
+from stageflow._levels import HIGHEST_ON_EARTH, LOWEST_ON_EARTH
 from stageflow._uncertainty import COVERAGE_FACTOR
 
 # Rows of the `terms` array, which has a column for each record.
@@ -58,6 +69,19 @@ def coefficient_part(errors: Errors, standards_figure: float) -> float:
 def head_variance(errors: Errors, slope: float, sensor: float) -> float:
     """A gauge's share of the variance of discharge, in percent squared."""
     return 1e4 * slope * slope * (errors[4] * errors[4] + sensor * sensor)
+
+
+@kernel
+def to_heads(level: Floats, zero: float, plausible: tuple[float, float], out: Floats) -> int:
+    """Each level less `zero`, or NaN. Returns how many are on Earth, but lost as not plausible."""
+    low, high = plausible
+    count = 0
+    for i in range(level.size):
+        on_earth = (level[i] >= LOWEST_ON_EARTH) & (level[i] <= HIGHEST_ON_EARTH)
+        within = (level[i] >= low) & (level[i] <= high)
+        out[i] = level[i] - zero if on_earth & within else math.nan
+        count += on_earth & (not within)
+    return count
 
 
 @kernel
@@ -109,6 +133,23 @@ def split_uncertainty(terms: Floats, errors: Errors, discharge: Floats, start: i
 
 
 @kernel
-def flag_lost_gauge(second: Floats, flags: Flags) -> None:
-    for i in range(second.size):
-        flags[i] |= 0 if second[i] == second[i] else NO_SECOND_GAUGE
+def apply_second_gauge(
+    head: Floats, second: Floats, dry_at: float, discharge: Floats, flags: Flags, uncertainty: Floats
+) -> int:
+    """Amend finished records by the rules for every second gauge. Returns how many are UNREDUCED.
+
+    Water that stands as high downstream as upstream may be flowing backwards, over a dry crest too. An
+    unreduced discharge is only an upper bound, so it has no uncertainty (ASTM D5614 11.6.2).
+    """
+    count = 0
+    for i in range(head.size):
+        h, h2 = head[i], second[i]
+        bits = flags[i] | (NO_SECOND_GAUGE if (h2 != h2) & (h > dry_at) else 0)
+        backwards = (h2 > dry_at) & (h2 >= h - LEVEL_TOLERANCE)
+        bits = (bits & ~(DRY | UNREDUCED)) | DROWNED | NO_SOLUTION if backwards else bits
+        unreduced = (bits & UNREDUCED) != 0
+        flags[i] = bits
+        discharge[i] = math.nan if backwards else discharge[i]
+        uncertainty[i] = math.nan if backwards | unreduced else uncertainty[i]
+        count += unreduced
+    return count

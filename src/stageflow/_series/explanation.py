@@ -18,12 +18,14 @@ from stageflow._series.readings import Readings
 from stageflow._time import iso
 
 _REGIMES = {
+    Flag.EXCLUDED: "the reading is left out, so it has no discharge",
+    Flag.IMPLAUSIBLE: "the stage cannot be real, so it has no discharge",
     Flag.MISSING: "no usable stage",
     Flag.NO_CONTROL: "no control covers this time",
     Flag.DRY: "dry",
-    Flag.NO_SOLUTION | Flag.DROWNED: "drowned past the range of the reduction factor",
+    Flag.NO_SOLUTION | Flag.DROWNED: "drowned too deeply to be rated; the flow may even be reversed",
     Flag.NO_SOLUTION: "no solution",
-    Flag.UNREDUCED: "drowned; the standard gives no reduction, so the discharge is an upper bound",
+    Flag.UNREDUCED: "drowned; no reduction is known, so the discharge is an upper bound, with no uncertainty",
     Flag.DROWNED: "drowned",
     Flag.NO_SECOND_GAUGE: "taken as modular, for want of a second gauge's reading",
 }
@@ -54,6 +56,8 @@ class Explanation:
     """The clause by which the budget is combined."""
     monte_carlo: Simulation | None = None
     notes: list[str] = dataclasses.field(default_factory=list)
+    warnings: list[str] = dataclasses.field(default_factory=list)
+    """What may make this control's discharges wrong with no flag."""
 
     def to_dict(self) -> dict[str, Any]:
         return dataclasses.asdict(self)
@@ -103,7 +107,8 @@ def explain_reading(
         )
     if period:
         result.control = {**period.dates(), **period.settings(time, time)}
-        if result.stage is not None:
+        result.warnings = period.control._cautions()
+        if result.stage is not None and not flags & (Flag.IMPLAUSIBLE | Flag.EXCLUDED):
             _work_through(result, period, time, used, flags, seed)
     return result
 
@@ -133,7 +138,8 @@ def _work_through(
     heads = {str(gauge): value - control._datum(gauge) for gauge, value in seconds.items()}
     record = Solved(head, float(out.discharge[0]), float(modular.discharge[0]), flags, **heads)
     for_limits = dataclasses.replace(record, discharge=record.modular_discharge)
-    result.limits_broken = [*map(str, control._broken_limits(for_limits)), *control._nonstandard()]
+    if head > control._dry_head():
+        result.limits_broken = [*map(str, control._broken_limits(for_limits)), *control._nonstandard()]
     if not record.discharge > 0:
         if record.modular_discharge > 0:
             result.notes.append(f"in modular flow this head would give {record.modular_discharge:.6g} m3/s")
@@ -143,6 +149,8 @@ def _work_through(
     result.unconfirmed = [
         f"{step.name}: {step.formula}" for step in result.steps if step.status == "unconfirmed"
     ]
+    if flags & Flag.UNREDUCED:
+        return
     result.budget, result.combination = budget(rater, record), control._combination_clause
     if record.discharge < record.modular_discharge and not any("second" in one.name for one in result.budget):
         result.notes.append("the budget is that of modular flow, since drowned flow never claims less")

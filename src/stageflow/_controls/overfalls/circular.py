@@ -74,6 +74,9 @@ class EndDepthCircular(Overfall):
         filling = Limit(self._limits_clause, "0.1 <= De/d <= 0.45", 0.1 * self.diameter, 0.45 * self.diameter)
         return [filling, *super()._head_limits()]
 
+    def _cautions(self) -> list[str]:
+        return []  # the diameter limits it
+
     def _formula_steps(self, record: Solved) -> Iterator[Step]:
         d, critical, clause = self.diameter, record.head / _END_DEPTH_RATIO, "ISO 18481 11.3, formula"
         angle, top, area = _section(critical / d)

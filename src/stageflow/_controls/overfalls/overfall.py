@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from stageflow._arrays import Flags, Floats
 from stageflow._controls.control import Solved, Solver, Step
-from stageflow._controls.limits import LEVEL_TOLERANCE, Limit, plausible_depth
+from stageflow._controls.limits import LEVEL_TOLERANCE, Limit, no_upper_limit, plausible_depth
 from stageflow._controls.structure import Structure
 from stageflow._controls.terms import COEFFICIENT, Block
 from stageflow._errors import ConfigError
@@ -66,6 +66,9 @@ class Overfall(Structure):
             Limit("ISO 18481 6.2", "De <= max_end_depth", high=self.max_end_depth or math.inf),
             plausible_depth(),
         ]
+
+    def _cautions(self) -> list[str]:
+        return [] if self.max_end_depth else [f"the overfall has {no_upper_limit('it a max_end_depth')}"]
 
     def _steps(self, record: Solved) -> Iterator[Step]:
         if not math.isnan(record.tailwater):

@@ -7,12 +7,14 @@ from typing import ClassVar
 from pydantic import Field
 
 from stageflow._arrays import Floats
-from stageflow._controls.control import Solved, Step
+from stageflow._controls.control import Solved, Status, Step, Unconfirmed
 from stageflow._controls.limits import Limit
 from stageflow._controls.overfalls.overfall import Overfall
 from stageflow._controls.terms import FIRST_EXPONENT, HEAD_SLOPE, Block
 from stageflow._jit import kernel
 from stageflow._model import Positive
+
+_END_DEPTH_RATIO = 0.772
 
 
 @kernel
@@ -45,7 +47,7 @@ class EndDepthParabolic(Overfall):
     _sensitive: ClassVar[tuple[str | None, str | None]] = ("semi_latus_rectum", None)
 
     semi_latus_rectum: Positive
-    end_depth_ratio: Positive = Field(default=0.772, le=1)
+    end_depth_ratio: Positive = Field(default=_END_DEPTH_RATIO, le=1)
 
     def _design_depth(self) -> None:
         return None
@@ -58,11 +60,14 @@ class EndDepthParabolic(Overfall):
         rule = "semi_latus_rectum from 0.019 to 0.033 m"
         return [(self.semi_latus_rectum, Limit(self._limits_clause, rule, 0.019, 0.033))]
 
+    def _unconfirmed(self) -> list[Unconfirmed]:
+        recalled = self.end_depth_ratio == _END_DEPTH_RATIO
+        return [Unconfirmed("the parabolic overfall's end-depth ratio")] if recalled else []
+
     def _formula_steps(self, record: Solved) -> Iterator[Step]:
         ratio, clause = self.end_depth_ratio, "ISO 18481 12.3, formula"
-        yield Step(
-            "critical depth Dc", record.head / ratio, "m", f"De / {ratio:g}", f"{clause} 10", "unconfirmed"
-        )
+        status: Status = "unconfirmed" if self._unconfirmed() else "printed"
+        yield Step("critical depth Dc", record.head / ratio, "m", f"De / {ratio:g}", f"{clause} 10", status)
         yield Step(
             "discharge", record.discharge, "m3/s", "(128 g a / 27)^0.5 Dc^2", f"{clause} 11", "derived"
         )

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from stageflow._arrays import Floats
-from stageflow._controls.control import Solved, Step
+from stageflow._controls.control import Solved, Step, Unconfirmed
 from stageflow._controls.limits import Limit
 from stageflow._controls.overfalls.overfall import Overfall
 from stageflow._controls.terms import FIRST_EXPONENT, HEAD_SLOPE, SECOND_EXPONENT, Block
@@ -135,6 +135,9 @@ class EndDepthTrapezoidal(Overfall):
 
     def _size_limits(self) -> list[tuple[float, Limit]]:
         return [(self.side_slope, Limit(self._limits_clause, "side_slope <= 1.5", high=1.5))]
+
+    def _unconfirmed(self) -> list[Unconfirmed]:
+        return [Unconfirmed("the trapezoidal overfall's formula")]
 
     def _formula_steps(self, record: Solved) -> Iterator[Step]:
         formula = f"g^0.5 ({self.coefficient:g} b De^1.5 + 1.3594 z De^2.5)"

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 
 from stageflow._arrays import Floats
 from stageflow._controls.control import Solved, Step
-from stageflow._controls.limits import LEVEL_TOLERANCE, Limit, plausible_depth
+from stageflow._controls.limits import LEVEL_TOLERANCE, Limit, no_upper_limit, plausible_depth
 from stageflow._controls.ratings.rating import Rating
 from stageflow._model import Model, Number, Positive
 from stageflow._units import METRES_PER, discharge_factor
@@ -86,14 +86,17 @@ class RatingPower(Rating):
             limits = [*limits[1:], Limit("the rating's last up_to", f"stage <= {top:g} m", high=top)]
         return limits
 
-    def _remarks(self) -> list[str]:
-        remarks = []
+    def _cautions(self) -> list[str]:
+        cautions = []
         for number, pair in enumerate(pairwise(self.segments), 1):
             joint = pair[0].up_to or 0.0
             below, above = (law.coefficient * (joint - law.offset) ** law.exponent for law in pair)
             if abs(jump := above / below - 1) > _TOLERATED_JUMP:
-                remarks.append(f"discharge jumps by {jump:+.1%} after segment {number}, at {joint:g} m")
-        return remarks
+                change = "falls as stage rises: it jumps" if jump < 0 else "jumps"
+                cautions.append(f"discharge {change} by {jump:+.1%} after segment {number}, at {joint:g} m")
+        if self.segments[-1].up_to is None:
+            cautions.append(f"the rating has {no_upper_limit('its last segment an up_to')}")
+        return cautions
 
     def _in_metres(self, units: str) -> Self:
         segments = tuple(segment.in_metres(units) for segment in self.segments)

@@ -5,11 +5,11 @@ from abc import abstractmethod
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import field_validator
 
 from stageflow._arrays import Flags, Floats, Integers
 from stageflow._controls.control import Control, Gauge, Solver
+from stageflow._controls.lookup import Indexes, look_up
 from stageflow._controls.rater import Flow, level_column, rate_columns
 from stageflow._controls.ratings.shift import Schedule, Shift, in_order
 from stageflow._controls.terms import COEFFICIENT, HEAD_SLOPE, Block
@@ -17,27 +17,12 @@ from stageflow._controls.vector_math import power
 from stageflow._errors import ConfigError
 from stageflow._flags import ADJUSTED
 from stageflow._jit import kernel
-from stageflow._levels import in_metres
 from stageflow._model import as_moment
 from stageflow._time import micros
 from stageflow._units import METRES_PER
 
 # Columns of the `pieces` array. A piece holds from its START, inclusive, to the next one's.
 START, SCALE, OFFSET, BASE, EXPONENT = range(5)
-
-Indexes = NDArray[np.uint32]
-
-
-@kernel
-def _look_up(stage: Floats, starts: Floats, found: Indexes) -> None:
-    """Each record's piece. All records take each step of the search together, so none waits on a branch."""
-    found[:] = 0
-    remaining = starts.size
-    while remaining > 1:
-        half = np.uint32(remaining >> 1)
-        for i in range(stage.size):
-            found[i] += half * np.uint32(starts[np.uint32(found[i] + half)] <= stage[i])
-        remaining -= int(half)
 
 
 @kernel
@@ -100,12 +85,14 @@ class Rating(Control):
         if time is None:
             raise ConfigError("this rating has dated shifts, so flow() needs time= as well as stage")
         given = level_column("stage", stage)
-        levels, amounts, times = in_metres(given.reshape(-1)), np.empty(given.size), _times(time, given.size)
+        levels, amounts, times = given.reshape(-1), np.empty(given.size), _times(time, given.size)
         order = np.argsort(times, kind="stable")
         shifted = Schedule(self.shift).amounts(times[order], levels[order])
         amounts[order] = 0.0 if shifted is None else shifted
+        low, high = self._plausible()
+        amounts[~((levels >= low) & (levels <= high))] = 0.0
         flow = rate_columns(self, (levels + amounts).reshape(given.shape), tailwater, crest_tapping)
-        flow.flags[((amounts != 0) & ~np.isnan(levels)).reshape(given.shape)] |= ADJUSTED
+        flow.flags[(amounts != 0).reshape(given.shape)] |= ADJUSTED
         return flow
 
     @abstractmethod
@@ -121,7 +108,7 @@ class Rating(Control):
 
         def solve(block: Block) -> None:
             found, laws = np.empty(block.head.size, np.uint32), np.empty((EXPONENT + 1, block.head.size))
-            _look_up(block.head, starts, found)
+            look_up(block.head, starts, found)
             _spread(found, pieces, laws)
             _discharge(block.head, laws, block.discharge, block.flags, block.terms)
 

@@ -26,6 +26,9 @@ class Shift(Model):
     points: Annotated[tuple[tuple[Number, Number], ...], Field(min_length=1)]
     until: Moment | None = None
     hold_until: Moment | None = None
+    name: str | None = None
+    reason: str | None = None
+    by: str | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -20,6 +20,9 @@ from stageflow._units import METRES_PER, discharge_factor
 
 Points = tuple[tuple[Number, NonNegative], ...]
 
+# Rivers have exponents of about 1 to 3. A wrong offset gives more, which matters between points far apart.
+_HIGH_EXPONENT, _ABSURD_EXPONENT, _WIDE_STEP = 6.0, 10.0, 1.25
+
 
 class RatingTable(Rating):
     """A rating interpolated in a table.
@@ -28,7 +31,8 @@ class RatingTable(Rating):
     points, where e is an offset; it is linear where a logarithm is undefined.
 
     `points` are [stage, discharge] in metres and m3/s. `file` names a USGS RDB or CSV rating instead.
-    `offsets` has one more entry than `breakpoints`. The uncertainty is NaN unless `uncertainty` has `rating`.
+    `offsets` has one more entry than `breakpoints`; with none, e is the highest stage of zero discharge, or
+    else 0. The uncertainty is NaN unless `uncertainty` has `rating`.
 
     Limits: outside the table there is no discharge, unless `extrapolate`.
 
@@ -85,10 +89,14 @@ class RatingTable(Rating):
         points = np.array(self.points, dtype=np.float64)
         return points[max(np.count_nonzero(points[:, 1] == 0) - 1, 0) :]
 
+    def _offsets(self) -> tuple[float, ...]:
+        """Those stated; otherwise the highest stage of zero discharge, or else 0."""
+        return self.offsets or (max((stage for stage, flow in self.points if flow == 0), default=0.0),)
+
     def _pieces(self) -> Floats:
         points = self._flowing()
         (low, less), (high, more) = points[:-1].T, points[1:].T
-        offset = np.array(self.offsets or [0.0])[np.searchsorted(self.breakpoints, low + LEVEL_TOLERANCE)]
+        offset = np.array(self._offsets())[np.searchsorted(self.breakpoints, low + LEVEL_TOLERANCE)]
         curved = (self.interpolation == "log") & (less > 0) & (low > offset)
         flat = more == less
         with np.errstate(all="ignore"):
@@ -105,7 +113,7 @@ class RatingTable(Rating):
 
     def _dry_head(self) -> float:
         stage, discharge = self._flowing()[0]
-        offset = self.offsets[0] if self.offsets else 0.0
+        offset = self._offsets()[0]
         if discharge == 0:
             zero_flow = stage
         elif self.interpolation == "log" and (self.offsets or self.extrapolate) and offset < stage:
@@ -120,6 +128,22 @@ class RatingTable(Rating):
     def _head_limits(self) -> list[Limit]:
         low, high = self.points[0][0], self.points[-1][0]
         return [Limit("the rating's table", f"stage from {low:g} to {high:g} m", low, high)]
+
+    def _cautions(self) -> list[str]:
+        if self.interpolation == "linear":
+            return []
+        pieces = self._pieces()
+        exponents, wide = pieces[:-1, EXPONENT], pieces[1:, SCALE] > _WIDE_STEP * pieces[:-1, SCALE]
+        assumed = not self.offsets and self.points[0][1] > 0
+        if np.median(exponents) <= _ABSURD_EXPONENT and not (
+            assumed and (exponents[wide] > _HIGH_EXPONENT).any()
+        ):
+            return []
+        return [
+            f"the offset, {self._offsets()[0]:g} m, is far from the table: it implies exponents of up to "
+            f"{exponents.max():.0f}, so discharge between the points is too low; "
+            "give the stage of zero flow as offsets"
+        ]
 
     def _in_metres(self, units: str) -> Self:
         length, flow = METRES_PER[units], discharge_factor(units)

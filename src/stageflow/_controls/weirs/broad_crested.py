@@ -101,11 +101,10 @@ class BroadCrested(Structure):
             _modular_uncertainty(head, self.height, block.terms)
             if tailwater is not None and reducible:
                 rows, work = drowned.solve(block, tailwater, channel, _REDUCTION)
-                _reduce(rows, work, self.length, channel, _REDUCTION, block.errors, *results)
+                if rows.size:
+                    _reduce(rows, work, self.length, channel, _REDUCTION, block.errors, *results)
             elif tailwater is not None:
-                square_crest.flag_submerged(
-                    head, tailwater, block.discharge, self.length, channel, block.flags
-                )
+                square_crest.flag_submerged(head, tailwater, self.length, block.flags)
 
         return solve
 
@@ -146,7 +145,7 @@ class BroadCrested(Structure):
             yield from tailwater_steps(record, self._channel(), total, "ISO 3846 9.4")
         elif not math.isnan(record.tailwater):
             clause = "ISO 3846 Annex A, by the points of ASTM D5614 7.4.2.2"
-            yield from submergence_steps(record, self._channel(), self.length, clause)
+            yield from submergence_steps(record, self.length, clause)
         if q < record.modular_discharge:
             formula = "1.045 (0.76 - (H2/H1)^4.2)^0.0645; above 0.925, 5.70 - 5.245 H2/H1"
             yield Step("f", q / record.modular_discharge, "", formula, "ISO 3846 9.4")

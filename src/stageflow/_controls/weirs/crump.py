@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from stageflow._arrays import Flags, Floats, Integers
-from stageflow._controls.control import Gauge, Solved, Solver, Step
+from stageflow._controls.control import NOT_RATED, Gauge, Solved, Solver, Step, Unconfirmed
 from stageflow._controls.limits import Limit, plausible_depth
 from stageflow._controls.structure import Structure
 from stageflow._controls.terms import COEFFICIENT, HEAD_SLOPE, SECOND_SLOPE, Block, Errors
@@ -15,6 +15,7 @@ from stageflow._controls.weirs import drowned
 from stageflow._controls.weirs.approach import velocity_coefficient, velocity_head
 from stageflow._controls.weirs.drowned import Channel, Curve, reduce_record
 from stageflow._controls.weirs.steps import tailwater_steps
+from stageflow._flags import DROWNED, NO_SECOND_GAUGE
 from stageflow._jit import inline, kernel
 from stageflow._model import Positive
 
@@ -136,7 +137,8 @@ class Crump(Structure):
             ):
                 if second is not None:
                     rows, work = drowned.solve(block, second, channel, curve)
-                    _reduce(rows, work, layer, channel, curve, block.errors, *results)
+                    if rows.size:
+                        _reduce(rows, work, layer, channel, curve, block.errors, *results)
 
         return solve
 
@@ -155,6 +157,15 @@ class Crump(Structure):
             (self.width, Limit("ISO 4360 9.3", "width >= 0.1 m", low=0.1)),
         ]
 
+    def _unconfirmed(self) -> list[Unconfirmed]:
+        what = "the Crump weir's reduction for drowned flow"
+        return {
+            "none": [],
+            "tailwater": [Unconfirmed(what, DROWNED)],
+            # A tapping's formula applies to every record, and reduces some too little to set DROWNED.
+            "crest_tapping": [Unconfirmed(f"{what}, by its crest tapping", 0, NOT_RATED | NO_SECOND_GAUGE)],
+        }[self.second_gauge]
+
     def _steps(self, record: Solved) -> Iterator[Step]:
         h, q, channel = record.head, record.discharge, self._channel()
         total = h + velocity_head(q, h + self.height, channel.width, channel.gravity)
@@ -165,7 +176,7 @@ class Crump(Structure):
             "total head H1", total, "m", "h + alpha v^2/2g, solved with Q", "ISO 4360 9.1.1, equation 2"
         )
         yield Step("Cv", (total / h) ** 1.5, "", "(H1/h)^1.5", "ISO 4360 9.2.2")
-        reduced = q < record.modular_discharge
+        reduced = record.flags & DROWNED or not math.isnan(record.crest_tapping)
         if not math.isnan(record.crest_tapping):
             ratio = record.crest_tapping / total
             yield Step("hp/H1", ratio, "", "drowned above 0.24", "ISO 4360 9.2.3")

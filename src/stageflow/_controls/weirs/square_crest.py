@@ -7,8 +7,6 @@ import numpy as np
 from stageflow._arrays import Flags, Floats
 from stageflow._controls.terms import HEAD_SLOPE, SECOND_SLOPE
 from stageflow._controls.vector_math import broken_line
-from stageflow._controls.weirs.approach import can_drown
-from stageflow._controls.weirs.drowned import Channel
 from stageflow._flags import DROWNED, UNREDUCED
 from stageflow._jit import inline, kernel
 
@@ -81,11 +79,11 @@ def modular(
 
 
 @kernel
-def flag_submerged(
-    head: Floats, tailwater: Floats, discharge: Floats, length: float, channel: Channel, flags: Flags
-) -> None:
-    """Flag the records over the modular limit, for which no reduction is known."""
+def flag_submerged(head: Floats, tailwater: Floats, length: float, flags: Flags) -> None:
+    """Flag the records over the modular limit, for which no reduction is known.
+
+    The limit is on gauged heads, so unlike one on total heads it holds for a supercritical tailwater too.
+    """
     for i in range(head.size):
         h, h2 = head[i], tailwater[i]
-        possible = can_drown(h2, discharge[i], channel.downstream_height, channel.width, channel.gravity)
-        flags[i] |= DROWNED | UNREDUCED if possible & (h2 > h * modular_limit(h / length) + 1e-12) else 0
+        flags[i] |= DROWNED | UNREDUCED if h2 > h * modular_limit(h / length) + 1e-12 else 0

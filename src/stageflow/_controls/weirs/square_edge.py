@@ -12,7 +12,6 @@ from stageflow._controls.terms import COEFFICIENT, Block
 from stageflow._controls.vector_math import broken_line
 from stageflow._controls.weirs import square_crest
 from stageflow._controls.weirs.approach import CRITICAL_FLOW, velocity_head
-from stageflow._controls.weirs.drowned import Channel
 from stageflow._controls.weirs.steps import submergence_steps
 from stageflow._jit import kernel
 from stageflow._model import Positive
@@ -56,18 +55,15 @@ class SquareEdge(Structure):
     height: Positive
     length: Positive
 
-    def _channel(self) -> Channel:
-        return Channel(self.width, self.height, self.height, self.gravity, self.gravity, 0.0)
-
     def _solver(self) -> Solver:
-        scale, channel = CRITICAL_FLOW * math.sqrt(self.gravity) * self.width, self._channel()
+        scale = CRITICAL_FLOW * math.sqrt(self.gravity) * self.width
 
         def solve(block: Block) -> None:
             head, discharge, flags = block.head, block.discharge, block.flags
             square_crest.modular(head, scale, self.length, self.height, discharge, flags, block.terms)
             _coefficient_uncertainty(head, self.height, block.terms)
             if block.tailwater is not None:
-                square_crest.flag_submerged(head, block.tailwater, discharge, self.length, channel, flags)
+                square_crest.flag_submerged(head, block.tailwater, self.length, flags)
 
         return solve
 
@@ -96,5 +92,5 @@ class SquareEdge(Structure):
         yield Step("C", c, "", ratios, "ASTM D5614 7.2.4.3, in place of Figure 2", "derived")
         yield Step("total head H1", total, "m", "h + v^2/2g", "ASTM D5614 7.2.4.1, equation 2")
         if not math.isnan(record.tailwater):
-            yield from submergence_steps(record, self._channel(), self.length, "ASTM D5614 7.4.2.2")
+            yield from submergence_steps(record, self.length, "ASTM D5614 7.4.2.2")
         yield Step("discharge", q, "m3/s", "(2/3)^1.5 g^0.5 C B h^1.5", "ASTM D5614 7.2.4.2, equation 3")

@@ -8,32 +8,23 @@ from stageflow._controls.weirs.drowned import Channel
 from stageflow._controls.weirs.square_crest import modular_limit
 
 
-def _too_low(record: Solved, channel: Channel) -> Step | None:
-    below = channel.downstream_height
-    if can_drown(record.tailwater, record.modular_discharge, below, channel.width, channel.true_gravity):
-        return None
-    rule = "modular: at or under the crest, or shallower than critical depth"
-    return Step("tailwater head h2", record.tailwater, "m", rule, "critical flow", "derived")
-
-
 def tailwater_steps(
     record: Solved, channel: Channel, total_head: float, clause: str, limit: str = "0.75"
 ) -> Iterator[Step]:
     """The submergence, in total heads."""
-    if step := _too_low(record, channel):
-        yield step
+    below = channel.downstream_height
+    if not can_drown(record.tailwater, record.modular_discharge, below, channel.width, channel.true_gravity):
+        rule = "modular: at or under the crest, or shallower than critical depth"
+        yield Step("tailwater head h2", record.tailwater, "m", rule, "critical flow", "derived")
         return
-    depth = record.tailwater + channel.downstream_height
+    depth = record.tailwater + below
     total = record.tailwater + velocity_head(record.discharge, depth, channel.width, channel.gravity)
     yield Step("total head H2", total, "m", "h2 + v2^2/2g", clause)
     yield Step("H2/H1", total / total_head, "", f"drowned if the modular solution's is over {limit}", clause)
 
 
-def submergence_steps(record: Solved, channel: Channel, length: float, clause: str) -> Iterator[Step]:
+def submergence_steps(record: Solved, length: float, clause: str) -> Iterator[Step]:
     """The submergence of a square-edged crest, in gauged heads."""
-    if step := _too_low(record, channel):
-        yield step
-        return
     limit = modular_limit(record.head / length)
     yield Step("modular limit", limit, "", "interpolated in h/L", clause)
     yield Step("h2/h1", record.tailwater / record.head, "", "drowned over the modular limit", clause)
