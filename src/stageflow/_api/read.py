@@ -19,10 +19,13 @@ class ReadingOptions(TypedDict, total=False):
     units: LengthUnit | None
     date_order: Literal["dmy", "mdy", "ymd"] | None
     decimal: Literal["point", "comma"] | None
-    time_column: str | None
-    stage_column: str | None
-    tailwater_column: str | None
-    crest_tapping_column: str | None
+    time_column: str | int | Sequence[str | int] | None
+    stage_column: str | int | None
+    tailwater_column: str | int | None
+    crest_tapping_column: str | int | None
+    skip_rows: int | None
+    time_format: str | None
+    sheet: str | int | None
     missing: str | float | Sequence[str | float] | None
 
 

@@ -19,14 +19,26 @@ DateOrder = Annotated[
 Decimal = Annotated[
     str | None, _option("--decimal", "point|comma", "The decimal mark in a level such as 1,234.")
 ]
-TimeColumn = Annotated[str | None, _option("--time-column", "NAME", "The heading of the times.")]
-StageColumn = Annotated[str | None, _option("--stage-column", "NAME", "The heading of the stage.")]
+TimeColumn = Annotated[
+    str | None,
+    _option(
+        "--time-column", "NAME", "The times: a heading or a number from 1, or several with commas between."
+    ),
+]
+StageColumn = Annotated[
+    str | None, _option("--stage-column", "NAME", "The stage: a heading, or a number from 1.")
+]
 TailwaterColumn = Annotated[
-    str | None, _option("--tailwater-column", "NAME", "The heading of the tailwater.")
+    str | None, _option("--tailwater-column", "NAME", "The tailwater: a heading, or a number from 1.")
 ]
 CrestTappingColumn = Annotated[
-    str | None, _option("--crest-tapping-column", "NAME", "The heading of the crest tapping's level.")
+    str | None, _option("--crest-tapping-column", "NAME", "The crest tapping: a heading, or a number from 1.")
 ]
+SkipRows = Annotated[int | None, _option("--skip-rows", "N", "Pass over this many lines at the top.")]
+TimeFormat = Annotated[
+    str | None, _option("--time-format", "FORMAT", "How the times are written, as in '%Y %j %H%M'.")
+]
+Sheet = Annotated[str | None, _option("--sheet", "NAME", "Read only this sheet of a workbook.")]
 Missing = Annotated[
     list[str] | None,
     _option("--missing", "VALUE", "A number or word that means no reading. May be repeated."),
@@ -37,4 +49,4 @@ def given(context: typer.Context) -> dict[str, Any]:
     """The reading options among a command's parameters."""
     from stageflow._register.reading import Reading
 
-    return {name: context.params[name] for name in Reading.model_fields}
+    return {name: context.params[name] for name in Reading.model_fields if name in context.params}

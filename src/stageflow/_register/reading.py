@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from stageflow._model import Model
 from stageflow._time import zone
@@ -18,6 +18,17 @@ def _one_or_more(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
+def _as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+def _joined(value: Any) -> Any:
+    if isinstance(value, list | tuple) and value and all(type(item) in (str, int) for item in value):
+        return ",".join(map(str, value))
+    return _as_text(value)
+
+
+Name = Annotated[str, BeforeValidator(_as_text)]  # or a number, counted from 1
 Zone = Annotated[str, AfterValidator(_known_zone)]
 
 
@@ -28,8 +39,11 @@ class Reading(Model):
     units: LengthUnit | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None
-    time_column: str | None = None
-    stage_column: str | None = None
-    tailwater_column: str | None = None
-    crest_tapping_column: str | None = None
+    time_column: Annotated[str, BeforeValidator(_joined)] | None = None
+    stage_column: Name | None = None
+    tailwater_column: Name | None = None
+    crest_tapping_column: Name | None = None
+    skip_rows: Annotated[int, Field(ge=0, strict=True)] | None = None
+    time_format: str | None = None
+    sheet: Name | None = None
     missing: Annotated[tuple[str | float, ...], BeforeValidator(_one_or_more)] = ()

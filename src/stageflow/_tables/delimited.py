@@ -5,12 +5,14 @@ import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from stageflow._tables import limits
-from stageflow._tables.grid import Block, Grid, HeadingTest, NoTableError, check_width, tidy
+from stageflow._tables.grid import Block, Grid, NoTableError, check_width, tidy
+from stageflow._tables.search import HeadingTest, Search, holds_values, start_of_values
 from stageflow._tables.text import QUOTED_LINES, Piece
 
 # In order of preference: a comma may also be a decimal mark or part of a heading.
@@ -20,27 +22,78 @@ _CLOCK = re.compile(r"\d{1,2}:\d\d.*|[AP]M|UTC|GMT", re.IGNORECASE)
 _DATE = re.compile(r"\d[-/.]\w{1,3}[-/.]\d")
 
 
-def grid(pieces: Iterator[Piece], source: str, test: HeadingTest) -> Grid:
+class _Top(NamedTuple):
+    """Lines `start` to `end` of those searched hold the headings. The two are equal if there are none."""
+
+    start: int
+    end: int
+    separator: str
+    headings: list[str]
+
+
+def grid(pieces: Iterator[Piece], source: str, search: Search) -> Grid:
     """The table under the first line that passes the test, or else under the line that comes nearest."""
+    pieces = _after(pieces, search.skip_rows) if search.skip_rows else pieces
     first = next(pieces, Piece(b"", 1, 0))
-    raw = list(itertools.islice(io.BytesIO(first.data), limits.TITLE_LINES))
-    lines = [line.decode().rstrip("\n") for line in raw]
-    best, found = 0.0, (0, 0, "", [""])
-    for start, end, separator, cells in _candidates(lines, source):
+    score, top = _by_headings(first, source, search.test)
+    if score < 1 and search.headings_optional:
+        top = _by_values(_lines(first, limits.TITLE_LINES), source, search.test) or top
+    if top is None:
+        shown = next((line.strip()[:80] for line in _lines(first, limits.TITLE_LINES) if line.strip()), None)
+        nothing = "nothing follows the rows that are skipped" if search.skip_rows else "the file is empty"
+        raise NoTableError(f"its first line is {shown!r}" if shown else nothing)
+    lines, separator = _lines(first, top.end), top.separator
+    title = [tidy(split_line(line, separator) if separator != " " else [line]) for line in lines[: top.start]]
+    body = itertools.chain([first.split(sum(len(line.encode()) + 1 for line in lines))[1]], pieces)
+    blocks = (block(piece, separator, len(top.headings)) for piece in body if piece.lines)
+    heading_row = first.line + top.start if top.end > top.start else None
+    return Grid(source, "text", list(filter(None, title)), top.headings, blocks, separator, heading_row)
+
+
+def _lines(piece: Piece, most: int) -> list[str]:
+    return [line.decode().rstrip("\n") for line in itertools.islice(io.BytesIO(piece.data), most)]
+
+
+def _after(pieces: Iterator[Piece], skipped: int) -> Iterator[Piece]:
+    for piece in pieces:
+        if piece.line > skipped:
+            yield piece
+        elif piece.line + piece.lines > skipped + 1:
+            above = itertools.islice(io.BytesIO(piece.data), skipped + 1 - piece.line)
+            yield piece.split(sum(map(len, above)))[1]
+
+
+def _by_headings(first: Piece, source: str, test: HeadingTest) -> tuple[float, _Top | None]:
+    best, found = 0.0, None
+    for top in _candidates(_lines(first, limits.TITLE_LINES), source, first.line):
         # Any sentence has spaces, so they are the last resort, and the lowest such line is the likeliest.
-        score = float(test(cells)) * (0.25 if separator == " " else 1)
-        if score > best or (score == best > 0 and separator == " " and cells != found[3]):
-            best, found = score, (start, end, separator, cells)
+        score = float(test(top.headings)) * (0.25 if top.separator == " " else 1)
+        if score > best or (
+            found and score == best and top.separator == " " and top.headings != found.headings
+        ):
+            best, found = score, top
             if best >= 1:
                 break
-    if not best:
-        shown = next((line.strip()[:80] for line in lines if line.strip()), None)
-        raise NoTableError(f"its first line is {shown!r}" if shown else "the file is empty")
-    start, end, separator, headings = found
-    title = [tidy(split_line(line, separator) if separator != " " else [line]) for line in lines[:start]]
-    body = itertools.chain([first.split(sum(map(len, raw[:end])))[1]], pieces)
-    blocks = (block(piece, separator, len(headings)) for piece in body if piece.lines)
-    return Grid(source, "text", [row for row in title if row], headings, blocks, separator)
+    return best, found
+
+
+def _by_values(lines: list[str], source: str, test: HeadingTest) -> _Top | None:
+    """The separator is the first that makes rows of values of nearly as many lines as any does."""
+    filled = [at for at, line in enumerate(lines) if line.strip(' \t\f,;"')]
+    cuts = {
+        separator: [tidy(split_line(lines[at][:20_000], separator)) for at in filled]
+        for separator in _SEPARATORS
+        if any(separator in line for line in lines)
+    }
+    counts = {separator: sum(map(holds_values, rows)) for separator, rows in cuts.items()}
+    separator = next((it for it, count in counts.items() if count > max(counts.values()) / 2), None)
+    if separator is None or (start := start_of_values(cuts[separator], test)) is None:
+        return None
+    check_width(start.width, source)
+    if start.heading is None:
+        return _Top(filled[start.values], filled[start.values], separator, [""] * start.width)
+    at = filled[start.heading]
+    return _Top(at, at + 1, separator, _as_headings(cuts[separator][start.heading]))
 
 
 def sections(pieces: Iterable[Piece], mark: bytes) -> Iterator[Iterator[Piece]]:
@@ -69,14 +122,18 @@ def sections(pieces: Iterable[Piece], mark: bytes) -> Iterator[Iterator[Piece]]:
         yield (piece for _, piece in group)
 
 
-def _candidates(lines: list[str], source: str) -> Iterator[tuple[int, int, str, list[str]]]:
+def _candidates(lines: list[str], source: str, first_line: int) -> Iterator[_Top]:
     for start, line in enumerate(lines):
         for separator in _SEPARATORS:
             if separator in line and not (separator == " " and re.search(r"[,;\t]|^#", line)):
                 cells, end = _row_at(lines, start, separator, len(line))
-                cells = tidy([cells[0].lstrip("# "), *cells[1:]] if cells and cells[0] != "#" else cells)
-                check_width(len(cells), f"{source}, line {start + 1}")
-                yield start, end, separator, cells
+                headings = _as_headings(cells)
+                check_width(len(headings), f"{source}, line {first_line + start}")
+                yield _Top(start, end, separator, headings)
+
+
+def _as_headings(cells: list[str]) -> list[str]:
+    return tidy([cells[0].lstrip("# "), *cells[1:]] if cells and cells[0] != "#" else cells)
 
 
 def split_line(line: str, separator: str, width: int = 0) -> list[str]:

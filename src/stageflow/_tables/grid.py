@@ -1,6 +1,6 @@
 """What every kind of file is turned into: title rows, headings, and blocks of cells."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,9 +10,6 @@ import polars as pl
 from stageflow._arrays import Integers
 from stageflow._errors import DataError
 from stageflow._tables import limits
-
-# How much a row looks like the headings: 0 (or False) not at all, 1 (or True) surely.
-HeadingTest = Callable[[Sequence[str]], float]
 
 
 class NoTableError(DataError):
@@ -55,6 +52,7 @@ class Grid:
     headings: list[str]
     blocks: Iterator[Block]
     separator: str = ""
+    heading_row: int | None = None  # None in Parquet, and where the headings are all "" for want of any
 
     def __post_init__(self) -> None:
         check_width(len(self.headings), self.source)

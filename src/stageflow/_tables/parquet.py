@@ -11,18 +11,19 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from stageflow._errors import DataError
-from stageflow._tables.grid import Block, Grid, HeadingTest, NoTableError
+from stageflow._tables.grid import Block, Grid, NoTableError
+from stageflow._tables.search import Search
 
 _ROWS_AT_ONCE = 500_000
 
 
-def grid(file: IO[bytes], source: str, test: HeadingTest) -> Grid:
+def grid(file: IO[bytes], source: str, search: Search) -> Grid:
     with _damage(source):
         parquet = pq.ParquetFile(file, pre_buffer=False, buffer_size=1 << 20)
         fields = [field for field in parquet.schema_arrow if not pa.types.is_nested(field.type)]
         stated = dict(json.loads((parquet.metadata.metadata or {}).get(b"stageflow", "{}")))
     names = [field.name for field in fields]
-    if not test(names):
+    if not (search.test(names) or search.headings_optional):
         raise NoTableError(f"its columns are {', '.join(names)[:200]}")
     title = [["units", str(stated["units"])]] if "units" in stated else []
     return Grid(source, "parquet", title, [name.strip() for name in names], _blocks(parquet, names, source))

@@ -10,7 +10,8 @@ from typing import IO, cast
 from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._tables import delimited, parquet, text, workbook
-from stageflow._tables.grid import Grid, HeadingTest
+from stageflow._tables.grid import Grid
+from stageflow._tables.search import HeadingTest, Search
 
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
@@ -51,11 +52,12 @@ def is_text(file: IO[bytes], source: str) -> bool:
     return not start.startswith((b"PAR1", b"PK\x03\x04"))
 
 
-def grids(file: IO[bytes], source: str, test: HeadingTest) -> Iterator[Grid]:
+def grids(file: IO[bytes], source: str, search: Search | HeadingTest) -> Iterator[Grid]:
     """Each table of the file. Raises `NoTableError`, saying what is there instead, if it has none."""
+    search = search if isinstance(search, Search) else Search(search)
     if is_text(file, source):
-        yield delimited.grid(text.pieces(file, source), source, test)
+        yield delimited.grid(text.pieces(file, source), source, search)
     elif start_of(file, 4) == b"PAR1":
-        yield parquet.grid(file, source, test)
+        yield parquet.grid(file, source, search)
     else:
-        yield from workbook.grids(file, source, test)
+        yield from workbook.grids(file, source, search)

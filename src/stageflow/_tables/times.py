@@ -58,6 +58,7 @@ class TimeReader:
     whole: Callable[[], Iterable[pl.Series]] = tuple
     usual_order: str | None = None
     unbroken: bool = False
+    spelling: str | None = None  # a strftime format, where the user gives one
 
     def read(self, column: pl.Series) -> Times:
         if isinstance(column.dtype, pl.Datetime):

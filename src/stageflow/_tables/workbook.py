@@ -3,14 +3,18 @@
 import contextlib
 import datetime as dt
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import IO, Any
 
 from stageflow._errors import DataError, StageflowError
+from stageflow._problems import first_few
 from stageflow._tables import limits
-from stageflow._tables.grid import Block, Grid, HeadingTest, NoTableError, check_width, tidy
+from stageflow._tables.grid import Block, Grid, NoTableError, check_width, tidy
+from stageflow._tables.search import Search, Start, start_of_values
+from stageflow._tables.units import key
 
 _ROWS_AT_ONCE = 50_000
 _SHEET_ROWS = 1 << 20  # Excel's own limit
@@ -18,7 +22,7 @@ _SHEET_ROWS = 1 << 20  # Excel's own limit
 _Row = tuple[int, list[str]]
 
 
-def grids(file: IO[bytes], source: str, test: HeadingTest) -> Iterator[Grid]:
+def grids(file: IO[bytes], source: str, search: Search) -> Iterator[Grid]:
     """The table of each sheet that has one."""
     import openpyxl
 
@@ -27,9 +31,10 @@ def grids(file: IO[bytes], source: str, test: HeadingTest) -> Iterator[Grid]:
         with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not needed
             book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
     found = False
-    for sheet in book.worksheets:
+    for at in _chosen([sheet.title for sheet in book.worksheets], search.sheet, source):
+        sheet = book.worksheets[at]
         name = f"{source}, sheet {sheet.title!r}" if len(book.worksheets) > 1 else source
-        if grid := _grid(_rows(sheet, name), name, test):
+        if grid := _grid(_rows(sheet, name), name, search):
             found = True
             yield grid
     if not found:
@@ -70,22 +75,52 @@ def _rows(sheet: Any, source: str) -> Iterator[_Row]:
                 yield number, cells
 
 
-def _grid(rows: Iterator[_Row], source: str, test: HeadingTest) -> Grid | None:
+def _chosen(names: list[str], sheet: str | int | None, source: str) -> list[int]:
+    """The places of the sheets to read. A sheet is asked for by its name, or else by its number from 1."""
+    if sheet is None:
+        return list(range(len(names)))
+    wanted = str(sheet)
+    for simple in (str, key):
+        if found := [at for at, name in enumerate(names) if simple(name) == simple(wanted) != ""]:
+            return found[:1]
+    if re.fullmatch(r"[0-9]{1,6}", wanted) and 0 < int(wanted) <= len(names):
+        return [int(wanted) - 1]
+    raise DataError(
+        f"{source}: there is no sheet {wanted!r}. Give one of {first_few(list(map(repr, names)), 20)}."
+    )
+
+
+def _grid(rows: Iterator[_Row], source: str, search: Search) -> Grid | None:
+    rows = itertools.dropwhile(lambda row: row[0] <= (search.skip_rows or 0), rows)
     head: list[_Row] = []
-    best, found = 0.0, 0
+    best, start = 0.0, None
     for row in itertools.islice(rows, limits.TITLE_LINES):
         head.append(row)
-        if (score := float(test(row[1]))) > best:
-            best, found = score, len(head) - 1
+        if (score := float(search.test(row[1]))) > best:
+            best, start = score, Start(len(head) - 1, len(head), len(row[1]))
             if best >= 1:
                 break
-    if not best:
+    if best < 1 and search.headings_optional:
+        start = start_of_values([cells for _, cells in head], search.test) or start
+    if start is None:
         return None
-    headings, body = head[found][1], itertools.chain(head[found + 1 :], rows)
+    if start.heading is None:
+        title, (number, headings), below = (
+            head[: start.values],
+            (None, [""] * start.width),
+            head[start.values :],
+        )
+    else:
+        title, (number, headings), below = (
+            head[: start.heading],
+            head[start.heading],
+            head[start.heading + 1 :],
+        )
+    body = itertools.chain(below, rows)
     batches = iter(lambda: list(itertools.islice(body, _ROWS_AT_ONCE)), [])
     # A note beside the table cannot have shifted any cell, as a surplus separator in text would.
     blocks = (Block.of([(n, row[: len(headings)]) for n, row in batch], len(headings)) for batch in batches)
-    return Grid(source, "workbook", [cells for _, cells in head[:found]], headings, blocks)
+    return Grid(source, "workbook", [cells for _, cells in title], headings, blocks, heading_row=number)
 
 
 def _text(cell: Any) -> str:

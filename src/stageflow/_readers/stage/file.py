@@ -25,6 +25,7 @@ from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import GAUGES
 from stageflow._tables import delimited, source, text
 from stageflow._tables.grid import Block, Grid, NoTableError
+from stageflow._tables.search import Search
 
 # The headings of formats that put several tables in one file, each under its own `#` lines.
 _SECTION_MARKS = (b"agency_cd", b"#Timestamp")
@@ -98,7 +99,7 @@ class StageFile:
             yield from next(itertools.islice(self._grids(file), table, None)).blocks
 
     def _grids(self, file: IO[bytes]) -> Iterator[Grid]:
-        name, test = str(self.place), functools.partial(heading_score, reading=self._request.reading)
+        name, test = str(self.place), Search(functools.partial(heading_score, reading=self._request.reading))
         try:
             if not source.is_text(file, name):
                 yield from source.grids(file, name, test)

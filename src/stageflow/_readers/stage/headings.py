@@ -2,11 +2,13 @@
 
 import functools
 import re
-import unicodedata
 from dataclasses import dataclass
 
 from stageflow import _time
 from stageflow._tables import dates
+from stageflow._tables.units import fold, key
+
+__all__ = ["Heading", "describe", "key", "stated_zone"]
 
 
 def _set(text: str) -> frozenset[str]:
@@ -65,18 +67,6 @@ class Heading:
     unit: str | None
     other: str | None
     zone: str | None
-
-
-def fold(text: str) -> str:
-    """Lower case with no accents, and with spaces between the words of `GageHeight` or `stage_m`."""
-    text = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
-    text = re.sub(r"(?<=[a-z]{3})(?=[A-Z])|_", " ", text.replace("°", " deg"))
-    return " ".join(text.casefold().split())
-
-
-def key(text: str) -> str:
-    """A name without its case, accents, spaces or punctuation."""
-    return re.sub(r"\W", "", fold(text))
 
 
 @functools.lru_cache(maxsize=4096)
