@@ -92,10 +92,43 @@ def test_all_three_estimates_against_the_reference(seed, count, group_rating):
 
 @pytest.mark.parametrize(
     ("points", "table_d4"),
-    [((0.0,), 15), ((0.0, 0.62), 3.5), ((0, 0.2, 0.6, 0.8, 1.0), 2.5), ((0.15, 0.35, 0.55, 0.75), 0.5)],
+    [((0.0,), 15), ((0.0, 0.62), 3.5), ((0, 0.2, 0.6, 0.8, 1.0), 2.5), (np.arange(1, 10) / 10, 0.5)],
 )
 def test_the_uncertainty_of_each_velocity_method(points, table_d4):
     assert result(uniform(25, points=points))["iso_points"] == approx(2 * table_d4 / 5)
+
+
+@pytest.mark.parametrize(
+    ("points", "expected", "warned"),
+    [
+        ((0.15, 0.35, 0.55, 0.75), 3.0, False),  # 0.25 from the bed: between five points (0.2) and two (0.3)
+        ((0.125, 0.375, 0.625, 0.875), 3.5 - 2 / 3, False),  # well spread, but between two points and five
+        (
+            (0.05, 0.1, 0.15, 0.2),
+            11.25,
+            True,
+        ),  # 0.8 from the bed: between one point (0.6) and the surface (1)
+        (np.linspace(0.05, 0.4, 30), 7.5, True),
+        (np.linspace(0.05, 0.95, 19), 0.5, False),
+    ],
+)
+def test_a_distribution_is_only_as_good_as_its_points_are_many_and_spread(points, expected, warned):
+    """9.4 c, with the figures of Table D.4 interpolated by hand."""
+    found = result(uniform(25, points=points))
+    assert found["iso_points"] == approx(2 * expected / 5)
+    assert ("PROFILE_INCOMPLETE" in warnings_of(found)) == warned
+
+
+@settings(max_examples=30)
+@given(st.sets(st.integers(0, 50), min_size=4, max_size=6))
+def test_no_six_points_or_fewer_beat_the_six_point_method(fiftieths):
+    assert result(uniform(1, points=[at / 50 for at in fiftieths]))["iso_points"] >= 2 * 2.5 - 1e-9
+
+
+@pytest.mark.parametrize(("bottom", "expected"), [(0.1, 0.5), (0.6, 7.5)])
+def test_an_integration_is_judged_by_its_unmeasured_zones(bottom, expected):
+    found = result(uniform(25, points=(None,), unmeasured_bottom=bottom))
+    assert found["iso_points"] == approx(2 * expected / 5)
 
 
 def test_ive_needs_ten_verticals_and_takes_a_floor():

@@ -12,6 +12,14 @@ WIDTH = 0.5  # D.2
 # are not in the table.
 POINTS = np.array([15.0, 7.5, 3.5, 3.5, 3.17, 2.5, 2.5, 0.5, 0.5, 7.5, 15.0])
 
+# 9.4 c: a distribution earns Table D.4's 0.5 only with enough points, well spread. Otherwise it takes the
+# figure of the table's methods, by their number of points or by the farthest that any part of the vertical
+# lies from a point (as a share of the depth), whichever is worse.
+_POINT_COUNTS = np.array([2.0, 5.0, 6.0, 9.0])
+_BY_COUNT = np.array([3.5, 2.5, 2.5, 0.5])
+_FARTHEST = np.array([0.1, 0.2, 0.3, 0.6, 1.0])
+_BY_FARTHEST = np.array([0.5, 2.5, 3.5, 7.5, 15.0])
+
 # Table D.3: a row for each velocity and a column for each time, above and below 0.7 of the depth.
 _EXPOSURE_VELOCITIES = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5])
 _EXPOSURE_SECONDS = np.array([30.0, 60.0, 120.0, 180.0])
@@ -53,6 +61,18 @@ def blend(start: float, end: float, share: float) -> float:
 
 
 @inline
+def _look_up(knots: Floats, values: Floats, value: float) -> float:
+    cell, share = _locate(knots, value)
+    return blend(values[cell], values[cell + 1], share)
+
+
+@inline
+def coverage(count: float, farthest: float) -> float:
+    """u_p of a distribution or an integration."""
+    return max(_look_up(_POINT_COUNTS, _BY_COUNT, count), _look_up(_FARTHEST, _BY_FARTHEST, farthest))
+
+
+@inline
 def depth(metres: float) -> float:
     """D.3"""
     return 1.5 if metres <= 0.3 + 1e-6 else 0.5
@@ -81,5 +101,4 @@ def meter(speed: float, group_rating: bool) -> float:
 
 @inline
 def verticals(count: int) -> float:
-    cell, share = _locate(_VERTICAL_COUNTS, float(count))
-    return blend(_VERTICALS[cell], _VERTICALS[cell + 1], share)
+    return _look_up(_VERTICAL_COUNTS, _VERTICALS, float(count))

@@ -33,6 +33,7 @@ WARNINGS = {
     "IMPLAUSIBLE_VELOCITY": "a mean velocity is over 10 m/s; check the units",
     "TIME_ZONE_ASSUMED": "the time has no zone and was taken as UTC; give the time zone",
     "DIFFERS_FROM_REPORTED": "the mid-section discharge is over 1 % from the figure in the file",
+    "PROFILE_INCOMPLETE": "part of a distribution or integration is over 0.3 of the depth from any reading",
 }
 _BIT = {name: 1 << position for position, name in enumerate(WARNINGS)}
 FEW_VERTICALS = _BIT["FEW_VERTICALS"]
@@ -55,6 +56,7 @@ UNCERTAINTY_UNDERSTATED = _BIT["UNCERTAINTY_UNDERSTATED"]
 IMPLAUSIBLE_VELOCITY = _BIT["IMPLAUSIBLE_VELOCITY"]
 TIME_ZONE_ASSUMED = _BIT["TIME_ZONE_ASSUMED"]
 DIFFERS_FROM_REPORTED = _BIT["DIFFERS_FROM_REPORTED"]
+PROFILE_INCOMPLETE = _BIT["PROFILE_INCOMPLETE"]
 
 # What stops a gauging from being computed, as found by the kernels. Zero is none.
 TWO_DEPTHS, TWO_VALUES, NO_DEPTH, UNKNOWN_POINTS, ICE_BELOW_BED, ZONES_TOO_DEEP = range(1, 7)

@@ -34,7 +34,9 @@ def run(gaugings: Gaugings, options: Options, stages: Sequence[float], keep_vert
     site = pl.coalesce(pl.format("station {}", "station"), pl.format("file {}", "file"), pl.lit(""))
     headers = sound.headers.with_columns(site=site)
     means = headers.select("index", "site", target="stage")
-    seen = sound.points.join(means, "index", maintain_order="left").with_columns(
+    # Dry ground beyond an edge lies at an unknown height above the water, so it says nothing of the bed.
+    in_reach = sound.points.filter((pl.col("method") != codes.EDGE) | (pl.col("width") > 0))
+    seen = in_reach.join(means, "index", maintain_order="left").with_columns(
         bed=pl.coalesce("stage", "target") - pl.col("depth"), warnings=pl.col("warnings") & ~_OF_THE_SECTION
     )
     curves = _curves(seen)

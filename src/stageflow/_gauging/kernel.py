@@ -90,20 +90,28 @@ def _channel_end(verticals: Records, start: int) -> int:
 
 @subroutine
 def _close_channels(verticals: Records, total: Record) -> None:
-    """Find each channel's edges and add up the width, which stays unknown for floats without banks."""
+    """Find the water's edges and add up the wet width, which stays unknown for floats without banks."""
     start, total["width"] = 0, 0.0
     while start < len(verticals):
         channel = verticals[start : _channel_end(verticals, start)]
         start += len(channel)
         if len(channel) == 1 and math.isnan(channel[0]["given_area"]):
             _fail(total, codes.NO_WIDTH, channel[0]["row"])
-        for position in range(1, len(channel) - 1):
-            if not math.isnan(channel[position]["edge_factor"]):
-                _fail(total, codes.INNER_EDGE, channel[position]["row"])
-        section.close_edge(channel, 0, 1)
-        section.close_edge(channel, len(channel) - 1, -1)
+        last, shore, width = len(channel) - 1, 0.0, 0.0
+        for position in range(len(channel)):
+            here = channel[position]
+            water_before = position > 0 and section.wet_width(channel[position - 1], here) > 0
+            water_after = position < last and section.wet_width(here, channel[position + 1]) > 0
+            if water_before and water_after and not math.isnan(here["edge_factor"]):
+                _fail(total, codes.INNER_EDGE, here["row"])
+            if position == 0 or position == last or section.dry(here):
+                section.close_edge(channel, position, -1 if water_before else 1)
+            if not water_before:
+                shore = here["distance"]
+            elif not water_after:
+                width += here["distance"] - shore
         banks = math.isnan(channel[0]["given_area"]) and math.isnan(channel[-1]["given_area"])
-        total["width"] += channel[-1]["distance"] - channel[0]["distance"] if banks else math.nan
+        total["width"] += width if banks else math.nan
 
 
 @subroutine
@@ -123,7 +131,7 @@ def _take_stock(verticals: Records, choices: Choices, total: Record) -> None:
     total["verticals"], total["stage"] = count, stage if stages else math.nan
     total["method"] = codes.FLOATS if floats else choices.section_method
     if count == 0:
-        _fail(total, codes.NO_VELOCITY, verticals[0]["row"])
+        _fail(total, codes.NO_FLOW_AREA if total["width"] == 0 else codes.NO_VELOCITY, verticals[0]["row"])
     elif 0 < floats < count or 0 < areas < count:
         _fail(total, codes.MIXED_FLOATS, verticals[0]["row"])
 

@@ -18,6 +18,21 @@ def column(points: pl.DataFrame, name: str) -> pl.Expr:
     return pl.col(name) if name in points.columns else pl.lit(None, pl.Float64)
 
 
+def dry(points: pl.DataFrame) -> pl.Expr:
+    """The rows of verticals at which no water stands."""
+    return (of_vertical(points, "depth") - of_vertical(points, "ice").fill_null(0) < 1e-9).fill_null(False)
+
+
+def of_vertical(points: pl.DataFrame, name: str) -> pl.Expr:
+    """A value that need stand on only one row of a vertical."""
+    return pl.col(name).max().over(place(points)) if name in points.columns else column(points, name)
+
+
+def place(points: pl.DataFrame) -> list[str]:
+    """The columns that tell one vertical from another."""
+    return [name for name in ("index", "channel", "distance") if name in points.columns]
+
+
 def warn(points: pl.DataFrame, rows: pl.Expr, bit: int) -> pl.DataFrame:
     earlier = pl.col("warnings").fill_null(0) if "warnings" in points.columns else pl.lit(0, pl.Int64)
     return points.with_columns(warnings=earlier | pl.when(rows).then(bit).otherwise(0).cast(pl.Int64))
@@ -51,7 +66,8 @@ def incomplete(points: pl.DataFrame) -> Iterator[Check]:
     counted = given("revolutions") & ~given("velocity")
     sounded = given("line_length") & ~given("depth")
     observed = given("velocity") | given("revolutions") | given("travel_time")
-    reference = column(points, "reference_velocity")
+    flowing = observed & ~dry(points)
+    reference = pl.when(flowing).then(column(points, "reference_velocity"))
     rules = [
         ("revolutions", counted & ~given("exposure"), "revolutions need their exposure, in seconds"),
         (
@@ -83,12 +99,12 @@ def incomplete(points: pl.DataFrame) -> Iterator[Check]:
         ),
         (
             "reference_velocity",
-            observed & ~given("reference_velocity") & given("reference_velocity").any().over("index"),
+            flowing & ~given("reference_velocity") & given("reference_velocity").any().over("index"),
             "this velocity has no reference_velocity, though others of its gauging do; give it one",
         ),
         (
             "reference_velocity",
-            observed & (reference * reference.mean().over("index") <= 0),
+            flowing & (reference * reference.mean().over("index") <= 0),
             "the reference_velocity is zero or changes direction, so it cannot correct the flow; remove it",
         ),
     ]
@@ -134,5 +150,5 @@ def derive(points: pl.DataFrame) -> pl.DataFrame:
 def _steady(points: pl.DataFrame) -> pl.DataFrame:
     """7.1.2: scale each velocity to the gauging's mean reference velocity."""
     velocity = column(points, "velocity")
-    reference = pl.when(velocity.is_not_null()).then("reference_velocity")
+    reference = pl.when(velocity.is_not_null() & ~dry(points)).then("reference_velocity")
     return points.with_columns(velocity=velocity * (reference.mean().over("index") / reference).fill_null(1))

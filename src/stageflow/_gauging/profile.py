@@ -156,6 +156,15 @@ def distribution_mean(
     return mean + bottom, warnings
 
 
+@inline
+def farthest_from_a_point(readings: Records) -> float:
+    """How far the velocity curve has to reach from a reading, as a share of the depth."""
+    farthest = max(readings[0]["point"], 1 - readings[-1]["point"])
+    for position in range(1, len(readings)):
+        farthest = max(farthest, (readings[position]["point"] - readings[position - 1]["point"]) / 2)
+    return float(farthest)
+
+
 @subroutine
 def velocity_at(readings: Records, point: float, exponent: float, under_ice: bool) -> float:
     """The velocity curve that `distribution_mean` integrates, with the power law at the bed."""

@@ -2,6 +2,7 @@
 
 Each function takes the verticals in order of distance, and each method writes their segments' width, area
 and discharge. A vertical with no velocity is a bathymetric one, and has no segment of its own.
+A dry one is a water's edge wherever it lies, so banks and islands add no width and no verticals.
 """
 
 import math
@@ -29,15 +30,27 @@ def next_with_velocity(channel: Records, position: int, step: int) -> int:
     return position
 
 
+@inline
+def dry(vertical: Record) -> bool:
+    """Whether no water stands here: the bed is bare, or the ice rests on it."""
+    return bool(vertical["depth"] == 0 and math.isnan(vertical["given_area"]))
+
+
+@inline
+def wet_width(near: Record, far: Record) -> float:
+    """The water surface between two neighbouring soundings."""
+    return 0.0 if dry(near) and dry(far) else float(far["distance"] - near["distance"])
+
+
 @subroutine
 def close_edge(channel: Records, position: int, inward: int) -> None:
-    """Make the outermost vertical a water's edge, unless it is a measured one."""
+    """Make a dry or outermost vertical a water's edge, unless it was measured in the water."""
     edge = channel[position]
-    if measured(edge) and math.isnan(edge["edge_factor"]):
+    if measured(edge) and math.isnan(edge["edge_factor"]) and not dry(edge):
         if edge["depth"] > 0 and edge["velocity"] != 0 and math.isnan(edge["given_area"]):
             edge["warnings"] |= codes.NO_EDGE
         still_wall = edge["method"] == codes.GIVEN_MEAN and edge["velocity"] == 0
-        if edge["depth"] != 0 and not still_wall:
+        if not still_wall:
             return
     if not measured(edge):
         neighbour = channel[next_with_velocity(channel, position, inward)]
@@ -49,7 +62,7 @@ def close_edge(channel: Records, position: int, inward: int) -> None:
     if not math.isnan(edge["edge_factor"]):
         edge["velocity"] *= edge["edge_factor"]
     edge["method"] = codes.EDGE
-    edge["warnings"] &= ~(codes.MISSING_VELOCITY | codes.SHORT_EXPOSURE)
+    edge["warnings"] &= ~(codes.MISSING_VELOCITY | codes.SHORT_EXPOSURE | codes.REPEATED_POINT)
 
 
 @inline
@@ -97,6 +110,8 @@ def _area_before(near: Record, far: Record, limit: float, stepped: bool) -> floa
 def _share_out(channel: Records, start: int, end: int, limit: float, stepped: bool) -> None:
     """Add the water between two verticals to their segments, which meet at the distance `limit`."""
     left, right = channel[start], channel[end]
+    if end == start + 1 and wet_width(left, right) == 0:
+        return
     left["width"] += limit - left["distance"]
     right["width"] += right["distance"] - limit
     for position in range(start, end):

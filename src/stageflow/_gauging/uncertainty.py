@@ -7,7 +7,7 @@ import math
 
 from stageflow._gauging import annex_d, codes
 from stageflow._gauging.records import Record, Records
-from stageflow._gauging.section import next_with_velocity
+from stageflow._gauging.section import measured, next_with_velocity
 from stageflow._jit import inline, subroutine
 from stageflow._uncertainty import COVERAGE_FACTOR
 
@@ -68,7 +68,8 @@ def _neighbour(verticals: Records, position: int, step: int) -> int:
 
 @inline
 def _outermost(verticals: Records, position: int, step: int) -> bool:
-    return _neighbour(verticals, position, step) == position
+    """Whether the water, or the channel, goes no further this way."""
+    return verticals[position]["method"] == codes.EDGE or _neighbour(verticals, position, step) == position
 
 
 @subroutine
@@ -84,7 +85,7 @@ def interpolated_variance(verticals: Records, discharge: float, depth_floor: flo
             depth_weight += (vertical["width"] * vertical["velocity"]) ** 2
         velocity_weight += vertical["area"] ** 2
         before, after = _neighbour(verticals, position, -1), _neighbour(verticals, position, 1)
-        if _outermost(verticals, before, -1) or _outermost(verticals, after, 1):
+        if not measured(vertical) or _outermost(verticals, before, -1) or _outermost(verticals, after, 1):
             continue
         left, right = verticals[before], verticals[after]
         share = (vertical["distance"] - left["distance"]) / (right["distance"] - left["distance"])

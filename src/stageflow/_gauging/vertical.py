@@ -10,6 +10,7 @@ ASSUMED_SURFACE_COEFFICIENT = 0.85  # 7.2.5 gives 0.84 to 0.90
 _SHORTEST_EXPOSURE = 30.0  # 7.1.2
 _SHORTEST_FLOAT_RUN = 20.0  # B.1.2
 _IMPLAUSIBLE_VELOCITY = 10.0
+_FARTHEST_FROM_A_POINT = 0.3 + 1e-9  # of the depth, as in the two-point method
 
 
 @inline
@@ -53,7 +54,8 @@ def _open(vertical: Record, first: Record, choices: Choices) -> None:
     vertical["channel"], vertical["distance"] = first["channel"], first["distance"]
     vertical["row"], vertical["stage"] = int(first["row"]), first["stage"]
     vertical["ice"] = _either(first["ice"], 0.0)
-    vertical["depth"] = first["depth"] - vertical["ice"]
+    depth = first["depth"] - vertical["ice"]
+    vertical["depth"] = 0.0 if abs(depth) < 1e-9 else depth
     vertical["exponent"] = _either(first["exponent"], choices.exponent)
     vertical["edge_factor"], vertical["given_area"] = first["edge_factor"], first["area"]
     vertical["velocity"] = vertical["surface_velocity"] = vertical["factor"] = math.nan
@@ -113,6 +115,14 @@ def _surface_coefficient(first: Record, vertical: Record) -> float:
 
 
 @inline
+def _set_coverage(vertical: Record, count: float, farthest: float) -> None:
+    """9.4 c"""
+    vertical["variance_points"] = annex_d.coverage(count, farthest) ** 2
+    if farthest > _FARTHEST_FROM_A_POINT:
+        vertical["warnings"] |= codes.PROFILE_INCOMPLETE
+
+
+@inline
 def _from_points(first: Record, vertical: Record, readings: Records, choices: Choices) -> None:
     """Set the method, the mean and its default coefficient, which stays NaN where there is none."""
     filled = profile.assign_slots(readings)
@@ -131,6 +141,7 @@ def _from_points(first: Record, vertical: Record, readings: Records, choices: Ch
         )
         vertical["velocity"], vertical["factor"] = mean, 1.0
         vertical["warnings"] |= warnings
+        _set_coverage(vertical, float(len(readings)), profile.farthest_from_a_point(readings))
     elif method != codes.NO_METHOD:
         vertical["velocity"], vertical["factor"] = profile.reduced_point_mean(readings, method), 1.0
         if method == codes.SURFACE:
@@ -178,6 +189,7 @@ def _from_cycles(first: Record, vertical: Record, reading: Record, spread: float
         return codes.ZONES_TOO_DEEP
     vertical["method"], vertical["factor"] = codes.INTEGRATION, 1.0
     vertical["velocity"] = reading["velocity"] * profile.integration_factor(vertical["depth"], top, bottom)
+    _set_coverage(vertical, math.inf, max(top, bottom) / vertical["depth"])
     if not vertical["warnings"] & codes.REPEATED_POINT:
         vertical["warnings"] |= codes.ONE_CYCLE
     vertical["warnings"] &= ~codes.REPEATED_POINT
@@ -197,7 +209,8 @@ def _set_variances(vertical: Record, readings: Records, choices: Choices) -> Non
             speed = abs(reading["velocity"])
             meter += annex_d.meter(speed, choices.group_rating) ** 2
             exposure += annex_d.exposure(speed, reading["exposure"], reading["point"]) ** 2
-    vertical["variance_points"] = annex_d.POINTS[vertical["method"]] ** 2
+    if vertical["variance_points"] == 0:
+        vertical["variance_points"] = annex_d.POINTS[vertical["method"]] ** 2
     each = 1 / count
     vertical["variance_meter"], vertical["variance_exposure"] = meter * each * each, exposure * each
 
@@ -219,9 +232,9 @@ def build(rows: Records, vertical: Record, store: Records, choices: Choices) -> 
     elif not kinds:
         vertical["depth"] = max(vertical["depth"], 0.0)
         return 0, 0.0
-    elif vertical["depth"] < -1e-9:
+    elif vertical["depth"] < 0:
         fault = codes.ICE_BELOW_BED
-    elif kinds == 1 << codes.GIVEN_MEAN or (first["depth"] == 0 and readings[0]["velocity"] == 0):
+    elif kinds == 1 << codes.GIVEN_MEAN or (vertical["depth"] == 0 and readings[0]["velocity"] == 0):
         vertical["method"], vertical["factor"] = codes.GIVEN_MEAN, 1.0
         vertical["velocity"] = readings[0]["velocity"]
     elif kinds == 1 << codes.DISTRIBUTION:

@@ -56,14 +56,16 @@ def _title(gauging: Mapping[str, Any]) -> str:
 
 
 def _draw_shares(axes: Axes, channel: pl.DataFrame, method: str) -> None:
-    channel = channel.drop_nulls("velocity")
-    distance, width = channel["distance"].to_numpy(), channel["width"].to_numpy()
+    distance = pl.col("distance")
+    dry = (pl.col("method") == "edge") & (pl.col("depth") == 0)
+    land = pl.when(dry & dry.shift()).then(distance.diff()).otherwise(0)
+    channel = channel.with_columns(land=land.cum_sum() + distance.first()).drop_nulls("velocity")
+    width = channel["width"].to_numpy()
     share = channel["share"].fill_null(0).to_numpy()
     colours = np.select([np.abs(share) > 10 + 1e-7, np.abs(share) > 5 + 1e-7], [RED, AMBER], BLUE)
     colours = np.full(len(share), BLUE) if method == "floats" else colours
-    axes.bar(
-        distance[0] + np.cumsum(width) - width, share, width, align="edge", color=colours, edgecolor="white"
-    )
+    starts = channel["land"].to_numpy() + np.cumsum(width) - width
+    axes.bar(starts, share, width, align="edge", color=colours, edgecolor="white")
 
 
 def _draw_velocities(axes: Axes, channel: pl.DataFrame) -> None:
