@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import stageflow as sf
 from benchmarks.synthetic.network import write_network
-from stageflow._report.thinning import MOST_SPELLS, Outline, Spells, extremes
+from stageflow._report.station.thinning import MOST_SPELLS, Outline, Spells, extremes
 
 
 @given(st.lists(st.floats(0, 1e4) | st.just(np.nan), min_size=1, max_size=80), st.integers(1, 12))

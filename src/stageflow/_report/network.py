@@ -20,7 +20,7 @@ from stageflow._register.station import Station
 from stageflow._report import attention, site
 from stageflow._report.attention import ACT, CHECK, Finding
 from stageflow._report.comparisons import Comparisons
-from stageflow._report.station import Job, Summary, write_bare_page, write_station_page
+from stageflow._report.station.page import Job, Summary, write_bare_page, write_station_page
 from stageflow._store.lock import writing
 from stageflow._time import iso
 

@@ -8,7 +8,7 @@ from stageflow._arrays import Floats
 from stageflow._flags import Flag
 from stageflow._report import plots
 from stageflow._report.plots import Figure, axis, numbers, packed
-from stageflow._report.thinning import GAP, Outline
+from stageflow._report.station.thinning import GAP, Outline
 
 FLAG_WORDS = {
     GAP: ("No records", "a gap longer than max_gap"),

@@ -16,10 +16,11 @@ from stageflow._flags import flag_names
 from stageflow._location import Location
 from stageflow._pipeline.execute import check_cancelled
 from stageflow._register.station import Station
-from stageflow._report import attention, compare_plots, control_plots, record_plots, site
+from stageflow._report import attention, compare_plots, site
 from stageflow._report.attention import Finding
-from stageflow._report.record_plots import FLAG_WORDS
-from stageflow._report.thinning import COLUMNS, Outline
+from stageflow._report.station import control_plots, record_plots
+from stageflow._report.station.record_plots import FLAG_WORDS
+from stageflow._report.station.thinning import COLUMNS, Outline
 from stageflow._series.totals import Columns
 from stageflow._store.results.files import checked_description, read_columns
 from stageflow._store.results.folder import scan, table_file

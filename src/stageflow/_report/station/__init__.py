@@ -1,0 +1,1 @@
+"""What is written for one station: its page, its yearbook and its daily values."""
