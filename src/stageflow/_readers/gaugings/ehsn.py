@@ -4,7 +4,7 @@ import datetime as dt
 import math
 import re
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, NamedTuple
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
@@ -17,20 +17,53 @@ from stageflow._readers.gaugings.instrument import Part, Row, number, required
 _ZONES = {"UTC": 0, "NST": -3.5, "AST": -4, "EST": -5, "CST": -6, "MST": -7, "PST": -8}
 
 
+class Summary(NamedTuple):
+    """The front page of the notes, in SI. `time` has no zone if the file's is not known."""
+
+    station: str | None
+    time: dt.datetime | None
+    stage: float | None
+    discharge: float | None
+
+
+def recognises(start: bytes) -> bool:
+    """Whether a file that starts so is XML, which `read` refuses by name unless it is eHSN."""
+    text = start.replace(b"\0", b"").decode("ascii", "ignore").lstrip()
+    return text.startswith(("<?xml", "<EHSN", "<!DOCTYPE", "<!--"))
+
+
 def read(file: IO[bytes], source: str, timezone: str | None) -> Part:
     with instrument.damage(source, "XML", ParseError):
         root = _parse(file, source)
         channels = root.findall("MidsecMeas/DischargeMeasurement/Channels/Channel")
-        station = root.find("GenInfo/station")
+        rows = [
+            row | {"channel": str(at)} for at, channel in enumerate(channels, 1) for row in _rows(channel)
+        ]
+        station, time, stage, discharge = _summary(root)
+        if not rows and stage is not None and discharge is not None:
+            raise DataError(
+                f"{source}: this eHSN file holds no verticals, only a stage of {stage:g} m and a discharge of "
+                f"{discharge:g} m3/s. There is nothing to compute; `stageflow fit` reads the pair as it is."
+            )
         return instrument.as_points(
-            [row | {"channel": str(at)} for at, channel in enumerate(channels, 1) for row in _rows(channel)],
-            source,
-            station=None if station is None else station.get("number"),
-            time=_time(root),
-            timezone=timezone,
-            stage=number(root.findtext("DisMeas/mgh")),
-            reported=_first(root, ".//MmtSummary/TotalQ", "DisMeas/discharge"),
+            rows, source, station=station, time=time, timezone=timezone, stage=stage, reported=discharge
         )
+
+
+def read_summary(file: IO[bytes], source: str) -> Summary:
+    """The hydrographer's own stage and discharge, which need no verticals."""
+    with instrument.damage(source, "XML", ParseError):
+        return _summary(_parse(file, source))
+
+
+def _summary(root: Element) -> Summary:
+    station = root.find("GenInfo/station")
+    return Summary(
+        station=None if station is None else station.get("number", "").strip() or None,
+        time=_time(root),
+        stage=number(root.findtext("DisMeas/mgh")),
+        discharge=_first(root, ".//MmtSummary/TotalQ", "DisMeas/discharge"),
+    )
 
 
 def _parse(file: IO[bytes], source: str) -> Element:

@@ -119,7 +119,7 @@ def _by_content(file: IO[bytes], source: str, reading: Reading, notes: list[str]
     text = start.replace(b"\0", b"").decode("ascii", "ignore").lstrip()
     if start.startswith(b"PK\x03\x04") and flowtracker2.recognises(file, source):
         yield flowtracker2.read(file, source, reading.timezone)
-    elif text.startswith(("<?xml", "<EHSN", "<!DOCTYPE", "<!--")):
+    elif ehsn.recognises(start):
         yield ehsn.read(file, source, reading.timezone)
     elif flowtracker.recognises(text):
         yield flowtracker.read(file, source, reading.timezone)
