@@ -144,7 +144,7 @@ def test_export_spares_the_inbox_and_warns_of_stale_results(project, cli):
     project.configure('[inbox]\nfiles = "in.csv"')
     (project.folder / "in.csv").write_text("station,time,stage (m)\n007,2021-03-01T09:00Z,0.5\n")
     project.run()
-    for name, words in (("in.csv", "one of the files to read"), ("out.parquet", "writes CSV")):
+    for name, words in (("in.csv", "one of the files to read"), ("out.json", "cannot write .json")):
         with pytest.raises(sf.ConfigError, match=words):
             sf.export(project.pipeline, "flow", output=project.folder / name)
     assert cli("export", project.pipeline, "--table", "flow").stderr == ""

@@ -1,30 +1,36 @@
-"""Result tables as CSV."""
+"""Result tables as files for other people and programs."""
 
 import datetime as dt
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from typing import Annotated
 
-import polars as pl
+from pydantic import Field
 
-from stageflow._api.arguments import spare_inputs
+from stageflow._api.arguments import spare_inputs, validated
 from stageflow._errors import ConfigError
-from stageflow._export.csv import write_csv
+from stageflow._export.duration import PERCENTS
+from stageflow._export.figures import US_UNITS, in_us_units, rounded
+from stageflow._export.formats import check_ending, write_table
+from stageflow._export.results import Bound, Request, result_table
 from stageflow._location import Location
-from stageflow._model import as_moment
+from stageflow._model import Duration, Model, Number, Positive, as_moment
 from stageflow._pipeline.plan import out_of_date
 from stageflow._pipeline.source import source_of
 from stageflow._problems import first_few
 from stageflow._register.pipeline import Pipeline, load_pipeline
-from stageflow._store.results.files import arrow_schema
-from stageflow._store.results.folder import read_frame, result_files, scan
 from stageflow._store.results.schema import TABLES
-from stageflow._time import DAY, micros
-from stageflow._units import FOOT, METRES_PER
+from stageflow._time import micros
 
-_SI_PER_US = {"m": FOOT, "m3/s": FOOT**3, "m3": FOOT**3}
+_OWN_TABLE = {"percent": "duration", "threshold": "peaks", "separation": "peaks"}
 
-_Bound = dt.datetime | dt.date
+
+class _Options(Model):
+    figures: Annotated[int, Field(ge=1, le=15)] | None = None
+    percent: Annotated[tuple[Annotated[Number, Field(ge=0, le=100)], ...], Field(min_length=1)] = PERCENTS
+    threshold: Positive | None = None
+    separation: Duration | None = None
 
 
 def export(
@@ -32,50 +38,114 @@ def export(
     table: str,
     *,
     station: str | Iterable[str] | None = None,
+    catchment: str | None = None,
     start: str | dt.datetime | dt.date | None = None,
     until: str | dt.datetime | dt.date | None = None,
     units: str = "si",
+    figures: int | None = None,
+    percent: float | Iterable[float] | None = None,
+    threshold: float | None = None,
+    separation: str | dt.timedelta | None = None,
     output: str | os.PathLike[str] | None = None,
 ) -> int:
-    """Write a result table as CSV to `output`, or else to standard output. Returns the number of rows.
+    """Write a table of a pipeline's results as CSV, Excel, Parquet, CF NetCDF or WaterML 2.0.
 
-    Rows go by station and then by time, from `start` up to but not including `until`. Each is a time with its
-    zone, or a date: midnight UTC for `flow`, and that water day for the other tables. With `units="us"`,
-    levels are in ft, discharges in ft3/s and volumes in ft3, and `annual` gains `runoff_in`. Results that
-    a run would now change give a `UserWarning`.
+    Parameters
+    ----------
+    pipeline : path
+        The pipeline file. It must have been run.
+    table : str
+        `flow`, `daily`, `monthly`, `annual` or `balance`; `duration`, for percentiles of the daily means; or
+        `peaks`, for annual maxima and independent peaks over a threshold.
+    station : str or list of str, optional
+        Only these stations.
+    catchment : str, optional
+        Only the stations of this catchment, with any that `station` names.
+    start, until : str, date or datetime, optional
+        The period, which includes `start` and not `until`. A time needs its zone. A date is midnight UTC for
+        `flow`, and that water day for the other tables.
+    units : {"si", "us"}
+        Metres, m3/s and m3; or ft, ft3/s and ft3, with `runoff_in` beside `runoff_mm`.
+    figures : int, optional
+        Round to this many significant figures. Stage keeps three decimals.
+    percent : float or list of float, optional
+        For `duration`: the shares of days, in percent. By default, fifteen from 1 to 99.
+    threshold : float, optional
+        For `peaks`: the least discharge, in `units`. By default, that which gives three peaks a year.
+    separation : str or timedelta, optional
+        For `peaks`: the least time between two, such as `"7d"`. By default, five days plus the natural
+        logarithm of the station's area in square miles.
+    output : path, optional
+        The file, whose ending chooses the format: `.csv`, `.xlsx`, `.parquet`, `.nc` or `.xml`. By default,
+        CSV goes to standard output.
+
+    Returns
+    -------
+    int
+        The number of rows.
+
+    Raises
+    ------
+    ConfigError
+        For a bad request or ending, a format whose extra is not installed, or more rows than Excel holds.
+        No file is written.
+    DataError
+        If a result file cannot be read.
+
+    Warns
+    -----
+    UserWarning
+        If a run would now change the results.
+
+    Examples
+    --------
+    ```python
+    sf.export("pipeline.toml", "monthly", figures=3, output="monthly.xlsx")
+    ```
     """
     if units.lower() not in ("si", "us"):
         raise ConfigError(f"--units must be si or us, not {units!r}")
+    in_us = units.lower() == "us"
     first, end = _bound(start, "--from"), _bound(until, "--until")
     if first and end and as_moment(first) >= as_moment(end):
         raise ConfigError(
             f"--from {start} is not before --until {until}, which is left out. Widen the period."
         )
+    percent = [percent] if isinstance(percent, int | float) else percent
+    given = {"figures": figures, "percent": percent, "threshold": threshold, "separation": separation}
+    options = validated(_Options, given)
+    for name, own in _OWN_TABLE.items():
+        if given[name] is not None and table != own:
+            raise ConfigError(f"--{name} is only for --table {own}. Leave it out.")
+    check_ending(output)
     setup = load_pipeline(pipeline)
     spare_inputs([output], [pipeline, *map(str, _inputs(setup))])
     _spare_folders(output, setup)
-    chosen = list(setup.select(station)) if station else None
-    files = result_files(setup.output, table, chosen)
-    if not files:
-        scan(setup.output, table, chosen)  # says so if nothing has been run
+    chosen = list(setup.select(station or None, catchment)) if station or catchment is not None else None
+    request = Request(
+        table,
+        chosen,
+        first,
+        end,
+        percents=sorted(set(options.percent)),
+        threshold=options.threshold and options.threshold * (US_UNITS["m3/s"][1] if in_us else 1.0),
+        separation=micros(options.separation) if options.separation else None,
+    )
+    rows = result_table(setup, request)
     if stale := list(out_of_date(setup, source_of(setup), chosen)):
         named = first_few(stale, 10)
         warnings.warn(f"the results of {named} may be out of date; run the pipeline again", stacklevel=2)
-
-    def frames() -> Iterator[pl.DataFrame]:
-        yield pl.DataFrame(arrow_schema(table).empty_table())
-        for file in files:
-            yield _within(read_frame(file, table), setup, first, end)
-
-    return write_csv((_in_us(it, table) for it in frames()) if units.lower() == "us" else frames(), output)
+    if in_us:
+        rows = in_us_units(rows)
+    return write_table(rounded(rows, options.figures) if options.figures else rows, output)
 
 
-def _bound(value: str | _Bound | None, option: str) -> _Bound | None:
+def _bound(value: str | Bound | None, option: str) -> Bound | None:
     if value is None:
         return None
     try:
         moment = as_moment(value)
-    except ValueError as problem:
+    except (ValueError, OverflowError) as problem:
         raise ConfigError(f"{option} {value}: {problem}") from None
     timed = len(value) > 10 if isinstance(value, str) else isinstance(value, dt.datetime)
     return moment if timed else moment.date()
@@ -92,32 +162,3 @@ def _spare_folders(output: str | os.PathLike[str] | None, setup: Pipeline) -> No
     place = Location.of(output)
     if setup.archive.holds(place) or any((setup.output / table).holds(place) for table in TABLES):
         raise ConfigError(f"{place} is inside the archive or a result table. Choose another output.")
-
-
-def _within(frame: pl.DataFrame, setup: Pipeline, first: _Bound | None, end: _Bound | None) -> pl.DataFrame:
-    """A day or year is in the period if it starts in it."""
-    when = frame.to_series(1)
-
-    def reached(bound: _Bound) -> pl.Series:
-        if when.dtype != pl.Date:
-            return when.dt.epoch("us") >= micros(as_moment(bound))
-        if not isinstance(bound, dt.datetime):
-            return when >= bound
-        station = setup.stations.get(str(frame["station"].first()))
-        return when.cast(pl.Int64) * DAY + (station.day_origin if station else 0) >= micros(bound)
-
-    wanted = [*([reached(first)] if first else []), *([~reached(end)] if end else [])]
-    return frame.filter(*wanted) if wanted else frame
-
-
-def _in_us(frame: pl.DataFrame, table: str) -> pl.DataFrame:
-    # Twelve figures lose nothing, and give back 11.76 ft where division leaves 11.760000000000002.
-    converted = [
-        (pl.col(column.name) / _SI_PER_US[column.unit]).round_sig_figs(12)
-        for column in TABLES[table]
-        if column.unit in _SI_PER_US
-    ]
-    if "runoff_mm" in frame.columns:
-        inches = pl.col("runoff_mm") * METRES_PER["mm"] / METRES_PER["in"]
-        converted.append(inches.round_sig_figs(12).alias("runoff_in"))
-    return frame.with_columns(converted)

@@ -4,13 +4,13 @@ import codecs
 import os
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import polars as pl
 
 from stageflow._errors import ConfigError
+from stageflow._export.files import drafted, ending_of
 from stageflow._flags import flag_names
 from stageflow._location import Location
 
@@ -26,7 +26,7 @@ def write_csv(
 
     The header comes from the first frame, which may be empty. A file appears whole or not at all.
     """
-    if str(output).lower().endswith((".parquet", ".xlsx", ".xls")):
+    if ending_of(output) != ".csv":
         raise ConfigError(f"{output}: this command writes CSV. End the name with .csv.")
     rows = 0
 
@@ -55,8 +55,7 @@ def write_csv(
 def _presentable(column: pl.Series) -> pl.Expr:
     values, kind = pl.col(column.name), column.dtype
     if column.name == "flags" and kind.is_integer():
-        names = {bits: "|".join(flag_names(bits)) or None for bits in column.drop_nulls().unique()}
-        return values.replace_strict(names, default=None, return_dtype=pl.String)
+        return named_flags(column)
     if isinstance(kind, pl.Datetime) and kind.time_zone:
         return values.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
     if kind.is_float():
@@ -84,26 +83,26 @@ def _to_standard_output(pieces: Iterable[bytes]) -> None:
 
 
 def _to_file(pieces: Iterable[bytes], place: Location) -> None:
-    try:
-        folder = None if place.remote else place.path.parent
-        if folder:
-            folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".stageflow-", dir=folder) as scratch:
-            draft, plain = Path(scratch, "draft"), True
-            with draft.open("wb") as file:
-                for piece in pieces:
-                    plain = plain and piece.isascii()
-                    file.write(piece)
-            place.install(draft if plain else _with_byte_order_mark(draft))
-    except OSError as problem:
-        reason = problem.strerror or problem
-        raise ConfigError(f"{place}: cannot write this file ({reason}). Choose another output.") from None
+    with drafted(place) as draft:
+        plain = True
+        with draft.open("wb") as file:
+            for piece in pieces:
+                plain = plain and piece.isascii()
+                file.write(piece)
+        if not plain:
+            _add_byte_order_mark(draft)
 
 
-def _with_byte_order_mark(draft: Path) -> Path:
+def _add_byte_order_mark(draft: Path) -> None:
     """Excel garbles accents without the mark, and some scripts trip on it, so only such files get one."""
     marked = draft.with_name("marked")
     with draft.open("rb") as source, marked.open("wb") as file:
         file.write(codecs.BOM_UTF8)
         shutil.copyfileobj(source, file)
-    return marked
+    marked.replace(draft)
+
+
+def named_flags(flags: pl.Series) -> pl.Expr:
+    """Each row's flags as names joined by `|`, or null."""
+    names = {bits: "|".join(flag_names(bits)) or None for bits in flags.drop_nulls().unique()}
+    return pl.col(flags.name).replace_strict(names, default=None, return_dtype=pl.String)

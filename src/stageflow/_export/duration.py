@@ -1,0 +1,60 @@
+"""Flow duration: the daily mean that is equalled or exceeded on a given share of days."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from stageflow._arrays import Flags, Floats
+from stageflow._flags import BELOW_LIMIT, INCOMPLETE, MISSING
+
+PERCENTS = (1.0, 2.0, 5.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0, 95.0, 98.0, 99.0)
+_TOLERATED_BIAS = 0.01  # of a figure, from leaving out days that were too high or too low to rate
+
+_SCHEMA = pl.Schema(
+    {"exceedance": pl.Float64, "discharge": pl.Float64, "uncertainty": pl.Float32, "flags": pl.UInt32}
+)
+
+
+def exceeded(means: Floats, percents: Sequence[float] | Floats) -> Floats:
+    """Linear between the ranked means, of which the highest is at 0 % and the lowest at 100 %."""
+    return np.asarray(np.percentile(means, 100 - np.asarray(percents, np.float64)))
+
+
+def duration(daily: pl.DataFrame, percents: Sequence[float] = PERCENTS) -> pl.DataFrame:
+    """`exceedance`, `discharge`, `uncertainty` and `flags`, from rows of one station's `daily` table.
+
+    A figure takes its flags and its uncertainty from the two days between which it lies: the errors that
+    survive a day's mean are systematic, and move all days of like flow together.
+    """
+    ranked = daily.drop_nulls("mean").sort("mean", maintain_order=True)
+    if ranked.is_empty():
+        reasons = int(np.bitwise_or.reduce(daily["flags"].to_numpy())) | MISSING
+        return pl.DataFrame([(percent, None, None, reasons) for percent in percents], _SCHEMA, orient="row")
+    discharge = exceeded(ranked["mean"].to_numpy(), percents)
+    rank = (100 - np.asarray(percents, np.float64)) * (ranked.height - 1) / 100
+    below, above = ranked[np.floor(rank).astype(np.int64)], ranked[np.ceil(rank).astype(np.int64)]
+    bias = _bias(daily, percents, discharge)
+    uncertainty = np.maximum(below["uncertainty"].to_numpy(), above["uncertainty"].to_numpy())
+    columns = {
+        "exceedance": np.asarray(percents, np.float64),
+        "discharge": discharge,
+        "uncertainty": np.where(bias == 0, uncertainty, np.nan),
+        "flags": below["flags"].to_numpy() | above["flags"].to_numpy() | bias,
+    }
+    return pl.DataFrame(columns, _SCHEMA, nan_to_null=True)
+
+
+def _bias(daily: pl.DataFrame, percents: Sequence[float], discharge: Floats) -> Flags:
+    """Flags for the figures that would move if the unrated days were the highest, or the lowest, of all."""
+    means, flags = daily["mean"].to_numpy(), daily["flags"].to_numpy()
+    unrated = {
+        INCOMPLETE: (flags & INCOMPLETE != 0, 1e30),
+        BELOW_LIMIT: ((flags & BELOW_LIMIT != 0) & np.isnan(means), 0.0),
+    }
+    bias = np.zeros(discharge.size, np.uint32)
+    for flag, (days, extreme) in unrated.items():
+        supposed = np.where(days, extreme, means)
+        moved = np.abs(exceeded(supposed[~np.isnan(supposed)], percents) - discharge)
+        bias[moved > _TOLERATED_BIAS * discharge] |= flag
+    return bias

@@ -1,0 +1,107 @@
+"""Annual maxima and peaks over a threshold, each with what a flood study should know of it."""
+
+import math
+from collections.abc import Callable, Iterable
+
+import polars as pl
+
+from stageflow._export.floods import Flood, independent_floods, usual_separation
+from stageflow._flags import BRIDGED, EXCLUDED, IMPLAUSIBLE, INCOMPLETE, MISSING, NO_CONTROL
+from stageflow._register.station import Station
+from stageflow._time import DAY
+
+PEAKS_A_YEAR = 3  # on average, over the default threshold
+_TIME = pl.Datetime("us", "UTC")
+_HOLES = MISSING | NO_CONTROL | IMPLAUSIBLE | EXCLUDED | BRIDGED  # where a higher flow may have passed unseen
+
+Records = Callable[[], Iterable[pl.DataFrame]]
+
+
+def peaks(
+    station: Station,
+    records: Records,
+    daily: pl.DataFrame,
+    annual: pl.DataFrame,
+    *,
+    in_period: Callable[[pl.Expr], pl.Expr] = pl.Expr.is_not_null,
+    threshold: float | None = None,
+    separation: int | None = None,
+) -> pl.DataFrame:
+    """The `peaks` table of a station, from its whole `flow` table in parts, and its `daily` and `annual`.
+
+    `in_period` tells, from dates, which water days and years are wanted. Independence is judged on the whole
+    record, so a period that starts on a recession does not make a flood of it.
+    """
+    date = ((pl.col("time").dt.epoch("us") - station.day_origin) // DAY).cast(pl.Date).alias("date")
+    found = independent_floods(records(), separation or usual_separation(station.area_km2))
+    schema = dict(zip(Flood._fields, (pl.Float64, pl.Float64, pl.Int64), strict=True))
+    floods = pl.DataFrame(found, schema, orient="row").cast({"time": _TIME}).filter(in_period(date))
+    if threshold is None:
+        years = daily.filter(in_period(pl.col("date")))["coverage"].sum() / 365.25
+        threshold = _usual_threshold(floods["discharge"], years)
+    over = floods.filter(pl.col("discharge") >= (math.inf if threshold is None else threshold))
+    maxima = annual.filter(in_period(pl.col("start")))
+    chosen = [
+        maxima.select("start", kind=pl.lit("annual"), time="max_time"),
+        over.sort("time")
+        .with_columns(date)
+        .join_asof(annual.select("start"), left_on="date", right_on="start")
+        .select("start", kind=pl.lit("threshold"), time="time", threshold=pl.lit(threshold, pl.Float64)),
+    ]
+    table = pl.concat(chosen, how="diagonal").with_columns(date)
+    days = daily.select("date", day_flags="flags", day_coverage="coverage")
+    whole_years = annual.select("start", "coverage", year_flags="flags", year_approved="approved")
+    for other, key in ((_records_at(table["time"], records), "time"), (days, "date"), (whole_years, "start")):
+        table = table.join(other, on=key, how="left", maintain_order="left")
+    return _judged(table, station)
+
+
+def _usual_threshold(largest_first: pl.Series, years: float) -> float | None:
+    """The smallest of the largest floods, `PEAKS_A_YEAR` for each year that is covered."""
+    rated = largest_first.filter(largest_first.is_finite())
+    count = round(PEAKS_A_YEAR * max(years, 1)) - (len(largest_first) - len(rated))
+    return None if rated.is_empty() else float(rated.head(max(count, 1))[-1])
+
+
+def _records_at(times: pl.Series, records: Records) -> pl.DataFrame:
+    """With `at_end`, which marks the first and the last record of all."""
+    found, ends = [], []
+    for frame in records():
+        ends += [*frame["time"].head(1), *frame["time"].tail(1)]
+        found.append(frame.filter(pl.col("time").is_in(times.implode())))
+    at_end = pl.col("time").is_in(pl.Series(ends[:1] + ends[-1:], dtype=_TIME).implode())
+    return pl.concat(found).select(
+        "time", "stage", "discharge", "uncertainty", "flags", "approved", at_end=at_end
+    )
+
+
+def _judged(table: pl.DataFrame, station: Station) -> pl.DataFrame:
+    """A peak's flags are its record's, with any sign that the true peak may have been higher."""
+    is_annual, unrated = pl.col("kind") == "annual", pl.col("discharge").is_null()
+    cut_short = (
+        pl.col("at_end")
+        | (pl.col("day_coverage") < 1 - 1e-9)
+        | (is_annual & (pl.col("coverage") < station.min_coverage))
+    )
+    signs = [
+        pl.col("flags"),
+        pl.col("day_flags") & _HOLES,
+        pl.when(cut_short).then(MISSING),
+        pl.when(~is_annual & unrated).then(INCOMPLETE),
+        pl.when(is_annual).then(pl.col("year_flags") & (INCOMPLETE | BRIDGED)),
+        pl.when(is_annual & unrated).then("year_flags"),
+    ]
+    flags = pl.reduce(lambda one, other: one | other, [sign.cast(pl.UInt32).fill_null(0) for sign in signs])
+    return table.select(
+        pl.lit(station.id).alias("station"),
+        "kind",
+        "time",
+        "stage",
+        "discharge",
+        pl.when(flags & INCOMPLETE == 0).then("uncertainty").alias("uncertainty"),
+        flags.alias("flags"),
+        "start",
+        "coverage",
+        "threshold",
+        pl.when(is_annual).then("year_approved").otherwise("approved").alias("approved"),
+    )

@@ -1,0 +1,125 @@
+"""The tables that `export` offers, read or derived from a pipeline's results."""
+
+import datetime as dt
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from stageflow._errors import ConfigError
+from stageflow._export.duration import PERCENTS, duration
+from stageflow._export.peaks import peaks
+from stageflow._export.table import DERIVED, Table, columns_of, empty_frame
+from stageflow._location import Location
+from stageflow._model import as_moment
+from stageflow._problems import suggestion
+from stageflow._register.pipeline import Pipeline
+from stageflow._register.station import Station
+from stageflow._store.results.folder import listed, read_frame, scan
+from stageflow._store.results.schema import TABLES
+from stageflow._time import DAY, micros
+
+Bound = dt.datetime | dt.date
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which rows are wanted, from `first` up to `end`, and how to derive them. In SI."""
+
+    table: str
+    stations: Sequence[str] | None = None
+    first: Bound | None = None
+    end: Bound | None = None
+    percents: Sequence[float] = PERCENTS
+    threshold: float | None = None
+    separation: int | None = None
+
+    def holds_day(self, station: Station, date: pl.Expr) -> pl.Expr:
+        """A day, month or year is in the period if it starts in it."""
+        return self._holds(date.cast(pl.Int64) * DAY + station.day_origin, station.day_origin)
+
+    def holds_time(self, time: pl.Expr) -> pl.Expr:
+        return self._holds(time.dt.epoch("us"), 0)
+
+    def _holds(self, time: pl.Expr, day_origin: int) -> pl.Expr:
+        def instant(bound: Bound) -> int:
+            return micros(as_moment(bound)) + (0 if isinstance(bound, dt.datetime) else day_origin)
+
+        inside = time.is_not_null()
+        if self.first:
+            inside &= time >= instant(self.first)
+        if self.end:
+            inside &= time < instant(self.end)
+        return inside
+
+
+def result_table(pipeline: Pipeline, request: Request) -> Table:
+    name, output = request.table, pipeline.output
+    if name not in TABLES and name not in DERIVED:
+        raise ConfigError(f"there is no table {name!r}; {suggestion(name, [*TABLES, *DERIVED])}")
+    stored = "daily" if name in DERIVED else name
+    if not (files := _files(output, stored, request.stations)):
+        scan(output, stored, request.stations)  # says so if nothing has been run
+    # Results may outlast their station's place in the register.
+    stations = {one: pipeline.stations.get(one) or Station.model_construct(id=one) for one in files}
+
+    def read(one: str) -> Iterator[pl.DataFrame]:
+        key = pl.col(TABLES[stored][1].name)
+        wanted = request.holds_time(key) if stored == "flow" else request.holds_day(stations[one], key)
+        return (_frame(file, stored).filter(wanted) for file in files[one])
+
+    @functools.cache  # they are small, and some formats read twice
+    def derive(one: str) -> list[pl.DataFrame]:
+        if name == "peaks":
+            return [_peaks(output, stations[one], request)]
+        return [_duration(daily, request.percents) for daily in read(one) if daily.height]
+
+    return Table(name, columns_of(name), stations, derive if name in DERIVED else read)
+
+
+def _frame(file: Location, table: str) -> pl.DataFrame:
+    frame = read_frame(file, table)
+    return frame if "approved" in frame.columns else frame.with_columns(approved=False)
+
+
+def _files(output: Location, table: str, stations: Sequence[str] | None) -> dict[str, list[Location]]:
+    try:
+        found = listed(output, table, stations)
+    except OSError as problem:
+        raise ConfigError(f"{output}: cannot list the results ({problem}); check the name") from None
+    return {station: [output / name for name in names] for station, names in found.items()}
+
+
+def _duration(daily: pl.DataFrame, percents: Sequence[float]) -> pl.DataFrame:
+    has_mean = pl.col("mean").is_not_null()
+    period = daily.select(
+        pl.col("station").first(),
+        first=pl.col("date").first(),
+        last=pl.col("date").last(),
+        days=has_mean.sum().cast(pl.UInt32),
+        coverage=has_mean.mean(),
+        estimated=(pl.col("estimated") if "estimated" in daily.columns else pl.col("mean") * 0)
+        .filter(has_mean)
+        .mean()
+        .cast(pl.Float64),
+        approved=pl.col("approved").all(),
+    )
+    return duration(daily, percents).join(period, how="cross", maintain_order="left")
+
+
+def _peaks(output: Location, station: Station, request: Request) -> pl.DataFrame:
+    def parts(table: str) -> Iterator[pl.DataFrame]:
+        yield empty_frame(columns_of(table))
+        for file in _files(output, table, [station.id]).get(station.id, ()):
+            yield _frame(file, table)
+
+    return peaks(
+        station,
+        lambda: parts("flow"),
+        pl.concat(parts("daily")),
+        pl.concat(parts("annual")),
+        in_period=functools.partial(request.holds_day, station),
+        threshold=request.threshold,
+        separation=request.separation,
+    )

@@ -1,0 +1,113 @@
+"""What every format is given to write: a table that is read station by station, and what its columns mean."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from stageflow._register.station import Station
+from stageflow._store.results.schema import TABLES
+from stageflow._time import DAY
+
+TIME = pl.Datetime("us", "UTC")
+PERIODS = {"daily": "1d", "balance": "1d", "monthly": "1mo", "annual": "1y"}  # the time that a row covers
+
+_TYPES: dict[str, pl.DataType] = {
+    "text": pl.String(),
+    "time": TIME,
+    "date": pl.Date(),
+    "float64": pl.Float64(),
+    "float32": pl.Float32(),
+    "uint32": pl.UInt32(),
+    "boolean": pl.Boolean(),
+}
+
+
+class Column(NamedTuple):
+    name: str
+    kind: str
+    unit: str
+    meaning: str
+
+
+APPROVED = Column("approved", "boolean", "", "true if approved, false if provisional")
+_STATION = Column("station", "text", "", "the station's id")
+_UNCERTAINTY = Column("uncertainty", "float32", "%", "relative, expanded (95 %, k = 2)")
+
+DERIVED = {
+    "duration": (
+        _STATION,
+        Column("exceedance", "float64", "%", "the share of days on which the discharge is reached"),
+        Column("discharge", "float64", "m3/s", "a percentile of the daily means"),
+        _UNCERTAINTY,
+        Column("flags", "uint32", "", "those of the days at this rank, and any bias from unrated days"),
+        Column("first", "date", "", "the first day of the period"),
+        Column("last", "date", "", "the last day of the period"),
+        Column("days", "uint32", "", "how many days have a mean"),
+        Column("coverage", "float64", "", "the share of the period's days that have a mean, 0 to 1"),
+        Column("estimated", "float64", "", "the share of those days' time that was bridged or estimated"),
+        APPROVED,
+    ),
+    "peaks": (
+        _STATION,
+        Column("kind", "text", "", "annual for a water year's maximum; threshold for an independent peak"),
+        Column("time", "time", "", "when the peak first came, in UTC"),
+        Column("stage", "float64", "m", "at the peak"),
+        Column("discharge", "float64", "m3/s", "the highest record"),
+        _UNCERTAINTY,
+        Column("flags", "uint32", "", "the record's own, and any sign that the true peak was higher"),
+        Column("start", "date", "", "the first day of the water year"),
+        Column("coverage", "float64", "", "the share of the water year that was integrated, 0 to 1"),
+        Column("threshold", "float64", "m3/s", "the least discharge of a peak over the threshold"),
+        APPROVED,
+    ),
+}
+
+
+def columns_of(table: str) -> tuple[Column, ...]:
+    """As they are exported, in SI."""
+    if table in DERIVED:
+        return DERIVED[table]
+    stored = tuple(Column(*column[:4]) for column in TABLES[table])
+    return stored if table == "balance" else (*stored, APPROVED)  # a balance is never frozen
+
+
+def empty_frame(columns: Iterable[Column]) -> pl.DataFrame:
+    return pl.DataFrame(schema={column.name: _TYPES[column.kind] for column in columns})
+
+
+@dataclass(frozen=True)
+class Table:
+    """`read` gives one station's rows in order, in parts that fit in memory. It may be called again."""
+
+    name: str
+    columns: Sequence[Column]
+    stations: Mapping[str, Station]
+    read: Callable[[str], Iterable[pl.DataFrame]]
+
+    def frames(self, station: str | None = None) -> Iterator[pl.DataFrame]:
+        """The rows of a station, or of all. No frame is empty."""
+        names = [column.name for column in self.columns]
+        for one in self.stations if station is None else [station]:
+            yield from (frame.select(names) for frame in self.read(one) if frame.height)
+
+    def column(self, name: str) -> Column:
+        return next(column for column in self.columns if column.name == name)
+
+    def spans(self, frame: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
+        """When each row of a frame begins and ends, in UTC. For a record, the two are the same."""
+        if self.name not in PERIODS:
+            return frame["time"], frame["time"]
+        origin, first = self.stations[frame["station"][0]].day_origin, frame.to_series(1)
+        following = first.dt.offset_by(PERIODS[self.name])
+        begin, end = ((date.cast(pl.Int64) * DAY + origin).cast(TIME) for date in (first, following))
+        return begin, end
+
+
+def particulars(station: Station) -> dict[str, Any]:
+    """What an export says of a station besides its free `attributes`. None where the register is silent."""
+    named = ("name", "river", "catchment", "latitude", "longitude", "area_km2")
+    start = dt.datetime.min.replace(tzinfo=dt.timezone(station.utc_offset)) + station.day_start
+    return {key: getattr(station, key) for key in named} | {"day_start": start.timetz().isoformat("minutes")}

@@ -1,0 +1,222 @@
+"""Each format, read back by a program that did not write it."""
+
+import datetime as dt
+import json
+import sys
+import xml.etree.ElementTree as ET
+
+import duckdb
+import numpy as np
+import openpyxl
+import polars as pl
+import pyarrow.parquet as pq
+import pytest
+import xarray as xr
+from owslib.swe.observation.sos200 import ObservationDecoder
+
+import stageflow as sf
+from stageflow._export import excel
+from stageflow._export.csv import write_csv
+from tests.export.conftest import AWKWARD
+from tests.project import IDENTITY, readings, station, utc
+
+TABLES = ["flow", "daily", "annual", "balance", "duration", "peaks"]
+WML, XLINK = "{http://www.opengis.net/waterml/2.0}", "{http://www.w3.org/1999/xlink}"
+CUSEC = 0.028316846592  # m3/s, exactly
+SECOND_DAY = 2 + 0.5 / 24  # the mean by trapezoids: the last hour rises to 3
+
+
+@pytest.fixture
+def export(network, tmp_path):
+    def write(table, ending, **options):
+        sf.export(network.pipeline, table, output=tmp_path / f"out{ending}", **options)
+        return tmp_path / f"out{ending}"
+
+    return write
+
+
+@pytest.mark.parametrize("table", TABLES)
+def test_every_format_has_the_same_rows(network, tmp_path, table):
+    endings = [".csv", ".XLSX", ".parquet", ".nc", *[".xml"] * (table != "duration")]
+    counts = {sf.export(network.pipeline, table, output=tmp_path / f"out{ending}") for ending in endings}
+    assert counts == {len(duckdb.read_parquet(str(tmp_path / "out.parquet")).fetchnumpy()["station"])}
+    assert len(list(tmp_path.iterdir())) == len(endings)
+
+
+def test_excel_has_units_dates_and_text(export):
+    book = openpyxl.load_workbook(export("daily", ".xlsx"))
+    headings, _, second, *_, last = book["daily"].rows
+    assert [cell.value for cell in headings[:3]] == ["station", "date", "mean (m3/s)"]
+    assert [cell.value for cell in second[:3]] == ["007", dt.datetime(2020, 12, 2), pytest.approx(SECOND_DAY)]
+    assert (second[6].value, second[-1].value) == (4, False)
+    assert (last[0].value, last[0].data_type) == (AWKWARD, "s")
+    about = {heading.value: cell for heading, cell in zip(*list(book["stations"].rows)[:2], strict=True)}
+    assert [about[key].value for key in ("name", "Basin no.", "note")] == ["<r>Wend & Co</r>", "027", "=1+1"]
+    assert about["note"].data_type == "s"
+
+
+def test_excel_in_us_units(export):
+    rows = list(openpyxl.load_workbook(export("flow", ".xlsx", units="us"))["flow"].values)
+    assert rows[0][1:4] == ("time (UTC)", "stage (ft)", "discharge (ft3/s)")
+    assert (rows[1][1], rows[1][3]) == (dt.datetime(2020, 12, 1, 9), pytest.approx(1 / CUSEC))
+    assert (rows[6][3], rows[6][5]) == (None, "MISSING")
+
+
+def test_days_before_excels_calendar_are_text(project, tmp_path):
+    project.store(readings("1900-02-28", [0.5] * 25, 60))
+    project.run()
+    sf.export(project.pipeline, "daily", output=tmp_path / "old.xlsx")
+    dates = [row[1] for row in openpyxl.load_workbook(tmp_path / "old.xlsx")["daily"].values]
+    assert dates == ["date", "1900-02-28", dt.datetime(1900, 3, 1)]
+
+
+def test_parquet_is_the_table_with_its_units(export, network):
+    file = export("flow", ".parquet")
+    assert pl.read_parquet(file).select(network.table().columns).equals(network.table())
+    schema = pq.read_schema(file)
+    assert schema.field("discharge").metadata[b"unit"] == b"m3/s"
+    assert json.loads(schema.metadata[b"stageflow_export"])["stations"]["007"]["attributes"]["note"] == "=1+1"
+
+
+@pytest.mark.parametrize("stations", [["007", "008"], None], ids=["one clock", "two clocks"])
+@pytest.mark.parametrize("table", TABLES)
+def test_netcdf_passes_the_cf_checker(export, table, stations):
+    """The file names no version of the standard names, so the checker uses its own copy and fetches none."""
+    from compliance_checker.suite import CheckSuite
+
+    suite = CheckSuite()
+    suite.load_all_available_checkers()
+    with suite.load_dataset(
+        str(export(table, ".nc", station=stations, units="si" if stations else "us"))
+    ) as file:
+        results, crashes = suite.run_all(file, ["cf:1.8"])["cf:1.8"]
+    assert results and not crashes
+    assert [text for result in results if result.value[0] < result.value[1] for text in result.msgs] == []
+
+
+def test_netcdf_is_a_grid_where_stations_share_a_clock(export):
+    with xr.open_dataset(export("daily", ".nc", station=["007", "008"])) as file:
+        day = file.sel(time="2020-12-02T09:00")
+        assert day["mean"].values == pytest.approx([SECOND_DAY, np.nan], nan_ok=True)
+        assert day["flags"].values.tolist() == [0, sf.Flag.MISSING]
+        assert day["time_bounds"].values[1] == np.datetime64("2020-12-03T09:00")
+        assert file["mean"].sel(station_id="008", time="2021-01-05T09:00") == 80
+        assert file["mean"].attrs["units"] == "m3 s-1"
+        wend = file.sel(station_id="007")
+        assert (wend["latitude"], wend["attribute_basin_no_"]) == (53.73, "027")
+
+
+def test_netcdf_keeps_each_stations_own_water_days(export):
+    with xr.open_dataset(export("daily", ".nc")) as file:
+        assert (file["station_id"].values[-1], file["row_size"].values.tolist()) == (AWKWARD, [71, 3, 3])
+        assert (file["time"].values[-3], file["mean"].values[-3]) == (np.datetime64("2020-12-31T14:00"), 0.5)
+
+
+def test_netcdf_has_every_record(export, network):
+    with xr.open_dataset(export("flow", ".nc")) as file:
+        for (name,), records in network.table().group_by("station"):
+            found = file.sel(station_id=name, time=records["time"].to_numpy())
+            np.testing.assert_array_equal(found["discharge"], records["discharge"])
+            assert found["quality"].values.tolist() == records["quality"].fill_null("").to_list()
+        assert file["discharge"].count() == network.table()["discharge"].count()
+
+
+def test_netcdf_of_loggers_that_share_no_times(project, tmp_path):
+    project.register(*(station(name, IDENTITY) for name in "abcde"))
+    for minute, name in enumerate("abcde", 1):
+        project.store(readings(f"2021-01-01T00:0{minute}", [minute] * 2), f"station={name}/a.parquet")
+    project.run()
+    sf.export(project.pipeline, "flow", output=tmp_path / "out.nc")
+    with xr.open_dataset(tmp_path / "out.nc") as file:
+        assert file["discharge"].values.tolist() == [1, 1, 2, 2, 3, 3, 4, 4, 5, 5]
+        assert file["time"].values[-1] == np.datetime64("2021-01-01T00:20")
+
+
+def observations(file):
+    members = ET.parse(file).getroot().findall(f"{WML}observationMember/*")
+    return [ObservationDecoder().decode_observation(member) for member in members]
+
+
+def test_owslib_reads_the_records(export, network):
+    discharge, stage, *others = observations(export("flow", ".xml"))
+    records = network.table(station="007")
+    assert [point.datetime for point in discharge.result] == records["time"].to_list()
+    np.testing.assert_array_equal([point.value for point in discharge.result], records["discharge"])
+    assert [one.result.defaultTVPMetadata.uom for one in (discharge, stage)] == ["m3/s", "m"]
+    assert (discharge.featureOfInterest, len(others)) == ("#station.007", 4)
+
+
+def test_waterml_means_start_with_the_water_day(export):
+    file = export("daily", ".xml", station="007")
+    (means,) = observations(file)
+    second = means.result.points[1]
+    assert (second.datetime, second.value) == (utc("2020-12-02T09:00"), pytest.approx(SECOND_DAY))
+    assert means.result.defaultTVPMetadata.interpolationType.endswith("/AverageSucc")
+    first = ET.parse(file).find(f".//{WML}MeasurementTVP//{WML}TVPMeasurementMetadata")
+    assert [one.get(f"{XLINK}title") for one in first.findall(f"{WML}qualifier")][:2] == [
+        "provisional",
+        "MISSING",
+    ]
+    assert float(first.findtext(f"{WML}accuracy//{{*}}value")) == pytest.approx(4)
+
+
+def test_figures(export):
+    rows = pl.read_csv(export("daily", ".csv", station="007", figures=2), infer_schema=False)
+    assert rows.select("mean", "volume").row(1) == ("2.0", "170000.0")  # of 2.02 and 174,600
+    records = pl.read_csv(export("flow", ".csv", figures=1, units="us", station="007"))
+    assert records.select("stage", "discharge").row(0) == (3.281, 40.0)
+
+
+def test_rounding_never_makes_a_year_look_whole(project, tmp_path):
+    project.store(readings("2020-10-01", [0.5] * (364 * 4 + 1), 360))
+    project.run()
+    sf.export(project.pipeline, "annual", figures=2, output=tmp_path / "out.csv")
+    assert pl.read_csv(tmp_path / "out.csv")["coverage"].to_list() == [0.99]
+
+
+def test_the_released_columns_keep_their_places(export):
+    released = "station,start,mean,min,max,volume,uncertainty,coverage,flags,max_time,runoff_mm,runoff_in,"
+    assert export("annual", ".csv", units="us").read_text("utf-8-sig").startswith(released)
+
+
+@pytest.mark.parametrize("ending", [".json", ".xls", ".tsv", ".csv.gz", ".nc4", ".pdf", ".Ods"])
+def test_no_other_ending_gets_csv(export, tmp_path, ending):
+    with pytest.raises(sf.ConfigError, match=r"End the name with \.csv, \.xlsx"):
+        export("daily", ending)
+    with pytest.raises(sf.ConfigError, match="writes CSV"):
+        write_csv(pl.DataFrame({"a": [1]}), tmp_path / f"out{ending}")
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("ending", ["", ".txt", ".2021-03-01"])
+def test_a_name_that_promises_nothing_gets_csv(export, ending):
+    assert export("daily", ending, station="007").read_text().startswith("station,date,")
+
+
+@pytest.mark.parametrize(
+    ("table", "ending", "options", "words"),
+    [
+        ("flow", ".xlsx", {}, "sheet holds 1,000 rows.*--station"),
+        ("duration", ".xml", {}, "WaterML holds time series"),
+        ("daily", ".nc", {"start": "2030-01-01"}, "no rows to write"),
+        ("daily", ".csv", {"threshold": 5}, "only for --table peaks"),
+        ("daily", ".csv", {"figures": 0}, "figures: must be greater"),
+        ("duration", ".csv", {"percent": 101}, "percent.*100"),
+        ("peaks", ".csv", {"separation": "7"}, "separation: must be a length of time"),
+    ],
+)
+def test_a_refusal_leaves_the_old_file(export, tmp_path, monkeypatch, table, ending, options, words):
+    monkeypatch.setattr(excel, "MOST_ROWS", 1000)
+    (old := tmp_path / f"out{ending}").write_text("old")
+    with pytest.raises(sf.ConfigError, match=words):
+        export(table, ending, **options)
+    assert (list(tmp_path.iterdir()), old.read_text()) == ([old], "old")
+
+
+@pytest.mark.parametrize(
+    ("module", "ending", "extra"), [("xlsxwriter", ".xlsx", "excel"), ("netCDF4", ".nc", "netcdf")]
+)
+def test_a_missing_extra_is_named(export, monkeypatch, module, ending, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(sf.ConfigError, match=rf"stageflow\[{extra}\]"):
+        export("daily", ending)
