@@ -25,7 +25,7 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
-def _duration(value: Any) -> Any:
+def as_duration(value: Any) -> Any:
     if isinstance(value, dt.timedelta):
         return value
     seconds = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
@@ -55,5 +55,5 @@ def as_moment(value: Any) -> dt.datetime:
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_not_boolean)]
 NonNegative = Annotated[float, Field(ge=0), BeforeValidator(_not_boolean)]
-Duration = Annotated[dt.timedelta, Field(gt=dt.timedelta(0)), BeforeValidator(_duration)]
+Duration = Annotated[dt.timedelta, Field(gt=dt.timedelta(0)), BeforeValidator(as_duration)]
 Moment = Annotated[dt.datetime, BeforeValidator(as_moment)]

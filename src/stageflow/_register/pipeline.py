@@ -4,26 +4,42 @@ import datetime as dt
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from stageflow._errors import ConfigError
 from stageflow._location import Location
-from stageflow._model import Duration, Model
+from stageflow._model import Duration, Model, Number
 from stageflow._problems import suggestion
 from stageflow._register.load import Register, pick, read_register
+from stageflow._register.mistakes import Mistakes
 from stageflow._register.reading import Reading, Zone
 from stageflow._register.station import StationId
-from stageflow._register.toml import Mistakes, read_toml
+from stageflow._register.toml import read_toml
 from stageflow._units import LengthUnit
 
 # What stageflow keeps in an output folder.
-OUTPUT_FOLDERS = ("flow", "daily", "annual", "balance", "runs", "compare", "report", ".stageflow")
+OUTPUT_FOLDERS = (
+    "flow",
+    "daily",
+    "monthly",
+    "annual",
+    "balance",
+    "approved",
+    "runs",
+    "compare",
+    "report",
+    ".stageflow",
+)
 
 
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
+
+
+def _numbers(value: Any) -> Any:
+    return [value] if isinstance(value, int | float) else value
 
 
 Text = Annotated[str, Field(min_length=1)]
@@ -38,6 +54,7 @@ class Columns(Model):
     tailwater: Text = "tailwater"
     crest_tapping: Text = "crest_tapping"
     quality: Text = "quality"
+    station: Text = "station"
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
@@ -51,6 +68,7 @@ class Archive(Model):
     units: LengthUnit = "m"
     timezone: Zone | None = None
     columns: Columns = Field(default_factory=Columns)
+    missing: Annotated[tuple[Number, ...], BeforeValidator(_numbers)] | None = None
 
 
 class Inbox(Reading):
@@ -61,12 +79,17 @@ class Inbox(Reading):
 
 class Gaugings(Model):
     files: Texts
+    units: LengthUnit | None = None
+    timezone: Zone | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
 
 
 class _File(Model):
     stations: Text
     output: Text
     archive: Archive
+    approvals: Text = "approvals"
     inbox: Inbox | None = None
     gaugings: Gaugings | None = None
     silent_after: Duration = dt.timedelta(days=2)
@@ -83,6 +106,7 @@ class Pipeline:
     inbox: Inbox | None
     gaugings: Gaugings | None
     silent_after: dt.timedelta
+    approvals: Location
 
     def select(self, stations: str | Iterable[str] | None = None, catchment: str | None = None) -> Register:
         """The stations named, with those of the catchment; `self.stations` itself if neither is given."""
@@ -124,6 +148,11 @@ def load_pipeline(
     if file:
         archive = Location.of(file.archive.path, source.parent)
         results = Location.of(file.output, source.parent) if output is None else Location.of(output)
+        approvals = Location.of(file.approvals, source.parent)
+        if "approvals" in file.model_fields_set and (results.holds(approvals) or archive.holds(approvals)):
+            mistakes.at(source).add(
+                f"approvals: {approvals} lies inside the output or the archive; choose another folder"
+            )
         if archive.holds(results):
             mistakes.at(source).add(
                 f"output: {results} is, or lies inside, the archive; choose another folder"
@@ -143,4 +172,5 @@ def load_pipeline(
         file.inbox,
         file.gaugings,
         file.silent_after,
+        approvals,
     )

@@ -7,33 +7,19 @@ import json
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field, model_validator
 
-from stageflow._controls.control import Control, Gauge
+from stageflow._controls.control import Control, Gauge, Unconfirmed
 from stageflow._controls.ratings.rating import Rating
 from stageflow._controls.ratings.shift import Schedule
-from stageflow._model import Duration, Model, Moment, Number, Positive
+from stageflow._controls.structure import Structure
+from stageflow._model import Duration, Model, Number, Positive
+from stageflow._register.dated import Dated as Dated
+from stageflow._register.edits import Edit, Words, in_order
 from stageflow._time import ALWAYS, FOREVER, fixed_offset, iso, micros
 from stageflow._units import METRES_PER
 
 _LONGEST_ID = 64  # bytes; percent-encoded, it still fits a folder name
-
-
-class Dated(Model):
-    """Something in force from `from`, inclusive, to `until`, exclusive."""
-
-    start: Moment | None = Field(default=None, alias="from")
-    until: Moment | None = None
-
-    @model_validator(mode="after")
-    def _ends_after_it_starts(self) -> Self:
-        if self.start and self.until and self.until <= self.start:
-            raise ValueError("until must come after from")
-        return self
-
-    @property
-    def span(self) -> tuple[int, int]:
-        return micros(self.start) if self.start else ALWAYS, micros(self.until) if self.until else FOREVER
 
 
 def _pair(offset: Any) -> Any:
@@ -48,6 +34,9 @@ class Correction(Dated):
     """An amount added to stage, which drifts linearly in time from its first value to its second."""
 
     offset: Annotated[tuple[Number, Number], BeforeValidator(_pair)]
+    name: Words | None = None
+    reason: Words | None = None
+    by: Words | None = None
 
     @model_validator(mode="after")
     def _drift_has_both_ends(self) -> Self:
@@ -59,20 +48,44 @@ class Correction(Dated):
         return self.model_copy(update={"offset": (self.offset[0] * factor, self.offset[1] * factor)})
 
 
-class Screening(Model):
-    """The tests that set SUSPECT. `rate` is per hour."""
+def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] >= bounds[1]:
+        raise ValueError("is [lowest, highest]; put the smaller first")
+    return bounds
 
-    range: tuple[Number, Number] | None = None
+
+def _codes(value: Any) -> Any:
+    listed = value if isinstance(value, list | tuple) else [value]
+    return [str(code) if type(code) is int else code for code in listed]
+
+
+Range = Annotated[tuple[Number, Number], AfterValidator(_rising)]
+Codes = Annotated[tuple[Words, ...], BeforeValidator(_codes)]
+
+
+class QualityCodes(Model):
+    """What the source's own codes mean."""
+
+    estimated: Codes = ()
+    suspect: Codes = ()
+    exclude: Codes = ()
+
+    @model_validator(mode="after")
+    def _one_meaning_each(self) -> Self:
+        codes = [code for _, listed in self for code in set(listed)]
+        if twice := sorted(code for code in codes if codes.count(code) > 1):
+            raise ValueError(f"the code {twice[0]!r} has two meanings; keep it in one list")
+        return self
+
+
+class Screening(Model):
+    """The tests that set SUSPECT. `rate` is per hour. With `exclude`, a suspect reading is not used."""
+
+    range: Range | None = None
     rate: Positive | None = None
     spike: Positive | None = None
     flat: Duration | None = None
-
-    @field_validator("range")
-    @classmethod
-    def _rises(cls, bounds: tuple[float, float]) -> tuple[float, float]:
-        if bounds[0] >= bounds[1]:
-            raise ValueError("is [lowest, highest]; put the smaller first")
-        return bounds
+    exclude: bool = False
 
     def scaled(self, factor: float) -> Self:
         lengths = {
@@ -100,6 +113,14 @@ class Period:
     @functools.cached_property
     def shifts(self) -> Schedule:
         return Schedule(self.control.shift if isinstance(self.control, Rating) else ())
+
+    @functools.cached_property
+    def plausible(self) -> tuple[float, float]:
+        return self.control._plausible()
+
+    @functools.cached_property
+    def unconfirmed(self) -> list[Unconfirmed]:
+        return self.control._unconfirmed()
 
     @functools.cached_property
     def hydraulics(self) -> str:
@@ -160,8 +181,17 @@ class Settings(Model):
     max_gap: Duration = dt.timedelta(hours=6)
     min_coverage: Annotated[Number, Field(ge=0, le=1)] = 0.9
     second_gauge_max_gap: Duration = dt.timedelta(minutes=30)
+    plausible: Range | None = None
     screening: Screening | None = None
+    quality: QualityCodes | None = None
     correction: tuple[Correction, ...] = ()
+    edit: Annotated[tuple[Edit, ...], AfterValidator(in_order)] = ()
+
+    @model_validator(mode="after")
+    def _not_its_own_donor(self) -> Self:
+        if own := [edit for edit in self.edit if edit.donor == self.id]:
+            raise ValueError(f"{own[0]} names the station as its own donor; name another")
+        return self
 
     def in_metres(self) -> Self:
         """These settings, typed in their own `units`, in SI."""
@@ -169,6 +199,8 @@ class Settings(Model):
         lengths = {
             "correction": tuple(correction.scaled(factor) for correction in self.correction),
             "screening": self.screening and self.screening.scaled(factor),
+            "plausible": self.plausible and (self.plausible[0] * factor, self.plausible[1] * factor),
+            "edit": tuple(edit.in_metres(self.units) for edit in self.edit),
         }
         return self.model_copy(update=lengths)
 
@@ -192,6 +224,22 @@ class Station(Settings):
 
     def corrections_between(self, first: int, last: int) -> list[Correction]:
         return [one for one in self.correction if one.span[0] <= last and one.span[1] > first]
+
+    def edits_between(self, first: int, last: int) -> list[Edit]:
+        return [one for one in self.edit if one.span[0] <= last and one.span[1] > first]
+
+    def datums(self, gauge: Gauge | None = None) -> list[int]:
+        """For each period, a number that rises whenever a control states another zero for the gauge."""
+        numbers, stated = [0], None
+        for period in self.periods:
+            zero = period.control._datum(gauge) if isinstance(period.control, Structure) else stated
+            numbers.append(numbers[-1] + (stated is not None and zero != stated))
+            stated = zero
+        return numbers[1:]
+
+    @property
+    def donors(self) -> set[str]:
+        return {edit.donor for edit in self.edit if edit.donor is not None}
 
     def second_gauges(self, first: int = ALWAYS, last: int = FOREVER) -> set[Gauge]:
         """The second gauges that the controls of those times declare."""
