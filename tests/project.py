@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 
 import stageflow as sf
 
-TABLES = ("flow", "daily", "annual", "balance")
+TABLES = ("flow", "daily", "monthly", "annual", "balance")
 CRUMP = '[[station.control]]\nmethod = "crump"\nwidth = 5.0\nheight = 0.6\n'
 # Discharge equals stage, which makes sums easy to do by hand.
 IDENTITY = """[[station.control]]
@@ -60,7 +60,7 @@ class Project:
 
     def run(self, **options):
         summary = sf.run(self.pipeline, **options)
-        assert summary.failed == []
+        assert summary.failed == [], summary.failed
         return summary
 
     def table(self, name="flow", station=None):
@@ -82,7 +82,7 @@ class Project:
             assert_same_results(output or self.output, fresh)
 
 
-def assert_same_results(one, other, exact=True):
-    for table in TABLES:
+def assert_same_results(one, other, exact=True, tables=TABLES):
+    for table in tables:
         tolerance = {"check_exact": True} if exact else {"rel_tol": 1e-6, "abs_tol": 0}
         assert_frame_equal(sf.scan(one, table).collect(), sf.scan(other, table).collect(), **tolerance)

@@ -7,9 +7,9 @@ import shutil
 from pathlib import Path
 
 import pytest
+from polars.testing import assert_frame_equal
 
 import stageflow as sf
-from tests.project import assert_same_results
 
 STORED = Path(__file__).parent / "format-1"
 
@@ -35,7 +35,11 @@ def test_the_results_open():
 def test_the_archive_and_results_can_be_brought_up_to_date(tmp_path):
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
     assert sf.run(tmp_path / "pipeline.toml").failed == []
-    assert_same_results(tmp_path / "results", STORED / "results", exact=False)
+    for table in ("flow", "daily", "annual", "balance"):
+        old, new = (
+            sf.scan(one / "results", table).drop("estimated", strict=False) for one in (STORED, tmp_path)
+        )
+        assert_frame_equal(new, old, rel_tol=1e-6, abs_tol=0)
     (tmp_path / "new.csv").write_text("time,stage (m)\n2020-01-01T03:00Z,1\n2020-01-02T03:00Z,1\n")
     merged = sf.ingest(tmp_path / "new.csv", tmp_path / "archive", station="007")
     assert (merged.added, merged.revised) == (1, 1)

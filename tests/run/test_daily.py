@@ -59,7 +59,7 @@ def test_only_missing_readings_are_bridged(project):
     )
     assert project.computed("daily").select("coverage", "mean", "volume", "flags").rows() == [
         (1.0, 2.0, 2.0 * 86400, Flag.MISSING),
-        (pytest.approx(22 / 24), 2.0, 2.0 * 22 * 3600, Flag.ABOVE_LIMIT),
+        (pytest.approx(22 / 24), 2.0, 2.0 * 22 * 3600, Flag.ABOVE_LIMIT | Flag.INCOMPLETE),
         (0.0, None, None, 0),
     ]
 
@@ -98,6 +98,7 @@ def test_the_water_year(project):
         "flags": 0,
         "max_time": utc("2019-03-30T09:00") + dt.timedelta(hours=2000),
         "runoff_mm": pytest.approx(volume / 50e6 * 1000),
+        "estimated": 0.0,
     }
     assert (before["mean"], before["runoff_mm"], before["coverage"]) == (None, None, pytest.approx(2 / 365))
     assert (after["max"], after["max_time"]) == (7.0, record["time"][9000])
@@ -116,7 +117,7 @@ NOON = "from = 2020-01-01T12:00:30Z\n"
         (SAME + SAME + NOON + "min_stage = 0.1", 4),
         (SAME + OTHER + NOON, 4 / math.sqrt(2)),
         (rated(zero=0.02), 4),
-        (rated(zero=0.02) * 2 + NOON, 4 / math.sqrt(2)),
+        (rated(zero=0.02) * 2 + NOON, 4),
         (rated(sensor=0.02), 4 * math.sqrt(1439.5) / 1440),
     ],
 )
@@ -136,7 +137,9 @@ def test_the_uncertainty_against_a_monte_carlo_simulation(project):
     """A weir whose zero is reset in mid-year. Each draw misreads the whole record, and integrates it."""
     stated = "uncertainty = { width = 0.02, coefficient = 0.5, zero = 0.002, sensor = 0.006 }\n"
     weir = CRUMP.replace("0.6", "3.0") + stated  # so high that the standard's exponent, 1.5, is the true one
-    project.register(station("007", f"{weir}{weir}from = 2021-07-01T13:00:00Z", "year_start_month = 1"))
+    project.register(
+        station("007", f"{weir}{weir}from = 2021-07-01T13:00:00Z\nzero = 1e-6", "year_start_month = 1")
+    )
     count = 365 * 4 + 1
     stage = 0.25 + 0.1 * np.sin(np.arange(count) / 9)
     project.store(readings("2021-01-01", stage, minutes=360))

@@ -139,7 +139,7 @@ def test_an_edited_method(done, tmp_path_factory):
 
     assert run()["computed_records"] == 0
     before = done.table(station="007")["uncertainty"][0]
-    crump = package / "_controls/crump.py"
+    crump = package / "_controls/weirs/crump.py"
     crump.write_text(crump.read_text().replace("5.0 * cv - 4.5", "5.0 * cv - 3.5"))
     changes = run()["changes"]
     assert flows(change["file"] for change in changes) == ["007/from-2018", "007/from-2019", "007/from-2020"]

@@ -21,6 +21,7 @@ TOTALS = dict.fromkeys(["mean", "min", "max", "volume"], pl.Float64) | {
     "coverage": pl.Float64,
     "flags": pl.UInt32,
 }
+LONGER = {"start": pl.Date, **TOTALS, "max_time": TIME, "runoff_mm": pl.Float64, "estimated": pl.Float64}
 SCHEMAS = {
     "flow": {
         "time": TIME,
@@ -30,8 +31,9 @@ SCHEMAS = {
         "flags": pl.UInt32,
         "quality": pl.String,
     },
-    "daily": {"date": pl.Date, **TOTALS},
-    "annual": {"start": pl.Date, **TOTALS, "max_time": TIME, "runoff_mm": pl.Float64},
+    "daily": {"date": pl.Date, **TOTALS, "estimated": pl.Float64},
+    "monthly": LONGER,
+    "annual": LONGER,
     "balance": {
         "date": pl.Date,
         **dict.fromkeys(["inflow", "outflow", "gain", "gain_uncertainty"], pl.Float64),
@@ -97,7 +99,7 @@ def test_a_file_says_what_made_it(done, name):
     ]
     assert found["controls"] == [{"method": "crump", "width": 5.0, "height": 0.6}]
     assert found["corrections"] == [{"offset": [0.1, 0.1]}]
-    assert (found["format"], found["version"], found["run"]) == (1, sf.__version__, done.summary.run)
+    assert (found["format"], found["version"], found["run"]) == (2, sf.__version__, done.summary.run)
     record = json.loads((done.output / found["run_record"]).read_text())
     assert (record["status"], record["pipeline"], record["records"]) == ("finished", str(done.pipeline), 420)
 

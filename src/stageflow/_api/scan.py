@@ -5,13 +5,43 @@ import polars as pl
 
 from stageflow._location import Location
 from stageflow._store.results import folder
+from stageflow._store.results.approved import APPROVED, read_limits, with_approval
 
 
 def scan(
-    output: str | os.PathLike[str], table: str = "flow", *, station: str | Iterable[str] | None = None
+    output: str | os.PathLike[str],
+    table: str = "flow",
+    *,
+    station: str | Iterable[str] | None = None,
+    approved: bool | None = None,
 ) -> pl.LazyFrame:
-    """A table of an output folder, by station and then time: `flow`, `daily`, `annual` or `balance`.
+    """Open a table of results, by station and then time. Nothing is read until it is collected.
 
-    With `station`, one id or several, no other station's files are listed or opened.
+    Parameters
+    ----------
+    output
+        The folder that a pipeline names as its `output`, on a disk or as a URL.
+    table
+        `flow`, `daily`, `monthly`, `annual` or `balance`.
+    station
+        One id or several. No other station's files are opened.
+    approved
+        True for the approved rows alone, and False for the provisional ones.
+
+    Returns
+    -------
+    polars.LazyFrame
+        In SI and UTC. Once anything in the folder has been approved, a last column, `approved`, says which
+        rows are.
+
+    Raises
+    ------
+    ConfigError
+        If there is no such table, or no run has written to the folder.
     """
-    return folder.scan(Location.of(output), table, station)
+    place = Location.of(output)
+    rows, limits = folder.scan(place, table, station), read_limits(place)
+    if not limits:
+        return rows.clear() if approved else rows
+    rows = with_approval(rows, table, limits)
+    return rows if approved is None else rows.filter(pl.col(APPROVED) == approved)

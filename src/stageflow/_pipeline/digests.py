@@ -82,7 +82,7 @@ def configuration_digests(station: Station, first: int, last: int) -> dict[str, 
 
 def reading_digest(settings: Archive) -> str:
     """How the archive's files are decoded."""
-    return digest(settings.units, settings.timezone, settings.columns, code_digest([]))
+    return digest(settings.units, settings.timezone, settings.columns, settings.missing, code_digest([]))
 
 
 def station_digest(station: Station, settings: Archive) -> str:

@@ -28,7 +28,7 @@ class Part:
     duplicates: int
     last_reading: int | None
     flags: dict[str, int] = field(default_factory=dict)
-    years: dict[str, list[Any]] = field(default_factory=dict)  # its share of the annual totals
+    years: dict[str, Any] = field(default_factory=dict)  # its share of the annual totals
 
     @classmethod
     def of(cls, station: Station, window: Window, readings: Readings, inputs: str) -> "Part":

@@ -18,7 +18,7 @@ from stageflow._store.names import folder_name, station_id
 from stageflow._store.results.folder import STATE, listed
 from stageflow._store.results.schema import FORMAT
 
-STATION_TABLES = ("flow", "daily", "annual")
+STATION_TABLES = ("flow", "daily", "monthly", "annual")
 
 
 @dataclass(frozen=True)

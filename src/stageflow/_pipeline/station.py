@@ -20,10 +20,12 @@ from stageflow._pipeline.jobs import Outcome, StationJob, change
 from stageflow._pipeline.memory import Memory, Part
 from stageflow._pipeline.orphans import remove_results
 from stageflow._pipeline.provenance import station_provenance
+from stageflow._series.counting import findings_of
 from stageflow._series.days import daily_totals
-from stageflow._series.rated import flag_counts, rate
+from stageflow._series.means import annual_columns, daily_columns, monthly_columns
+from stageflow._series.rated import rate
 from stageflow._series.readings import Readings
-from stageflow._series.totals import Columns, Totals, annual_columns, daily_columns
+from stageflow._series.totals import Columns, Totals
 from stageflow._store.archive.record import Record
 from stageflow._store.lock import LOCK_NAME
 from stageflow._store.results.files import read_columns, write_table
@@ -56,6 +58,7 @@ class _Update:
         self.existing = state.results_of(self.run.output, self.station.id)
         self.daily_file = table_file("daily", self.station.id)
         self.annual_file = table_file("annual", self.station.id)
+        self.monthly_file = table_file("monthly", self.station.id)
         self.reasons: dict[str, str] = {}  # by the name of each file to write
         self.drafts: dict[str, Path] = {}
         self.days: list[Columns] = []  # of the windows that were computed
@@ -75,7 +78,7 @@ class _Update:
         for name, draft in self.drafts.items():
             (self.run.output / name).install(draft)
         changes = [change(station, name, "write", reason) for name, reason in self.reasons.items()]
-        wanted = {*parts, self.daily_file, self.annual_file} if parts else set()
+        wanted = {*parts, self.daily_file, self.monthly_file, self.annual_file} if parts else set()
         orphans = [name for name in self.existing if name not in wanted]
         changes += remove_results(self.run, station, orphans, "its readings are gone or in another file")
         return Outcome(self._remember(parts), computed, changes)
@@ -116,8 +119,11 @@ class _Update:
         }
         provenance = station_provenance(self.run, self.station, self.record, files, *part.loaded)
         self._draft(name, columns, provenance, readings.labels)
-        years = totals.by_year(self.station.year_start_month).as_json()
-        return dataclasses.replace(part, flags=flag_counts(rated.flow.flags[rows]), years=years)
+        years = {
+            "years": totals.by_year(self.station.year_start_month).compact(self.station).to_bytes().hex(),
+            "months": totals.by_month().compact(self.station).to_bytes().hex(),
+        }
+        return dataclasses.replace(part, flags=findings_of(self.station, rated, rows).flags, years=years)
 
     def _draft(
         self, name: str, columns: Mapping[str, Any], provenance: dict[str, Any], labels: Sequence[str] = ()
@@ -140,7 +146,13 @@ class _Update:
         if self.daily_file in self.reasons:
             kept = [cuts[name].days(self.station, parts[name].loaded[1]) for name in left_alone]
             self._draft(self.daily_file, self._spliced(kept), provenance)
-        years = Totals.joined([part.years for part in parts.values()]).by_year(self.station.year_start_month)
+        years, months = (
+            Totals.joined([Totals.from_bytes(bytes.fromhex(part.years[key])) for part in parts.values()])
+            for key in ("years", "months")
+        )
+        years = years.by_year(self.station.year_start_month)
+        self.reasons[self.monthly_file] = self.reasons[self.annual_file]
+        self._draft(self.monthly_file, monthly_columns(self.station, months.by_month()), provenance)
         self._draft(self.annual_file, annual_columns(self.station, years), provenance)
 
     def _annual_digest(self, parts: dict[str, Part]) -> str:

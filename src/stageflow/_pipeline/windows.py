@@ -32,7 +32,7 @@ class Window:
     def reach(self, station: Station) -> tuple[int, int]:
         """The first and last times on which its records and days depend."""
         flat = (station.screening and station.screening.flat) or dt.timedelta(0)
-        margin = micros(2 * station.max_gap + station.second_gauge_max_gap + flat)
+        margin = micros(3 * station.max_gap + station.second_gauge_max_gap + flat)
         return self.start - DAY - margin, self.end + margin
 
     def read(self, station: Station, record: Record) -> Readings:

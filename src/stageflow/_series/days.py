@@ -9,16 +9,18 @@ import math
 import numpy as np
 
 from stageflow._arrays import Flags, Floats, Integers, Singles, frozen
-from stageflow._flags import MISSING, NO_CONTROL
+from stageflow._controls.terms import PARTS
+from stageflow._flags import ABOVE_LIMIT, BRIDGED, ESTIMATED, INCOMPLETE, MISSING, NO_SOLUTION
 from stageflow._jit import kernel, subroutine
 from stageflow._register.station import Station
+from stageflow._series.gaps import UNREAD, is_bridged, with_absences
 from stageflow._series.rated import Rated
-from stageflow._series.totals import SYSTEMATIC, Totals
+from stageflow._series.totals import OF_THE_EDIT, SYSTEMATIC, Totals
 from stageflow._time import DAY, SECOND, micros
 
-# The `sums` array has a row for each day: the systematic parts, then the covered time, the volume, and the
-# two random variances.
-_COMMON = 4
+# The `sums` array has a row for each day: a control's systematic parts, then the covered time, the volume,
+# and the two random variances.
+_OF_A_CONTROL, _COMMON = len(PARTS) - 1, 4
 
 
 def day_of(station: Station, time: int) -> int:
@@ -27,35 +29,54 @@ def day_of(station: Station, time: int) -> int:
 
 
 def daily_totals(station: Station, rated: Rated, days: range) -> Totals:
-    """The totals of those days. The record must reach `max_gap` beyond them, if it has readings there."""
+    """The totals of those days. The record must reach `gaps.margin` beyond them, if it has readings there."""
     count, start, max_gap = len(days), station.day_origin + days.start * DAY, micros(station.max_gap)
-    time, discharge, flags = frozen(rated.readings.time), rated.flow.discharge, rated.flow.flags
+    time, discharge = frozen(rated.readings.time), rated.flow.discharge
+    flags = with_absences(time, rated.flow.flags, max_gap)
     common = np.zeros((_COMMON, count))
     rows, times, parts = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty((0, SYSTEMATIC))]
+
+    def add(span: slice, errors: Singles, of_control: bool) -> None:
+        earliest, latest = int(time[span.start]), int(time[span.stop - 1])
+        first = max((earliest - max_gap - start) // DAY, 0)
+        last = min((latest + max_gap - start) // DAY + 1, count)
+        if first >= last:
+            return
+        sums, own = np.empty((last - first, _OF_A_CONTROL + _COMMON)), np.zeros((last - first, SYSTEMATIC))
+        _integrate(time, discharge, flags, errors, span.start, span.stop, start + first * DAY, max_gap, sums)
+        if of_control:
+            common[:, first:last] += sums[:, _OF_A_CONTROL:].T
+            own[:, :_OF_A_CONTROL] = sums[:, :_OF_A_CONTROL]
+        else:
+            own[:, OF_THE_EDIT] = sums[:, 0]
+        rows.append(np.arange(first, last))
+        times.append(np.minimum(np.maximum(start + rows[-1] * DAY, earliest), latest))
+        parts.append(own)
+
     for span in rated.spans:
-        first = max((int(time[span.start]) - max_gap - start) // DAY, 0)
-        last = min((int(time[span.stop - 1]) + max_gap - start) // DAY + 1, count)
-        if first < last:
-            sums = np.empty((last - first, SYSTEMATIC + _COMMON))
-            _integrate(
-                time, discharge, flags, rated.parts, span.start, span.stop, start + first * DAY, max_gap, sums
-            )
-            common[:, first:last] += sums[:, SYSTEMATIC:].T
-            rows.append(np.arange(first, last))
-            times.append(np.full(last - first, time[span.start]))
-            parts.append(sums[:, :SYSTEMATIC])
+        add(span, rated.parts, of_control=True)
+    if rated.estimates:
+        errors = np.zeros(rated.parts.shape, np.float32)
+        for span, error in rated.estimates:
+            errors[0, span] = error
+            add(span, errors, of_control=False)
 
     covered, volume, random, random_share = common
-    low, high = np.empty((2, count))
-    high_time, union = np.empty(count, np.int64), np.empty(count, np.uint32)
-    _extremes(time, discharge, flags, start, covered, low, high, high_time, union)
+    low, high, estimated, opening, closing = np.empty((5, count))
+    peak, union = np.empty(count, np.int64), np.empty(count, np.uint32)
+    _extremes(time, discharge, flags, start, low, high, peak, union)
+    _connections(time, discharge, flags, start, max_gap, estimated, opening, closing, union)
     return Totals(
         date=np.arange(days.start, days.stop),
         covered=np.round(covered, 6),
+        estimated=estimated,
         volume=volume,
         low=low,
         high=high,
-        high_time=high_time,
+        high_time=time[peak],
+        high_flags=rated.flow.flags[peak],
+        opening=opening,
+        closing=closing,
         flags=union,
         random=random,
         random_share=random_share,
@@ -66,30 +87,37 @@ def daily_totals(station: Station, rated: Rated, days: range) -> Totals:
 
 
 @subroutine
-def _neighbour(time: Integers, flags: Flags, i: int, step: int, limit: int) -> int:
-    """The nearest record on one side of i that is not a missing reading, or else the first past `limit`.
+def _first_from(time: Integers, moment: int, low: int) -> int:
+    """The first row from `low` on that is not before `moment`. NumPy's own search is slow to compile."""
+    step = 1
+    while low + step <= time.size and time[low + step - 1] < moment:
+        low, step = low + step, 2 * step
+    while step > 1:
+        step >>= 1
+        low += step if low + step <= time.size and time[low + step - 1] < moment else 0
+    return low
 
-    Only missing readings are bridged. Other records without a discharge are often the flood's peak.
-    """
-    j = i + step
-    while (
-        0 <= j < time.size and flags[j] & (MISSING | NO_CONTROL) == MISSING and (limit - time[j]) * step > 0
-    ):
-        j += step
-    return j
+
+@subroutine
+def _neighbour(time: Integers, flags: Flags, row: int, step: int, limit: int) -> int:
+    """The nearest row on one side that is not bridged, or else the first past `limit`."""
+    other = row + step
+    while 0 <= other < time.size and is_bridged(flags[other]) and (limit - time[other]) * step > 0:
+        other += step
+    return other
 
 
 @subroutine
 def _side(
-    time: Integers, discharge: Floats, flags: Flags, i: int, step: int, max_gap: int, opens: int
+    time: Integers, discharge: Floats, flags: Flags, row: int, step: int, max_gap: int, opens: int
 ) -> tuple[float, float]:
-    """The area of one side of record i's triangle: within the day from `opens`, and in all."""
-    j = _neighbour(time, flags, i, step, time[i] + step * max_gap)
-    if not 0 <= j < time.size or math.isnan(discharge[j]) or abs(time[j] - time[i]) > max_gap:
+    """The area of one side of a record's triangle: within the day from `opens`, and in all."""
+    other = _neighbour(time, flags, row, step, time[row] + step * max_gap)
+    if not 0 <= other < time.size or math.isnan(discharge[other]) or abs(time[other] - time[row]) > max_gap:
         return 0.0, 0.0
-    foot, peak = time[j], time[i]
-    a, b = min(max(foot, opens), opens + DAY), min(max(peak, opens), opens + DAY)
-    return abs(b - a) * (0.5 * ((a - foot) + (b - foot)) / (peak - foot)), 0.5 * abs(peak - foot)
+    foot, peak = time[other], time[row]
+    near, far = min(max(foot, opens), opens + DAY), min(max(peak, opens), opens + DAY)
+    return abs(far - near) * (0.5 * ((near - foot) + (far - foot)) / (peak - foot)), 0.5 * abs(peak - foot)
 
 
 @kernel
@@ -105,20 +133,16 @@ def _integrate(
     sums: Floats,
 ) -> None:
     """Sum the records from `first` up to `last` over each day from `start`."""
-    end = int(np.searchsorted(time, start))
+    # Plain integers: Numba would compile a subroutine again for each literal.
+    back, forth, end = np.int64(-1), np.int64(1), _first_from(time, start, np.int64(0))
     for day in range(len(sums)):
         opens, begin = start + day * DAY, end
-        while end < time.size and time[end] < opens + DAY:
-            end += 1
-        earlier = _neighbour(time, flags, begin, -1, opens - max_gap)
-        later = _neighbour(time, flags, end - 1, 1, opens + DAY + max_gap)
-        a = b = c = d = e = covered = volume = random = share = 0.0
+        end = _first_from(time, opens + DAY, begin)
+        earlier = _neighbour(time, flags, begin, back, opens - max_gap)
+        later = _neighbour(time, flags, end - 1, forth, opens + DAY + max_gap)
+        coefficient = size = second_size = zero = second_zero = covered = volume = random = share = 0.0
         for row in range(max(earlier, first), min(later + 1, last)):
-            i, before, after = (
-                np.uint64(row),
-                np.uint64(row - 1),
-                np.uint64(row + 1),
-            )  # unsigned: no wrap-around
+            i, before, after = np.uint64(row), np.uint64(row - 1), np.uint64(row + 1)  # none wraps around
             q = discharge[i]
             if math.isnan(q):
                 continue
@@ -129,20 +153,23 @@ def _integrate(
             ):  # nearly every record: its whole triangle lies in the day
                 weight = whole = 0.5 * (time[after] - time[before])
             else:
-                left, right = (
-                    _side(time, discharge, flags, row, -1, max_gap, opens),
-                    _side(time, discharge, flags, row, 1, max_gap, opens),
-                )
+                left = _side(time, discharge, flags, row, back, max_gap, opens)
+                right = _side(time, discharge, flags, row, forth, max_gap, opens)
                 weight, whole = left[0] + right[0], left[1] + right[1]
                 if weight == 0.0:
                     continue
-            a, b, c = a + weight * parts[0, i], b + weight * parts[1, i], c + weight * parts[2, i]
-            d, e = d + weight * parts[3, i], e + weight * parts[4, i]
-            scatter = weight * np.float64(parts[5, i]) ** 2
+            coefficient += weight * parts[0, i]
+            size += weight * parts[1, i]
+            second_size += weight * parts[2, i]
+            zero += weight * parts[3, i]
+            second_zero += weight * parts[4, i]
+            scatter = weight * (np.float64(parts[5, i]) * np.float64(parts[5, i]))
             covered, volume = covered + weight, volume + weight * q
             random, share = random + weight * scatter, share + whole * scatter
-        for column, total in enumerate((a, b, c, d, e, covered, volume, random / SECOND, share / SECOND)):
-            sums[day, column] = total / SECOND
+        totals = (coefficient, size, second_size, zero, second_zero, covered, volume, random / SECOND)
+        for column in range(len(totals)):
+            sums[day, column] = totals[column] / SECOND
+        sums[day, len(totals)] = share / SECOND / SECOND
 
 
 @kernel
@@ -151,25 +178,69 @@ def _extremes(
     discharge: Floats,
     flags: Flags,
     start: int,
-    covered: Floats,
     low: Floats,
     high: Floats,
-    high_time: Integers,
+    peak: Integers,
     union: Flags,
 ) -> None:
-    """Each day's lowest and highest record, when the highest first came, and all its records' flags.
-
-    A day with neither records nor cover is MISSING.
-    """
-    i = np.searchsorted(time, start)
+    """Each day's lowest and highest record, the row in which the highest first came, and their flags."""
+    end = _first_from(time, start, np.int64(0))
     for day in range(low.size):
-        least, most, when, end = math.inf, -math.inf, 0, start + (day + 1) * DAY
-        bits = 0 if covered[day] > 0.0 or (i < time.size and time[i] < end) else MISSING
-        while i < time.size and time[i] < end:
-            q = discharge[i]
+        begin, end = end, _first_from(time, start + (day + 1) * DAY, end)
+        least, most, highest, bits = math.inf, -math.inf, np.uint64(0), np.uint32(0)
+        for row in range(np.uint64(begin), np.uint64(end)):
+            q = discharge[row]
             least = q if q < least else least
-            when = time[i] if q > most else when
+            highest = row if q > most else highest
             most = q if q > most else most
-            bits |= flags[i]
-            i += 1
-        low[day], high[day], high_time[day], union[day] = least, most, when, bits
+            bits |= flags[row]
+        for row in range(np.uint64(begin), np.uint64(end if bits & (ABOVE_LIMIT | NO_SOLUTION) else begin)):
+            if math.isnan(discharge[row]) and flags[row] & (ABOVE_LIMIT | NO_SOLUTION):
+                bits |= np.uint32(INCOMPLETE)
+        low[day], high[day], peak[day], union[day] = least, most, highest, bits
+
+
+@kernel
+def _connections(
+    time: Integers,
+    discharge: Floats,
+    flags: Flags,
+    start: int,
+    max_gap: int,
+    estimated: Floats,
+    opening: Floats,
+    closing: Floats,
+    union: Flags,
+) -> None:
+    """What follows from the lines drawn between records, for each day.
+
+    That is the seconds that were bridged or estimated, the discharge at the day's two ends, and the flags of
+    records outside the day that have weight in it. A day with neither records nor cover is MISSING.
+    """
+    back, forth, end = np.int64(-1), np.int64(1), _first_from(time, start, np.int64(0))
+    for day in range(union.size):
+        opens, closes, begin = start + day * DAY, start + (day + 1) * DAY, end
+        end = _first_from(time, closes, begin)
+        row = max(_neighbour(time, flags, begin, back, opens - max_gap), 0)
+        later = min(_neighbour(time, flags, end - 1, forth, closes + max_gap), time.size - 1)
+        plain = not union[day] & (UNREAD | BRIDGED | ESTIMATED)
+        bits, previous, absent, unmeasured, used = union[day] & ~BRIDGED, -1, 0, 0.0, begin < end
+        opening[day] = closing[day] = math.nan
+        while row <= later:
+            absent |= flags[row] & BRIDGED
+            if not is_bridged(flags[row]):
+                since, until = max(time[previous], opens), min(time[row], closes)
+                length, rise = time[row] - time[previous], discharge[row] - discharge[previous]
+                if previous >= 0 and since < until and length <= max_gap and not math.isnan(rise):
+                    bits, used = bits | (flags[previous] | flags[row]) & ~BRIDGED | absent, True
+                    near, far = (since - time[previous]) / length, (until - time[previous]) / length
+                    share = 1.0 - 0.5 * (near + far) if flags[previous] & ESTIMATED else 0.0
+                    share += 0.5 * (near + far) if flags[row] & ESTIMATED else 0.0
+                    unmeasured += (until - since) * (1.0 if absent or row - previous > 1 else share)
+                    opening[day] = discharge[previous] + near * rise if since == opens else opening[day]
+                    closing[day] = discharge[previous] + far * rise if until == closes else closing[day]
+                if plain and begin < row < end - 2:  # nothing more happens until the day's last records
+                    row = end - 2
+                previous, absent = row, 0
+            row += 1
+        estimated[day], union[day] = unmeasured / SECOND, bits if used else MISSING

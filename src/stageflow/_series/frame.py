@@ -1,36 +1,112 @@
 """Rating a Polars frame of readings, for records that do not come from an archive."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 
 from stageflow._arrays import as_floats
+from stageflow._errors import DataError
 from stageflow._levels import in_metres
 from stageflow._register.station import Station
-from stageflow._series.rated import rate
-from stageflow._series.readings import SECOND_GAUGES, Piece, merge
+from stageflow._series.counting import findings_of
+from stageflow._series.days import daily_totals, day_of
+from stageflow._series.estimates.edits import infill_of
+from stageflow._series.estimates.infill import Infill, rate_edited
+from stageflow._series.findings import cautions, step_warning, untried_warning
+from stageflow._series.means import daily_columns
+from stageflow._series.readings import SECOND_GAUGES, Piece, Readings, merge
+from stageflow._series.totals import Totals
 from stageflow._time import micros
 
 
-def flow_frame(station: Station, readings: pl.DataFrame, of_stage: pl.Series) -> pl.DataFrame:
-    """The `flow` table of a frame with `time`, `stage` and optionally the second gauges and `quality`.
+class RatedFrame:
+    """A frame with `time`, `stage` and optionally the second gauges and `quality`, rated as a run would.
 
     `of_stage` marks the rows of the stage record. The others have only a second gauge, and are no gap in it.
     """
-    time, rows = readings["time"].dt.epoch("us").to_numpy(), np.flatnonzero(of_stage.to_numpy())
-    names = [name for name in ("stage", *SECOND_GAUGES) if name in readings.columns]
-    levels = {name: in_metres(as_floats(readings[name].cast(pl.Float64))) for name in names}
-    stage = Piece(time[rows], {"stage": levels.pop("stage")[rows], "quality": rows})
-    merged = merge([stage, Piece(time, levels)], micros(station.second_gauge_max_gap))
-    rated = rate(station, merged)
-    labels = readings.get_column("quality", default=pl.Series([None] * readings.height)).cast(pl.String)
-    return pl.DataFrame(
-        {
-            "station": pl.repeat(station.id, merged.time.size, eager=True),
-            "time": pl.Series(merged.time).cast(pl.Datetime("us", "UTC")),
-            "stage": pl.Series(rated.stage).fill_nan(None),
-            "discharge": pl.Series(rated.flow.discharge).fill_nan(None),
-            "uncertainty": pl.Series(rated.flow.uncertainty).cast(pl.Float32).fill_nan(None),
-            "flags": rated.flow.flags,
-            "quality": labels if merged.quality is None else labels.gather(merged.quality),
-        }
-    )
+
+    def __init__(self, station: Station, frame: pl.DataFrame, of_stage: pl.Series) -> None:
+        self._station, self._unmade = station, list[str]()
+        readings = _readings(station, frame, of_stage)
+        self._rated = rate_edited(station, readings, list(self._infills(readings)), {})
+
+    def flow(self) -> pl.DataFrame:
+        readings, flow = self._rated.readings, self._rated.flow
+        labels = pl.Series([*readings.labels, None], dtype=pl.String)
+        return self._table(
+            time=pl.Series(readings.time).cast(pl.Datetime("us", "UTC")),
+            stage=pl.Series(self._rated.stage),
+            discharge=pl.Series(flow.discharge),
+            uncertainty=pl.Series(flow.uncertainty).cast(pl.Float32),
+            flags=pl.Series(flow.flags),
+            quality=labels.gather(
+                np.full(flow.flags.size, -1) if readings.quality is None else readings.quality
+            ),
+        )
+
+    def daily(self) -> pl.DataFrame:
+        station, totals = self._station, Totals.joined([])
+        if self._rated.stage.size:
+            first, last = (day_of(station, time) for time in self._rated.readings.span)
+            totals = daily_totals(station, self._rated, range(first, last + 1))
+        columns = {name: pl.Series(values) for name, values in daily_columns(station, totals).items()}
+        return self._table(**(columns | {"date": columns["date"].cast(pl.Int32).cast(pl.Date)}))
+
+    def remarks(self, *, daily: bool = False) -> list[str]:
+        """What a run's summary would say of these records."""
+        found, remarks = findings_of(self._station, self._rated, slice(None)), []
+        if count := found.flags.get("IMPLAUSIBLE"):
+            remarks.append(
+                f"{count:,} readings cannot be real, and have no discharge; check the unit and the datum, "
+                "or set `plausible`"
+            )
+        remarks += [
+            f"{count:,} records rest on {what}, which is unconfirmed"
+            for what, count in found.unconfirmed.items()
+        ]
+        if daily and found.long_step:
+            remarks.append(step_warning(self._station, found.long_step))
+        remarks += [
+            *cautions(self._station, *self._rated.readings.span),
+            *map(untried_warning, found.untried),
+        ]
+        return [f"station {self._station.id!r}: {text}" for text in [*remarks, *self._unmade]]
+
+    def _infills(self, readings: Readings) -> Iterator[Infill]:
+        for edit in self._station.edits_between(*readings.span):
+            try:
+                if edit.action == "transfer":
+                    raise DataError(str(edit))
+                if edit.action != "exclude":
+                    infill = infill_of(self._station, edit, {}, lambda _, *span: readings.between(*span))
+                    yield infill.between(*readings.span)
+            except DataError:
+                self._unmade.append(
+                    f"{edit} needs readings that are not here, so its records are EXCLUDED; "
+                    "`stageflow run` makes the estimate"
+                )
+
+    def _table(self, **columns: pl.Series) -> pl.DataFrame:
+        table = pl.DataFrame(columns).fill_nan(None)
+        return table.insert_column(0, pl.repeat(self._station.id, table.height, eager=True).alias("station"))
+
+
+def _readings(station: Station, frame: pl.DataFrame, of_stage: pl.Series) -> Readings:
+    time, rows = frame["time"].dt.epoch("us").to_numpy(), np.flatnonzero(of_stage.to_numpy())
+    names = [name for name in ("stage", *SECOND_GAUGES) if name in frame.columns]
+    levels = {
+        name: in_metres(as_floats(frame[name]), codes=()) for name in names
+    }  # the reader took codes out
+    columns, labels = {"stage": levels.pop("stage")[rows]}, []
+    if "quality" in frame.columns:
+        quality = frame["quality"].cast(pl.String)
+        labels = quality.drop_nulls().unique().to_list()
+        codes = quality.cast(pl.Enum(labels)).to_physical().cast(pl.Int32).fill_null(-1)
+        columns["quality"] = codes.to_numpy()[rows]
+    pieces = [Piece(time[rows], columns), Piece(time, levels)]
+    return merge(pieces, micros(station.second_gauge_max_gap), labels)
+
+
+def flow_frame(station: Station, readings: pl.DataFrame, of_stage: pl.Series) -> pl.DataFrame:
+    return RatedFrame(station, readings, of_stage).flow()

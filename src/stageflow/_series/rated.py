@@ -1,19 +1,22 @@
-"""A station's readings corrected, screened, and rated by the control of each period."""
+"""A station's readings rated by the control of each period."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 
-from stageflow._arrays import Flags, Floats, Integers, Singles, frozen
+from stageflow._arrays import Flags, Floats, Singles, frozen
 from stageflow._controls.rater import Flow, Rater, empty_flow
 from stageflow._controls.terms import PARTS
-from stageflow._flags import ADJUSTED, MISSING, NO_CONTROL, Flag
+from stageflow._flags import ADJUSTED, MISSING, NO_CONTROL
 from stageflow._jit import kernel
-from stageflow._register.station import Correction, Period, Station
+from stageflow._register.station import Period, Station
+from stageflow._series.checks import SET_ASIDE, Checked, checked
+from stageflow._series.checks import correction_amounts as correction_amounts
 from stageflow._series.readings import Readings
-from stageflow._series.screening import screen
-from stageflow._time import micros
+
+Raters = dict[int, Rater]  # by the start of their periods
 
 
 @dataclass(frozen=True)
@@ -25,81 +28,71 @@ class Rated:
     flow: Flow
     parts: Singles
     spans: list[slice]  # the rows of each period
+    estimates: list[tuple[slice, Floats]] = field(default_factory=list)  # each edit's standard error, m3/s
 
 
 def rate(station: Station, readings: Readings) -> Rated:
-    time, count = readings.time, readings.time.size
-    first, last = (int(time[0]), int(time[-1])) if count else (0, -1)
-    marks = np.zeros(count, np.uint32)
-    stage = _corrected(station.corrections_between(first, last), readings, marks)
-    if station.screening:
-        screen(station.screening, micros(station.max_gap), time, readings.stage, stage, marks)
+    """The measured flows. Readings within an edit are EXCLUDED."""
+    return rate_checked(station, readings, checked(station, readings), {})
 
-    rated = Rated(readings, stage, empty_flow(count), np.empty((len(PARTS), count), np.float32), [])
-    done = 0
-    for period in station.periods_between(first, last):
+
+def rate_checked(station: Station, readings: Readings, levels: Checked, raters: Raters) -> Rated:
+    """`raters` keeps each control ready for the station's next readings."""
+    count, done = readings.time.size, 0
+    rated = Rated(readings, levels.stage, empty_flow(count), np.empty((len(PARTS), count), np.float32), [])
+    for period in station.periods_between(*readings.span):
         rows = readings.rows(period.start, period.end)
         if rows.start < rows.stop:
             _without_control(rated, slice(done, rows.start))
-            _rate_period(period, rated, rows, marks)
+            if period.start not in raters:
+                raters.clear()  # periods come in order of time
+                raters[period.start] = Rater(period.control, count)
+            _rate_period(period, raters[period.start], rated, levels.usable[rows], rows)
             rated.spans.append(rows)
             done = rows.stop
     _without_control(rated, slice(done, count))
-    _mark(frozen(stage), marks, rated.flow.flags)
+    if levels.marks is not None:
+        _mark(frozen(levels.stage), levels.marks, rated.flow.flags)
     return rated
 
 
-def correction_amounts(correction: Correction, time: Integers) -> Floats | float:
-    (start, end), (first, last) = correction.span, correction.offset
-    return first if first == last else first + (last - first) * ((time - start) / (end - start))
+def with_whole_spans(rated: Rated) -> Rated:
+    """With a span for the rows that no control covers too, since they are to be given a discharge."""
+    edges = sorted({0, rated.stage.size, *(edge for span in rated.spans for edge in (span.start, span.stop))})
+    spans = [slice(start, stop) for start, stop in pairwise(edges)]
+    for span in spans:
+        if span not in rated.spans:
+            rated.parts[:, span] = 0.0
+    return replace(rated, spans=spans)
 
 
-def _corrected(corrections: list[Correction], readings: Readings, marks: Flags) -> Floats:
-    """Corrections that overlap add up."""
-    stage = readings.stage.copy() if corrections else readings.stage
-    for correction in corrections:
-        rows = readings.rows(*correction.span)
-        stage[rows] += correction_amounts(correction, readings.time[rows])
-        marks[rows] |= ADJUSTED
-    return stage
-
-
-def _rate_period(period: Period, rated: Rated, rows: slice, marks: Flags) -> None:
-    time, stage, control = rated.readings.time[rows], rated.stage[rows], period.control
-    if (amounts := period.shifts.amounts(time, stage)) is not None:
-        stage = stage + amounts
-        marks[rows] |= (amounts != 0.0) * np.uint32(ADJUSTED)
-    declared = control._declared_gauge()
-    seconds = {gauge: level[rows] for gauge, level in rated.readings.seconds.items() if gauge == declared}
+def _rate_period(period: Period, rater: Rater, rated: Rated, stage: Floats, rows: slice) -> None:
+    amounts = period.shifts.amounts(rated.readings.time[rows], stage)
+    seconds = {}
+    if (gauge := period.control._declared_gauge()) in rated.readings.seconds:
+        level, (low, high) = rated.readings.seconds[gauge][rows], period.control._plausible(gauge)
+        seconds[gauge] = np.where((level < low) | (level > high), math.nan, level)
     out = Flow(rated.flow.discharge[rows], rated.flow.uncertainty[rows], rated.flow.flags[rows])
-    Rater(control, stage.size).rate(stage, seconds, out, rated.parts, rows.start)
+    rater.rate(stage if amounts is None else stage + amounts, seconds, out, rated.parts, rows.start)
+    if amounts is not None:
+        _mark_shifted(amounts, out.flags)
 
 
 def _without_control(rated: Rated, rows: slice) -> None:
-    rated.flow.discharge[rows] = rated.flow.uncertainty[rows] = math.nan
-    rated.flow.flags[rows] = NO_CONTROL
+    if rows.start < rows.stop:
+        rated.flow.discharge[rows] = rated.flow.uncertainty[rows] = math.nan
+        rated.flow.flags[rows] = np.where(np.isnan(rated.stage[rows]), NO_CONTROL | MISSING, NO_CONTROL)
+
+
+@kernel
+def _mark_shifted(amounts: Floats, flags: Flags) -> None:
+    for i in range(flags.size):
+        flags[i] |= ADJUSTED if (amounts[i] != 0.0) & (flags[i] & MISSING == 0) else 0
 
 
 @kernel
 def _mark(stage: Floats, marks: Flags, flags: Flags) -> None:
-    """A missing reading is neither adjusted nor suspect."""
+    """A missing reading takes no mark, and one that was set aside is not missing."""
     for i in range(stage.size):
-        flags[i] |= MISSING if math.isnan(stage[i]) else marks[i]
-
-
-def flag_counts(flags: Flags) -> dict[str, int]:
-    """How many records have each flag that occurs."""
-    counts = np.zeros(len(Flag), np.int64)
-    _count_bits(frozen(flags), counts)
-    return {name: count for name, count in zip(Flag.__members__, counts.tolist(), strict=True) if count}
-
-
-@kernel
-def _count_bits(flags: Flags, counts: Integers) -> None:
-    """Flags come in long runs, so each run is taken apart once."""
-    start = 0
-    for i in range(1, flags.size + 1):
-        if i == flags.size or flags[i] != flags[start]:
-            for bit in range(counts.size):
-                counts[bit] += (i - start) * ((flags[start] >> bit) & 1)
-            start = i
+        marked = (flags[i] & NO_CONTROL if marks[i] & SET_ASIDE else flags[i]) | marks[i]
+        flags[i] = flags[i] if math.isnan(stage[i]) else marked

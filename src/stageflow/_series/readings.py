@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from stageflow._arrays import Floats, Integers, frozen
 from stageflow._controls.control import Gauge
 from stageflow._jit import kernel
+from stageflow._time import ALWAYS, FOREVER
 
 Codes = NDArray[np.int32]
 SECOND_GAUGES: tuple[Gauge, ...] = ("tailwater", "crest_tapping")
@@ -50,9 +51,20 @@ class Readings:
     labels: Sequence[str] = ()
     overruled: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # the time of each lost row
 
+    @property
+    def span(self) -> tuple[int, int]:
+        """The first and last times, between which nothing lies if there are no rows."""
+        return (int(self.time[0]), int(self.time[-1])) if self.time.size else (FOREVER, ALWAYS)
+
+    def between(self, first: int, last: int) -> "Readings":
+        rows = self.rows(first, last + 1)
+        seconds = {gauge: level[rows] for gauge, level in self.seconds.items()}
+        quality = None if self.quality is None else self.quality[rows]
+        return Readings(self.time[rows], self.stage[rows], seconds, quality, self.labels, self.overruled)
+
     def rows(self, start: int, end: int) -> slice:
         """The rows from the time `start` up to `end`."""
-        first, last = np.searchsorted(self.time, [start, end]).tolist()
+        first, last = self.time.searchsorted([start, end]).tolist()
         return slice(first, last)
 
 

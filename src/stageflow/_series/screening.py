@@ -1,4 +1,4 @@
-"""Tests that flag a reading as SUSPECT and alter nothing. A neighbour is a reading within `max_gap`."""
+"""Tests that flag a reading as SUSPECT. A neighbour is a reading within `max_gap`."""
 
 import math
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from stageflow._arrays import Floats, Integers
+from stageflow._arrays import Floats, Integers, as_typed
 from stageflow._clock import ClockError, near_change, to_utc
 from stageflow._errors import DataError
 from stageflow._levels import in_metres
@@ -19,7 +19,6 @@ from stageflow._register.pipeline import Archive, Columns
 from stageflow._series.readings import SECOND_GAUGES, Codes, Piece
 from stageflow._store.arrow import numpy_of
 from stageflow._store.results.files import description
-from stageflow._store.results.schema import FORMAT
 from stageflow._time import DAY
 
 PIECE_ROWS = 1_500_000
@@ -125,7 +124,7 @@ class ArchiveFile:
         recorded = description(footer)
         if recorded.get("table", "archive") != "archive":
             raise self._refusal("holds results, not readings; move it out of the archive")
-        if recorded.get("format", FORMAT) != FORMAT:
+        if recorded.get("format", 1) != 1:
             raise self._refusal("was written by a later stageflow; upgrade")
         self.ingested = bool(recorded)
         return Archive(path=self._settings.path, timezone="UTC") if recorded else self._settings
@@ -133,7 +132,7 @@ class ArchiveFile:
     def _names(self, schema: pa.Schema, wanted: Columns) -> dict[str, str]:
         """The file's name for each column that it has."""
         names = {}
-        for role, name in (*wanted, ("station", "station")):
+        for role, name in wanted:
             found = [own for own in schema.names if own == name]
             found = found or [own for own in schema.names if own.strip().casefold() == name.casefold()]
             if len(found) > 1:
@@ -176,7 +175,10 @@ class ArchiveFile:
     def _values(self, batch: pa.RecordBatch, names: dict[str, str], units: str) -> dict[str, NDArray[Any]]:
         levels = (role for role in ("stage", *SECOND_GAUGES) if role in names)
         values: dict[str, NDArray[Any]] = {
-            role: in_metres(self._numbers(batch.column(names[role]), names[role]), units) for role in levels
+            role: in_metres(
+                self._numbers(batch.column(names[role]), names[role]), units, self._settings.missing
+            )
+            for role in levels
         }
         if "quality" in names:
             values["quality"] = self._labels.codes(batch.column(names["quality"]))
@@ -192,6 +194,8 @@ class ArchiveFile:
             )
         if pa.types.is_decimal(kind):  # through text, which rounds once and so gives the nearest double
             column = column.cast(pa.string())
+        if kind == pa.float32():
+            return as_typed(numpy_of(column.cast(kind), np.float32))
         return numpy_of(
             column if column.type == pa.float64() else column.cast(pa.float64(), safe=False), np.float64
         )

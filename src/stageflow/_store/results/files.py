@@ -53,7 +53,7 @@ def write_table(
         Column("station", "text", np.broadcast_to(0, times.size), labels=[station]),
         Column(key.name, key.kind, times, rises=True),
     ]
-    for name, kind, _, _ in others:
+    for name, kind, *_ in others:
         values = columns[name]
         if values is None:
             content.append(Column(name, kind, times, np.ones(times.size, np.bool_)))
@@ -70,8 +70,13 @@ def read_columns(file: Location, table: str, names: Sequence[str] | None = None)
     """Numeric columns of a result file, with NaN for null; by default all of them."""
     wanted = names or [column.name for column in TABLES[table] if column.kind != "text"]
     content = pq.ParquetFile(pa.BufferReader(file.read_bytes())).read(wanted, use_threads=False)
-    kinds = {column.name: column.kind for column in TABLES[table]}
-    return {name: numpy_of(content[name], _NUMPY[kinds[name]]) for name in wanted}
+    columns = {column.name: column for column in TABLES[table]}
+    return {
+        name: numpy_of(content[name], _NUMPY[columns[name].kind])
+        if name in content.column_names or columns[name].since == 1
+        else np.full(content.num_rows, np.nan)
+        for name in wanted
+    }
 
 
 def description(footer: pq.FileMetaData) -> dict[str, Any]:

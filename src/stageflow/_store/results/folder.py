@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import polars as pl
 
 STATE = ".stageflow"
-_OURS = re.compile(r"[^/]+/(from-\d{4}(\.\d+)?|daily|annual|balance)\.parquet")
+_OURS = re.compile(r"[^/]+/(from-\d{4}(\.\d+)?|daily|monthly|annual|balance)\.parquet")
 
 
 def listed(
@@ -34,6 +34,8 @@ def listed(
             for one in folders
             for name, stamp in (output / table / one).files().items()
         }
+    if hidden := next((name for name, stamp in files.items() if stamp.size < 0 and "/" not in name), None):
+        raise PermissionError(f"cannot look into {output / table / hidden}")
     found: dict[str, dict[str, Stamp]] = defaultdict(dict)
     for name in sorted(filter(_OURS.fullmatch, files)):
         found[station_id(name.partition("/")[0])][f"{table}/{name}"] = files[name]
@@ -53,20 +55,35 @@ def result_files(output: Location, table: str, stations: Iterable[str] | None = 
         raise ConfigError(f"{output}: cannot list the results ({problem}); check the name") from None
 
 
+def polars_schema(table: str) -> "pl.Schema":
+    import polars as pl
+
+    kinds: dict[str, pl.DataType] = {
+        "text": pl.String(),
+        "time": pl.Datetime("us", "UTC"),
+        "date": pl.Date(),
+        "float64": pl.Float64(),
+        "float32": pl.Float32(),
+        "uint32": pl.UInt32(),
+    }
+    return pl.Schema({column.name: kinds[column.kind] for column in TABLES[table]})
+
+
 def scan(output: Location, table: str, stations: Iterable[str] | None = None) -> "pl.LazyFrame":
     """A table, which is empty if no station has it. Raises `ConfigError` if no run has written here."""
     import polars as pl
-
-    from stageflow._store.results.files import arrow_schema
 
     files = result_files(output, table, stations)
     if files and output.remote:
         return _scan_remote(output, files, table)
     if files:
-        return pl.scan_parquet([file.path for file in files], glob=False, hive_partitioning=False)
+        paths, schema = [file.path for file in files], polars_schema(table)
+        return pl.scan_parquet(
+            paths, glob=False, hive_partitioning=False, schema=schema, missing_columns="insert"
+        )
     if not (output / "runs").files() and not result_files(output, "flow"):
         raise ConfigError(f"{output} holds no results; run the pipeline first, or check the name")
-    return pl.DataFrame(arrow_schema(table).empty_table()).lazy()
+    return pl.LazyFrame(schema=polars_schema(table))
 
 
 def _scan_remote(output: Location, files: list[Location], table: str) -> "pl.LazyFrame":
@@ -88,7 +105,9 @@ def read_frame(file: Location, table: str) -> "pl.DataFrame":
 
     try:
         frame = pl.read_parquet(io.BytesIO(file.read_bytes()))
-        return frame.select(column.name for column in TABLES[table])
+        later = [one.name for one in TABLES[table] if one.since > 1 and one.name not in frame.columns]
+        schema = polars_schema(table)
+        return frame.with_columns(pl.lit(None, schema[name]).alias(name) for name in later).select(*schema)
     except (OSError, pl.exceptions.PolarsError) as problem:
         reason = str(problem).partition("\n")[0]
         raise DataError(

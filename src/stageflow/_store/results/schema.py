@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-FORMAT = 1  # of result files and of the state kept beside them
+FORMAT = 2  # of result files and of the state kept beside them
 
 
 class Column(NamedTuple):
@@ -10,6 +10,7 @@ class Column(NamedTuple):
     kind: Literal["text", "time", "date", "float64", "float32", "uint32"]
     unit: str
     meaning: str
+    since: int = 1  # the format; in an older file, it reads as null
 
 
 _STATION = Column("station", "text", "", "the station's id")
@@ -24,6 +25,17 @@ _TOTALS = (
     Column("coverage", "float64", "", "the share of the time that was integrated, 0 to 1"),
     Column("flags", "uint32", "", "the union of the records' flags"),
 )
+_ESTIMATED = Column(
+    "estimated", "float64", "", "the share of the covered time that was bridged or estimated", 2
+)
+_OF_LONGER = (
+    _STATION,
+    Column("start", "date", "", "the first day of the month or water year"),
+    *_TOTALS,
+    Column("max_time", "time", "", "when the highest record first came, in UTC"),
+    Column("runoff_mm", "float64", "mm", "the volume over `area_km2`"),
+    _ESTIMATED,
+)
 
 TABLES: dict[str, tuple[Column, ...]] = {
     "flow": (
@@ -35,14 +47,9 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("flags", "uint32", "", "the sum of the flags' bits"),
         Column("quality", "text", "", "the source's own code"),
     ),
-    "daily": (_STATION, _DATE, *_TOTALS),
-    "annual": (
-        _STATION,
-        Column("start", "date", "", "the first day of the water year"),
-        *_TOTALS,
-        Column("max_time", "time", "", "when the highest record first came, in UTC"),
-        Column("runoff_mm", "float64", "mm", "the volume over `area_km2`"),
-    ),
+    "daily": (_STATION, _DATE, *_TOTALS, _ESTIMATED),
+    "monthly": _OF_LONGER,
+    "annual": _OF_LONGER,
     "balance": (
         _STATION,
         _DATE,

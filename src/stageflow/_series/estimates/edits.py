@@ -1,0 +1,58 @@
+"""From an edit to the rows that it makes."""
+
+import datetime as dt
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from stageflow._controls.terms import PARTS
+from stageflow._register.edits import Edit
+from stageflow._register.station import Station
+from stageflow._series.estimates.infill import Infill
+from stageflow._series.estimates.interpolation import interpolated
+from stageflow._series.estimates.known import Known
+from stageflow._series.estimates.transfer import transferred
+from stageflow._series.rated import rate
+from stageflow._series.readings import Readings
+from stageflow._time import DAY, micros
+
+Read = Callable[[Station, int, int], Readings]  # a station's readings, from a first time to a last
+
+
+def reach(edit: Edit) -> tuple[int, int]:
+    """The first and last times of the station's own readings on which an estimate depends."""
+    start, until = edit.span
+    around = 7 * DAY if edit.action == "discharge" else max(365 * DAY, 3 * (until - start))
+    return start - around, until + around
+
+
+def donor_reach(edit: Edit) -> tuple[int, int]:
+    (first, last), lag = reach(edit), micros(edit.lag or dt.timedelta(0))
+    return first - lag, last - lag
+
+
+def infill_of(station: Station, edit: Edit, donors: Mapping[str, Station], read: Read) -> Infill:
+    """For any edit but `exclude`. Raises `DataError` if the record does not allow it."""
+    known = Known(station, rate(station, read(station, *reach(edit))))
+    if edit.action == "interpolate":
+        return interpolated(edit, known)
+    if edit.donor is not None:
+        donor = donors[edit.donor]
+        return transferred(edit, known, Known(donor, rate(donor, read(donor, *donor_reach(edit)))))
+    return _given(edit, known)
+
+
+def _given(edit: Edit, known: Known) -> Infill:
+    """Linear between the hydrologist's points, and level beyond them. The stage stays as it was read."""
+    (start, until), readings = edit.span, known.rated.readings
+    stated = np.array([micros(time) for time, _ in edit.points or ()])
+    rows = readings.rows(start, until)
+    origin = int(readings.time[rows.start - 1]) if rows.start else start
+    time = np.union1d(known.times_within(edit, origin), [start, *stated[(stated > start) & (stated < until)]])
+    stage = np.full(time.size, math.nan)
+    stage[np.searchsorted(time, readings.time[rows])] = known.rated.stage[rows]
+    error = np.full(time.size, edit.uncertainty.value() / 100 if edit.uncertainty else math.nan)
+    discharge = np.interp(time, stated, [value for _, value in edit.points or ()])
+    flags, parts = np.zeros(time.size, np.uint32), np.zeros((len(PARTS), time.size), np.float32)
+    return Infill(edit.span, time, stage, error, {}, discharge, flags, parts)

@@ -1,0 +1,105 @@
+"""The `transfer` edit: discharge follows a donor station's, by a power law that is fitted around the gap.
+
+ln Q = a + b ln Q_donor. The exponent b is fitted; a is drawn straight from its value at one end of the gap to
+that at the other, so that the estimate meets the record at both.
+"""
+
+import datetime as dt
+import math
+
+import numpy as np
+
+from stageflow._arrays import Floats, Integers, Singles
+from stageflow._errors import DataError
+from stageflow._flags import ABOVE_LIMIT, MISSING, NO_SOLUTION, UNREDUCED
+from stageflow._register.edits import Edit
+from stageflow._series.estimates import trials
+from stageflow._series.estimates.infill import Infill
+from stageflow._series.estimates.known import Known
+from stageflow._time import DAY, iso, micros
+
+_AROUND = 30 * DAY  # on each side, or the gap's own length if that is more
+_SAMPLES = 720  # on each side
+_EXPONENTS = (0.0, 3.0)
+_TRICKLE = 1e-4  # of the mean flow: less counts as dry, since zero has no logarithm
+
+
+def transferred(edit: Edit, known: Known, donor: Known) -> Infill:
+    first, last = known.time[list(known.ends(edit, ~np.isnan(known.discharge), "discharge"))].tolist()
+    relation = _Relation(known, donor, micros(edit.lag or dt.timedelta(0)), first, last)
+    time = known.times_within(edit, first)
+    given = relation.donor_flow(np.array([first, last]))
+    if np.isnan(given).any() or np.isnan(relation.donor_flow(time)).all():
+        where = f"at {iso((first, last)[np.isnan(given).argmax()])}" if np.isnan(given).any() else "within it"
+        raise DataError(
+            f"{known.station.source}: {edit} cannot be made, since the donor {edit.donor!r} has no measured "
+            f"flow {where}. Choose another donor, or move the edit's ends to where both stations have one"
+        )
+    discharge = relation.estimate(np.array([[first, *time, last]]), fitted_alone=True)[0, 1:-1]
+    too_high = np.isnan(donor.discharge) & (donor.flags & (ABOVE_LIMIT | NO_SOLUTION | UNREDUCED) != 0)
+    unrated = donor.at(time - relation.lag, too_high.astype(np.float64)) > 0
+    flags = np.where(np.isnan(discharge), np.where(unrated, NO_SOLUTION, MISSING), 0).astype(np.uint32)
+    error = trials.errors(known, (first, last), time, relation.estimate)
+    stage = np.full(time.size, math.nan)
+    return Infill(edit.span, time, stage, error, {}, discharge, flags, _control_parts(known, discharge))
+
+
+class _Relation:
+    def __init__(self, known: Known, donor: Known, lag: int, first: int, last: int) -> None:
+        self._known, self._donor, self.lag = known, donor, lag
+        self._around = max(_AROUND, last - first)
+        self._step = self._around // _SAMPLES
+        offsets = self._step * np.arange(_SAMPLES + 1)
+        self._near = np.concatenate([first - offsets, last + offsets])
+        flows = (self.donor_flow(self._near), known.at(self._near, known.discharge))
+        means = (np.nansum(flow) / max(np.count_nonzero(~np.isnan(flow)), 1) for flow in flows)
+        self._donor_floor, self._floor = (_TRICKLE * mean or 1e-12 for mean in means)
+
+    def donor_flow(self, times: Integers) -> Floats:
+        return self._donor.at(times - self.lag, self._donor.discharge)
+
+    def estimate(self, times: Integers, fitted_alone: bool = False) -> Floats:
+        """For each row of times, from the flows at its two ends and around it."""
+        donor, own = self._logarithms(times)
+        if fitted_alone:  # so that no last bit depends on readings further away
+            exponent = _exponent(*_moments(*self._logarithms(self._near)).sum(axis=1))
+        else:
+            exponent = self._exponents(times[:, 0], times[:, -1])[:, None]
+        level = own[:, [0, -1]] - exponent * donor[:, [0, -1]]
+        share = (times - times[:, :1]) / (times[:, -1:] - times[:, :1])
+        flow = np.exp(level[:, :1] + share * (level[:, 1:] - level[:, :1]) + exponent * donor)
+        return np.where(flow <= self._floor * (1 + 1e-9), 0.0, flow)
+
+    def _logarithms(self, times: Integers) -> tuple[Floats, Floats]:
+        own = self._known.at(times, self._known.discharge)
+        donor = self.donor_flow(times)
+        return np.log(np.maximum(donor, self._donor_floor)), np.log(np.maximum(own, self._floor))
+
+    def _exponents(self, starts: Integers, ends: Integers) -> Floats:
+        """Fitted around each spell, from running sums."""
+        grid = np.arange(starts.min() - self._around, ends.max() + self._around, self._step)
+        running = np.pad(np.cumsum(_moments(*self._logarithms(grid)), axis=1), ((0, 0), (1, 0)))
+        edges = np.searchsorted(grid, [starts - self._around, starts + 1, ends, ends + self._around])
+        before, spell_starts, spell_ends, after = (running[:, edge] for edge in edges)
+        return _exponent(*(spell_starts - before + after - spell_ends))
+
+
+def _moments(x: Floats, y: Floats) -> Floats:
+    return np.where(np.isnan(x + y), 0.0, [np.ones(x.size), x, y, x * x, x * y])
+
+
+def _exponent(count: Floats, x: Floats, y: Floats, xx: Floats, xy: Floats) -> Floats:
+    """By least squares. Where the donor's flow hardly varied, the two are taken as proportional."""
+    spread = count * xx - x * x
+    varied = spread > 1e-6 * count * count
+    return np.where(varied, np.clip((count * xy - x * y) / np.where(varied, spread, 1.0), *_EXPONENTS), 1.0)
+
+
+def _control_parts(known: Known, discharge: Floats) -> Singles:
+    """The estimate is tied to the station's rated flows, and so shares their errors at a like discharge."""
+    wet = np.flatnonzero(known.discharge > 0)
+    if not wet.size:
+        return np.zeros((len(known.rated.parts), discharge.size), np.float32)
+    wet = wet[np.argsort(known.discharge[wet], kind="stable")]
+    like = wet[np.minimum(np.searchsorted(known.discharge[wet], discharge), wet.size - 1)]
+    return np.asarray(known.rated.parts[:, known.rows[like]] / known.discharge[like], np.float32)
