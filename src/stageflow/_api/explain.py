@@ -1,7 +1,7 @@
 import os
 
 from stageflow._api.moments import Time, time_meant
-from stageflow._controls.control import Gauge
+from stageflow._controls.protocol import Gauge
 from stageflow._controls.rater import level_column
 from stageflow._errors import ConfigError
 from stageflow._levels import in_metres

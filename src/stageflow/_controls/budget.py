@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 from stageflow._controls import terms
-from stageflow._controls.control import Control, Solved
+from stageflow._controls.control import Control
+from stageflow._controls.protocol import Solved
 from stageflow._controls.rater import Rater
 from stageflow._controls.structure import Structure
 

@@ -8,7 +8,8 @@ import numpy as np
 from stageflow._arrays import Floats
 from stageflow._controls import terms
 from stageflow._controls.budget import coefficient_uncertainty
-from stageflow._controls.control import Control, Gauge
+from stageflow._controls.control import Control
+from stageflow._controls.protocol import Gauge
 from stageflow._controls.rater import Rater, empty_flow
 
 DRAWS = 20_000

@@ -9,9 +9,10 @@ import numpy as np
 
 from stageflow._arrays import Flags, Floats, Singles, as_floats, frozen
 from stageflow._controls import terms
-from stageflow._controls.control import Control, Gauge
+from stageflow._controls.control import Control
 from stageflow._controls.limits import narrowest
 from stageflow._controls.lookup import LinearTable
+from stageflow._controls.protocol import Gauge
 from stageflow._errors import ConfigError
 from stageflow._flags import ABOVE_LIMIT, BELOW_LIMIT, IMPLAUSIBLE, NONSTANDARD, UNREDUCED
 from stageflow._levels import HIGHEST_ON_EARTH, LOWEST_ON_EARTH

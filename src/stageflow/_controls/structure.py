@@ -4,8 +4,9 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import ValidationInfo, field_validator
 
-from stageflow._controls.control import Control, Gauge
+from stageflow._controls.control import Control
 from stageflow._controls.limits import LEVEL_TOLERANCE
+from stageflow._controls.protocol import Gauge
 from stageflow._controls.rater import Flow, rate_columns
 from stageflow._model import Number, Positive
 from stageflow._units import FOOT, GRAVITY

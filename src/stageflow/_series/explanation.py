@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from stageflow._controls.budget import Source, budget
-from stageflow._controls.control import Gauge, Solved, Step
 from stageflow._controls.monte_carlo import Simulation, simulate
+from stageflow._controls.protocol import Gauge, Solved, Step
 from stageflow._controls.rater import Rater, empty_flow
 from stageflow._controls.structure import Structure
 from stageflow._flags import Flag, flag_names

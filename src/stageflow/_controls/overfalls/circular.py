@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from stageflow._arrays import Floats
-from stageflow._controls.control import Solved, Step
 from stageflow._controls.limits import Limit
 from stageflow._controls.overfalls.overfall import Overfall
+from stageflow._controls.protocol import Solved, Step
 from stageflow._controls.terms import FIRST_EXPONENT, HEAD_SLOPE, Block
 from stageflow._controls.vector_math import arctan
 from stageflow._jit import inline, kernel

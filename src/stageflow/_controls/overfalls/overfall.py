@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from stageflow._arrays import Flags, Floats
-from stageflow._controls.control import Solved, Solver, Step
 from stageflow._controls.limits import LEVEL_TOLERANCE, Limit, no_upper_limit, plausible_depth
+from stageflow._controls.protocol import Solved, Solver, Step
 from stageflow._controls.structure import Structure
 from stageflow._controls.terms import COEFFICIENT, Block
 from stageflow._errors import ConfigError

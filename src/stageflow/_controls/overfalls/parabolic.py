@@ -7,9 +7,9 @@ from typing import ClassVar
 from pydantic import Field
 
 from stageflow._arrays import Floats
-from stageflow._controls.control import Solved, Status, Step, Unconfirmed
 from stageflow._controls.limits import Limit
 from stageflow._controls.overfalls.overfall import Overfall
+from stageflow._controls.protocol import Solved, Status, Step, Unconfirmed
 from stageflow._controls.terms import FIRST_EXPONENT, HEAD_SLOPE, Block
 from stageflow._jit import kernel
 from stageflow._model import Positive

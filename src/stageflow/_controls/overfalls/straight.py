@@ -7,9 +7,9 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from stageflow._arrays import Floats
-from stageflow._controls.control import Solved, Step, Unconfirmed
 from stageflow._controls.limits import Limit
 from stageflow._controls.overfalls.overfall import Overfall
+from stageflow._controls.protocol import Solved, Step, Unconfirmed
 from stageflow._controls.terms import FIRST_EXPONENT, HEAD_SLOPE, SECOND_EXPONENT, Block
 from stageflow._jit import kernel
 from stageflow._model import NonNegative, Positive

@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from stageflow._arrays import Floats
-from stageflow._controls.control import Solved, Step
 from stageflow._controls.limits import LEVEL_TOLERANCE, Limit, no_upper_limit, plausible_depth
+from stageflow._controls.protocol import Solved, Step
 from stageflow._controls.ratings.rating import Rating
 from stageflow._model import Model, Number, Positive
 from stageflow._units import METRES_PER, discharge_factor

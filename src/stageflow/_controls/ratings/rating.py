@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import field_validator
 
 from stageflow._arrays import Flags, Floats, Integers
-from stageflow._controls.control import Control, Gauge, Solver
+from stageflow._controls.control import Control
 from stageflow._controls.lookup import Indexes, look_up
+from stageflow._controls.protocol import Gauge, Solver
 from stageflow._controls.rater import Flow, level_column, rate_columns
 from stageflow._controls.ratings.shift import Schedule, Shift, in_order
 from stageflow._controls.terms import COEFFICIENT, HEAD_SLOPE, Block

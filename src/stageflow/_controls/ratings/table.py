@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from stageflow._arrays import Floats
-from stageflow._controls.control import Solved, Step
 from stageflow._controls.limits import LEVEL_TOLERANCE, Limit
+from stageflow._controls.protocol import Solved, Step
 from stageflow._controls.ratings.file import read_rating
 from stageflow._controls.ratings.rating import BASE, EXPONENT, OFFSET, SCALE, Rating
 from stageflow._location import Location

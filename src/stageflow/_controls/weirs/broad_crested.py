@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from stageflow._arrays import Flags, Floats, Integers
-from stageflow._controls.control import Solved, Solver, Step
 from stageflow._controls.limits import Limit, plausible_depth
+from stageflow._controls.protocol import Solved, Solver, Step
 from stageflow._controls.structure import Structure
 from stageflow._controls.terms import COEFFICIENT, Block, Errors
 from stageflow._controls.weirs import drowned, square_crest

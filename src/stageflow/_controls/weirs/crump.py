@@ -7,8 +7,8 @@ from typing import ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from stageflow._arrays import Flags, Floats, Integers
-from stageflow._controls.control import NOT_RATED, Gauge, Solved, Solver, Step, Unconfirmed
 from stageflow._controls.limits import Limit, plausible_depth
+from stageflow._controls.protocol import NOT_RATED, Gauge, Solved, Solver, Step, Unconfirmed
 from stageflow._controls.structure import Structure
 from stageflow._controls.terms import COEFFICIENT, HEAD_SLOPE, SECOND_SLOPE, Block, Errors
 from stageflow._controls.weirs import drowned

@@ -7,8 +7,8 @@ from typing import ClassVar, Self
 from pydantic import Field, model_validator
 
 from stageflow._arrays import Flags, Floats
-from stageflow._controls.control import Solved, Solver, Step
 from stageflow._controls.limits import Limit, narrowest, plausible_depth
+from stageflow._controls.protocol import Solved, Solver, Step
 from stageflow._controls.structure import Structure
 from stageflow._controls.terms import COEFFICIENT, HEAD_SLOPE, Block
 from stageflow._controls.vector_math import broken_line

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from stageflow._controls.control import Solved, Step
+from stageflow._controls.protocol import Solved, Step
 from stageflow._controls.weirs.approach import can_drown, velocity_head
 from stageflow._controls.weirs.drowned import Channel
 from stageflow._controls.weirs.square_crest import modular_limit
