@@ -1,5 +1,7 @@
+import dataclasses
 import os
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from typing import Any
 
 from stageflow._controls.control import Control
 from stageflow._errors import ConfigError
@@ -10,21 +12,53 @@ from stageflow._register.pipeline import Pipeline, load_pipeline
 from stageflow._register.station import Period
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class CheckReport:
-    """A valid configuration's `stations` (a count), and what is worth a look in it.
+    """What is worth a look in a valid configuration. `to_dict()` is what `check --json` prints.
 
-    `nonstandard` names each dimension outside its standard, with the clause; such a control's records get
-    the flag NONSTANDARD. `warnings` has the rest.
+    Attributes
+    ----------
+    stations : int
+        How many the register has.
+    nonstandard : list of str
+        Each dimension or feature of a site that is outside its standard, with the clause. Such a control's
+        records get the flag NONSTANDARD.
+    warnings : list of str
+        What may give wrong or missing results, such as a rating that jumps or has no upper limit.
+    unconfirmed : list of str
+        Each control's formulas and figures that could not be checked against their source.
+    notes : list of str
+        What is good to know, though nothing is wrong.
     """
 
     stations: int
     nonstandard: list[str]
     warnings: list[str]
+    unconfirmed: list[str] = dataclasses.field(default_factory=list)
+    notes: list[str] = dataclasses.field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report as JSON values."""
+        return dataclasses.asdict(self)
 
 
 def check(pipeline: str | os.PathLike[str]) -> CheckReport:
-    """Validate a pipeline and its register. Raises `ConfigError`, listing every mistake."""
+    """Validate a pipeline and its register, and hold each control against its standard. Computes nothing.
+
+    Parameters
+    ----------
+    pipeline : path
+        The pipeline's TOML file.
+
+    Returns
+    -------
+    CheckReport
+
+    Raises
+    ------
+    ConfigError
+        Listing every mistake, by file, station and key.
+    """
     loaded = load_pipeline(pipeline)
     controls = [
         (_title(station.id, kind, period), period.control)
@@ -32,17 +66,22 @@ def check(pipeline: str | os.PathLike[str]) -> CheckReport:
         for kind, periods in [("", station.periods), *station.alternatives.items()]
         for period in periods
     ]
-    nonstandard = [f"{title}: {text}" for title, control in controls for text in control._nonstandard()]
-    remarks = [f"{title}: {text}" for title, control in controls for text in _remarks(control)]
-    links = unknown_links(loaded.stations, loaded.stations)
+
+    def of_each(findings: Callable[[Control], Iterable[str]]) -> list[str]:
+        return [f"{title}: {text}" for title, control in controls for text in findings(control)]
+
     return CheckReport(
-        len(loaded.stations), nonstandard, [*remarks, *links, *absent_folders(loaded), *_unmatched(loaded)]
+        stations=len(loaded.stations),
+        nonstandard=of_each(lambda control: control._nonstandard()),
+        warnings=[
+            *of_each(lambda control: [*control._cautions(), *control._remarks()]),
+            *unknown_links(loaded.stations, loaded.stations),
+            *absent_folders(loaded),
+            *_unmatched(loaded),
+        ],
+        unconfirmed=of_each(lambda control: [one.what for one in control._unconfirmed()]),
+        notes=of_each(lambda control: control._notes()),
     )
-
-
-def _remarks(control: Control) -> list[str]:
-    unconfirmed = [f"{one.what} is unconfirmed" for one in control._unconfirmed()]
-    return [*control._cautions(), *control._remarks(), *unconfirmed]
 
 
 def _title(station: str, alternative: str, period: Period) -> str:

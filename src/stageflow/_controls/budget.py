@@ -42,7 +42,7 @@ def budget(rater: Rater, record: Solved) -> list[Source]:
     )
     for name in control._dimensions:
         if (estimate := control._estimate(name)) and (size := getattr(control, name)):
-            unit = "m" if name in control._lengths else ""
+            unit = "m" if name in control._lengths else "degrees" if name == "angle" else ""
             source = _source(control, name, name, estimate.value(), unit, size, exponents.get(name, 0.0))
             sources.append(source)
     second = record.tailwater if math.isnan(record.crest_tapping) else record.crest_tapping
@@ -78,7 +78,7 @@ def _source(
     relative = None if size is None else 100 * value / size
     comment = "stated" if key in control.uncertainty else "default"
     if key in control._dimensions and key not in control._sensitive:
-        comment = "stated; not in the standard's combination"
+        comment = "stated; only --monte-carlo uses it"
     contribution = abs(sensitivity * (value if relative is None else relative))
     return Source(
         name, estimate.evaluation, value, unit, relative, sensitivity, contribution, key != "sensor", comment

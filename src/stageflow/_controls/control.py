@@ -67,7 +67,7 @@ class Control(Model, ControlProtocol, metaclass=_ClearErrors):
     def _nonstandard(self) -> list[str]:
         return [
             f"{limit}, but it is {value:.4g}"
-            for value, limit in self._size_limits()
+            for value, limit in (*self._size_limits(), *self._installation_limits())
             if limit.broken_by(value)
         ]
 
@@ -85,7 +85,7 @@ class Control(Model, ControlProtocol, metaclass=_ClearErrors):
 
     def _in_metres(self, units: str) -> Self:
         factor = METRES_PER[units]
-        scaled = {*self._lengths, "zero", "second_zero", "sensor"}
+        scaled = {*self._lengths, "zero", "second_zero", "sensor", "max_head"}
         lengths = {name: value * factor for name, value in self if name in scaled and value is not None}
         stated = {key: u.scaled(factor) if key in scaled else u for key, u in self.uncertainty.items()}
         if "rating" in stated:

@@ -45,3 +45,7 @@ class LinearTable:
         found = np.empty(level.size, np.uint32)
         look_up(level, self._levels, found)
         _interpolate(level, found, self._rows, out)
+
+    def slope(self, level: Floats) -> Floats:
+        """The rate at which the value changes with each level."""
+        return np.append(0.0, self._rows[:, 2])[np.searchsorted(self._levels, level, side="right")]

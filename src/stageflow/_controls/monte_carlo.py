@@ -68,7 +68,7 @@ def _discharges(
         return out.discharge
     discharges, out, bare = np.empty(DRAWS), empty_flow(1), control._replace(uncertainty={})
     for draw in range(DRAWS):
-        drawn = bare._replace(**{name: float(values[draw]) for name, values in sizes.items()})
+        drawn = bare._redrawn(**{name: float(values[draw]) for name, values in sizes.items()})
         row = slice(draw, draw + 1)
         Rater(drawn, 1).rate(stages[row], {gauge: levels[row] for gauge, levels in others.items()}, out)
         discharges[draw] = out.discharge[0]

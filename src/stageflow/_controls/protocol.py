@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
+from stageflow._arrays import Floats
 from stageflow._controls.limits import Limit
 from stageflow._controls.terms import Block
 from stageflow._flags import DRY, EXCLUDED, IMPLAUSIBLE, MISSING, NO_CONTROL, NO_SOLUTION
@@ -67,6 +68,7 @@ class ControlProtocol(ABC):
     _coefficient_clause: ClassVar[str]
     _coefficient_key: ClassVar[str] = "coefficient"
     _random_coefficient: ClassVar[float] = 0.0  # standard, %
+    _adds_to_stated_coefficient: ClassVar[bool] = False  # whether its solver starts from a stated uncertainty
     _lengths: ClassVar[tuple[str, ...]] = ()  # fields that are typed in the station's units
     _dimensions: ClassVar[tuple[str, ...]] = ()  # fields that may be given an uncertainty
     _sensitive: ClassVar[tuple[str | None, str | None]] = (None, None)  # those in the combining formula
@@ -104,6 +106,10 @@ class ControlProtocol(ABC):
         """Each dimension or ratio that the standard limits, with its limit."""
         return []
 
+    def _installation_limits(self) -> list[tuple[float, Limit]]:
+        """The same for what the register says of its site."""
+        return []
+
     def _broken_limits(self, record: Solved) -> list[Limit]:
         """The limits behind a record's BELOW_LIMIT or ABOVE_LIMIT."""
         return [limit for limit in self._head_limits() if limit.broken_by(record.head)]
@@ -111,6 +117,14 @@ class ControlProtocol(ABC):
     def _extrapolates(self) -> bool:
         """Whether a head outside the limits still gets a discharge."""
         return True
+
+    def _reference_levels(self, stage: Floats) -> dict[Gauge, Floats]:
+        """The second gauge's readings at which its curve is tabulated, if it cannot do without them."""
+        return {}
+
+    def _redrawn(self, **dimensions: float) -> Self:
+        """The same structure with its dimensions a little off, for a simulation."""
+        return self._replace(**dimensions)
 
     def _unconfirmed(self) -> list[Unconfirmed]:
         """What is unconfirmed in its discharges or their uncertainty. A limit says so in its own clause."""
@@ -122,6 +136,10 @@ class ControlProtocol(ABC):
 
     def _remarks(self) -> list[str]:
         """What else `check` should say."""
+        return []
+
+    def _notes(self) -> list[str]:
+        """What `check` should mention, though nothing is wrong."""
         return []
 
     # What `Control` works out from those

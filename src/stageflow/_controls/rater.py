@@ -46,7 +46,8 @@ def standard_errors(control: Control) -> terms.Errors:
         return 100 * (value(name) or 0.0) / size if name and size else 0.0
 
     stated = control._estimate(control._coefficient_key)
-    calibrated = stated.value() if stated and not stated.table else None
+    fixed = stated and not stated.table and not control._adds_to_stated_coefficient
+    calibrated = stated.value() if stated and fixed else None
     first, second = control._sensitive
     coefficient = (-1.0, control._random_coefficient) if calibrated is None else (calibrated, 0.0)
     return (*coefficient, percent(first), percent(second), value("zero") or 0.0)

@@ -24,6 +24,7 @@ _REGIMES = {
     Flag.NO_CONTROL: "no control covers this time",
     Flag.DRY: "dry",
     Flag.NO_SOLUTION | Flag.DROWNED: "drowned too deeply to be rated; the flow may even be reversed",
+    Flag.NO_SOLUTION | Flag.NO_SECOND_GAUGE: "no solution, and no reading of the second gauge",
     Flag.NO_SOLUTION: "no solution",
     Flag.UNREDUCED: "drowned; no reduction is known, so the discharge is an upper bound, with no uncertainty",
     Flag.DROWNED: "drowned",
@@ -133,7 +134,7 @@ def _work_through(
         return
 
     rater, modular, out = Rater(control, 1), empty_flow(1), empty_flow(1)
-    Rater(control, 1).rate(level, {}, modular)
+    Rater(control, 1).rate(level, control._reference_levels(level), modular)
     rater.rate(level, {gauge: np.array([value]) for gauge, value in seconds.items()}, out)
     heads = {str(gauge): value - control._datum(gauge) for gauge, value in seconds.items()}
     record = Solved(head, float(out.discharge[0]), float(modular.discharge[0]), flags, **heads)
@@ -142,7 +143,12 @@ def _work_through(
         result.limits_broken = [*map(str, control._broken_limits(for_limits)), *control._nonstandard()]
     if not record.discharge > 0:
         if record.modular_discharge > 0:
-            result.notes.append(f"in modular flow this head would give {record.modular_discharge:.6g} m3/s")
+            free = (
+                "in modular flow this head"
+                if isinstance(control, Structure)
+                else "at the reference fall this stage"
+            )
+            result.notes.append(f"{free} would give {record.modular_discharge:.6g} m3/s")
         return
 
     result.steps += control._steps(record)
@@ -152,7 +158,8 @@ def _work_through(
     if flags & Flag.UNREDUCED:
         return
     result.budget, result.combination = budget(rater, record), control._combination_clause
-    if record.discharge < record.modular_discharge and not any("second" in one.name for one in result.budget):
+    reduced = flags & Flag.DROWNED and record.discharge < record.modular_discharge
+    if reduced and not any("second" in one.name for one in result.budget):
         result.notes.append("the budget is that of modular flow, since drowned flow never claims less")
     if seed is not None:
         result.monte_carlo = simulate(rater, float(level[0]), seconds, record.discharge, seed)

@@ -1,4 +1,4 @@
-"""A control's stage-discharge relation at one time, in free flow."""
+"""A control's stage-discharge relation at one time, in free flow or at its reference fall."""
 
 import math
 
@@ -28,7 +28,8 @@ def rating_curve(period: Period, time: int, stage: Floats) -> tuple[Flow, Single
     shifted = period.shifts.amounts(np.full(stage.size, time), stage)
     amounts = np.zeros(stage.size) if shifted is None else shifted
     flow, parts = empty_flow(stage.size), np.empty((len(PARTS), stage.size), np.float32)
-    Rater(period.control, stage.size).rate(stage + amounts, {}, flow, parts)
+    control = period.control
+    Rater(control, stage.size).rate(stage + amounts, control._reference_levels(stage), flow, parts)
     flow.flags[:] &= ~np.uint32(NO_SECOND_GAUGE)
     flow.flags[amounts != 0] |= ADJUSTED
     return flow, parts

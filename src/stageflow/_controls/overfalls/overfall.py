@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from stageflow._arrays import Flags, Floats
+from stageflow._controls.installation import Rule
 from stageflow._controls.limits import LEVEL_TOLERANCE, Limit, no_upper_limit, plausible_depth
 from stageflow._controls.protocol import Solved, Solver, Step
 from stageflow._controls.structure import Structure
@@ -35,6 +36,12 @@ class Overfall(Structure):
     _random_coefficient: ClassVar[float] = 2.0 / COVERAGE_FACTOR
     _limits_clause: ClassVar[str]
     _least_depth: ClassVar[float] = 0.05
+    _highest_head_key: ClassVar[str] = "max_end_depth"
+    _installation_rules: ClassVar[dict[str, Rule]] = {
+        "approach_length": Rule("ISO 18481 6.2 a", 20.0),
+        "baffle_distance": Rule("ISO 18481 6.2 b", 20.0),
+        "bed_slope": Rule("ISO 18481 6.2 c", high=1 / 2000, of=""),
+    }
 
     max_end_depth: Positive | None = None
 

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from stageflow._arrays import Floats
+from stageflow._controls.installation import Rule
 from stageflow._controls.limits import Limit
 from stageflow._controls.overfalls.overfall import Overfall
 from stageflow._controls.protocol import Solved, Step, Unconfirmed
@@ -57,9 +58,20 @@ class EndDepthRectangular(Overfall):
     _least_depth: ClassVar[float] = 0.04
     _lengths: ClassVar[tuple[str, ...]] = ("width", "max_end_depth")
     _dimensions: ClassVar[tuple[str, ...]] = ("width",)
+    _installation_rules: ClassVar[dict[str, Rule]] = {
+        **Overfall._installation_rules,
+        "wall_length": Rule("ISO 18481 6.2 f", 6.0),
+    }
 
     width: Positive
     nappe: Literal["confined", "unconfined"]
+
+    def _installation_limits(self) -> list[tuple[float, Limit]]:
+        limits = dict(zip(self.installation, super()._installation_limits(), strict=True))
+        if self.nappe == "unconfined" and "wall_length" in limits:
+            rule = Limit("ISO 18481 6.2 g", "wall_length = 0 for an unconfined nappe", high=0.0)
+            limits["wall_length"] = self.installation["wall_length"], rule
+        return list(limits.values())
 
     def _free_flow(self, block: Block) -> None:
         _fill(block, self.gravity, _NAPPE[self.nappe] * self.width, 0.0)

@@ -78,8 +78,8 @@ class Rating(Control):
         """Discharge, uncertainty and flags for each stage.
 
         `stage` is in metres: a scalar, a list, or a NumPy, Polars, Arrow or pandas column. A rating with
-        shifts needs `time`, once or for each stage: times with a zone, or NumPy datetimes in UTC. A rating
-        uses no second gauge.
+        shifts needs `time`, once or for each stage: times with a zone, or NumPy datetimes in UTC. Only a
+        stage-fall rating uses `tailwater`.
         """
         if not self.shift:
             return rate_columns(self, stage, tailwater, crest_tapping)

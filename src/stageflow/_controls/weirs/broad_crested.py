@@ -5,15 +5,16 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from stageflow._arrays import Flags, Floats, Integers
-from stageflow._controls.limits import Limit, plausible_depth
+from stageflow._controls.installation import Rule, approach_rules
+from stageflow._controls.limits import Limit
 from stageflow._controls.protocol import Solved, Solver, Step
-from stageflow._controls.structure import Structure
 from stageflow._controls.terms import COEFFICIENT, Block, Errors
 from stageflow._controls.weirs import drowned, square_crest
 from stageflow._controls.weirs.approach import CRITICAL_FLOW, velocity_head
 from stageflow._controls.weirs.drowned import Channel, Curve, reduce_record
 from stageflow._controls.weirs.square_crest import coefficient
-from stageflow._controls.weirs.steps import submergence_steps, tailwater_steps
+from stageflow._controls.weirs.steps import froude_step, submergence_steps, tailwater_steps
+from stageflow._controls.weirs.weir import Weir
 from stageflow._jit import inline, kernel
 from stageflow._model import Positive
 
@@ -55,7 +56,7 @@ def _reduce(
         reduce_record(work, n, rows[n], growth, uncertainty, channel, curve, errors, discharge, flags, terms)
 
 
-class BroadCrested(Structure):
+class BroadCrested(Weir):
     """A rectangular broad-crested weir, by ISO 3846.
 
     Q = (2/3)^1.5 g^0.5 b f C h^1.5, with C from Table 1.
@@ -77,6 +78,12 @@ class BroadCrested(Structure):
     _coefficient_clause: ClassVar[str] = "ISO 3846 10.4, equations 6 and 7"
     _lengths: ClassVar[tuple[str, ...]] = ("width", "height", "length", "downstream_height")
     _dimensions: ClassVar[tuple[str, ...]] = _lengths
+    _installation_rules: ClassVar[dict[str, Rule]] = {
+        **approach_rules("ISO 3846 5.3.2"),
+        "gauge_distance": Rule("ISO 3846 8.2.1", 3.0, 4.0),
+        "tailwater_distance": Rule.about("ISO 3846 8.2.2", 10.0),
+        "wall_length": Rule("ISO 3846 5.3.4", 2.0),
+    }
 
     width: Positive
     height: Positive
@@ -113,7 +120,7 @@ class BroadCrested(Structure):
             Limit("ISO 3846 9.3", "h >= 0.06 m", low=0.06),
             Limit("ISO 3846 9.3", "0.1 < h/L < 1.6", 0.1 * self.length, 1.6 * self.length, strict=True),
             Limit("ISO 3846 9.3", "h/p < 1.6", high=1.6 * self.height, strict=True),
-            plausible_depth(),
+            self._design_limit(),
         ]
 
     def _size_limits(self) -> list[tuple[float, Limit]]:
@@ -141,6 +148,7 @@ class BroadCrested(Structure):
         yield Step("total head H1", total, "m", "h + v^2/2g", "ISO 3846 Annex B, equation B.4")
         yield Step("Cv", cv, "", "(H1/h)^1.5", "ISO 3846 Annex B, equation B.3")
         yield Step("Cd", c / cv, "", "C / Cv", "ISO 3846 Annex B, equation B.5")
+        yield froude_step(record, self._channel(), "ISO 3846 5.3.2")
         if not math.isnan(record.tailwater) and self._reducible():
             yield from tailwater_steps(record, self._channel(), total, "ISO 3846 9.4")
         elif not math.isnan(record.tailwater):

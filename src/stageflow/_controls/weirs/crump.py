@@ -7,20 +7,22 @@ from typing import ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from stageflow._arrays import Flags, Floats, Integers
-from stageflow._controls.limits import Limit, plausible_depth
+from stageflow._controls.installation import Rule, approach_rules
+from stageflow._controls.limits import Limit, narrowest
 from stageflow._controls.protocol import NOT_RATED, Gauge, Solved, Solver, Step, Unconfirmed
-from stageflow._controls.structure import Structure
 from stageflow._controls.terms import COEFFICIENT, HEAD_SLOPE, SECOND_SLOPE, Block, Errors
 from stageflow._controls.weirs import drowned
 from stageflow._controls.weirs.approach import velocity_coefficient, velocity_head
 from stageflow._controls.weirs.drowned import Channel, Curve, reduce_record
-from stageflow._controls.weirs.steps import tailwater_steps
+from stageflow._controls.weirs.steps import froude_step, tailwater_steps
+from stageflow._controls.weirs.weir import Weir
 from stageflow._flags import DROWNED, NO_SECOND_GAUGE
 from stageflow._jit import inline, kernel
 from stageflow._model import Positive
 
 _CD = 0.633
 _BOUNDARY_LAYER = 0.0003  # metres, in equation 6
+_HIGHEST_FROUDE = 0.6  # 6.3.3
 
 # Figure 5 as the literature gives it in formulas. Unconfirmed.
 _TAILWATER = Curve(1.035, 0.817, 4.0, 0.0647, 0.93, 8.686, 8.403, onset=0.75, flagged=0.0, last=0.98)
@@ -79,7 +81,7 @@ def _reduce(
         reduce_record(work, n, rows[n], growth, coefficient, channel, curve, errors, discharge, flags, terms)
 
 
-class Crump(Structure):
+class Crump(Weir):
     """A triangular-profile weir, modular or drowned.
 
     Q = Cd f g^0.5 b H^1.5, where H is the head plus the velocity head in the approach channel.
@@ -101,6 +103,13 @@ class Crump(Structure):
     _coefficient_clause: ClassVar[str] = "ISO 4360 10.3, equation 10"
     _lengths: ClassVar[tuple[str, ...]] = ("width", "height", "approach_width", "downstream_height")
     _dimensions: ClassVar[tuple[str, ...]] = _lengths
+    _installation_rules: ClassVar[dict[str, Rule]] = {
+        **approach_rules("ISO 4360 6.3.3"),
+        "gauge_distance": Rule.about("ISO 4360 8.2.1", 2.0),
+        "upstream_length": Rule("ISO 4360 6.3.2", 1.0),
+        "downstream_length": Rule("ISO 4360 6.3.2", 2.0),
+        "tapping_wall_distance": Rule("ISO 4360 8.2.2", 1.0, of="m"),
+    }
     _gauges: ClassVar[tuple[Gauge, ...]] = ("crest_tapping", "tailwater")
 
     width: Positive
@@ -148,7 +157,35 @@ class Crump(Structure):
             Limit("ISO 4360 9.3", f"h >= {lowest} m on a {self.crest} crest", low=lowest),
             Limit("ISO 4360 9.3", "h/p <= 4.5", high=4.5 * self.height),
             Limit("ISO 4360 9.3, our unconfirmed reading", "b/h >= 2", high=self.width / 2),
-            plausible_depth(),
+            self._design_limit(),
+            *([self._froude_limit()] if "standing_wave_distance" in self.installation else []),
+        ]
+
+    def _froude_limit(self) -> Limit:
+        """As a limit on head. With d the depth, Fr^2 = (Cd b/B)^2 (H/d)^3 and H/d = h/d + alpha Fr^2 / 2."""
+        head = math.inf
+        for _ in range(4):  # Cd barely depends on h
+            total = (_HIGHEST_FROUDE * self._channel_width() / (self._cd(head) * self.width)) ** (2 / 3)
+            share = total - self.coriolis * _HIGHEST_FROUDE**2 / 2
+            head = max(self.height * share / (1 - share), 2 * _BOUNDARY_LAYER) if share < 1 else math.inf
+        return Limit("ISO 4360 6.3.3", f"approach Froude number <= {_HIGHEST_FROUDE}", high=head)
+
+    def _cd(self, head: float) -> float:
+        return self.cd or _CD * math.pow(1 - _BOUNDARY_LAYER / head, 1.5)
+
+    def _installation_limits(self) -> list[tuple[float, Limit]]:
+        """A tapping at the centre of the crest is right, however near the walls are."""
+        centred = self.installation.get("tapping_wall_distance", 0.0) >= 0.99 * self.width / 2
+        limits = dict(zip(self.installation, super()._installation_limits(), strict=True))
+        return [limit for key, limit in limits.items() if not (centred and key == "tapping_wall_distance")]
+
+    def _notes(self) -> list[str]:
+        limit = self._froude_limit()
+        if limit.high >= narrowest(self._head_limits())[1]:
+            return []
+        return [
+            f"the approach Froude number is over {_HIGHEST_FROUDE} above a head of {limit.high:.3g} m, which "
+            f"{limit.clause} advises against, and forbids below a standing wave"
         ]
 
     def _size_limits(self) -> list[tuple[float, Limit]]:
@@ -169,13 +206,14 @@ class Crump(Structure):
     def _steps(self, record: Solved) -> Iterator[Step]:
         h, q, channel = record.head, record.discharge, self._channel()
         total = h + velocity_head(q, h + self.height, channel.width, channel.gravity)
-        cd = self.cd or _CD * (1 - _BOUNDARY_LAYER / h) ** 1.5
+        cd = self._cd(h)
         formula = "given as cd" if self.cd else "0.633 (1 - 0.0003/h)^1.5"
         yield Step("Cd", cd, "", formula, "ISO 4360 9.2.1, equation 6")
         yield Step(
             "total head H1", total, "m", "h + alpha v^2/2g, solved with Q", "ISO 4360 9.1.1, equation 2"
         )
         yield Step("Cv", (total / h) ** 1.5, "", "(H1/h)^1.5", "ISO 4360 9.2.2")
+        yield froude_step(record, channel, "ISO 4360 6.3.3")
         reduced = record.flags & DROWNED or not math.isnan(record.crest_tapping)
         if not math.isnan(record.crest_tapping):
             ratio = record.crest_tapping / total

@@ -7,14 +7,15 @@ from typing import ClassVar, Self
 from pydantic import Field, model_validator
 
 from stageflow._arrays import Flags, Floats
-from stageflow._controls.limits import Limit, narrowest, plausible_depth
+from stageflow._controls.installation import Rule, astm_rules
+from stageflow._controls.limits import Limit, narrowest
 from stageflow._controls.protocol import Solved, Solver, Step
-from stageflow._controls.structure import Structure
 from stageflow._controls.terms import COEFFICIENT, HEAD_SLOPE, Block
 from stageflow._controls.vector_math import broken_line
 from stageflow._controls.weirs.approach import CRITICAL_FLOW, can_drown, velocity_coefficient, velocity_head
 from stageflow._controls.weirs.drowned import Channel
 from stageflow._controls.weirs.steps import tailwater_steps
+from stageflow._controls.weirs.weir import Weir
 from stageflow._flags import ABOVE_LIMIT, BELOW_LIMIT, DROWNED, UNREDUCED
 from stageflow._jit import inline, kernel
 from stageflow._model import NonNegative, Positive
@@ -79,7 +80,7 @@ def _flag_submerged(
         flags[i] |= DROWNED | UNREDUCED if over & can_drown(h2, q, below, width, gravity) else 0
 
 
-class RoundNose(Structure):
+class RoundNose(Weir):
     """A broad-crested weir with a rounded upstream corner, by ASTM D5614.
 
     Q = (2/3)^1.5 g^0.5 Cv Cd B h^1.5, with Cd from the growth of the boundary layer and Cv solved.
@@ -103,6 +104,11 @@ class RoundNose(Structure):
     _coefficient_clause: ClassVar[str] = "ASTM D5614 11.4.2"
     _lengths: ClassVar[tuple[str, ...]] = ("width", "height", "length", "downstream_height", "radius")
     _dimensions: ClassVar[tuple[str, ...]] = _lengths
+    _installation_rules: ClassVar[dict[str, Rule]] = {
+        **astm_rules(approach_widths=5.0),
+        "gauge_distance": Rule("ASTM D5614 7.3.3", 3.0, 4.0),
+        "crest_slope": Rule("ASTM D5614 7.3.2.2", high=0.001, of=""),
+    }
 
     width: Positive
     height: Positive
@@ -135,7 +141,7 @@ class RoundNose(Structure):
         return solve
 
     def _head_limits(self) -> list[Limit]:
-        return [Limit("ASTM D5614 7.3.5", "h >= 0.2 ft", low=0.2 * FOOT), plausible_depth()]
+        return [Limit("ASTM D5614 7.3.5", "h >= 0.2 ft", low=0.2 * FOOT), self._design_limit()]
 
     def _total_head_limits(self) -> list[Limit]:
         """H/P < 1.5 also keeps the approach Froude number under 0.5, and H/L <= 0.57 keeps L >= 1.75 H."""
@@ -157,6 +163,12 @@ class RoundNose(Structure):
             (self.width, Limit(clause, "width >= 1 ft, 0.3048 m", low=FOOT)),
             (self.width / self.length, Limit(clause, "width/length >= 0.2", low=0.2)),
         ]
+
+    def _highest_head(self) -> float:
+        """The standard places things by the total head."""
+        h = super()._highest_head()
+        cd = _discharge_coefficient(1 / h, self.boundary_layer * self.length, self.width)
+        return h * math.pow(velocity_coefficient((CRITICAL_FLOW * cd * h / (h + self.height)) ** 2), 2 / 3)
 
     def _total_head(self, record: Solved) -> float:
         return record.head + velocity_head(

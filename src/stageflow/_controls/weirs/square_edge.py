@@ -5,14 +5,15 @@ from collections.abc import Iterator
 from typing import ClassVar
 
 from stageflow._arrays import Floats
-from stageflow._controls.limits import Limit, plausible_depth
+from stageflow._controls.installation import Rule, astm_rules
+from stageflow._controls.limits import Limit
 from stageflow._controls.protocol import Solved, Solver, Step
-from stageflow._controls.structure import Structure
 from stageflow._controls.terms import COEFFICIENT, Block
 from stageflow._controls.vector_math import broken_line
 from stageflow._controls.weirs import square_crest
 from stageflow._controls.weirs.approach import CRITICAL_FLOW, velocity_head
 from stageflow._controls.weirs.steps import submergence_steps
+from stageflow._controls.weirs.weir import Weir
 from stageflow._jit import kernel
 from stageflow._model import Positive
 from stageflow._uncertainty import COVERAGE_FACTOR
@@ -28,7 +29,7 @@ def _coefficient_uncertainty(head: Floats, height: float, terms: Floats) -> None
         terms[COEFFICIENT, i] = broken_line(_COEFFICIENT_ERROR, head[i] * (1.0 / height)) / COVERAGE_FACTOR
 
 
-class SquareEdge(Structure):
+class SquareEdge(Weir):
     """A square-edge broad-crested weir, by ASTM D5614.
 
     Q = (2/3)^1.5 g^0.5 C B h^1.5, with C from ISO 3846 Table 1, the source of the standard's Figure 2.
@@ -50,6 +51,12 @@ class SquareEdge(Structure):
     _coefficient_clause: ClassVar[str] = "ASTM D5614 11.4.1"
     _lengths: ClassVar[tuple[str, ...]] = ("width", "height", "length")
     _dimensions: ClassVar[tuple[str, ...]] = _lengths
+    _installation_rules: ClassVar[dict[str, Rule]] = {
+        **astm_rules(approach_widths=10.0),
+        "gauge_distance": Rule("ASTM D5614 7.2.3", 3.0, 4.0),
+        "wall_length": Rule("ASTM D5614 7.2.1", 2.0),
+        "crest_slope": Rule("ASTM D5614 7.2.2.3", high=0.01, of=""),
+    }
 
     width: Positive
     height: Positive
@@ -73,7 +80,7 @@ class SquareEdge(Structure):
             Limit(clause, "h > 0.2 ft", low=0.2 * FOOT, strict=True),
             Limit(clause, "0.1 < h/L < 1.6", 0.1 * self.length, 1.6 * self.length, strict=True),
             Limit(clause, "h/P < 1.6", high=1.6 * self.height, strict=True),
-            plausible_depth(),
+            self._design_limit(),
         ]
 
     def _size_limits(self) -> list[tuple[float, Limit]]:

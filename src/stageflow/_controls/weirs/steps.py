@@ -1,11 +1,18 @@
 """Lines of explanation that several weirs share."""
 
+import math
 from collections.abc import Iterator
 
 from stageflow._controls.protocol import Solved, Step
 from stageflow._controls.weirs.approach import can_drown, velocity_head
 from stageflow._controls.weirs.drowned import Channel
 from stageflow._controls.weirs.square_crest import modular_limit
+
+
+def froude_step(record: Solved, channel: Channel, clause: str) -> Step:
+    depth = record.head + channel.height
+    froude = record.discharge / (channel.width * depth * math.sqrt(channel.true_gravity * depth))
+    return Step("Froude number", froude, "", "of the approach; at most 0.6 below a standing wave", clause)
 
 
 def tailwater_steps(

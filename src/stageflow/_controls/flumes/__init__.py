@@ -1,0 +1,1 @@
+"""Flumes, which control the flow by narrowing it."""

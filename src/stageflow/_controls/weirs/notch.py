@@ -1,0 +1,23 @@
+"""What plain and compound V-notches share."""
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from stageflow._model import Positive
+
+Angle = Annotated[Positive, Field(lt=180)]  # the full angle between the sides, in degrees
+
+NOTCH_ERROR = 1.0  # % at 95 %. Unconfirmed.
+LEAST_HEAD = 0.06
+
+
+def ideal_coefficient(angle: float, gravity: float) -> float:
+    """Q / h^2.5 with no contraction of the jet."""
+    return 8 / 15 * math.sqrt(2 * gravity) * math.tan(math.radians(angle) / 2)
+
+
+def angle_exponent(angle: float) -> float:
+    """d(ln Q) / d(ln angle), where Q goes as tan(angle / 2)."""
+    return math.radians(angle) / math.sin(math.radians(angle))
