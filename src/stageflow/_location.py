@@ -7,7 +7,7 @@ import os
 import posixpath
 import re
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -46,10 +46,10 @@ def _folders(names: Iterable[str]) -> set[str]:
     return {parent[: slash.start()] for parent in parents for slash in re.finditer("/", parent)}
 
 
-def _walk(folder: str, prefix: str, found: dict[str, Stamp], hidden: bool) -> None:
+def _walk(folder: str, prefix: str, found: dict[str, Stamp], shown: Collection[str]) -> None:
     with os.scandir(folder) as entries:
         for entry in entries:
-            if entry.name.startswith(".") and not hidden:
+            if entry.name.startswith(".") and entry.name not in shown:
                 continue
             try:
                 if not entry.is_dir():
@@ -57,7 +57,7 @@ def _walk(folder: str, prefix: str, found: dict[str, Stamp], hidden: bool) -> No
                 elif not (
                     entry.is_symlink() and Path(folder).resolve().is_relative_to(Path(entry).resolve())
                 ):
-                    _walk(entry.path, f"{prefix}{entry.name}/", found, hidden)
+                    _walk(entry.path, f"{prefix}{entry.name}/", found, shown)
             except OSError as problem:
                 # Only "no such file" shows that it has gone. Any other fault leaves that unknown.
                 if not isinstance(problem, FileNotFoundError) or os.path.lexists(entry.path):
@@ -125,17 +125,21 @@ class Location:
         except Exception as problem:  # each store's client has exceptions of its own
             raise OSError(f"{self.url}: {problem}") from problem
 
-    def files(self, *, hidden: bool = False) -> dict[str, Stamp]:
-        """Every file at any depth, by its relative name with `/`. An absent folder has none."""
+    def files(self, *, shown: Collection[str] = ()) -> dict[str, Stamp]:
+        """Every file at any depth, by its relative name with `/`. An absent folder has none.
+
+        Hidden files and folders are left out, but for the names in `shown`.
+        """
         found: dict[str, Stamp] = {}
         if not self.remote:
             with contextlib.suppress(FileNotFoundError, NotADirectoryError):
-                _walk(self.url, "", found, hidden)
+                _walk(self.url, "", found, shown)
             return found
         with contextlib.suppress(FileNotFoundError), self._store() as (store, root):
             for key, info in store.find(root, detail=True).items():
                 name = key[len(root) + 1 :]
-                if _is_file(name, info) and (hidden or "/." not in f"/{name}"):
+                hidden = (part for part in name.split("/") if part.startswith("."))
+                if _is_file(name, info) and all(part in shown for part in hidden):
                     found[name] = _remote_stamp(info)
         folders = _folders(found)
         return {name: stamp for name, stamp in found.items() if stamp.size or name not in folders}
@@ -175,6 +179,23 @@ class Location:
                         raise content
             yield from contents
 
+    def read_ranges(self, ranges: list[tuple[str, int, int]]) -> list[bytes]:
+        """For each name, start and end, those bytes of that file of this folder."""
+        contents = []
+        if self.remote and ranges:
+            with self._store() as (store, root):
+                names, starts, ends = map(list, zip(*ranges, strict=True))
+                contents = store.cat_ranges([f"{root}/{name}" for name in names], starts, ends)
+                for content in contents:
+                    if isinstance(content, Exception):
+                        raise content
+            return list(contents)
+        for name, start, end in ranges:
+            with (self / name).open() as file:
+                file.seek(start)
+                contents.append(file.read(end - start))
+        return contents
+
     def open(self) -> IO[bytes]:
         """The file, for reading in pieces."""
         if not self.remote:
@@ -190,14 +211,19 @@ class Location:
                 digest.update(chunk)
         return digest.hexdigest()
 
-    def write_bytes(self, content: bytes, *, durable: bool = False) -> None:
-        """Replace the file in one step. `durable` also waits until the disk has it, under its name."""
+    def write_bytes(
+        self, content: bytes | memoryview, *, durable: bool = False, drafts: "Location | None" = None
+    ) -> None:
+        """Replace the file in one step. `durable` also waits until the disk has it, under its name.
+
+        On a disk it is finished beside its place, or in the folder `drafts` of the same file system.
+        """
         if self.remote:
             with self._store() as (store, key):
-                store.pipe_file(key, content)
+                store.pipe_file(key, bytes(content))
             return
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self.path.with_name(f".stageflow-{uuid.uuid4().hex}.tmp")
+        draft = (drafts.path if drafts else self.path.parent) / f".stageflow-{uuid.uuid4().hex}.tmp"
         try:
             draft.write_bytes(content)
             if durable:
@@ -258,6 +284,16 @@ class Location:
             return
         with contextlib.suppress(FileNotFoundError), self._store() as (store, key):
             store.rm_file(key)
+
+    def clear(self) -> None:
+        """Remove the files in the folder, at any depth, but for hidden ones."""
+        names = list(self.files())
+        if self.remote and names:
+            with self._store() as (store, root):
+                store.rm([f"{root}/{name}" for name in names])
+            return
+        for name in names:
+            (self / name).remove()
 
     def remove_if_empty(self) -> None:
         """Remove the folder if nothing is in it. An object store has no folders."""

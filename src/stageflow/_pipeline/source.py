@@ -1,10 +1,24 @@
-"""Where a pipeline's readings are found, station by station."""
+"""Where a pipeline's readings are found, station by station: in its archive, or in the copy of its lake."""
 
-from dataclasses import dataclass
+import contextlib
+import dataclasses
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
+from stageflow._errors import ConfigError, DataError
 from stageflow._location import Location
 from stageflow._register.pipeline import Archive, Pipeline
-from stageflow._store.archive.listing import Listing, sort_archive
+from stageflow._store.archive.listing import Listing, archive_files, layout_of, refuse_if_incomplete
+from stageflow._store.lake.copy import Copy
+from stageflow._store.lake.ledger import COPY, Ledger, list_copy
+from stageflow._store.lake.member import Roster
+from stageflow._store.lake.table import find_lake
+from stageflow._store.lock import Hold, writing
+
+if TYPE_CHECKING:
+    from stageflow._pipeline.execute import Executor
 
 
 @dataclass(frozen=True)
@@ -13,8 +27,108 @@ class Source:
     settings: Archive  # how its files are decoded
     stations: dict[str, Listing]
     passed_over: list[str]  # files that are not named as Parquet
+    unregistered: list[str] = field(default_factory=list)  # stations that the register lacks
+    copy: Copy | None = None  # if the archive is a lake
+    behind: str | None = None  # why the copy does not hold the lake's readings
+    failed: list[dict[str, Any]] = field(default_factory=list)  # the lake's unread files, for a summary
+    warnings: list[str] = field(default_factory=list)
+
+    def origins(self, station: str) -> dict[str, list[dict[str, str]]]:
+        """For each of a station's files, the `file` and `sha256` of the lake's behind it, if any."""
+        return self.copy.origins(station, self.stations.get(station, ())) if self.copy else {}
 
 
 def source_of(pipeline: Pipeline) -> Source:
-    """Writes nothing. Raises `ConfigError` if the archive cannot be listed."""
-    return Source(pipeline.archive, pipeline.archive_format, *sort_archive(pipeline.archive))
+    """Writes nothing. Raises `ConfigError` if the archive cannot be listed, or its format cannot be read."""
+    archive, settings, ids = pipeline.archive, pipeline.archive_format, pipeline.stations.keys()
+    files = archive_files(archive)
+    layout = layout_of(files, ids, settings.columns.station)
+    lake = find_lake(archive, files, layout, ids, settings.columns, lambda: _ledger(pipeline).files)
+    if lake is None:
+        refuse_if_incomplete(archive, layout, ids)
+        stations = layout.stations()
+        return Source(archive, settings, stations, layout.others, [one for one in stations if one not in ids])
+    if pipeline.inbox:
+        raise ConfigError(
+            f"{pipeline.source}: inbox: {archive} is a lake, which stageflow never writes to. "
+            "Remove [inbox], and add new readings to the lake with its own tools."
+        )
+    with _reading_copy(pipeline):
+        copy = Copy(lake, _ledger(pipeline), Roster(sorted(ids)), list_copy(pipeline.output))
+    return dataclasses.replace(_from_copy(pipeline, copy), behind=copy.behind())
+
+
+def refresh(
+    pipeline: Pipeline, source: Source, pool: "Executor", hold: Hold | None, force: bool = False
+) -> Source:
+    """The source with the copy of its lake up to date. `hold` is of the output; a dry run has none.
+
+    Raises `ConfigError` if none of the lake can be read or is of the register's stations, and `DataError` if
+    the copy cannot be written.
+    """
+    if source.copy is None or hold is None:
+        return source
+    with _reading_copy(pipeline):  # another run may have had the lock since
+        copy = dataclasses.replace(source.copy, ledger=_ledger(pipeline), stations=list_copy(pipeline.output))
+    failed: dict[str, str] = {}
+    if force or copy.behind() or copy.reassigned:
+        from stageflow._pipeline.lake import update_copy
+
+        try:
+            copy, failed = update_copy(copy, source.settings.columns, pool, hold, force)
+        except OSError as problem:
+            raise DataError(
+                f"{source.folder}: storage failed ({problem}); "
+                "free some space or mend the access, and run again"
+            ) from None
+    source = _from_copy(pipeline, copy)
+    if not source.stations and not failed:
+        found = f", only {', '.join(source.unregistered[:5])}" * bool(source.unregistered)
+        raise ConfigError(
+            f"{pipeline.archive}: the lake holds no station of the register{found}. Nothing was changed. "
+            "Check the ids, and columns.station under [archive]"
+        )
+    source.failed.extend(
+        {"station": None, "file": str(copy.lake.folder / name), "reason": failed[name]}
+        for name in sorted(failed)
+    )
+    if copy.removed:
+        source.warnings.append(
+            f"{pipeline.archive}: the readings of {len(copy.removed):,} files that have gone are still used, "
+            "until every file of the lake can be read"
+        )
+    return source
+
+
+def current_source(pipeline: Pipeline, pool: "Executor") -> Source:
+    """For work outside a run that needs the readings as they are now. It may take the output's lock."""
+    source = source_of(pipeline)
+    if source.behind:
+        with writing(pipeline.output) as hold:
+            source = refresh(pipeline, source, pool, hold)
+        if source.failed:
+            raise DataError(source.failed[0]["reason"])
+    return source
+
+
+def _from_copy(pipeline: Pipeline, copy: Copy) -> Source:
+    unregistered = sorted({str(one) for one in copy.ids() if copy.roster.number(one) is None})
+    folder = pipeline.output / COPY
+    return Source(folder, pipeline.archive_format, copy.stations, copy.lake.passed_over, unregistered, copy)
+
+
+def _ledger(pipeline: Pipeline) -> Ledger:
+    with _reading_copy(pipeline):
+        return Ledger.read(
+            pipeline.output, json.dumps([str(pipeline.archive), *pipeline.archive_format.columns])
+        )
+
+
+@contextlib.contextmanager
+def _reading_copy(pipeline: Pipeline) -> Iterator[None]:
+    try:
+        yield
+    except OSError as problem:
+        raise ConfigError(
+            f"{pipeline.output}: cannot read the output ({problem}); check its access"
+        ) from None

@@ -1,7 +1,10 @@
 """Room for files that are not finished yet, where no reader looks for results."""
 
+import contextlib
 import shutil
 import tempfile
+import uuid
+from collections.abc import Iterator
 from pathlib import Path
 from types import TracebackType
 
@@ -33,7 +36,24 @@ class Scratch:
             shutil.rmtree(self._folder, ignore_errors=True)
 
 
+@contextlib.contextmanager
+def shared_scratch(output: Location) -> Iterator[Location]:
+    """A folder that all of a run's workers can reach. The caller holds the output's lock."""
+    folder = output / _WORK / f"stageflow-{uuid.uuid4().hex}"
+    if not output.remote:
+        folder.path.mkdir(parents=True)
+    try:
+        yield folder
+    finally:
+        with contextlib.suppress(OSError):  # the next run sweeps
+            folder.clear()
+            folder.remove_if_empty()
+
+
 def sweep(output: Location) -> None:
     """Remove what a killed run or worker left. The caller holds the folder's lock."""
+    if output.remote:
+        with contextlib.suppress(OSError):
+            (output / _WORK).clear()
     for folder in [] if output.remote else (output / _WORK).path.glob("stageflow-*"):
         shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,132 @@
+"""The first half of copying a lake: each file is read once, and its rows set aside by year and station."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stageflow._arrays import Integers
+from stageflow._errors import DataError
+from stageflow._location import Location
+from stageflow._register.pipeline import Columns
+from stageflow._store.lake.file import LakeFile, fetched
+from stageflow._store.lake.member import Id, Member, Roster
+from stageflow._store.lake.rows import Codes, Kind, Rows
+from stageflow._time import moment
+
+_CELL = 8  # bytes
+
+
+class Spill(NamedTuple):
+    """A batch's rows of one year, in a file: where each station's rows start, then the rows by station."""
+
+    name: str
+    file: str
+    kind: Kind
+    stations: range  # the numbers of those that it may hold
+    codes: list[str | None]
+
+
+@dataclass
+class Split:
+    """What one file of the lake held."""
+
+    sha256: str
+    ids: set[Id] = field(default_factory=set)
+    years: set[int] = field(default_factory=set)  # of the register's stations
+    # Each with its year, and how many rows each of its stations has.
+    spills: list[tuple[int, Spill, NDArray[np.int32]]] = field(default_factory=list)
+
+
+def split_file(
+    lake: Location, name: str, member: Member, columns: Columns, roster: Roster, work: Location, tag: str
+) -> Iterator[Split]:
+    """Yields the split so far after each batch, and at the end. Raises `DataError` if the file is unsound."""
+    nobody = len(roster.stations)
+    with fetched(lake / name, member.stamp.size) as (source, sha256):
+        file, split, codes = LakeFile(lake / name, source, member, columns), Split(sha256), Codes()
+        for ids, which, cells in file.batches(codes):
+            split.ids.update(ids)
+            numbers = [nobody if (number := roster.number(one)) is None else number for one in ids]
+            stations = np.array(numbers, np.uint16 if nobody < 1 << 16 else np.uint32)[which]
+            if nobody in numbers:
+                wanted = np.flatnonzero(stations != nobody)
+                stations, cells = stations[wanted], [column[wanted] for column in cells]
+            for year, rows in _by_year(cells[0]):
+                held, counts, content = _by_station(stations[rows], [column[rows] for column in cells])
+                spill = Spill(f"{tag}-{len(split.spills)}", name, file.kind, held, list(codes.numbers))
+                (work / spill.name).write_bytes(content.data)
+                split.spills.append((year, spill, counts.astype(np.int32)))
+                split.years.add(year)
+            yield split
+    yield split
+
+
+def _by_year(times: Integers) -> Iterator[tuple[int, slice | Integers]]:
+    if not times.size:
+        return
+    first, last = moment(int(times.min())).year, moment(int(times.max())).year
+    if first == last:
+        yield first, slice(None)
+        return
+    starts = np.arange(first + 1 - 1970, last + 1 - 1970).astype("datetime64[Y]").astype("datetime64[us]")
+    years = np.searchsorted(starts.view(np.int64), times, side="right").astype(np.uint16)
+    order = np.argsort(years, kind="stable")
+    for year, rows in enumerate(np.split(order, np.cumsum(np.bincount(years))[:-1]), first):
+        if rows.size:
+            yield year, rows
+
+
+def _by_station(stations: NDArray[Any], cells: list[Integers]) -> tuple[range, Integers, Integers]:
+    """Which stations there are, how many rows each has, and a spill's content. Rows keep their order."""
+    order = None if (stations[1:] >= stations[:-1]).all() else np.argsort(stations, kind="stable")
+    stations = stations if order is None else stations[order]
+    held = range(int(stations[0]), int(stations[-1]) + 1)
+    content = np.empty(len(held) + 1 + stations.size * len(cells), np.int64)
+    starts, table = content[: len(held) + 1], content[len(held) + 1 :].reshape(-1, len(cells))
+    starts[:] = np.searchsorted(stations, np.arange(held.start, held.stop + 1, dtype=stations.dtype))
+    for place, column in enumerate(cells):
+        table[:, place] = column if order is None else column[order]
+    return held, np.diff(starts), content
+
+
+def read_spills(work: Location, spills: list[Spill], stations: range, codes: Codes) -> dict[int, list[Rows]]:
+    """The rows of some stations, by their numbers, in the order of the spills."""
+    shares = [
+        (spill, range(max(spill.stations.start, stations.start), min(spill.stations.stop, stations.stop)))
+        for spill in spills
+    ]
+    shares = [(spill, share) for spill, share in shares if share]
+    ranges = [(spill, share.start - spill.stations.start, len(share) + 1) for spill, share in shares]
+    indexes = _read(work, ranges)
+    ranges = [
+        (spill, len(spill.stations) + 1 + int(starts[0]) * width, int(starts[-1] - starts[0]) * width)
+        for (spill, _), starts in zip(shares, indexes, strict=True)
+        for width in [len(spill.kind.roles)]
+    ]
+    found: dict[int, list[Rows]] = {}
+    for (spill, share), starts, cells in zip(shares, indexes, _read(work, ranges), strict=True):
+        table = cells.reshape(-1, len(spill.kind.roles))
+        if "quality" in spill.kind.roles:
+            table = table.copy()
+            table[:, -1] = codes.renumbered(spill.codes, table[:, -1])
+        edges = (starts - starts[0]).tolist()
+        for number, start, end in zip(share, edges, edges[1:], strict=False):
+            if end > start:
+                found.setdefault(number, []).append(Rows(spill.file, spill.kind, table[start:end]))
+    return found
+
+
+def _read(work: Location, ranges: list[tuple[Spill, int, int]]) -> list[Integers]:
+    """From each spill, so many cells from such a one."""
+    wanted = [(spill.name, first * _CELL, (first + count) * _CELL) for spill, first, count in ranges if count]
+    contents = iter(work.read_ranges(wanted))
+    cells = []
+    for spill, _, count in ranges:
+        content = next(contents) if count else b""
+        if len(content) != count * _CELL:
+            raise DataError(f"{work / spill.name}: this working file was cut short; run again")
+        cells.append(np.frombuffer(content, np.int64))
+    return cells
