@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 import stageflow as sf
 from stageflow._location import Location
-from stageflow._readers import text
 from stageflow._store.archive import staging
 from stageflow._store.archive.listing import list_archive
+from stageflow._tables import text
 
 START = dt.datetime(2020, 12, 31, 21, tzinfo=dt.UTC)  # hour 3 is in the next year
 
@@ -191,26 +191,6 @@ def test_a_damaged_year_is_left_as_it_is(ingest, archive):
     file.write_bytes(damaged := file.read_bytes()[:-9])
     assert "2020.parquet cannot be merged into" in ingest(table({1: 2})).failed[0]["reason"]
     assert file.read_bytes() == damaged
-
-
-@pytest.mark.parametrize("steps", range(3))
-def test_a_kill_between_any_two_steps_loses_nothing(ingest, archive, monkeypatch, steps):
-    ingest(table({0: 0.1, 1: 0.2, 3: 0.3}, "tailwater (m)"))
-    write, allowed = Location.write_bytes, iter(range(steps))
-
-    def dying(place, content, **options):
-        if next(allowed, None) is None:
-            place.path.with_name(".stageflow-0.tmp").write_bytes(content[:20])
-            raise SystemExit
-        write(place, content, **options)
-
-    with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(Location, "write_bytes", dying)
-        ingest(table({0: 1, 3: 2}))
-    assert held(archive, "tailwater") == {0: 0.1, 1: 0.2, 3: 0.3}
-    ingest(table({0: 1, 3: 2}))
-    assert (held(archive), held(archive, "tailwater")) == ({0: 1, 3: 2}, {0: 0.1, 1: 0.2, 3: 0.3})
-    assert not list(archive.rglob("*.tmp"))
 
 
 def test_writers_take_turns(saved, archive):

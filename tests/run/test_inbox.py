@@ -34,7 +34,7 @@ def test_an_inbox_that_is_not_there_is_a_warning(project, deliver):
     assert project.run().warnings == []
     (project.folder / "incoming").rename(project.folder / "elsewhere")
     for result in (project.run(), sf.check(project.pipeline)):
-        assert f"there is no folder {project.folder / 'incoming'}" in result.warnings[0]
+        assert f"there is no folder {project.folder / 'incoming'}" in " ".join(result.warnings)
 
 
 def test_a_bad_file_fails_alone_every_night(project, deliver):

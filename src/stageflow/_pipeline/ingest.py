@@ -3,24 +3,19 @@
 import contextlib
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from stageflow._errors import ConfigError, DataError
 from stageflow._location import Location
-from stageflow._readers.findings import disputed_times
-from stageflow._readers.stage import StageFile, by_station
+from stageflow._pipeline.archiving import store_years
+from stageflow._readers.stage import StageFile, by_station, disputed_times
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import Counts
 from stageflow._store.archive.listing import list_archive
-from stageflow._store.archive.merge import Merged, merge_year
+from stageflow._store.archive.merge import Merged
 from stageflow._store.archive.staging import Staging
-from stageflow._store.archive.year_files import LATE, StationFiles
-from stageflow._store.lock import writing
+from stageflow._store.archive.year_files import LATE
 from stageflow._store.names import folder_name
-
-LOCK_WAIT_SECONDS = 60.0
-_WRITERS = 4
 
 
 @dataclass(frozen=True)
@@ -67,7 +62,7 @@ def ingest_files(
         )
         read = {at: source for at, source in enumerate(sources) if at not in failed}
         staging.accept(read)
-        outcomes = _merge(staging, archive)
+        outcomes = store_years(staging, archive, [str(source.place) for source in sources])
     stored: dict[str, list[Merged]] = defaultdict(list)
     for (name, year), outcome in outcomes.items():
         if isinstance(outcome, Merged):
@@ -113,7 +108,7 @@ def _other_stations(sources: dict[int, StageFile], station: str | None, archive:
     renamed = {at: name for at, name in own.items() if name != station}
     if len(set(own.values())) > 1:
         cause = f"unlike others given with it. If it is of {station!r}, ingest it on its own"
-    elif renamed and set(renamed.values()) & list_archive(archive).keys():
+    elif renamed and set(renamed.values()) & list_archive(archive, renamed.values()).keys():
         cause = (
             f"which the archive holds apart from {station!r}. If they are one, remove that station's files"
         )
@@ -134,26 +129,6 @@ def _unlisted_names(
         for at, it in sources.items()
         if it.renamed_from is not None and it.renamed_from not in also_called
     }
-
-
-def _merge(staging: Staging, archive: Location) -> dict[tuple[str, int], Merged | str]:
-    """What became of each year of each station, or why it was not stored."""
-    if not (years := staging.years()):
-        return {}
-    with writing(archive, wait=LOCK_WAIT_SECONDS):
-        listing = list_archive(archive)
-        files = {name: StationFiles(archive, name, list(listing.get(name, ()))) for name in dict(years)}
-        for station_files in files.values():
-            station_files.sweep()
-
-        def merge(station: str, year: int) -> Merged | str:
-            try:
-                return merge_year(files[station], year, staging.frames(station, year))
-            except (DataError, OSError) as problem:
-                return f"{year} of station {station!r} was not stored: {problem}"
-
-        with ThreadPoolExecutor(_WRITERS) as pool:
-            return dict(zip(years, pool.map(merge, *zip(*years, strict=True)), strict=True))
 
 
 def _remarks(station: str, years: list[Merged]) -> Iterator[str]:

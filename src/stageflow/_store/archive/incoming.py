@@ -22,6 +22,7 @@ TIME = pl.Datetime("us", "UTC")
 GAUGES = ("stage", "tailwater", "crest_tapping")
 COLUMNS = {"time": TIME, **dict.fromkeys(GAUGES, pl.Float64()), "quality": pl.String()}
 UNREADABLE = math.inf
+Mask = NDArray[np.bool_]
 
 _SAME_LEVEL = 1e-9  # metres; the same reading through another unit differs in its last bits
 
@@ -76,17 +77,16 @@ def settle(frames: list[pl.DataFrame]) -> tuple[pl.DataFrame, Integers]:
     return pl.DataFrame(columns), np.unique(times[disputed])
 
 
-def count(old: pl.DataFrame, merged: pl.DataFrame, times: Integers) -> Counts:
-    """What became of the incoming `times`. A time that only gains a column counts as added."""
+def compare(old: pl.DataFrame, merged: pl.DataFrame, times: Integers) -> tuple[Integers, Mask, Mask]:
+    """Those of `times` that `old` has, which of them changed, and which did more than gain a column."""
     before = times_of(old)
     at = np.searchsorted(before, times)
     known = at < len(before)
     known[known] = before[at[known]] == times[known]
+    changed, revised = np.zeros((2, int(known.sum())), np.bool_)
     if not known.any():
-        return Counts(added=len(times))
+        return times[known], changed, revised
     old, new = old[at[known]], merged[np.searchsorted(times_of(merged), times[known])]
-    changed, revised = np.zeros((2, old.height), np.bool_)
-    erased = 0
     for name in (name for name in new.columns if name != "time"):
         was = old[name] if name in old.columns else new[name].clear(old.height)
         if name == "quality":
@@ -96,8 +96,19 @@ def count(old: pl.DataFrame, merged: pl.DataFrame, times: Integers) -> Counts:
         changed |= differ
         if name == "stage":
             changed |= (was.is_null() & new[name].is_not_null()).to_numpy()
-            erased = int((differ & ~np.isfinite(new[name].to_numpy())).sum())
         revised |= differ & was.is_not_null().to_numpy()
+    return times[known], changed, revised
+
+
+def count(old: pl.DataFrame, merged: pl.DataFrame, times: Integers) -> Counts:
+    """What became of the incoming `times`. A time that only gains a column counts as added."""
+    known, changed, revised = compare(old, merged, times)
+    erased = 0
+    if revised.any() and "stage" in old.columns:
+        was, now = (
+            one["stage"].to_numpy()[np.searchsorted(times_of(one), known[revised])] for one in (old, merged)
+        )
+        erased = int((np.isfinite(was) & ~np.isfinite(now)).sum())
     unchanged = int((~changed).sum())
     return Counts(len(times) - unchanged - int(revised.sum()), int(revised.sum()), unchanged, erased)
 
@@ -113,12 +124,12 @@ def plain(frame: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def _last(rows: NDArray[np.bool_]) -> Integers:
+def _last(rows: Mask) -> Integers:
     """For each row, the nearest marked row at or before it; -1 if there is none."""
     return np.maximum.accumulate(np.where(rows, np.arange(len(rows)), -1))
 
 
-def _differ(first: Floats, second: Floats) -> NDArray[np.bool_]:
+def _differ(first: Floats, second: Floats) -> Mask:
     with np.errstate(invalid="ignore"):
         same = np.abs(first - second) <= _SAME_LEVEL
     return np.asarray(~same & (np.isfinite(first) | np.isfinite(second)))

@@ -1,18 +1,20 @@
 """Merges one station's records of one year into the archive.
 
-A year is two files: the times that have a stage, and those that have only a second gauge. Each is replaced
-in one step, and in an order such that a kill between steps leaves at worst a row in both, never in neither.
+A year is two files: the times that have a stage, and those that have only a second gauge.
 """
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from stageflow._arrays import Integers
+from stageflow._store.archive.commit import Changes, Step
 from stageflow._store.archive.incoming import Counts, count, plain, settle, times_of
-from stageflow._store.archive.year_files import StationFiles
+from stageflow._store.archive.revisions import replaced_readings, revision_file
+from stageflow._store.archive.year_files import StationFiles, year_content
 
 
 class Merged(NamedTuple):
@@ -22,40 +24,70 @@ class Merged(NamedTuple):
     shadowing: list[str]  # those that cover it and, by their names, win
 
 
-def merge_year(files: StationFiles, year: int, frames: list[pl.DataFrame]) -> Merged:
-    """Of the frames' rows, later ones win. A file whose records stay the same is not touched."""
-    incoming, disputed = settle(frames)
+def merge_year(
+    files: StationFiles, year: int, deliveries: Sequence[tuple[str, list[pl.DataFrame]]], changes: Changes
+) -> Merged:
+    """Each delivery is a file's name and its rows; later rows win. A file that would not change is left."""
+    incoming, disputed = settle([frame for _, frames in deliveries for frame in frames])
+    files.require_listed()
     files.claim_folder()
-    first_name = files.name(year, late=False, second=True)
     held = {
         name: frame
         for late, second in itertools.product((False, True), (True, False))
         if (frame := files.read(name := files.name(year, late=late, second=second))) is not None
     }
-    times = times_of(incoming)
-    if old := [_stated(frame) for frame in held.values() if frame.height]:
-        before = settle(old)[0]
-        merged = settle([before, incoming])[0]
-        counts = count(before, merged, times)
-    else:
-        merged, counts = incoming, Counts(added=len(times))
-
-    users = files.users_files(first_name)
+    users = files.users_files(files.name(year, late=False, second=True))
     late = bool(users) or files.name(year, late=True) in held
     names = files.name(year, late=late), files.name(year, late=late, second=True)
     files.require_free(names)
-    changed = counts.unchanged < len(times)
-    if changed or not set(held) <= set(names):
-        parts = {name: part for name, part in zip(names, _split(merged), strict=True) if part.height}
-        for name, part in parts.items():
-            if name not in held or not (part.height == held[name].height and part.equals(held[name])):
-                files.write(name, part)
-        for name in held.keys() - parts.keys():
-            files.remove(name)
+    changes.folders.add(files.folder)
+
+    times = times_of(incoming)
+    repeated = len(times) < sum(frame.height for _, frames in deliveries for frame in frames)
+    if (
+        not repeated
+        and held.keys() == {names[0]}
+        and (longer := _extended(held[names[0]], incoming)) is not None
+    ):
+        counts = Counts(added=len(times))
+        changes.write(Step.STAGE, names[0], year_content(longer))
+    else:
+        old = [_stated(frame) for frame in held.values() if frame.height]
+        before = settle(old)[0] if old else None
+        merged = incoming if before is None else settle([before, incoming])[0]
+        counts = Counts(added=len(times)) if before is None else count(before, merged, times)
+        may_replace = counts.revised or (repeated and len(deliveries) > 1)
+        if may_replace and (replaced := replaced_readings(before, merged, deliveries)) is not None:
+            changes.write(Step.REVISIONS, *revision_file(files.station, year, replaced))
+        # A killed ingest may have left a time in two files.
+        doubled = before is not None and before.height < sum(frame.height for frame in old)
+        if counts.unchanged < len(times) or doubled or not set(held) <= set(names):
+            _replace(held, dict(zip(names, _split(merged), strict=True)), changes)
 
     others = [name for name in users if files.may_hold(name, int(times[0]), int(times[-1]))]
-    overlaid = [name for name in others if name < names[1] and changed]
+    overlaid = [name for name in others if name < names[1] and counts.unchanged < len(times)]
     return Merged(counts, disputed, overlaid, [name for name in others if name > names[1]])
+
+
+def _extended(held: pl.DataFrame, incoming: pl.DataFrame) -> pl.DataFrame | None:
+    """The year with new rows at its end, as most nights bring. None if there is more to do than that."""
+    if "stage" not in incoming.columns or incoming["stage"].null_count():
+        return None
+    if not held.height or times_of(held).max() >= times_of(incoming)[0]:
+        return None
+    new = _lean(incoming)
+    return held.vstack(new) if new.columns == held.columns else None
+
+
+def _replace(held: dict[str, pl.DataFrame], parts: dict[str, pl.DataFrame], changes: Changes) -> None:
+    for step, (name, part) in zip((Step.STAGE, Step.SECOND_GAUGE), parts.items(), strict=True):
+        if part.height and not (
+            name in held and part.height == held[name].height and part.equals(held[name])
+        ):
+            changes.write(step, name, year_content(part))
+    for name in held:
+        if name not in parts or not parts[name].height:
+            changes.remove(name)
 
 
 def _stated(frame: pl.DataFrame) -> pl.DataFrame:

@@ -58,13 +58,13 @@ class Staging:
         key = station, year
         return sorted({*self._parts.get(key, ()), *self._frames.get(key, ())} & self._accepted)
 
-    def frames(self, station: str, year: int) -> list[pl.DataFrame]:
-        """In the order of their sources, and of their rows within each."""
-        frames: list[pl.DataFrame] = []
-        for source in self.sources(station, year):
-            frames += map(self._read_back, self._parts.get((station, year), {}).get(source, ()))
-            frames += self._frames.get((station, year), {}).get(source, ())
-        return frames
+    def frames(self, station: str, year: int) -> dict[int, list[pl.DataFrame]]:
+        """By source, in order, and in the order of their rows within each."""
+        spilt, held = self._parts.get((station, year), {}), self._frames.get((station, year), {})
+        return {
+            source: [*map(self._read_back, spilt.get(source, ())), *held.get(source, ())]
+            for source in self.sources(station, year)
+        }
 
     def _write_out(self) -> None:
         self._spill = self._spill or tempfile.TemporaryFile(prefix="stageflow-")  # noqa: SIM115
@@ -87,10 +87,11 @@ class Staging:
 
 def _by_year(frame: pl.DataFrame) -> Iterator[tuple[int, pl.DataFrame]]:
     times = times_of(frame)
-    years = np.arange(moment(times.min()).year, moment(times.max()).year + 1)
-    if len(years) == 1:
-        yield int(years[0]), frame
+    first, last = moment(times.min()).year, moment(times.max()).year
+    if first == last:
+        yield first, frame
         return
+    years = np.arange(first, last + 1)
     starts = (years - 1970).astype("datetime64[Y]").astype("datetime64[us]").view(np.int64)
     index = np.searchsorted(starts, times, side="right") - 1
     for at in np.flatnonzero(np.bincount(index)):

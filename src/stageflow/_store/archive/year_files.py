@@ -1,6 +1,5 @@
 """One station's files in the archive: those that ingesting wrote, and those that users put there."""
 
-import contextlib
 import datetime as dt
 import json
 import re
@@ -48,7 +47,7 @@ class StationFiles:
             return None
         content = (self.archive / name).read_bytes()
         try:
-            file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+            file = pq.ParquetFile(pa.BufferReader(content), pre_buffer=False, page_checksum_verification=True)
             self._marked[name] = _has_mark(file)
             if not self._marked[name]:
                 return None
@@ -62,23 +61,12 @@ class StationFiles:
             raise self._damaged(name, "a row has no time")
         return frame
 
-    def write(self, name: str, frame: pl.DataFrame) -> None:
-        table = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
-        content = pa.BufferOutputStream()
-        pq.write_table(
-            table.replace_schema_metadata({"stageflow": json.dumps(_MARK, separators=(",", ":"))}),
-            content,
-            compression="lz4",
-            use_dictionary=frame.columns[1:],
-            column_encoding={"time": "DELTA_BINARY_PACKED"},
-            write_statistics=["time"],
-            write_page_checksum=True,
-        )
-        (self.archive / name).write_bytes(content.getvalue().to_pybytes(), durable=True)
-        self._marked[name] = True
-
-    def remove(self, name: str) -> None:
-        (self.archive / name).remove()
+    def require_listed(self) -> None:
+        """A year that a failed listing left out must not be taken for a new one, and overwritten."""
+        if self.folder in self.names:
+            raise DataError(
+                f"{self.archive / self.folder} cannot be listed. Mend its link or its permissions."
+            )
 
     def require_free(self, names: Iterable[str]) -> None:
         for name in names:
@@ -108,13 +96,6 @@ class StationFiles:
             )
         except (pa.ArrowException, OSError, ValueError):
             return True
-
-    def sweep(self) -> None:
-        """Remove the drafts of a writer that was killed. Call it under the lock, before any writing."""
-        if not self.archive.remote:
-            with contextlib.suppress(OSError):
-                for draft in (self.archive / self.folder).path.glob(".stageflow-*.tmp"):
-                    draft.unlink()
 
     def claim_folder(self) -> None:
         """On a disk that ignores letter case, two ids may lead to one folder."""
@@ -147,6 +128,22 @@ class StationFiles:
             f"{self.archive / name} cannot be merged into ({cause}), and was left as it is. "
             "Restore it, or move it away and ingest that year again."
         )
+
+
+def year_content(frame: pl.DataFrame) -> bytes:
+    """A year's file."""
+    table = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
+    content = pa.BufferOutputStream()
+    pq.write_table(
+        table.replace_schema_metadata({"stageflow": json.dumps(_MARK, separators=(",", ":"))}),
+        content,
+        compression="lz4",
+        use_dictionary=frame.columns[1:],
+        column_encoding={"time": "DELTA_BINARY_PACKED"},
+        write_statistics=["time"],
+        write_page_checksum=True,
+    )
+    return bytes(content.getvalue())
 
 
 def _has_mark(file: Any) -> bool:
