@@ -10,7 +10,7 @@ from urllib.parse import unquote
 from stageflow._errors import ConfigError
 from stageflow._location import Location, Stamp
 from stageflow._register.pipeline import Columns
-from stageflow._store.archive.listing import HUDI_FOLDER, Listing, is_unfinished
+from stageflow._store.archive.listing import HUDI_FOLDER, Listing, archive_files, is_unfinished
 from stageflow._store.lake.member import Id, Member
 
 _DELTA_LOG = "_delta_log"
@@ -52,6 +52,17 @@ def refuse_other_formats(archive: Location, files: Listing, tables: tuple[str, .
                 raise _unreadable(place.url, "Iceberg")
             if (place / HUDI_FOLDER).files():
                 raise _unreadable(place.url, "Hudi")
+
+
+def refuse_tables(folder: Location) -> None:
+    """For a reader that would take every file in a folder."""
+    files = archive_files(folder)
+    if tables := delta_tables(folder, files):
+        raise ConfigError(
+            f"{(folder / tables[0]).url.rstrip('/')} is a Delta table, whose folder keeps rows that the table "
+            "has replaced or deleted. Give it as a pipeline's archive, where only its live files are read."
+        )
+    refuse_other_formats(folder, files, ())
 
 
 def _unreadable(table: str, kind: str) -> ConfigError:
