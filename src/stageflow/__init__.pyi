@@ -21,6 +21,8 @@ from ._api.scan import scan as scan
 from ._api.table import table as table
 from ._compare.outcome import Changes as Changes
 from ._compare.outcome import Comparison as Comparison
+from ._controls.flumes.long_throated import LongThroated as LongThroated
+from ._controls.flumes.parshall import Parshall as Parshall
 from ._controls.overfalls.circular import EndDepthCircular as EndDepthCircular
 from ._controls.overfalls.overfall import two_disc_angle as two_disc_angle
 from ._controls.overfalls.parabolic import EndDepthParabolic as EndDepthParabolic
@@ -29,11 +31,16 @@ from ._controls.overfalls.straight import EndDepthTrapezoidal as EndDepthTrapezo
 from ._controls.overfalls.straight import EndDepthTriangular as EndDepthTriangular
 from ._controls.rater import Flow as Flow
 from ._controls.ratings.power import RatingPower as RatingPower
+from ._controls.ratings.stage_fall import StageFall as StageFall
 from ._controls.ratings.table import RatingTable as RatingTable
 from ._controls.weirs.broad_crested import BroadCrested as BroadCrested
+from ._controls.weirs.cipolletti import Cipolletti as Cipolletti
+from ._controls.weirs.compound_notch import CompoundNotch as CompoundNotch
 from ._controls.weirs.crump import Crump as Crump
 from ._controls.weirs.round_nose import RoundNose as RoundNose
 from ._controls.weirs.square_edge import SquareEdge as SquareEdge
+from ._controls.weirs.thin_plate import ThinPlate as ThinPlate
+from ._controls.weirs.v_notch import VNotch as VNotch
 from ._errors import ConfigError as ConfigError
 from ._errors import DataError as DataError
 from ._errors import StageflowError as StageflowError
