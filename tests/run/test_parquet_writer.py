@@ -6,7 +6,12 @@ import polars as pl
 import pyarrow.parquet as pq
 import pytest
 
-from stageflow._store.results.files import write_table
+from stageflow._store.results.files import table_content
+
+
+def write_table(path, *arguments):
+    path.write_bytes(table_content(*arguments))
+
 
 READERS = {
     "arrow": lambda path: pl.DataFrame(pq.read_table(path)),
@@ -47,6 +52,11 @@ def test_round_trip(tmp_path, count):
             "flags": generator.integers(0, generator.choice([1, 4, 2**32]), count).astype(np.uint32),
             "quality": generator.integers(generator.integers(-1, 1), len(labels), count).astype(np.int32),
         }
+        if generator.random() < 0.5:  # as under one control, but for a row or none
+            columns["discharge"] = np.sin(columns["stage"].clip(-9, 9))
+            columns["discharge"][generator.integers(0, count, generator.integers(2))] = generator.choice(
+                [1, np.nan]
+            )
         write_table(tmp_path / "a.parquet", "flow", "007 é", columns, {}, labels)
         for read in READERS.values():
             found = read(tmp_path / "a.parquet")
@@ -70,3 +80,31 @@ def test_readers_skip_files_by_their_statistics_and_lose_nothing(tmp_path):
     assert duckdb.sql(f"select count(*) from '{tmp_path}/*.parquet' where {wanted}").fetchall() == [(1,)]
     chosen = pl.col("date").is_between(pl.date(1969, 12, 31), pl.date(1970, 1, 1)) & pl.col("gain").is_null()
     assert pl.scan_parquet(tmp_path).filter(chosen).collect().height == 1
+
+
+@pytest.mark.parametrize("repeats", [1, 9], ids=["plain", "with dictionaries"])
+def test_the_footer_has_version_one_and_the_bounds_of_what_users_filter_on(tmp_path, repeats):
+    discharge, flags = np.tile([2.5, np.nan, 0.0, 7.0], repeats), np.tile([4, 2**31, 1, 8], repeats)
+    columns = dict.fromkeys(["stage", "discharge", "uncertainty"], discharge)
+    columns |= {"time": np.arange(flags.size), "flags": flags, "quality": None}
+    write_table(tmp_path / "a.parquet", "flow", "007 é", columns, {})
+    footer = pq.read_metadata(tmp_path / "a.parquet")
+    found = {chunk.path_in_schema: chunk.statistics for chunk in map(footer.row_group(0).column, range(7))}
+    assert footer.format_version == "1.0"
+    assert {name: (found[name].min, found[name].max) for name in ("station", "discharge", "flags")} == {
+        "station": ("007 é", "007 é"),
+        "discharge": (0, 7),
+        "flags": (1, 2**31),
+    }
+    for wanted, rows in {
+        "discharge >= 7": 1,
+        "discharge <= 0": 1,
+        "flags > 8": 1,
+        "station = '007 é'": 4,
+    }.items():
+        query = f"select count(*) from '{tmp_path}/a.parquet' where {wanted}"
+        assert duckdb.sql(query).fetchall() == [(rows * repeats,)]
+        assert (
+            pl.scan_parquet(tmp_path / "a.parquet").filter(pl.sql_expr(wanted)).collect().height
+            == rows * repeats
+        )

@@ -100,7 +100,7 @@ def _write(reach: _Reach) -> dict[str, Any]:
 
     from stageflow._pipeline.provenance import made_by
     from stageflow._series.balance import balance_columns, loss
-    from stageflow._store.results.files import read_columns, read_description, write_table
+    from stageflow._store.results.files import read_columns, read_description, table_content
     from stageflow._store.scratch import Scratch
 
     output, wanted = reach.run.output, ("date", "mean", "uncertainty")
@@ -112,6 +112,6 @@ def _write(reach: _Reach) -> dict[str, Any]:
     place = output / table_file("balance", reach.station)
     with Scratch(output) as scratch:
         provenance = {**made_by(reach.run), "upstream": reach.upstream, "inputs": inputs}
-        write_table(scratch() / "draft", "balance", reach.station, columns, provenance)
+        (scratch() / "draft").write_bytes(table_content("balance", reach.station, columns, provenance))
         place.install(scratch() / "draft")
     return {"made": [reach.inputs, version(place.stamp())], "loss": loss(columns)}

@@ -28,7 +28,7 @@ from stageflow._series.readings import Readings
 from stageflow._series.totals import Columns, Totals
 from stageflow._store.archive.record import Record
 from stageflow._store.lock import LOCK_NAME
-from stageflow._store.results.files import read_columns, write_table
+from stageflow._store.results.files import read_columns, table_content
 from stageflow._store.results.folder import table_file
 from stageflow._store.scratch import Scratch
 
@@ -129,7 +129,7 @@ class _Update:
         self, name: str, columns: Mapping[str, Any], provenance: dict[str, Any], labels: Sequence[str] = ()
     ) -> None:
         draft = self.drafts[name] = self.scratch() / f"{len(self.drafts)}.draft"
-        write_table(draft, name.partition("/")[0], self.station.id, columns, provenance, labels)
+        draft.write_bytes(table_content(name.partition("/")[0], self.station.id, columns, provenance, labels))
 
     def _aggregate(self, parts: dict[str, Part], cuts: dict[str, windows.Window]) -> None:
         left_alone = [name for name in parts if name not in self.reasons]

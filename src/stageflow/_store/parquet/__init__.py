@@ -1,4 +1,4 @@
 """A Parquet writer for the result tables: flat columns, one row group, standard encodings, LZ4.
 
-General writers spend more on these few columns than a run spends on all else. Reading is left to PyArrow.
+A general writer would spend more on these few columns than a run spends on all else.
 """

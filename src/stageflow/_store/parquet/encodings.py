@@ -1,6 +1,7 @@
 """Parquet's encodings of a column's values. None of them loses a bit."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,98 +9,208 @@ from numpy.typing import NDArray
 
 from stageflow._arrays import Integers, frozen
 from stageflow._jit import kernel, subroutine
+from stageflow._store.parquet.specification import Encoding
 from stageflow._store.parquet.thrift import varint, zigzag
 
-PLAIN, RLE, DELTA_BINARY_PACKED, RLE_DICTIONARY = 0, 3, 5, 8
-
-Mask = NDArray[np.bool_]
 Indexes = NDArray[np.uint32]
 Bytes = NDArray[np.uint8]
 
 _MOST_ENTRIES = 1 << 17  # of a dictionary
+_FEW_NULLS = 32
+_NO_ROWS = np.empty(0, np.int64)
+_ONE_NULL = b"\2\0"  # as a run of definition levels
 _BLOCK, _MINIBLOCKS = 256, 4
 _MINIBLOCK = _BLOCK // _MINIBLOCKS
 
 
-class Encoded(NamedTuple):
-    """The values that are present, and the dictionary to which they may refer."""
+class Index(NamedTuple):
+    """Which entry of a dictionary each row has."""
 
-    encoding: int
-    data: bytes | memoryview
+    entries: Indexes  # for the rows that are present
+    first_rows: Integers  # of each entry
+    absent_rows: Integers
+
+
+class Encoded(NamedTuple):
+    """A data page before it is compressed, and the dictionary to which it may refer."""
+
+    encoding: Encoding
+    data: bytes
+    nulls: int = 0
     dictionary: bytes = b""
     entries: int = 0
+    index: Index | None = None
 
 
-def presence(absent: Mask, nulls: int) -> bytes:
-    """The definition levels of an optional column, after their length."""
-    if nulls in (0, absent.size):
-        levels = varint(absent.size << 1) + bytes([not nulls])
-    else:
-        bits = np.packbits(~absent, bitorder="little")
-        levels = varint(bits.size << 1 | 1) + bits.tobytes()
-    return len(levels).to_bytes(4, "little") + levels
-
-
-def numbers(values: NDArray[Any], absent: Mask, nulls: int) -> Encoded:
+def numbers(values: NDArray[Any], optional: bool) -> Encoded:
     """Stage is quantised, so it and all that follows from it repeat: an index takes little over a byte."""
-    bits, most = values.view(f"u{values.itemsize}"), min((values.size - nulls) // 2, _MOST_ENTRIES)
-    distinct, indexes = np.empty(most, bits.dtype), np.empty(values.size - nulls, np.uint32)
-    order = most.bit_length() + 1
-    entries = _enumerate(frozen(bits), absent, np.zeros(1 << order, np.uint32), 64 - order, distinct, indexes)
-    if not entries:
-        return Encoded(PLAIN, np.ascontiguousarray(bits[~absent] if nulls else bits).data.cast("B"))
-    return _with_dictionary(indexes, distinct[:entries].tobytes(), entries)
+    absent_rows = np.isnan(values).nonzero()[0] if optional else _NO_ROWS
+    levels, nulls = _presence(values.size, absent_rows) if optional else b"", absent_rows.size
+    bits = values.view(f"u{values.itemsize}")
+    indexes, first_rows = _indexed(bits, absent_rows, min((values.size - nulls) // 2, _MOST_ENTRIES))
+    if not first_rows.size:
+        return Encoded(Encoding.PLAIN, b"".join([levels, *_present(bits, absent_rows)]), nulls)
+    data, index = _packed(levels, indexes, first_rows.size), Index(indexes, first_rows, absent_rows)
+    dictionary = bits[first_rows].tobytes()
+    return Encoded(
+        Encoding.RLE_DICTIONARY, data, nulls, dictionary, first_rows.size, index if optional else None
+    )
+
+
+def following(values: NDArray[Any], leader: Encoded) -> Encoded | None:
+    """The leader's data page with a dictionary of its own, if these values go one for one with the leader's.
+
+    So do discharge and uncertainty with stage, under one control. Every row is checked.
+    """
+    assert leader.index
+    indexes, first_rows, absent_rows = leader.index
+    bits, firsts = values.view(f"u{values.itemsize}"), values[first_rows]
+    dictionary = firsts.view(bits.dtype)
+    if not _follows(frozen(bits), absent_rows, indexes, dictionary):
+        return None
+    if np.isnan(firsts).any() or not np.isnan(values[absent_rows]).all():
+        return None
+    distinct = _indexed(dictionary, _NO_ROWS, dictionary.size)[1].size
+    if distinct < 0.99 * dictionary.size or (distinct - 1).bit_length() < (dictionary.size - 1).bit_length():
+        return None  # its own dictionary is smaller
+    return leader._replace(dictionary=dictionary.tobytes())
 
 
 def texts(codes: NDArray[Any], labels: Sequence[str]) -> Encoded:
-    """`codes` are indexes into `labels`."""
-    if not codes.size:
-        return Encoded(PLAIN, b"")
-    dictionary = b"".join(len(text).to_bytes(4, "little") + text for text in map(str.encode, labels))
-    return _with_dictionary(codes, dictionary, len(labels))
+    """`codes` are indexes into `labels`, and negative for null."""
+    absent_rows = (codes < 0).nonzero()[0]
+    if absent_rows.size == codes.size:
+        return uniform(codes.size, None)
+    present = np.delete(codes, absent_rows).astype(np.uint32)
+    data = _packed(_presence(codes.size, absent_rows), present, len(labels))
+    return Encoded(Encoding.RLE_DICTIONARY, data, absent_rows.size, _text_dictionary(labels), len(labels))
 
 
-def _with_dictionary(indexes: NDArray[Any], dictionary: bytes, entries: int) -> Encoded:
-    if entries == 1:
-        return Encoded(RLE_DICTIONARY, b"\1" + varint(indexes.size << 1) + b"\0", dictionary, entries)
-    width, groups = (entries - 1).bit_length(), -(-indexes.size // 8)
-    words = np.zeros(groups * width // 4 + 1, np.uint32)
-    _pack(indexes.astype(np.uint32, copy=False), width, words)
-    data = b"".join([bytes([width]), varint(groups << 1 | 1), words.data.cast("B")[: groups * width]])
-    return Encoded(RLE_DICTIONARY, data, dictionary, entries)
+def uniform(rows: int, label: str | None) -> Encoded:
+    """A required column of one text, or an optional one of nothing but nulls."""
+    if label is None:
+        return Encoded(Encoding.PLAIN, _with_length(_run(rows, 0)), rows)
+    return Encoded(Encoding.RLE_DICTIONARY, b"\1" + _run(rows, 0), 0, _text_dictionary([label]), 1)
 
 
 def rising(values: Integers) -> Encoded:
     """By their differences, which at a regular interval take almost no room."""
     header = varint(_BLOCK) + varint(_MINIBLOCKS) + varint(values.size) + zigzag(int(values[0]))
     blocks = np.empty((values.size // _BLOCK + 1) * (10 + _MINIBLOCKS + 8 * _BLOCK), np.uint8)
-    return Encoded(DELTA_BINARY_PACKED, header + blocks[: _differences(frozen(values), blocks)].tobytes())
+    length = _differences(frozen(values), blocks)
+    return Encoded(Encoding.DELTA_BINARY_PACKED, header + blocks[:length].tobytes())
+
+
+def bounds(values: NDArray[Any], found: Encoded, rises: bool) -> tuple[bytes, bytes]:
+    """The least and greatest of values that are not all null. The format wants zero signed outwards."""
+    if rises:
+        return values[0].tobytes(), values[-1].tobytes()
+    distinct = np.frombuffer(found.dictionary, values.dtype) if found.entries else values
+    least, greatest = np.fmin.reduce(distinct), np.fmax.reduce(distinct)
+    if values.dtype.kind == "f":
+        least, greatest = least or values.dtype.type(-0.0), greatest or values.dtype.type(0.0)
+    return least.tobytes(), greatest.tobytes()
+
+
+def _text_dictionary(labels: Sequence[str]) -> bytes:
+    return b"".join(_with_length(label.encode()) for label in labels)
+
+
+def _with_length(content: bytes) -> bytes:
+    return len(content).to_bytes(4, "little") + content
+
+
+def _run(length: int, value: int) -> bytes:
+    return varint(length << 1) + bytes([value]) if length else b""
+
+
+def _presence(rows: int, absent_rows: Integers) -> bytes:
+    """The definition levels of an optional column: as runs if it has few nulls, and else as bits."""
+    if absent_rows.size == rows:
+        return _with_length(_run(rows, 0))
+    if absent_rows.size > _FEW_NULLS:
+        present = np.ones(rows, np.bool_)
+        present[absent_rows] = False
+        bits = np.packbits(present, bitorder="little")
+        return _with_length(varint(bits.size << 1 | 1) + bits.tobytes())
+    runs, start = [], 0
+    for row in absent_rows.tolist():
+        runs += [_run(row - start, 1), _ONE_NULL]
+        start = row + 1
+    return _with_length(b"".join(runs) + _run(rows - start, 1))
+
+
+def _present(bits: NDArray[Any], absent_rows: Integers) -> list[Any]:
+    """The rows that are not null, in pieces."""
+    if absent_rows.size > _FEW_NULLS:
+        return [np.delete(bits, absent_rows).data]
+    edges = [-1, *absent_rows.tolist(), bits.size]
+    return [bits[before + 1 : after].data for before, after in pairwise(edges)]
+
+
+def _indexed(bits: NDArray[Any], absent_rows: Integers, most: int) -> tuple[Indexes, Integers]:
+    """Each present row's entry, and each entry's first row. There are no entries if there would be more."""
+    indexes = np.empty(bits.size - absent_rows.size, np.uint32)
+    distinct, first_rows, order = np.empty(most, bits.dtype), np.empty(most, np.int64), most.bit_length() + 1
+    slots = np.empty(1 << order, np.uint32)
+    entries = _enumerate(frozen(bits), absent_rows, slots, 64 - order, distinct, first_rows, indexes)
+    return indexes, first_rows[:entries]
+
+
+def _packed(levels: bytes, indexes: Indexes, entries: int) -> bytes:
+    if entries == 1:
+        return levels + b"\1" + _run(indexes.size, 0)
+    width, groups = (entries - 1).bit_length(), -(-indexes.size // 8)
+    words = np.empty(groups * width // 4 + 1, np.uint32)
+    _pack(indexes, width, words)
+    return b"".join([levels, bytes([width]), varint(groups << 1 | 1), words.data.cast("B")[: groups * width]])
 
 
 @kernel
 def _enumerate(
-    bits: NDArray[Any], absent: Mask, slots: Indexes, shift: int, distinct: NDArray[Any], indexes: Indexes
+    bits: NDArray[Any],
+    absent_rows: Integers,
+    slots: Indexes,
+    shift: int,
+    distinct: NDArray[Any],
+    first_rows: Integers,
+    indexes: Indexes,
 ) -> int:
     """Index each value by its first appearance. Returns how many are distinct, or 0 if they are too many.
 
     `slots` is a hash table of each index plus one.
     """
-    entries, count = 0, np.uint64(0)
-    for i in range(bits.size):
-        if absent[i]:
-            continue
-        slot = (np.uint64(bits[i]) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(shift)
-        while slots[slot] and distinct[np.uint32(slots[slot] - 1)] != bits[i]:
-            slot = (slot + np.uint64(1)) & np.uint64(slots.size - 1)
-        if not slots[slot]:
-            if entries == distinct.size:
-                return 0
-            distinct[entries] = bits[i]
-            entries += 1
-            slots[slot] = entries
-        indexes[count] = slots[slot] - 1
-        count += np.uint64(1)
+    for slot in range(slots.size):
+        slots[slot] = 0
+    entries, start = 0, 0
+    for skipped in range(absent_rows.size + 1):
+        end = absent_rows[skipped] if skipped < absent_rows.size else bits.size
+        for row in range(np.uint64(start), np.uint64(end)):
+            value = bits[row]
+            place = (np.uint64(value) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(shift)
+            while slots[place] and distinct[np.uint32(slots[place] - 1)] != value:
+                place = (place + np.uint64(1)) & np.uint64(slots.size - 1)
+            if not slots[place]:
+                if entries == distinct.size:
+                    return 0
+                distinct[entries], first_rows[entries] = value, row
+                entries += 1
+                slots[place] = entries
+            indexes[row - np.uint64(skipped)] = slots[place] - 1
+        start = end + 1
     return entries
+
+
+@kernel
+def _follows(bits: NDArray[Any], absent_rows: Integers, indexes: Indexes, dictionary: NDArray[Any]) -> bool:
+    start = 0
+    for skipped in range(absent_rows.size + 1):
+        end = absent_rows[skipped] if skipped < absent_rows.size else bits.size
+        for row in range(np.uint64(start), np.uint64(end)):
+            if dictionary[indexes[row - np.uint64(skipped)]] != bits[row]:
+                return False
+        start = end + 1
+    return True
 
 
 @kernel
@@ -113,7 +224,8 @@ def _pack(indexes: Indexes, width: int, words: Indexes) -> None:
         word += bits >> np.uint64(5)
         pending >>= bits & np.uint64(32)
         bits &= np.uint64(31)
-    words[word] = np.uint32(pending)
+    for rest in range(word, np.uint64(words.size)):
+        words[rest], pending = np.uint32(pending), np.uint64(0)
 
 
 @subroutine
@@ -125,7 +237,8 @@ def _miniblock(values: Integers, first: int, least: int, out: Bytes, start: int)
         spread |= run[i + 1] - run[i] - least
     while spread >> width:
         width += 1
-    out[start : start + width * _MINIBLOCK // 8] = 0
+    for at in range(start, start + width * _MINIBLOCK // 8):
+        out[at] = 0
     for i in range(run.size - 1 if width else 0):
         excess, at = run[i + 1] - run[i] - least, i * width
         while excess:

@@ -1,105 +1,166 @@
-"""The pages and footer of a Parquet file. Field ids are those of the format's parquet.thrift."""
+"""The pages and footer of a Parquet file."""
 
+import functools
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
 from stageflow import __version__
 from stageflow._store.parquet import encodings
-from stageflow._store.parquet.encodings import PLAIN, RLE
-from stageflow._store.parquet.thrift import Byte, Long, Struct, encoded
+from stageflow._store.parquet import specification as spec
+from stageflow._store.parquet.encodings import Encoded
+from stageflow._store.parquet.specification import ConvertedType, Encoding, LogicalType, PageType, Type
 
-_MAGIC = b"PAR1"
-_DATA_PAGE, _DICTIONARY_PAGE = 0, 2
-_LZ4_RAW = 7
+_LZ4 = pa.Codec("lz4_raw")
+_UTC_MICROS = spec.TimestampType(isAdjustedToUTC=True, unit=spec.TimeUnit(MICROS=spec.MicroSeconds()))
+_UNSIGNED = spec.IntType(bitWidth=32, isSigned=False)
 
 # Each kind's physical type, and its converted and logical types where it has them.
-_KINDS: dict[str, tuple[int, Struct]] = {
-    "text": (6, {6: 0, 10: {1: {}}}),
-    "time": (2, {6: 10, 10: {8: {1: True, 2: {2: {}}}}}),  # UTC, microseconds
-    "date": (1, {6: 6, 10: {6: {}}}),
-    "uint32": (1, {6: 13, 10: {10: {1: Byte(32), 2: False}}}),
-    "float32": (4, {}),
-    "float64": (5, {}),
+_KINDS: dict[str, tuple[Type, ConvertedType | None, bytes | None]] = {
+    "text": (Type.BYTE_ARRAY, ConvertedType.UTF8, LogicalType(STRING=spec.StringType())),
+    "time": (Type.INT64, ConvertedType.TIMESTAMP_MICROS, LogicalType(TIMESTAMP=_UTC_MICROS)),
+    "date": (Type.INT32, ConvertedType.DATE, LogicalType(DATE=spec.DateType())),
+    "uint32": (Type.INT32, ConvertedType.UINT_32, LogicalType(INTEGER=_UNSIGNED)),
+    "float32": (Type.FLOAT, None, None),
+    "float64": (Type.DOUBLE, None, None),
 }
 
 
 class Column(NamedTuple):
-    """`values` have the kind's own width; those of text are indexes into `labels`."""
+    """`values` have the kind's own width. Those of text are indexes into `labels`.
+
+    In an `optional` column, NaN, NaT and a negative index are null. With no `values`, every row has the one
+    label, or else is null.
+    """
 
     name: str
     kind: str
-    values: NDArray[Any]
-    absent: NDArray[np.bool_] | None = None  # None if the column can have no nulls
+    values: NDArray[Any] | None
+    optional: bool = False
     labels: Sequence[str] = ()
-    rises: bool = False  # a reader may then skip the file by its first and last values
+    rises: bool = False
+    bounded: bool = False  # its least and greatest values are recorded, so that a reader may skip the file
 
 
-def write_parquet(path: Path, columns: Sequence[Column], metadata: dict[str, str]) -> None:
+class _Page(NamedTuple):
+    content: bytes  # the header and the compressed data
+    uncompressed_size: int
+
+
+class _Chunk(NamedTuple):
+    dictionary: _Page | None
+    data: _Page
+    encoding: Encoding
+    statistics: bytes
+
+
+def parquet_file(rows: int, columns: Sequence[Column], metadata: dict[str, str]) -> bytes:
     """There must be at least one row."""
-    rows, offset, size, chunks = Long(columns[0].values.size), len(_MAGIC), 0, []
-    with path.open("wb") as file:
-        file.write(_MAGIC)
-        for column in columns:
-            content, details = _chunk(column, offset)
-            file.writelines(content)
-            chunks.append({2: Long(0), 3: details})
-            offset, size = offset + details[7], size + details[6]
-        fields = [
-            {1: _KINDS[c.kind][0], 3: int(c.absent is not None), 4: c.name, **_KINDS[c.kind][1]}
-            for c in columns
-        ]
-        footer = encoded(
-            {
-                1: 2,  # the version
-                2: [{4: "schema", 5: len(columns)}, *fields],
-                3: rows,
-                4: [{1: chunks, 2: Long(size), 3: rows}],  # the row groups
-                5: [{1: key, 2: value} for key, value in metadata.items()],
-                6: f"stageflow version {__version__}",
-                7: [{1: {}}] * len(columns),  # each column sorts as its type does
-            }
+    content, entries, offset, size = [spec.MAGIC], [], len(spec.MAGIC), 0
+    leader: tuple[Encoded, _Page] | None = None
+    for column in columns:
+        if column.values is None:
+            chunk = _uniform_chunk(rows, column.labels[0] if column.labels else None, column.bounded)
+        else:
+            found = _encoded(column, column.values, leader and leader[0])
+            chunk = _chunk(
+                rows, found, column, leader[1] if leader and found.data is leader[0].data else None
+            )
+            leader = leader or (found.index and (found, chunk.data))
+        pages = [page for page in (chunk.dictionary, chunk.data) if page]
+        content += [page.content for page in pages]
+        lengths = sum(page.uncompressed_size for page in pages), sum(len(page.content) for page in pages)
+        details = spec.ColumnMetaData(
+            type=_KINDS[column.kind][0],
+            encodings=sorted({Encoding.PLAIN, Encoding.RLE, chunk.encoding}),
+            path_in_schema=[column.name],
+            codec=spec.CompressionCodec.LZ4_RAW,
+            num_values=rows,
+            total_uncompressed_size=lengths[0],
+            total_compressed_size=lengths[1],
+            data_page_offset=offset + lengths[1] - len(chunk.data.content),
+            dictionary_page_offset=offset if chunk.dictionary else None,
+            statistics=chunk.statistics,
         )
-        file.write(footer + len(footer).to_bytes(4, "little") + _MAGIC)
+        entries.append(spec.ColumnChunk(file_offset=0, meta_data=details))
+        size, offset = size + lengths[0], offset + lengths[1]
+    footer = spec.FileMetaData(
+        version=1,
+        schema=_schema(tuple((column.name, column.kind, column.optional) for column in columns)),
+        num_rows=rows,
+        row_groups=[spec.RowGroup(columns=entries, total_byte_size=size, num_rows=rows)],
+        key_value_metadata=[spec.KeyValue(key=key, value=value) for key, value in metadata.items()],
+        created_by=f"stageflow version {__version__}",
+        column_orders=[spec.ColumnOrder(TYPE_ORDER=spec.TypeDefinedOrder())] * len(columns),
+    )
+    return b"".join([*content, footer, len(footer).to_bytes(4, "little"), spec.MAGIC])
 
 
-def _chunk(column: Column, offset: int) -> tuple[list[Any], Struct]:
-    """A column's bytes, and its entry in the footer."""
-    values, count = column.values, column.values.size
-    absent = np.zeros(count, np.bool_) if column.absent is None else column.absent
-    nulls = 0 if column.absent is None else int(np.count_nonzero(absent))
+@functools.cache
+def _schema(columns: tuple[tuple[str, str, bool], ...]) -> list[bytes]:
+    elements = [spec.SchemaElement(name="schema", num_children=len(columns))]
+    for name, kind, optional in columns:
+        physical, converted, logical = _KINDS[kind]
+        repetition = spec.FieldRepetitionType.OPTIONAL if optional else spec.FieldRepetitionType.REQUIRED
+        elements.append(
+            spec.SchemaElement(
+                type=physical,
+                repetition_type=repetition,
+                name=name,
+                converted_type=converted,
+                logicalType=logical,
+            )
+        )
+    return elements
+
+
+def _encoded(column: Column, values: NDArray[Any], leader: Encoded | None) -> Encoded:
     if column.kind == "text":
-        found = encodings.texts(values[~absent] if 0 < nulls < count else values[nulls:], column.labels)
-    elif column.kind == "time" and column.rises:
-        found = encodings.rising(values)
-    else:
-        found = encodings.numbers(values, absent, nulls)
-    levels = b"" if column.absent is None else encodings.presence(absent, nulls)
+        return encodings.texts(values, column.labels)
+    if column.kind == "time" and column.rises:
+        return encodings.rising(values)
+    followed = leader and column.optional and encodings.following(values, leader)
+    return followed or encodings.numbers(values, column.optional)
 
-    pages = [(_DICTIONARY_PAGE, found.dictionary, {7: {1: found.entries, 2: PLAIN}})] if found.entries else []
-    pages.append((_DATA_PAGE, levels + found.data, {5: {1: count, 2: found.encoding, 3: RLE, 4: RLE}}))
-    content, starts, packed_size, size = [], [], 0, 0
-    for kind, data, details in pages:
-        packed = pa.compress(data, "lz4_raw")
-        header = encoded({1: kind, 2: len(data), 3: packed.size, **details})
-        content += [header, packed]
-        starts.append(Long(offset + packed_size))
-        packed_size, size = packed_size + len(header) + packed.size, size + len(header) + len(data)
 
-    ends = {5: values[-1].tobytes(), 6: values[0].tobytes()} if column.rises else {}
-    return content, {
-        1: _KINDS[column.kind][0],
-        2: sorted({PLAIN, RLE, found.encoding}),
-        3: [column.name],
-        4: _LZ4_RAW,
-        5: Long(count),
-        6: Long(size),
-        7: Long(packed_size),
-        9: starts[-1],  # of the data page
-        **({11: starts[0]} if found.entries else {}),
-        12: {3: Long(nulls), **ends},  # the statistics
-    }
+@functools.lru_cache(64)
+def _uniform_chunk(rows: int, label: str | None, bounded: bool) -> _Chunk:
+    """A station's years are of few lengths, so these are made once for many files."""
+    found, column = encodings.uniform(rows, label), Column("", "text", None)
+    bound = label.encode() if bounded and label else None
+    statistics = spec.Statistics(null_count=found.nulls, max_value=bound, min_value=bound)
+    return _chunk(rows, found, column, None)._replace(statistics=statistics)
+
+
+def _chunk(rows: int, found: Encoded, column: Column, data: _Page | None) -> _Chunk:
+    """`data` is the data page of an earlier column, if this one's is the same."""
+    dictionary = None
+    if found.entries:
+        header = spec.DictionaryPageHeader(num_values=found.entries, encoding=Encoding.PLAIN)
+        dictionary = _page(PageType.DICTIONARY_PAGE, found.dictionary, dictionary_page_header=header)
+    data = data or _page(PageType.DATA_PAGE, found.data, data_page_header=_data_header(rows, found.encoding))
+    least = greatest = None
+    if column.values is not None and (column.rises or column.bounded) and found.nulls < rows:
+        least, greatest = encodings.bounds(column.values, found, column.rises)
+    statistics = spec.Statistics(null_count=found.nulls, max_value=greatest, min_value=least)
+    return _Chunk(dictionary, data, found.encoding, statistics)
+
+
+@functools.lru_cache(64)
+def _data_header(rows: int, encoding: Encoding) -> bytes:
+    return spec.DataPageHeader(
+        num_values=rows,
+        encoding=encoding,
+        definition_level_encoding=Encoding.RLE,
+        repetition_level_encoding=Encoding.RLE,
+    )
+
+
+def _page(kind: PageType, data: bytes, **details: bytes) -> _Page:
+    packed = _LZ4.compress(data, asbytes=True)
+    header = spec.PageHeader(
+        type=kind, uncompressed_page_size=len(data), compressed_page_size=len(packed), **details
+    )
+    return _Page(header + packed, len(header) + len(data))

@@ -1,21 +1,10 @@
-"""Thrift's compact protocol, in which Parquet writes its headers and footer."""
+"""Thrift's compact protocol, in which Parquet writes its page headers and footer."""
 
 import functools
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-Struct = dict[int, Any]  # fields by their ids, which rise in steps of under 16
-
-
-class Long(int):
-    """An i64. A plain int is an i32."""
-
-
-class Byte(int):
-    """An i8."""
-
-
-_TYPES = {Byte: 3, int: 5, Long: 6, bytes: 8, str: 8, list: 9, dict: 12}
-_TRUE, _FALSE = 1, 2
+_TRUE, _FALSE, _BYTE, _I16, _I32, _I64, _DOUBLE, _BINARY, _LIST, _SET, _MAP, _STRUCT = range(1, 13)
 
 
 def varint(number: int) -> bytes:
@@ -28,38 +17,83 @@ def varint(number: int) -> bytes:
     return bytes(out)
 
 
-@functools.lru_cache(1024)
+@functools.lru_cache(4096)
 def zigzag(number: int) -> bytes:
     return varint((number << 1) ^ (number >> 63))
 
 
-def encoded(struct: Struct) -> bytes:
-    out = bytearray()
-    _append(out, struct)
-    return bytes(out)
+class Kind(NamedTuple):
+    code: int
+    encode: Callable[[Any], bytes]
 
 
-def _append(out: bytearray, value: Any) -> None:
-    kind = type(value)
-    if kind is dict:
-        previous = 0
-        for number, field in value.items():
-            step, previous, kind = (number - previous) << 4, number, type(field)
-            out.append(step | (_TYPES[kind] if kind is not bool else _TRUE if field else _FALSE))
-            if kind is int or kind is Long:
-                out += zigzag(field)
-            elif kind is not bool:
-                _append(out, field)
+BOOL = Kind(_TRUE, lambda _: b"")  # its value is in the field's header
+I8 = Kind(_BYTE, lambda number: bytes([number]))
+I32, I64 = Kind(_I32, zigzag), Kind(_I64, zigzag)
+BINARY = Kind(_BINARY, lambda content: varint(len(content)) + content)
+STRING = Kind(_BINARY, lambda text: BINARY.encode(text.encode()))
+STRUCT = Kind(_STRUCT, bytes)  # as a `Struct` has encoded it
+
+
+def list_of(kind: Kind) -> Kind:
+    def encode(items: list[Any]) -> bytes:
+        count = len(items)
+        header = bytes([min(count, 15) << 4 | kind.code]) + (varint(count) if count >= 15 else b"")
+        return header + b"".join(map(kind.encode, items))
+
+    return Kind(_LIST, encode)
+
+
+class Struct:
+    """A struct or union, declared by the id and kind of each field. Ids must rise in steps of under 16."""
+
+    def __init__(self, **fields: tuple[int, Kind]) -> None:
+        self._fields = {name: (number, *kind) for name, (number, kind) in fields.items()}
+        self._names = {number: name for name, (number, _) in fields.items()}
+
+    def __call__(self, **values: Any) -> bytes:
+        """The fields that are not None, which must be given in the order of their ids."""
+        out, previous = bytearray(), 0
+        for name, value in values.items():
+            if value is not None:
+                number, code, encode = self._fields[name]
+                out.append((number - previous) << 4 | (_FALSE if value is False else code))
+                out += encode(value)
+                previous = number
         out.append(0)
-    elif kind is list:
-        out.append(min(len(value), 15) << 4 | _TYPES[type(value[0])])
-        out += varint(len(value)) if len(value) >= 15 else b""
-        for item in value:
-            _append(out, item)
-    elif kind is int:
-        out += zigzag(value)
-    elif kind is Byte:
-        out.append(value)
-    else:
-        text = value.encode() if kind is str else value
-        out += varint(len(text)) + text
+        return bytes(out)
+
+    def read_integers(self, content: bytes, at: int) -> tuple[dict[str, int], int]:
+        """Its own integer fields, and where it ends. Raises `ValueError` or `IndexError` if it is not one."""
+        found, end = _read_struct(content, at, 0)
+        return {self._names[number]: value for number, value in found.items() if number in self._names}, end
+
+
+def _read_varint(content: bytes, at: int) -> tuple[int, int]:
+    number = 0
+    for shift in range(0, 70, 7):
+        byte, at = content[at], at + 1
+        number |= (byte & 0x7F) << shift
+        if byte < 0x80:
+            return number, at
+    raise ValueError("a number has no end")
+
+
+def _read_struct(content: bytes, at: int, depth: int) -> tuple[dict[int, int], int]:
+    """As much of the protocol as a page header uses."""
+    found, number = {}, 0
+    while header := content[at]:
+        at, number, code = at + 1, number + (header >> 4), header & 0xF
+        if header < 16 or depth > 4:
+            raise ValueError("not a page header")
+        if code in (_I16, _I32, _I64):
+            value, at = _read_varint(content, at)
+            found[number] = (value >> 1) ^ -(value & 1)
+        elif code == _BINARY:
+            length, at = _read_varint(content, at)
+            at += length
+        elif code == _STRUCT:
+            at = _read_struct(content, at, depth + 1)[1]
+        elif code not in (_TRUE, _FALSE):
+            raise ValueError("not a page header")
+    return found, at + 1

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,13 @@ from numpy.typing import NDArray
 from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._store.arrow import numpy_of
-from stageflow._store.parquet.file import Column, write_parquet
+from stageflow._store.parquet.file import Column, parquet_file
 from stageflow._store.results.schema import FORMAT, TABLES
 
 METADATA_KEY = "stageflow"
+_COMPACT = json.JSONEncoder(separators=(",", ":"))
+_NOT_A_TIME = np.iinfo(np.int64).min
+_BOUNDED = ("discharge", "flags")
 _TYPES = {
     "text": pa.string(),
     "time": pa.timestamp("us", "UTC"),
@@ -38,45 +40,46 @@ def arrow_schema(table: str) -> pa.Schema:
     return pa.schema([(column.name, _TYPES[column.kind]) for column in TABLES[table]])
 
 
-def write_table(
-    path: Path,
+def table_content(
     table: str,
     station: str,
     columns: Mapping[str, NDArray[Any] | None],
     provenance: dict[str, Any],
     labels: Sequence[str] = (),
-) -> None:
-    """NaN and NaT are written as null. `quality` is given as indexes into `labels`, or as None."""
+) -> bytes:
+    """A result file. NaN and NaT are written as null. `quality` is indexes into `labels`, or None."""
     _, key, *others = TABLES[table]
     times = np.ascontiguousarray(columns[key.name], _NUMPY[key.kind])
     content = [
-        Column("station", "text", np.broadcast_to(0, times.size), labels=[station]),
+        Column("station", "text", None, labels=[station], bounded=True),
         Column(key.name, key.kind, times, rises=True),
     ]
     for name, kind, *_ in others:
         values = columns[name]
-        if values is None:
-            content.append(Column(name, kind, times, np.ones(times.size, np.bool_)))
-        elif kind == "text":
-            content.append(Column(name, kind, values, values < 0, labels))
+        if kind == "text":
+            content.append(Column(name, kind, values, True, () if values is None else labels))
         else:
-            absent = None if kind == "uint32" else np.isnan(values)
-            content.append(Column(name, kind, np.ascontiguousarray(values, _NUMPY[kind]), absent))
+            values = np.ascontiguousarray(values, "datetime64[us]" if kind == "time" else _NUMPY[kind])
+            content.append(Column(name, kind, values, kind != "uint32", bounded=name in _BOUNDED))
     described = {"format": FORMAT, "table": table, "station": station, **provenance}
-    write_parquet(path, content, {METADATA_KEY: json.dumps(described)})
+    return parquet_file(times.size, content, {METADATA_KEY: _COMPACT.encode(described)})
 
 
-def read_columns(file: Location, table: str, names: Sequence[str] | None = None) -> dict[str, NDArray[Any]]:
-    """Numeric columns of a result file, with NaN for null; by default all of them."""
-    wanted = names or [column.name for column in TABLES[table] if column.kind != "text"]
-    content = pq.ParquetFile(pa.BufferReader(file.read_bytes())).read(wanted, use_threads=False)
-    columns = {column.name: column for column in TABLES[table]}
-    return {
-        name: numpy_of(content[name], _NUMPY[columns[name].kind])
-        if name in content.column_names or columns[name].since == 1
-        else np.full(content.num_rows, np.nan)
-        for name in wanted
-    }
+def read_columns(
+    file: Location | bytes, table: str, names: Sequence[str] | None = None
+) -> dict[str, NDArray[Any]]:
+    """Numeric columns of a result file, with NaN or NaT for null; by default all of them."""
+    columns = {column.name: column for column in TABLES[table] if column.kind != "text"}
+    wanted, stored = names or [*columns], file if isinstance(file, bytes) else file.read_bytes()
+    content = pq.ParquetFile(pa.BufferReader(stored)).read(wanted, use_threads=False)
+    found = {}
+    for name in wanted:
+        kind = columns[name].kind
+        if columns[name].since > 1 and name not in content.column_names:
+            found[name] = np.full(content.num_rows, np.nan)
+        else:
+            found[name] = numpy_of(content[name], _NUMPY[kind], _NOT_A_TIME if kind == "time" else np.nan)
+    return found
 
 
 def description(footer: pq.FileMetaData) -> dict[str, Any]:
