@@ -12,6 +12,7 @@ from ._api.gauge import gauge_verticals as gauge_verticals
 from ._api.gauge import plot_gauging as plot_gauging
 from ._api.ingest import IngestSummary as IngestSummary
 from ._api.ingest import ingest as ingest
+from ._api.init import init as init
 from ._api.provenance import provenance as provenance
 from ._api.read import read_stage as read_stage
 from ._api.report import Report as Report

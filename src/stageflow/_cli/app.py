@@ -19,6 +19,7 @@ from stageflow._cli.fit import fit
 from stageflow._cli.flow import flow
 from stageflow._cli.gauge import gauge
 from stageflow._cli.ingest import ingest
+from stageflow._cli.init import init
 from stageflow._cli.provenance import provenance
 from stageflow._cli.report import report
 from stageflow._cli.run import run
@@ -26,6 +27,7 @@ from stageflow._cli.table import table
 from stageflow._errors import DataError, StageflowError
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
+    init,
     run,
     check,
     flow,
