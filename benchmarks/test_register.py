@@ -1,6 +1,9 @@
 """What a large register costs someone who wants one station of it."""
 
+import csv
+
 import pytest
+import xlsxwriter
 
 from benchmarks.processes import best_of, measure
 from benchmarks.synthetic.network import shifts
@@ -31,7 +34,33 @@ def a_file_each(place, numbers):
     return place
 
 
-@pytest.mark.parametrize("write", [one_file, a_file_each])
+def as_rows(numbers):
+    """A row for each station, with its shifts in one cell."""
+    yield ["id", "method", "width", "height", "coefficient", "offset", "exponent", "shift"]
+    for number in numbers:
+        if number % 2:
+            yield [f"{number:05d}", "crump", 5.0, 0.6, None, None, None, None]
+            continue
+        # A workbook stores equal texts once, so no two stations' may be equal.
+        shifted = ", ".join(f"{{ from = {start}, points = {points} }}" for start, points in SHIFTS)
+        yield [f"{number:05d}", "rating_power", None, None, 12.0, 0.0, 1.8, f"[{shifted}] # {number}"]
+
+
+def a_csv_file(place, numbers):
+    with place.with_suffix(".csv").open("w", newline="") as file:
+        csv.writer(file).writerows(as_rows(numbers))
+    return place.with_suffix(".csv")
+
+
+def a_workbook(place, numbers):
+    with xlsxwriter.Workbook(place.with_suffix(".xlsx")) as book:
+        sheet = book.add_worksheet()
+        for at, row in enumerate(as_rows(numbers)):
+            sheet.write_row(at, 0, row)
+    return place.with_suffix(".xlsx")
+
+
+@pytest.mark.parametrize("write", [one_file, a_file_each, a_csv_file, a_workbook])
 def test_explain_from_a_large_register(write, scratch, figure):
     wanted = STATIONS // 2
     large, small = write(scratch / "large", range(STATIONS)), write(scratch / "small", [wanted])

@@ -5,6 +5,14 @@ import pytest
 import stageflow as sf
 from tests.project import CRUMP, readings, station
 
+TRANSFER = """[[station.edit]]
+action = "transfer"
+from = 2004-03-01
+until = 2004-03-09
+donor = "07"
+reason = "Logger flooded"
+"""
+
 
 def refusal(project, **options):
     with pytest.raises(sf.ConfigError) as caught:
@@ -67,6 +75,10 @@ def test_every_mistake_is_listed_by_file_station_and_key(project, cli):
         (station("a", settings='day_start = "24:00"'), "must be a time of day"),
         (station("a", settings="min_coverage = 90"), "min_coverage: must be less than or equal to 1"),
         (station("a", settings="screening = { spikes = 1 }"), "did you mean 'spike'"),
+        (
+            station("007") + station("a", CRUMP + TRANSFER),
+            "station 'a': edit: .* the donor '07', which is not in the register; did you mean '007'",
+        ),
         (station("a", settings='downstream = "a"'), "cycle, a -> a"),
         (
             "".join(station(a, settings=f'downstream = "{b}"') for a, b in ("xa", "ab", "bc", "ca")),

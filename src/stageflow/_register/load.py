@@ -1,6 +1,8 @@
 """The register: a TOML file of stations, a folder of such files, or a spreadsheet."""
 
+import codecs
 import os
+import re
 from collections.abc import Collection, Iterator
 
 from stageflow._errors import ConfigError
@@ -13,6 +15,7 @@ from stageflow._register.station import Settings, Station
 from stageflow._register.toml import read_text
 
 Register = dict[str, Station]
+_TOML_STATIONS = re.compile(rb"""(?m)^(?:\xff\xfe|\xfe\xff)?[ \t]*(?:\[\[\W*station\W*\]\]|station *= *\[)""")
 
 
 def load_register(path: str | os.PathLike[str] | Location) -> Register:
@@ -52,9 +55,12 @@ def read_register(place: Location, mistakes: Mistakes, only: Collection[str] | N
         if not trial.found and register.keys() == wanted:
             return register
     known_mistakes = len(mistakes.found)
-    register = _validated(list(_entries(place, mistakes)), mistakes)
+    entries = list(_entries(place, mistakes))
+    register = _validated(entries, mistakes)
+    _refuse_unknown_donors(register, {entry.id: entry for entry in entries if entry.id}, mistakes)
     if not register and len(mistakes.found) == known_mistakes:
-        mistakes.at(place).add("the register has no stations; add a [[station]] table")
+        remedy = "add a row for each" if _is_spreadsheet(place) else "add a [[station]] table"
+        mistakes.at(place).add(f"the register has no stations; {remedy}")
     return register
 
 
@@ -64,9 +70,30 @@ def _entries(place: Location, mistakes: Mistakes, only: Collection[str] | None =
     except OSError as problem:
         mistakes.at(place).add(f"cannot list the register ({problem}); check its name")
         return
+    if not files and not place.remote and place.path.is_dir():
+        mistakes.at(place).add(
+            "the folder has no .toml files; if the register is a spreadsheet, name its file"
+        )
+        return
+    if not files and _is_spreadsheet(place):
+        from stageflow._register.sheet.rows import sheet_entries  # TOML should not wait for Polars
+
+        yield from sheet_entries(place, mistakes, only)
+        return
     for file in files or [place]:
         if (text := read_text(file, mistakes)) is not None:
             yield from toml_entries(text, file, mistakes, only)
+
+
+def _is_spreadsheet(file: Location) -> bool:
+    """TOML is known by its name or, under any other name, by its `[[station]]`."""
+    if file.url.lower().endswith(".toml"):
+        return False
+    try:
+        content = file.read_bytes()
+    except OSError:
+        return False
+    return not _TOML_STATIONS.search(content.removeprefix(codecs.BOM_UTF8).replace(b"\0", b""))
 
 
 def _validated(entries: list[Entry], mistakes: Mistakes) -> Register:
@@ -95,6 +122,16 @@ def _station(entry: Entry, mistakes: Mistakes) -> Station | None:
     return Station.model_construct(
         **dict(settings.in_metres()), source=str(entry.file), periods=controls, alternatives=alternatives
     )
+
+
+def _refuse_unknown_donors(register: Register, entries: dict[str, Entry], mistakes: Mistakes) -> None:
+    for station in register.values():
+        for edit in station.edit:
+            if edit.donor is not None and edit.donor not in entries:
+                others = (name for name in entries if name != station.id)
+                remedy = suggestion(edit.donor, others) if len(entries) > 1 else "add it"
+                text = f"edit: {edit} names the donor {edit.donor!r}, which is not in the register; {remedy}"
+                entries[station.id].report(text, mistakes)
 
 
 def _refuse_cycles(entries: dict[str, Entry], mistakes: Mistakes) -> None:

@@ -9,8 +9,9 @@ from pydantic import ValidationError
 from stageflow._controls.control import Control
 from stageflow._controls.methods import METHODS
 from stageflow._problems import suggestion
+from stageflow._register.dated import Dated
 from stageflow._register.mistakes import Mistakes
-from stageflow._register.station import Dated, Period
+from stageflow._register.station import Period
 from stageflow._register.toml import tables
 from stageflow._time import ALWAYS, FOREVER, iso
 

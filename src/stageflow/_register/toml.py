@@ -8,8 +8,6 @@ from stageflow._location import Location
 from stageflow._register.mistakes import Mistakes
 from stageflow._text import decoded
 
-__all__ = ["Mistakes", "parse_toml", "read_text", "read_toml", "tables"]
-
 
 def read_toml(place: Location, mistakes: Mistakes) -> dict[str, Any] | None:
     text = read_text(place, mistakes)

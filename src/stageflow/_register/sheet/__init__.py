@@ -1,0 +1,1 @@
+"""A register in a spreadsheet or delimited text."""

@@ -1,0 +1,142 @@
+"""A spreadsheet's cells as the values that TOML would have given."""
+
+import contextlib
+import datetime as dt
+import re
+import typing
+from dataclasses import dataclass
+from typing import Any
+
+import rtoml
+
+from stageflow._errors import DataError
+from stageflow._register.mistakes import Mistakes
+from stageflow._register.sheet.headings import Key, key_of, known_keys
+from stageflow._tables.table import Table
+from stageflow._tables.units import fold, unit_of
+
+_NOTHING = re.compile(r"(?i)-+|n/?a|null")
+_NUMBER = r"^[-+]?[\d.,]*\d$"
+_WHOLE = re.compile(r"[-+]?\d{1,15}(?:[.,]0)?")
+_ANGLES = ("°", "deg", "degrees")
+# The keys that are not lengths, and the units that their headings may state.
+_OTHER_UNITS = {
+    "area_km2": ("km2",),
+    "rating": ("%", "percent"),
+    "coefficient": ("%", "percent"),
+    **dict.fromkeys(("latitude", "longitude", "angle"), _ANGLES),
+    **dict.fromkeys(("from", "until", "hold_until"), ("utc",)),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column that stands for a key. `numbers` has the cells that read as one."""
+
+    key: Key
+    title: str  # for messages
+    texts: list[str | None]
+    numbers: list[float | None]
+
+    def value(self, index: int, units: str) -> Any:
+        """None for an empty cell. Raises `ValueError` for one that cannot be read."""
+        text, kinds = self.texts[index], known_keys().get(self.key.path, set())
+        if text is None or self.key.path[:-1] == ("attributes",):
+            return text
+        if str in kinds and not (kinds & {tuple, list, dict, frozenset}):
+            return text
+        if text.startswith(("[", "{")):
+            self._check_unit(units)
+            return _as_toml(text)
+        if str in kinds and dict not in kinds:  # a list of codes
+            return [code for code in re.split(r"\s*[,;]\s*", text) if code]
+        if _NOTHING.fullmatch(text):
+            return None
+        self._check_unit(units)
+        if self.key.path[-1] in ("from", "until", "hold_until"):
+            return _as_moment(text, bool(self.key.unit))
+        if self.key.path[-1] in ("utc_offset", "day_start"):
+            return _as_clock(text, self.key.path[-1])
+        if (number := self.numbers[index]) is not None:
+            return int(number) if _WHOLE.fullmatch(text) else number
+        if bool in kinds:
+            return {"true": True, "yes": True, "false": False, "no": False}.get(text.lower(), text)
+        return "_".join(text.lower().split()) if typing.Literal in kinds else text
+
+    def _check_unit(self, units: str) -> None:
+        stated, allowed = self.key.unit, _OTHER_UNITS.get(self.key.path[-1])
+        if not stated or fold(stated) in map(fold, allowed or ()):
+            return
+        if allowed or not (unit := unit_of(stated, "length")) or unit.symbol not in ("m", "ft"):
+            wanted = allowed[0] if allowed else "m or ft"
+            raise ValueError(f"the heading says {stated}; give the values in {wanted}, or else no unit")
+        if unit.symbol != units:
+            raise ValueError(
+                f"the heading says {stated}, but this station's units are {units}; "
+                f"put {unit.symbol} in a column headed units, or convert the values"
+            )
+
+
+def columns_of(table: Table, mistakes: Mistakes) -> list[Column]:
+    columns: dict[tuple[str, ...], Column] = {}
+    for at, heading in enumerate(table.headings):
+        cells, title = table.text(at), f"column {_letters(at)}{f' ({heading})' * bool(heading)}"
+        here = mistakes.at(f"{place_of(table, table.heading_row)}, {title}")
+        try:
+            key = key_of(heading, bool(cells.str.contains(_NUMBER).any()))
+            if not heading.strip():
+                if cells.count():
+                    raise ValueError("has values but no heading; give it one")
+            elif key.path in columns:
+                raise ValueError(f"says the same as {columns[key.path].title}; remove one of them")
+            else:
+                columns[key.path] = Column(key, title, cells.to_list(), _numbers(table, at, key))
+        except ValueError as problem:
+            here.add(str(problem))
+    return list(columns.values())
+
+
+def place_of(table: Table, row: int | None) -> str:
+    sheet = f", sheet {table.sheet!r}" if getattr(table, "sheet", "") else ""
+    return table.source.removesuffix(sheet) + sheet + f", row {row}" * (row is not None)
+
+
+def _letters(at: int) -> str:
+    return (_letters(at // 26 - 1) if at >= 26 else "") + chr(ord("A") + at % 26)
+
+
+def _numbers(table: Table, at: int, key: Key) -> list[float | None]:
+    kinds = known_keys().get(key.path, {float} if key.path[0] == "control" else set())
+    if not kinds & {float, int, dict}:
+        return [None] * len(table.rows)
+    try:
+        return table.numbers(at, large=key.path == ("area_km2",)).values.to_list()
+    except DataError:
+        raise ValueError(
+            "a mark as in 1,234 may be decimal or group thousands; write 1234 or 1.2340"
+        ) from None
+
+
+def _as_toml(text: str) -> Any:
+    try:
+        return rtoml.loads(f"cell = {text}")["cell"]
+    except rtoml.TomlParsingError:
+        raise ValueError(
+            "must be written as in a TOML register, such as [0.0, 3.0] or { spike = 0.1 }"
+        ) from None
+
+
+def _as_moment(text: str, in_utc: bool) -> Any:
+    """A workbook gives a date as its midnight, and cannot hold a zone."""
+    with contextlib.suppress(ValueError):
+        moment = dt.datetime.fromisoformat(text)
+        if moment.tzinfo is None and (in_utc or moment.time() == dt.time()):
+            return moment.replace(tzinfo=dt.UTC)
+    return text
+
+
+def _as_clock(text: str, key: str) -> str:
+    """A spreadsheet turns +01:00 into a time of day, or -5 into a number."""
+    if key == "utc_offset" and (found := re.fullmatch(r"([-+]?)(\d\d?(?::\d\d)?)(?::00)?", text)):
+        return (found[1] or "+") + found[2]
+    return text

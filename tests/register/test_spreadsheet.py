@@ -1,0 +1,219 @@
+"""A register in a spreadsheet must give the stations that the same keys give in TOML."""
+
+import csv
+import datetime as dt
+import io
+
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import stageflow as sf
+from stageflow._register.load import load_register, load_station
+from stageflow._register.sheet.headings import key_of
+
+TOML = """
+[[station]]
+id = "007"
+name = "Wend, at Millbridge"
+downstream = "021"
+area_km2 = 48.5
+day_start = "09:00"
+utc_offset = "-05:00"
+year_start_month = 1
+screening = { range = [0.0, 3.0], spike = 0.1 }
+attributes = { Basin = "027", Notes = "old; rebuilt" }
+control = [
+  { method = "crump", width = 5.0, height = 0.6, second_gauge = "tailwater" },
+  { method = "end_depth_trapezoidal", from = 2004-03-01, width = 1.5, side_slope = 1, coefficient = 1.2 },
+]
+
+[[station]]
+id = "021"
+units = "ft"
+correction = [{ offset = -0.25 }]
+alternative = [{ name = "1998", method = "rating_table", points = [[1, 0], [2, 5]], extrapolate = true }]
+[[station.control]]
+method = "rating_power"
+from = 1990-01-01
+segments = [
+  { up_to = 1.5, coefficient = 10.9, offset = 0, exponent = 1.56 },
+  { up_to = 3, coefficient = 11, offset = 0.1, exponent = 1.7 },
+  { coefficient = 12, offset = 0.2, exponent = 1.8 },
+]
+uncertainty = { rating = 3.5 }
+shift = [{ from = 2020-05-01T09:00:00Z, points = [[0.4, -0.04]] }]
+"""
+SEGMENT = {"id": "021", "Method": "rating_power", "From": dt.date(1990, 1, 1), "correction.offset": -0.25}
+ROWS = [
+    {
+        "id": "007",
+        "NAME": "Wend, at Millbridge",
+        "downstream": "021",
+        "Area (km²)": 48.5,
+        "Day start": dt.time(9),
+        "utc_offset": -5,
+        "year_start_month": 1,
+        "Basin": "027",
+        "Notes": "old",
+        "screening.range": "[0.0, 3.0]",
+        "Screening.Spike": 0.1,
+        "second_gauge": "Tailwater",
+        "Method": "Crump",
+        "Width (m)": 5,
+        "height": 0.6,
+    },
+    {**SEGMENT, "units": "ft", "up_to": 1.5, "coefficient": 10.9, "offset": 0, "exponent": 1.56},
+    {**SEGMENT, "up_to": 3, "coefficient": 11, "offset": 0.1, "exponent": 1.7, "uncertainty.rating": 3.5},
+    {"coefficient": 12, "offset": 0.2, "exponent": 1.8, "height": "n/a"},
+    {"id": "021", "shift.from": "2020-05-01T09:00Z", "shift.points": "[[0.4, -0.04]]"},
+    {
+        "id": "021",
+        "alternative": "1998",
+        "Method": "rating_table",
+        "points": "[[1, 0], [2, 5]]",
+        "extrapolate": True,
+    },
+    {
+        "id": "007",
+        "Method": "end_depth_trapezoidal",
+        "From": dt.date(2004, 3, 1),
+        "Notes": "rebuilt",
+        "Width (m)": 1.5,
+        "side_slope": 1,
+        "coefficient": 1.2,
+    },
+]
+HEADINGS = list(dict.fromkeys(key for row in ROWS for key in row))
+CELLS = [HEADINGS, *([row.get(key) for key in HEADINGS] for row in ROWS)]
+
+
+def workbook(file, **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(file)
+
+
+def delimited(file, separator=",", mark=".", encoding="utf-8"):
+    text = io.StringIO()
+    rows = (
+        [str(cell).replace(".", mark) if isinstance(cell, float) else cell for cell in row] for row in CELLS
+    )
+    csv.writer(text, delimiter=separator).writerows(rows)
+    file.write_bytes(text.getvalue().encode(encoding))
+
+
+def settings(station):
+    return dict(station) | {"source": None}
+
+
+@pytest.mark.parametrize(
+    ("name", "write"),
+    [
+        ("a.csv", delimited),
+        ("a.csv", lambda file: delimited(file, ";", ",", "cp1252")),
+        ("a.txt", lambda file: delimited(file, "\t", encoding="utf-16")),
+        ("a.xlsx", lambda file: workbook(file, Notes=[["id", "name"]], Weirs=[["Our stations"], [], *CELLS])),
+        ("a.cfg", lambda file: file.write_text(TOML)),
+    ],
+)
+def test_the_same_stations_as_in_toml(tmp_path, name, write):
+    (tmp_path / "a.toml").write_text(TOML)
+    write(tmp_path / name)
+    expected = [settings(one) for one in load_register(tmp_path / "a.toml").values()]
+    assert [settings(one) for one in load_register(tmp_path / name).values()] == expected
+    assert [settings(load_station(tmp_path / name, one)) for one in ("007", "021")] == expected
+
+
+WEIR = "id,method,width,height"
+RATING = "id,method,from,up_to,coefficient,offset,exponent"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"{WEIR}\na,crump,5,1\n\nb,crump,-5,1", r"row 4, column C \(width\): station 'b'.*greater than 0"),
+        (f"{WEIR}\na,crump,5,", r"row 2, column D \(height\): .*is required"),
+        (f"{WEIR}\na,crump,5 m,1", r"row 2, column C .*number"),
+        (f"{WEIR}\na,crumb,5,1", r"row 2, column B .*did you mean 'crump'"),
+        (f"{WEIR}\na,crump,5,1\n,crump,6,1", r"row 3, column A .*id: is required"),
+        (f"{WEIR}\na,crump,5,1\na,crump,5,1", r"row 3.*overlaps control\[1\]"),
+        (f"{WEIR}\na,crump,5,1\na,,6,1", r"row 3, column C .*differs from row 2"),
+        (f"{WEIR},name\na,crump,5,1,Wend, at Mill", r"row 2.*more cells than headings"),
+        (f"{WEIR},from,name\na,crump,5,1,,A\na,crump,6,1,2001-01-01,B", r"row 3, column F .*duplicate"),
+        (f"{WEIR},from\na,crump,5,1,01/02/2004", r"row 2, column E .*such as 2004-03-01"),
+        (f"{WEIR},from\na,crump,5,1,2004-03-01 09:00", r"row 2, column E .*no time zone"),
+        (
+            f"{WEIR},zeor\na,crump,5,1,0.2",
+            r"row 1, column E \(zeor\): .*did you mean 'zero'.*attributes\.zeor",
+        ),
+        (f"{WEIR},Width\na,crump,5,1,6", r"row 1, column E .*the same as column C"),
+        (f"{WEIR},zero (mm)\na,crump,5,1,200", r"row 2, column E .*says mm"),
+        (f"{WEIR},zero (ft)\na,crump,5,1,2", r"row 2, column E .*units are m"),
+        (f'{WEIR},area_km2\na,crump,5,1,"1,234"', r"column E .*thousands"),
+        (f"{WEIR},screening.range\na,crump,5,1,[0 3]", r"row 2, column E .*as in a TOML"),
+        (f"{WEIR},downstream\na,crump,5,1,a", r"row 2, column E .*cycle"),
+        (f"{RATING}\na,rating_power,,1,9,0,2\na,rating_power,,,-9,0,2", r"row 3, column E .*greater than 0"),
+        (
+            f"{RATING}\na,rating_power,2001-01-01,1,9,0,2\na,rating_power,,,9,0,2",
+            r"row 3, column C .*repeat from",
+        ),
+        ("id,width,height\na,5,1", "row 1: no column is headed method"),
+        ("time,stage\n2020-01-01,1", "no row of headings with id and method"),
+        (WEIR, "no stations; add a row"),
+    ],
+)
+def test_a_mistake_is_placed(tmp_path, text, message):
+    (tmp_path / "stations.csv").write_text(text)
+    with pytest.raises(sf.ConfigError, match=rf"stations\.csv.*{message}"):
+        load_register(tmp_path / "stations.csv")
+
+
+def test_a_workbook_names_its_sheet_and_says_one_mistake_once(tmp_path):
+    rows = [WEIR.split(","), *([f"{n:03d}", "crump", "wide", 1] for n in range(300))]
+    workbook(tmp_path / "a.xlsx", Weirs=rows)
+    with pytest.raises(
+        sf.ConfigError, match=r"^\S*a.xlsx, sheet 'Weirs', row 2, column C .* at 300 stations"
+    ):
+        load_register(tmp_path / "a.xlsx")
+
+
+def test_an_id_on_two_sheets(tmp_path):
+    rows = [WEIR.split(","), ["a", "crump", 5, 1]]
+    workbook(tmp_path / "a.xlsx", North=rows, South=rows)
+    with pytest.raises(sf.ConfigError, match=r"'South', row 2.*duplicate.*'North', row 2"):
+        load_station(tmp_path / "a.xlsx", "a")
+
+
+@pytest.mark.parametrize(
+    "heading",
+    ["Altitude", "Operator", "Notes", "Basin no.", "Grid ref", "Datum", "Easting", "Type", "Status"],
+)
+def test_other_headings_are_attributes(heading):
+    assert key_of(heading, numeric=True).path == ("attributes", heading)
+
+
+@pytest.mark.parametrize(
+    "heading", ["lat", "daystart", "uncertainty_rating", "spike", "zero_m", "screening.x"]
+)
+def test_nearly_a_key(heading):
+    with pytest.raises(ValueError, match="unknown key"):
+        key_of(heading, numeric=True)
+
+
+@given(st.sampled_from(["zero", "day_start", "downstream", "uncertainty.sensor", "until"]), st.data())
+def test_no_slip_of_the_hand_becomes_an_attribute(key, data):
+    at = data.draw(st.integers(0, len(key) - 2))
+    slip = data.draw(
+        st.sampled_from([key[at + 1], key[at + 1] + key[at], "q" + key[at + 1], key[at] + key[at : at + 2]])
+    )
+    try:
+        path = key_of(key[:at] + slip + key[at + 2 :], numeric=False).path
+    except ValueError:
+        return
+    assert path[0] != "attributes"
