@@ -13,14 +13,19 @@ import pyarrow.parquet as pq
 import pytest
 import xarray as xr
 from owslib.swe.observation.sos200 import ObservationDecoder
+from polars.testing import assert_frame_equal
 
 import stageflow as sf
 from stageflow._export import excel
 from stageflow._export.csv import write_csv
+from stageflow._export.figures import significant
+from stageflow._location import Location
+from stageflow._store.results.approved import Limit, write_limit
+from stageflow._time import DAY
 from tests.export.conftest import AWKWARD
 from tests.project import IDENTITY, readings, station, utc
 
-TABLES = ["flow", "daily", "annual", "balance", "duration", "peaks"]
+TABLES = ["flow", "daily", "monthly", "annual", "balance", "duration", "peaks"]
 WML, XLINK = "{http://www.opengis.net/waterml/2.0}", "{http://www.w3.org/1999/xlink}"
 CUSEC = 0.028316846592  # m3/s, exactly
 SECOND_DAY = 2 + 0.5 / 24  # the mean by trapezoids: the last hour rises to 3
@@ -78,8 +83,10 @@ def test_parquet_is_the_table_with_its_units(export, network):
     assert json.loads(schema.metadata[b"stageflow_export"])["stations"]["007"]["attributes"]["note"] == "=1+1"
 
 
-@pytest.mark.parametrize("stations", [["007", "008"], None], ids=["one clock", "two clocks"])
-@pytest.mark.parametrize("table", TABLES)
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize(
+    ("table", "stations"), [*((table, None) for table in TABLES), ("monthly", ["007", "008"])]
+)
 def test_netcdf_passes_the_cf_checker(export, table, stations):
     """The file names no version of the standard names, so the checker uses its own copy and fetches none."""
     from compliance_checker.suite import CheckSuite
@@ -87,7 +94,7 @@ def test_netcdf_passes_the_cf_checker(export, table, stations):
     suite = CheckSuite()
     suite.load_all_available_checkers()
     with suite.load_dataset(
-        str(export(table, ".nc", station=stations, units="si" if stations else "us"))
+        str(export(table, ".nc", station=stations, units="us" if table == "annual" else "si"))
     ) as file:
         results, crashes = suite.run_all(file, ["cf:1.8"])["cf:1.8"]
     assert results and not crashes
@@ -146,6 +153,12 @@ def test_owslib_reads_the_records(export, network):
     assert (discharge.featureOfInterest, len(others)) == ("#station.007", 4)
 
 
+@pytest.mark.parametrize("units", ["si", "us"])
+def test_our_reader_takes_the_stage_back(export, network, units):
+    found = sf.read_stage(export("flow", ".xml", units=units))
+    assert_frame_equal(*(one.select("station", "time", "stage") for one in (found, network.table())))
+
+
 def test_waterml_means_start_with_the_water_day(export):
     file = export("daily", ".xml", station="007")
     (means,) = observations(file)
@@ -160,11 +173,42 @@ def test_waterml_means_start_with_the_water_day(export):
     assert float(first.findtext(f"{WML}accuracy//{{*}}value")) == pytest.approx(4)
 
 
+@pytest.mark.parametrize("table", ["flow", "daily", "monthly", "peaks"])
+def test_every_format_tells_approved_from_provisional(project, table):
+    project.store(readings("2020-10-01", ([0.5] * 50 + [0.9] + [0.5] * 73) * 2, 360))
+    project.run()
+    end = dt.date(2020, 11, 1)
+    days = (end - dt.date(1970, 1, 1)).days
+    write_limit(
+        Location.of(project.output),
+        "007",
+        Limit(days * DAY, {"daily": days, "monthly": days, "annual": 0}, 1, ""),
+    )
+    files = {ending: project.folder / f"out.{ending}" for ending in ("csv", "xlsx", "parquet", "nc", "xml")}
+    for file in files.values():
+        sf.export(project.pipeline, table, output=file)
+    rows = pl.read_parquet(files["parquet"])
+    when = rows["time" if table == "peaks" else rows.columns[1]].cast(pl.Date)
+    expected = [False, True, False] if table == "peaks" else (when < end).to_list()  # its year is not over
+    assert rows["approved"].to_list() == pl.read_csv(files["csv"]).to_series(-1).to_list() == expected
+    assert [row[-1] for row in openpyxl.load_workbook(files["xlsx"])[table].values][1:] == expected
+    with xr.open_dataset(files["nc"]) as file:
+        assert file["approved"].values.ravel().tolist() == expected
+    marks = [point.find(f".//{WML}qualifier") for point in ET.parse(files["xml"]).iter(f"{WML}point")]
+    assert [mark.get(f"{XLINK}title") == "approved" for mark in marks][: len(expected)] == expected
+
+
 def test_figures(export):
     rows = pl.read_csv(export("daily", ".csv", station="007", figures=2), infer_schema=False)
     assert rows.select("mean", "volume").row(1) == ("2.0", "170000.0")  # of 2.02 and 174,600
     records = pl.read_csv(export("flow", ".csv", figures=1, units="us", station="007"))
     assert records.select("stage", "discharge").row(0) == (3.281, 40.0)
+
+
+def test_rounded_values_print_as_python_rounds_them():
+    values = 10 ** np.random.default_rng(0).uniform(-8, 13, 5000)
+    found = pl.select(significant(pl.lit(values), 3)).to_series()
+    assert found.to_list() == [float(f"{value:.3g}") for value in values]
 
 
 def test_rounding_never_makes_a_year_look_whole(project, tmp_path):

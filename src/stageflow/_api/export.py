@@ -153,7 +153,13 @@ def _bound(value: str | Bound | None, option: str) -> Bound | None:
 
 def _inputs(setup: Pipeline) -> list[Location]:
     patterns = [pattern for part in (setup.inbox, setup.gaugings) if part for pattern in part.files]
-    return [setup.register, *setup.matches(patterns)]
+    named = [
+        Location.of(file, Location.of(station.source).parent)
+        for station in setup.stations.values()
+        for part in (*station.edit, *(period.control for period in station.periods))
+        if (file := getattr(part, "file", None))
+    ]
+    return [setup.register, *setup.matches(patterns), *named]
 
 
 def _spare_folders(output: str | os.PathLike[str] | None, setup: Pipeline) -> None:

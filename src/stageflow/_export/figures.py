@@ -35,7 +35,7 @@ def rounded(table: Table, figures: int) -> Table:
         values = pl.col(column.name).cast(pl.Float64)
         if column.name == "stage":
             return values.round(3)
-        near = values.round_sig_figs(figures)
+        near = significant(values, figures)
         if column.name in ("coverage", "estimated"):
             return (
                 pl.when(values < 1 - 1e-9)
@@ -47,6 +47,12 @@ def rounded(table: Table, figures: int) -> Table:
     numbers = [one for one in table.columns if one.kind.startswith("float") and one.name != "exceedance"]
     columns = [one._replace(kind="float64") if one in numbers else one for one in table.columns]
     return _changed(table, columns, lambda frame: frame.with_columns(map(round_column, numbers)))
+
+
+def significant(values: pl.Expr, figures: int) -> pl.Expr:
+    """Polars alone would give 123000.00000000001."""
+    near = values.round_sig_figs(figures)
+    return pl.when(near.abs() >= 10**figures).then(near.round(0)).otherwise(near)
 
 
 def _changed(

@@ -7,7 +7,7 @@ import os
 from stageflow._errors import ConfigError
 from stageflow._export.csv import write_csv
 from stageflow._export.files import ending_of
-from stageflow._export.table import Table, empty_frame
+from stageflow._export.table import DERIVED, Table, empty_frame
 from stageflow._location import Location
 
 _MODULES = {".xlsx": "excel", ".parquet": "parquet", ".nc": "netcdf", ".xml": "waterml"}
@@ -25,6 +25,8 @@ def write_table(table: Table, output: str | os.PathLike[str] | None) -> int:
     """Write to a file, or as CSV to standard output. Returns the number of rows."""
     check_ending(output)
     if output is None or (ending := ending_of(output)) == ".csv":
+        if not table.has_approvals and table.name not in DERIVED:
+            table = table.without_approval()  # scripts may count on the columns that they know
         return write_csv(itertools.chain([empty_frame(table.columns)], table.frames()), output)
     rows: int = importlib.import_module(f"stageflow._export.{_MODULES[ending]}").write(
         table, Location.of(output)

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -16,6 +16,7 @@ from stageflow._model import as_moment
 from stageflow._problems import suggestion
 from stageflow._register.pipeline import Pipeline
 from stageflow._register.station import Station
+from stageflow._store.results.approved import Limit, read_limits, with_approval
 from stageflow._store.results.folder import listed, read_frame, scan
 from stageflow._store.results.schema import TABLES
 from stageflow._time import DAY, micros
@@ -61,26 +62,26 @@ def result_table(pipeline: Pipeline, request: Request) -> Table:
     stored = "daily" if name in DERIVED else name
     if not (files := _files(output, stored, request.stations)):
         scan(output, stored, request.stations)  # says so if nothing has been run
+        if stored == "monthly" and _files(output, "annual", request.stations):
+            raise ConfigError(f"{output}: these results have no monthly table yet. Run the pipeline again.")
+    limits = read_limits(output)
     # Results may outlast their station's place in the register.
     stations = {one: pipeline.stations.get(one) or Station.model_construct(id=one) for one in files}
 
     def read(one: str) -> Iterator[pl.DataFrame]:
         key = pl.col(TABLES[stored][1].name)
         wanted = request.holds_time(key) if stored == "flow" else request.holds_day(stations[one], key)
-        return (_frame(file, stored).filter(wanted) for file in files[one])
+        return (with_approval(read_frame(file, stored).filter(wanted), stored, limits) for file in files[one])
 
     @functools.cache  # they are small, and some formats read twice
     def derive(one: str) -> list[pl.DataFrame]:
         if name == "peaks":
-            return [_peaks(output, stations[one], request)]
+            return [_peaks(output, stations[one], request, limits)]
         return [_duration(daily, request.percents) for daily in read(one) if daily.height]
 
-    return Table(name, columns_of(name), stations, derive if name in DERIVED else read)
-
-
-def _frame(file: Location, table: str) -> pl.DataFrame:
-    frame = read_frame(file, table)
-    return frame if "approved" in frame.columns else frame.with_columns(approved=False)
+    return Table(
+        name, columns_of(name), stations, derive if name in DERIVED else read, has_approvals=bool(limits)
+    )
 
 
 def _files(output: Location, table: str, stations: Sequence[str] | None) -> dict[str, list[Location]]:
@@ -99,20 +100,17 @@ def _duration(daily: pl.DataFrame, percents: Sequence[float]) -> pl.DataFrame:
         last=pl.col("date").last(),
         days=has_mean.sum().cast(pl.UInt32),
         coverage=has_mean.mean(),
-        estimated=(pl.col("estimated") if "estimated" in daily.columns else pl.col("mean") * 0)
-        .filter(has_mean)
-        .mean()
-        .cast(pl.Float64),
+        estimated=pl.col("estimated").filter(has_mean).mean().cast(pl.Float64),
         approved=pl.col("approved").all(),
     )
     return duration(daily, percents).join(period, how="cross", maintain_order="left")
 
 
-def _peaks(output: Location, station: Station, request: Request) -> pl.DataFrame:
+def _peaks(output: Location, station: Station, request: Request, limits: Mapping[str, Limit]) -> pl.DataFrame:
     def parts(table: str) -> Iterator[pl.DataFrame]:
         yield empty_frame(columns_of(table))
         for file in _files(output, table, [station.id]).get(station.id, ()):
-            yield _frame(file, table)
+            yield with_approval(read_frame(file, table), table, limits)
 
     return peaks(
         station,

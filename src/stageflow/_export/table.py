@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -86,12 +86,16 @@ class Table:
     columns: Sequence[Column]
     stations: Mapping[str, Station]
     read: Callable[[str], Iterable[pl.DataFrame]]
+    has_approvals: bool = False  # whether any station of the output has one
 
     def frames(self, station: str | None = None) -> Iterator[pl.DataFrame]:
         """The rows of a station, or of all. No frame is empty."""
         names = [column.name for column in self.columns]
         for one in self.stations if station is None else [station]:
             yield from (frame.select(names) for frame in self.read(one) if frame.height)
+
+    def without_approval(self) -> "Table":
+        return replace(self, columns=[column for column in self.columns if column != APPROVED])
 
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
