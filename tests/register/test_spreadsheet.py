@@ -183,6 +183,14 @@ def test_a_workbook_names_its_sheet_and_says_one_mistake_once(tmp_path):
         load_register(tmp_path / "a.xlsx")
 
 
+@pytest.mark.parametrize("typed", ["24/07/2023", "7/24/2023", "24.07.2023", "24 Jul 2023", "2023/07/24"])
+def test_dates_that_leave_no_doubt(tmp_path, typed):
+    (tmp_path / "a.csv").write_text(
+        f"{WEIR},from\na,crump,5,1,\na,crump,6,1,{typed}\nb,crump,6,1,2020-01-02T09:00Z"
+    )
+    assert load_station(tmp_path / "a.csv", "a").periods[1].dates() == {"from": "2023-07-24T00:00:00Z"}
+
+
 def test_an_id_on_two_sheets(tmp_path):
     rows = [WEIR.split(","), ["a", "crump", 5, 1]]
     workbook(tmp_path / "a.xlsx", North=rows, South=rows)

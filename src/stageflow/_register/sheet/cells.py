@@ -18,6 +18,8 @@ from stageflow._tables.units import fold, unit_of
 _NOTHING = re.compile(r"(?i)-+|n/?a|null")
 _NUMBER = r"^[-+]?[\d.,]*\d$"
 _WHOLE = re.compile(r"[-+]?\d{1,15}(?:[.,]0)?")
+_LOCAL_DATE = r"^(?:\w{1,9}[-/. ]+\w{1,9}[-/., ]+\d{4}|\d{4}[/.]\d\d?[/.]\d\d?)$"
+_TIMES = ("from", "until", "hold_until")
 _ANGLES = ("°", "deg", "degrees")
 # The keys that are not lengths, and the units that their headings may state.
 _OTHER_UNITS = {
@@ -25,7 +27,7 @@ _OTHER_UNITS = {
     "rating": ("%", "percent"),
     "coefficient": ("%", "percent"),
     **dict.fromkeys(("latitude", "longitude", "angle"), _ANGLES),
-    **dict.fromkeys(("from", "until", "hold_until"), ("utc",)),
+    **dict.fromkeys(_TIMES, ("utc",)),
 }
 
 
@@ -53,7 +55,7 @@ class Column:
         if _NOTHING.fullmatch(text):
             return None
         self._check_unit(units)
-        if self.key.path[-1] in ("from", "until", "hold_until"):
+        if self.key.path[-1] in _TIMES:
             return _as_moment(text, bool(self.key.unit))
         if self.key.path[-1] in ("utc_offset", "day_start"):
             return _as_clock(text, self.key.path[-1])
@@ -90,7 +92,7 @@ def columns_of(table: Table, mistakes: Mistakes) -> list[Column]:
             elif key.path in columns:
                 raise ValueError(f"says the same as {columns[key.path].title}; remove one of them")
             else:
-                columns[key.path] = Column(key, title, cells.to_list(), _numbers(table, at, key))
+                columns[key.path] = Column(key, title, _texts(table, at, key), _numbers(table, at, key))
         except ValueError as problem:
             here.add(str(problem))
     return list(columns.values())
@@ -103,6 +105,20 @@ def place_of(table: Table, row: int | None) -> str:
 
 def _letters(at: int) -> str:
     return (_letters(at // 26 - 1) if at >= 26 else "") + chr(ord("A") + at % 26)
+
+
+def _texts(table: Table, at: int, key: Key) -> list[str | None]:
+    """Dates such as 24/07/2023 become ISO dates, if the column leaves no doubt of day and month."""
+    texts = table.text(at)
+    if (
+        key.path[-1] in _TIMES
+        and key.path[0] != "attributes"
+        and (local := texts.str.contains(_LOCAL_DATE)).any()
+    ):
+        with contextlib.suppress(DataError):
+            dates = table.times(at)[0].values.dt.strftime("%Y-%m-%d")
+            texts = dates.zip_with(local.fill_null(False) & dates.is_not_null(), texts)
+    return texts.to_list()
 
 
 def _numbers(table: Table, at: int, key: Key) -> list[float | None]:
