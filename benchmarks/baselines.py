@@ -213,3 +213,86 @@ def rating_table(stage, points, offset, rating):
     discharge = flows[below] * ((stage - offset) / (levels[below] - offset)) ** exponents[below]
     uncertainty = _expanded(rating, exponents[below] * 100 * U_HEAD / (stage - offset))
     return np.where(flags, np.nan, discharge), np.where(flags, np.nan, uncertainty), flags
+
+
+def stage_fall(stage, tailwater, segments, rating):
+    """With a reference fall of 1 m and an exponent of 0.5."""
+    up_to, coefficient, offset, exponent = np.array(segments).T
+    chosen = np.searchsorted(up_to[:-1], stage)
+    depth, power, fall = stage - offset[chosen], exponent[chosen], stage - tailwater
+    uncertainty = _expanded(rating, 100 * U_HEAD * (power / depth + 0.5 / fall), 100 * U_HEAD * 0.5 / fall)
+    return (
+        coefficient[chosen] * depth**power * fall**0.5,
+        uncertainty,
+        _limits(fall < 0.15, stage > up_to[-1]),
+    )
+
+
+def v_notch(h, angle, height, approach_width):
+    ce = np.polyval([6.10393334e-6, -8.74466963e-4, 0.607165052], angle)
+    kh = 0.3048 * np.polyval([-1.06215442e-8, 3.29819003e-6, -3.3955535e-4, 0.0144902648], angle)
+    discharge = ce * 8 / 15 * (2 * G) ** 0.5 * np.tan(np.radians(angle / 2)) * (h + kh) ** 2.5
+    above = (h > 0.38) | (h > 0.4 * height) | (h > 0.2 * approach_width)
+    return discharge, _expanded(0.5, 2.5 * 100 * U_HEAD / h), _limits(h < 0.06, above)
+
+
+def v_notch_drowned(h, tailwater, **dimensions):
+    free, _, flags = v_notch(h, **dimensions)
+    ratio = (tailwater / h) ** 2.5
+    elasticity = 0.385 * 2.5 * ratio / (1 - ratio)
+    heads = 100 * U_HEAD * (2.5 + elasticity) / h, 100 * U_HEAD * elasticity / tailwater
+    solved = tailwater <= 0.9 * h
+    return (
+        np.where(solved, free * (1 - ratio) ** 0.385, np.nan),
+        np.where(solved, _expanded(0.5, 4, *heads), np.nan),
+        flags | DROWNED | np.where(solved, 0, NO_SOLUTION),
+    )
+
+
+def thin_plate(h, width, height):
+    """Kindsvater-Carter, of full width."""
+    discharge = (0.602 + 0.075 * h / height) * 2 / 3 * (2 * G) ** 0.5 * (width - 0.0009) * (h + 0.001) ** 1.5
+    error = np.where(h <= height, 1.5, np.where(h <= 1.5 * height, 2, 3))
+    return discharge, _weir_uncertainty(error / 2, width, h), _limits(h < 0.03, h > 2 * height)
+
+
+def cipolletti(h, width, height):
+    flags = _limits(h < 0.06, (h > width / 3) | (h > height / 2))
+    return 1.859 * width * h**1.5, _weir_uncertainty(2.5, width, h), flags
+
+
+def compound_notch(h, notch_depth, crest_width):
+    """At 90 degrees."""
+    u = np.maximum(h - notch_depth, 0)
+    discharge = 1.37 * (h**2.5 - u**2.5) + 1.77 * crest_width * u**1.5
+    slope = (2.5 * 1.37 * (h**1.5 - u**1.5) + 1.5 * 1.77 * crest_width * u**0.5) / discharge
+    uncertainty = _expanded(np.where(u > 0, 2.5, 0.5), 100 * U_HEAD * slope)
+    return discharge, uncertainty, _limits((h < 0.06) | ((u > 0) & (u < 0.03)), False)
+
+
+def parshall_3_ft(h):
+    uncertainty = _expanded(2.5, 100 * U_WIDTH / 0.9144, 1.566 * 100 * U_HEAD / h)
+    return 2.184 * h**1.566, uncertainty, _limits(h < 0.046, h > 0.762)
+
+
+def long_throated(h, width, length, height, approach_width, side_slope, approach_side_slope):
+    """From Q = 0, add the velocity head until nothing changes. Each critical depth is a quadratic's root."""
+    layer, z = 0.003 * length, side_slope
+    bed = width - 2 * layer * ((1 + z**2) ** 0.5 - z)
+    approach = (h + height) * (approach_width + approach_side_slope * (h + height))
+    q = np.zeros_like(h)
+    while True:
+        total = h - layer + (q / approach) ** 2 / (2 * G)
+        linear = 3 * bed - 4 * z * total
+        y = 4 * bed * total / (linear + np.sqrt(linear**2 + 40 * z * bed * total))
+        area, top = y * (bed + z * y), bed + 2 * z * y
+        previous, q = q, np.sqrt(G * area**3 / top)
+        if not np.max(np.abs(previous / q - 1)) > 1e-10:
+            break
+    froude = q / approach / np.sqrt(G * approach / (approach_width + 2 * approach_side_slope * (h + height)))
+    by_width, by_head = width * y / area, total * top / area
+    uncertainty = _expanded(
+        np.where(h <= 0.5 * length, 1.5, 2.5), by_width * 100 * U_WIDTH / width, by_head * 100 * U_HEAD / h
+    )
+    above = (h > 0.67 * length) | (h > 3 * width) | (h > 2) | (froude > 0.5)
+    return q, uncertainty, _limits((h < 0.05) | (h < 0.05 * length), above)

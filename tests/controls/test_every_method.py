@@ -101,19 +101,20 @@ def test_any_levels_give_a_value_or_a_reason(case):
     flow, modular = case.control.flow(wild[0], wild[1, ::-1]), case.control.flow(wild[0])
     absent = np.isnan(flow.discharge)
     assert (flow.flags[absent] & NO_DISCHARGE).all()
-    assert (flow.discharge[~absent] >= 0).all() and (
-        flow.discharge[~absent] <= modular.discharge[~absent]
-    ).all()
+    assert (flow.discharge[~absent] >= 0).all()
+    assert not (flow.discharge > modular.discharge).any()
     bound = flow.flags & Flag.UNREDUCED > 0
     np.testing.assert_array_equal(np.isfinite(flow.uncertainty), (flow.discharge > 0) & ~bound)
 
 
 @every_case
 def test_discharge_rises_with_head(case):
-    discharge = case.control.flow(np.linspace(*case.heads, 20_001)).discharge
+    stage = np.linspace(*case.heads, 20_001)
+    discharge = case.control.flow(stage, **case.control._reference_levels(stage)).discharge
     discharge = discharge[~np.isnan(discharge)]
     # The real segments of the power rating do not quite meet.
-    assert (discharge[1:] > discharge[:-1] * (0.99 if case.control.method == "rating_power" else 1)).all()
+    assert discharge.size > 15_000
+    assert (discharge[1:] > discharge[:-1] * (0.99 if hasattr(case.control, "segments") else 1)).all()
 
 
 @every_case
