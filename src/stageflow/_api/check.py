@@ -70,6 +70,7 @@ def check(pipeline: str | os.PathLike[str]) -> CheckReport:
     def of_each(findings: Callable[[Control], Iterable[str]]) -> list[str]:
         return [f"{title}: {text}" for title, control in controls for text in findings(control)]
 
+    unmatched, unread = _against_the_archive(loaded)
     return CheckReport(
         stations=len(loaded.stations),
         nonstandard=of_each(lambda control: control._nonstandard()),
@@ -77,10 +78,10 @@ def check(pipeline: str | os.PathLike[str]) -> CheckReport:
             *of_each(lambda control: [*control._cautions(), *control._remarks()]),
             *unknown_links(loaded.stations, loaded.stations),
             *absent_folders(loaded),
-            *_unmatched(loaded),
+            *unmatched,
         ],
         unconfirmed=of_each(lambda control: [one.what for one in control._unconfirmed()]),
-        notes=of_each(lambda control: control._notes()),
+        notes=[*of_each(lambda control: control._notes()), *unread],
     )
 
 
@@ -90,22 +91,16 @@ def _title(station: str, alternative: str, period: Period) -> str:
     return f"station {station!r}, {named}{period.control.method}{dates}"
 
 
-def _unmatched(pipeline: Pipeline) -> list[str]:
+def _against_the_archive(pipeline: Pipeline) -> tuple[list[str], list[str]]:
+    """Warnings, and notes."""
     try:
-        archive = source_of(pipeline).stations
+        source = source_of(pipeline)
     except ConfigError as problem:
-        return [str(problem)]
-    if not archive:
-        return [f"the archive, {pipeline.archive}, is absent or holds no Parquet files"]
-    return [
-        *(
-            f"station {name!r} is in the archive but not in the register"
-            for name in archive
-            if name not in pipeline.stations
-        ),
-        *(
-            f"station {name!r} has no files in the archive"
-            for name in pipeline.stations
-            if name not in archive
-        ),
-    ]
+        return [str(problem)], []
+    if source.behind:
+        return [], [f"the register was not held against the archive's stations, since {source.behind}"]
+    if not source.stations and not source.unregistered:
+        return [f"the archive, {pipeline.archive}, is absent or holds no Parquet files"], []
+    strays = [f"station {name!r} is in the archive but not in the register" for name in source.unregistered]
+    empty = [name for name in pipeline.stations if name not in source.stations]
+    return [*strays, *(f"station {name!r} has no files in the archive" for name in empty)], []

@@ -22,8 +22,37 @@ def explain(
 ) -> Explanation:
     """One reading of a station in the register `stations`, step by step, with its uncertainty budget.
 
-    Levels are gauge readings in the station's units. `time` picks the control, corrections and shift; by
-    default it is now. `monte_carlo` also propagates the inputs through the full equations, from `seed`.
+    Parameters
+    ----------
+    stations : path
+        The register.
+    station : str
+        The station's id.
+    stage : float
+        The gauge's reading, in the station's units.
+    tailwater, crest_tapping : float, optional
+        A second gauge's reading, in the same units. It is used whether the control declares it or not.
+    time : str, datetime or date, optional
+        Picks the control, corrections, shift and edit. By default it is now, or for a closed station the end
+        of its last control.
+    monte_carlo : bool
+        Also draw the inputs 20,000 times, and solve the full equations for each draw.
+    seed : int
+        Of those draws.
+
+    Returns
+    -------
+    Explanation
+        In SI. Its numbers come from the kernels that a run uses.
+
+    Raises
+    ------
+    ConfigError
+        For a bad register, an unknown station, or a time with no zone.
+
+    Notes
+    -----
+    It reads no archive. Within an edit it names the edit, but cannot give the estimate that a run makes.
     """
     found = load_station(stations, station)
     if seed < 0:

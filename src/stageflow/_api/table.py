@@ -23,10 +23,28 @@ def table(
     high: float | None = None,
     step: float | None = None,
 ) -> pl.DataFrame:
-    """The `stage`, `discharge`, `uncertainty` and `flags` of a station's control in free flow, in SI.
+    """A station's control as a table of stage and discharge, in free flow or at its reference fall.
 
-    `time` picks the control and its shift; by default it is now. `low`, `high` and `step` are corrected
-    stages in the station's units; by default they span the control's range in round steps.
+    Parameters
+    ----------
+    stations : path
+        The register.
+    station : str
+        The station's id.
+    time : str, datetime or date, optional
+        Picks the control and its shift; by default it is now.
+    low, high, step : float, optional
+        Corrected stages in the station's units. By default they span the control's range in round steps.
+
+    Returns
+    -------
+    polars.DataFrame
+        `stage` (m), `discharge` (m3/s), `uncertainty` (% at 95 %) and `flags`.
+
+    Raises
+    ------
+    ConfigError
+        If no control is in force at that time, or the steps would give no rows or over a million.
     """
     found = load_station(stations, station)
     when, factor = time_meant(found, time), METRES_PER[found.units]

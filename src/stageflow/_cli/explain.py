@@ -62,6 +62,11 @@ def _show_reading(result: "Explanation") -> None:
     shown = json.loads(json.dumps(settings), parse_float=lambda text: float(f"{float(text):.10g}"))
     print(f"Station      {result.station}, at {result.time}")
     print(f"Control      {', '.join([method, *(f'{key} = {value}' for key, value in shown.items())])}")
+    if edit := result.edit:
+        dates = "".join(f" {key} {edit[key]}" for key in ("from", "until") if key in edit)
+        print(
+            f"Edit         {edit['action']}{dates}, by {edit.get('by', 'someone unnamed')}: {edit['reason']}"
+        )
     print(f"Reading      {_figure(result.reading, 'm')}")
     rows = [
         [

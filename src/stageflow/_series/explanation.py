@@ -12,8 +12,10 @@ from stageflow._controls.protocol import Gauge, Solved, Step
 from stageflow._controls.rater import Rater, empty_flow
 from stageflow._controls.structure import Structure
 from stageflow._flags import Flag, flag_names
-from stageflow._register.station import Period, Station
-from stageflow._series.rated import correction_amounts, rate
+from stageflow._register.edits import Edit
+from stageflow._register.station import Correction, Period, Station
+from stageflow._series.checks import correction_amounts
+from stageflow._series.rated import rate
 from stageflow._series.readings import Readings
 from stageflow._time import iso
 
@@ -29,6 +31,12 @@ _REGIMES = {
     Flag.UNREDUCED: "drowned; no reduction is known, so the discharge is an upper bound, with no uncertainty",
     Flag.DROWNED: "drowned",
     Flag.NO_SECOND_GAUGE: "taken as modular, for want of a second gauge's reading",
+}
+_EDITED = {
+    "exclude": "an edit leaves the reading out, so it has no discharge",
+    "interpolate": "an edit replaces the reading with a stage interpolated between its neighbours",
+    "transfer": "an edit replaces the reading with a discharge transferred from station {donor!r}",
+    "discharge": "an edit replaces the reading with discharges that the register gives",
 }
 
 
@@ -59,8 +67,11 @@ class Explanation:
     notes: list[str] = dataclasses.field(default_factory=list)
     warnings: list[str] = dataclasses.field(default_factory=list)
     """What may make this control's discharges wrong with no flag."""
+    edit: dict[str, Any] | None = None
+    """The register's edit that covers this time, with its `action`, dates, `reason` and `by`."""
 
     def to_dict(self) -> dict[str, Any]:
+        """The explanation as JSON values."""
         return dataclasses.asdict(self)
 
 
@@ -73,19 +84,14 @@ def explain_reading(
 ) -> Explanation:
     """Levels are in metres. With a `seed`, the uncertainty is simulated too."""
     period = next(iter(station.periods_between(time, time)), None)
-    usable = [
-        gauge
-        for gauge in (period.control._gauges if period else ())
-        if not math.isnan(seconds.get(gauge, math.nan))
-    ]
-    used = {gauge: seconds[gauge] for gauge in usable[:1]}
+    used, notes = _second_gauge(period, seconds)
     if period and used:  # whichever gauge is given is used, as if it were declared
-        declaring = Period(period.start, period.end, period.control._replace(second_gauge=usable[0]))
+        declaring = Period(period.start, period.end, period.control._replace(second_gauge=next(iter(used))))
         station = station.model_copy(update={"periods": (declaring,)})
-    times = np.array([time])
-    rated = rate(
-        station, Readings(times, np.array([reading]), {gauge: np.array([h]) for gauge, h in used.items()})
+    readings = Readings(
+        np.array([time]), np.array([reading]), {gauge: np.array([h]) for gauge, h in used.items()}
     )
+    rated = rate(station, readings)
     stage, flags = float(rated.stage[0]), int(rated.flow.flags[0])
     usual = "modular" if period and isinstance(period.control, Structure) else "rated"
     result = Explanation(
@@ -97,14 +103,18 @@ def explain_reading(
         uncertainty=_known(rated.flow.uncertainty[0]),
         flags=flag_names(flags),
         regime=next((text for bits, text in _REGIMES.items() if flags & bits == bits), usual),
-        notes=[f"{gauge} is not used here" for gauge in seconds if gauge not in used],
+        steps=[_correction_step(one, time) for one in station.corrections_between(time, time)],
+        notes=notes,
     )
-    for correction in station.corrections_between(time, time):
-        amount = float(np.asarray(correction_amounts(correction, times)).item())
-        dates = " ".join(f"{key} {value}" for key, value in correction._as_json().items() if key != "offset")
-        drift = "drifting, " if correction.offset[0] != correction.offset[1] else ""
-        result.steps.append(
-            Step("correction", amount, "m", f"added to stage; {drift}{dates or 'always'}", "register")
+    for edit in station.edits_between(time, time):
+        unedited = rate(station.model_copy(update={"edit": ()}), readings).flow.discharge[0]
+        _describe_edit(result, edit, _known(unedited))
+    if flags & Flag.EXCLUDED and flags & Flag.SUSPECT:
+        result.notes.append("the stage fails the station's screening, which is set to exclude")
+    if flags & Flag.IMPLAUSIBLE and (plausible := station.plausible or (period and period.plausible)):
+        result.notes.append(
+            f"a stage is plausible from {plausible[0]:.6g} to {plausible[1]:.6g} m; check its datum and "
+            "unit, or set the station's plausible range"
         )
     if period:
         result.control = {**period.dates(), **period.settings(time, time)}
@@ -114,13 +124,53 @@ def explain_reading(
     return result
 
 
+def _second_gauge(period: Period | None, given: dict[Gauge, float]) -> tuple[dict[Gauge, float], list[str]]:
+    """The best of the readings given that the control can use, and why each other is left."""
+    used: dict[Gauge, float] = {}
+    reasons = dict.fromkeys(given, "is not used here")
+    for gauge in period.control._gauges if period else ():
+        if period and gauge in given and not used:
+            low, high = period.control._plausible(gauge)
+            reasons[gauge] = "is not a level that can be real, so it is taken as absent"
+            if low <= given[gauge] <= high:
+                used[gauge] = given[gauge]
+    return used, [f"{gauge} {reason}" for gauge, reason in reasons.items() if gauge not in used]
+
+
+def _why(settings: dict[str, Any]) -> str:
+    """Whatever the register notes of a correction or a shift."""
+    notes = [f"{'by ' * (key == 'by')}{settings[key]}" for key in ("name", "reason", "by") if key in settings]
+    return f" ({'; '.join(notes)})" if notes else ""
+
+
+def _correction_step(correction: Correction, time: int) -> Step:
+    amount, settings = (
+        np.asarray(correction_amounts(correction, np.array([time]))).item(),
+        correction._as_json(),
+    )
+    dates = " ".join(f"{key} {settings[key]}" for key in ("from", "until") if key in settings) or "always"
+    drift = "drifting, " if correction.offset[0] != correction.offset[1] else ""
+    return Step(
+        "correction", float(amount), "m", f"added to stage; {drift}{dates}{_why(settings)}", "register"
+    )
+
+
+def _describe_edit(result: Explanation, edit: Edit, unedited: float | None) -> None:
+    result.edit = edit._as_json()
+    result.regime = _EDITED[edit.action].format(donor=edit.donor)
+    if edit.action != "exclude":
+        result.notes.append("run publishes that estimate, flagged ESTIMATED; scan or export shows it")
+    if unedited is not None:
+        result.notes.append(f"without the edit, this reading would give {unedited:.6g} m3/s")
+
+
 def _work_through(
     result: Explanation, period: Period, time: int, seconds: dict[Gauge, float], flags: int, seed: int | None
 ) -> None:
     control, level = period.control, np.array([result.stage])
     if (amount := period.shifts.amounts(np.array([time]), level)) is not None:
         blend = " blending into that ".join(
-            f"from {shift['from']}" for shift in period.shifts.settings(time, time)
+            f"from {shift['from']}{_why(shift)}" for shift in period.shifts.settings(time, time)
         )
         result.steps.append(
             Step("shift", float(amount[0]), "m", f"added to stage; the shift {blend}", "register")
