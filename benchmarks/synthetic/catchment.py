@@ -1,5 +1,6 @@
 """The demo's records. True flows are turned into the stages at which the register's controls pass them."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -23,15 +24,31 @@ def _during(first: str, last: str) -> np.ndarray:
     return (np.datetime64(first) <= TIME) & (np.datetime64(last) > TIME)
 
 
-def _true_flows(register: dict[str, Station], generator: np.random.Generator) -> dict[str, Floats]:
+def _true_flows(
+    register: dict[str, Station], shared: Floats, generator: np.random.Generator
+) -> dict[str, Floats]:
     """The register lists each station after those upstream of it."""
-    shared, flows = rain(generator, TIME.size), {}
+    flows = {}
     for station in register.values():
         above = [one for one in register.values() if one.downstream == station.id]
         area = station.area_km2 - sum(one.area_km2 for one in above)
         own = runoff(shared * generator.gamma(20, 1 / 20, TIME.size), 5 + area**0.5)
         flows[station.id] = _RUNOFF * area * own + sum(reservoir(flows[one.id], 1.5) for one in above)
     return flows
+
+
+def _flows_and_generators(
+    register: dict[str, Station], seed: int
+) -> Iterator[tuple[str, Floats, np.random.Generator]]:
+    """A station off the river has random numbers of its own, so that adding one changes no other's record."""
+    generator = np.random.default_rng(seed)
+    shared, receiving = rain(generator, TIME.size), {one.downstream for one in register.values()}
+    river = {name: one for name, one in register.items() if one.downstream or name in receiving}
+    for name, flow in _true_flows(river, shared, generator).items():
+        yield name, flow, generator
+    for name in sorted(register.keys() - river.keys()):
+        own = np.random.default_rng([seed, int(name)])
+        yield name, _true_flows({name: register[name]}, shared, own)[name], own
 
 
 def _second_gauges(station: str, flow: Floats) -> dict[str, Floats]:
@@ -44,6 +61,7 @@ def _second_gauges(station: str, flow: Floats) -> dict[str, Floats]:
 
 
 def _stage(station: Station, flow: Floats, seconds: dict[str, Floats]) -> Floats:
+    station = station.model_copy(update={"edit": ()})
     low, high = np.zeros(TIME.size), np.full(TIME.size, _HIGHEST_STAGE)
     for _ in range(24):
         middle = (low + high) / 2
@@ -68,14 +86,17 @@ def _with_faults(station: str, columns: dict[str, Floats]) -> np.ndarray:
         logged = ~_during("2024-09-26", "2025-01-01")
     elif station == "021":
         logged = ~_during("2022-11-04T06:00", "2022-11-09T14:00")
+    elif station == "030":
+        stage += 0.05 * reservoir(_during("2022-12-12", "2022-12-14").astype(float), 3).round(2)
+    elif station == "031":
+        stage[_during("2023-10-21T14:00", "2023-10-24T10:00")] += 0.12
     return logged
 
 
 def write_samples(folder: Path, seed: int = 2021) -> None:
     """Everything in the folder but its README and `stations.toml`, which is read."""
-    register, generator = load_register(folder / "stations.toml"), np.random.default_rng(seed)
-    records, gauged = [], []
-    for name, flow in _true_flows(register, generator).items():
+    register, records, gauged = load_register(folder / "stations.toml"), [], []
+    for name, flow, generator in _flows_and_generators(register, seed):
         seconds = _second_gauges(name, flow)
         stage = _stage(register[name], flow, seconds)
         columns = {key: as_logged(generator, level) for key, level in {"stage": stage, **seconds}.items()}
