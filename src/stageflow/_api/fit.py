@@ -1,70 +1,27 @@
 """A rating fitted to gaugings."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+import datetime as dt
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, Literal
 
 import numpy as np
-import polars as pl
 
 from stageflow._api.arguments import validated
-from stageflow._arrays import Floats, as_floats
-from stageflow._controls.ratings.power import RatingPower
+from stageflow._api.fit_result import Fit, fitted
 from stageflow._errors import ConfigError, DataError
-from stageflow._gauging.fitting import printing, search
-from stageflow._gauging.fitting.estimate import GAUGINGS_IN_SEGMENT, Estimate, estimate, most_segments
-from stageflow._problems import first_few
-from stageflow._readers.gaugings.pairs import read_pairs
+from stageflow._gauging.fitting import doubts
+from stageflow._gauging.fitting.gauged import Gauged
+from stageflow._gauging.fitting.periods import Period
+from stageflow._gauging.fitting.sample import Knowledge
+from stageflow._gauging.fitting.search import EXPONENTS
+from stageflow._gauging.fitting.selection import Selection, left_out_warnings
+from stageflow._model import as_moment
+from stageflow._readers.gaugings.pairs import DATES_UNREAD, Columns, read_pairs
 from stageflow._register.reading import Reading
+from stageflow._units import METRES_PER
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_ADVISED_IN_SEGMENT = 10
-_POOR_FIT = 15.0  # standard uncertainty, percent
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A fitted rating.
-
-    `control` is the rating in SI, and `toml` the same as a block for the register. `residuals` has a row for
-    each gauging that was used. `warnings` says what was left out, and what makes the rating doubtful.
-    """
-
-    control: RatingPower
-    toml: str = field(repr=False)
-    residuals: pl.DataFrame = field(repr=False)
-    warnings: tuple[str, ...]
-    _estimate: Estimate = field(repr=False)
-    _units: str = field(repr=False)
-
-    def __str__(self) -> str:
-        return self.toml
-
-    def interval(self, stage: Any, uncertainty: Any = None) -> pl.DataFrame:
-        """`stage` (m), `discharge`, and the `lower` and `upper` limits (m3/s) of 95 % of new gaugings.
-
-        `uncertainty` is that of the new gaugings, at 95 % in percent; without it, they are like those fitted.
-        The limits are null where the rating has no flow.
-        """
-        levels = as_floats(stage).ravel()
-        own = np.broadcast_to(as_floats(np.nan if uncertainty is None else uncertainty), levels.shape)
-        lower, upper = self._estimate.interval(levels, _variance(own))
-        columns = {
-            "stage": levels,
-            "discharge": self._estimate.discharge(levels),
-            "lower": lower,
-            "upper": upper,
-        }
-        return pl.DataFrame(columns, nan_to_null=True)
-
-    def plot(self) -> "Figure":
-        """The rating, its interval and the residuals, as a Matplotlib figure."""
-        from stageflow._report.fitted import rating_figure
-
-        curve = self.interval(self._estimate.lowest + np.linspace(0, 1, 400) * self._estimate.span)
-        breaks = [segment["up_to"] for segment in self._estimate.segments()[:-1]]
-        return rating_figure(curve, self.residuals, breaks, self._units)
+__all__ = ["Fit", "fit"]
 
 
 def fit(
@@ -73,118 +30,185 @@ def fit(
     segments: int | None = None,
     units: Literal["m", "ft"] = "m",
     station: str | None = None,
-    stage_column: str | None = None,
-    discharge_column: str | None = None,
-    uncertainty_column: str | None = None,
+    start: str | dt.date | None = None,
+    until: str | dt.date | None = None,
+    exclude: str | int | dt.date | Iterable[str | int | dt.date] | None = None,
+    zero_flow: float | None = None,
+    breakpoint: float | Iterable[float] | None = None,
+    exponent: float | Iterable[float | None] | None = None,
+    periods: bool = False,
+    stage_column: str | int | None = None,
+    discharge_column: str | int | None = None,
+    uncertainty_column: str | int | None = None,
+    time_column: str | int | None = None,
+    time_format: str | None = None,
+    timezone: str | None = None,
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None,
     decimal: Literal["point", "comma"] | None = None,
+    skip_rows: int | None = None,
+    sheet: str | int | None = None,
 ) -> Fit:
-    """Fit a continuous segmented power law to gaugings, weighted by their uncertainty where it is given.
+    """Fit a rating to gaugings, with an uncertainty that varies with stage and grows beyond them.
 
-    `source` is a file, several, or a data frame: the result of `gauge`, or any table of stage and discharge.
-    Without `segments`, the gaugings decide, up to three. `units` are those of the printed control, and of
-    columns that state none. `station` chooses one of several. Too few gaugings raise `DataError`.
+    Each segment is Q = coefficient (stage - offset)^exponent, and neighbours meet. The fit is least squares
+    in log discharge, with priors that pull the exponents toward hydraulic values where gaugings are few.
+    The same gaugings always give the same rating.
+
+    Parameters
+    ----------
+    source : path, pattern, list of those, or data frame
+        The result of `gauge`, USGS field measurements, eHSN files, or any table of stage and discharge.
+    segments : int, optional
+        By default the gaugings decide, up to three.
+    units : {"m", "ft"}
+        Of the printed control, of `zero_flow` and `breakpoint`, and of columns that state no unit.
+    station : str, optional
+        The one to fit, if the gaugings are of several.
+    start, until : str, date or datetime, optional
+        Fit the gaugings from `start` (the command's `--from`) up to but not including `until`.
+    exclude : str, date, or a list of those, optional
+        Gaugings to leave out: by id, by date, or by row if they have no id.
+    zero_flow : float, optional
+        The surveyed stage of zero flow. With `periods`, that of the latest.
+    breakpoint : float or list of float, optional
+        All the stages at which the control changes.
+    exponent : float or list of float, optional
+        One for each segment, from the lowest. None or NaN leaves that one to be fitted.
+    periods : bool
+        Find the periods in which the control was stable, and give dated shifts or dated controls.
+    stage_column, discharge_column, time_column : str or int, optional
+        A heading, or a number from 1, where the usual headings are not used.
+    uncertainty_column : str or int, optional
+        Likewise, for each gauging's uncertainty in percent at 95 %.
+    time_format, timezone, date_order, decimal, skip_rows, sheet : optional
+        How to read a file that does not say, as for `read`.
+
+    Returns
+    -------
+    Fit
+        The control, its text for the register, its interval, the residuals and warnings.
+
+    Raises
+    ------
+    DataError
+        If a file cannot be read, or the gaugings are too few (5 at 4 stages for each segment), do not rise
+        with stage, or contradict `zero_flow` or `breakpoint`.
+    ConfigError
+        If an option is wrong.
+
+    Notes
+    -----
+    Discharge must depend on stage alone: variable backwater and looped ratings show only as scatter. Above
+    the gaugings the interval allows for an ordinary change of control, not for the worst.
+
+    Examples
+    --------
+    >>> stage = [0.4, 0.6, 0.9, 1.3, 1.8, 2.4]
+    >>> found = fit({"stage": stage, "discharge": [12 * (h - 0.2) ** 1.8 for h in stage]})
+    >>> round(found.control.segments[0].exponent, 2)
+    1.8
     """
     if units not in ("m", "ft"):
         raise ConfigError(f"units must be m or ft, as in the register (found {units!r})")
+    knowledge = _knowledge(segments, zero_flow, breakpoint, exponent, METRES_PER[units])
+    bounds = _bound(start, "--from"), _bound(until, "--until")
+    if bounds[0] and bounds[1] and as_moment(bounds[0]) >= as_moment(bounds[1]):
+        raise ConfigError(
+            f"--from {start} is not before --until {until}, which is left out. Widen the period."
+        )
+    excluded = [one.isoformat() if isinstance(one, dt.date) else str(one).strip() for one in _listed(exclude)]
+    selection = Selection(None if station is None else str(station), *bounds, excluded, periods)
+    options = {"time_column": time_column, "time_format": time_format, "timezone": timezone, "units": units}
+    options |= {"date_order": date_order, "decimal": decimal, "skip_rows": skip_rows, "sheet": sheet}
+    columns = Columns(stage_column or None, discharge_column or None, uncertainty_column or None)
+
+    pairs, warnings = read_pairs(source, validated(Reading, options), columns)
+    name = ", ".join(pairs["file"].unique(maintain_order=True).head(3))
+    unread = [text for text in warnings if text.startswith(DATES_UNREAD)]
+    if unread and (periods or any(bounds)):
+        raise DataError(f"--periods, --from and --until need dates, but {unread[0]}")
+    kept, left_out = selection.of(pairs, name)
+    warnings += left_out_warnings(left_out)
+    gauged = Gauged.of(kept)
+    try:
+        found, remarks = _periods(gauged, knowledge) if periods else _whole(gauged, knowledge)
+    except DataError as problem:
+        raise DataError(f"{name}: {problem}{''.join(f' ({text})' for text in warnings)}.") from None
+    warnings += [*doubts.of_gaugings(gauged, found), *remarks, *_doubts(found)]
+    return fitted(gauged, found, left_out, warnings, units)
+
+
+def _whole(gauged: Gauged, knowledge: Knowledge) -> tuple[list[Period], list[str]]:
+    period = gauged.history(knowledge).whole()
+    change = doubts.change_in_time(gauged, period.rating)
+    return [period], [doubts.of_change(gauged, period.rating, change)] if change else []
+
+
+def _periods(gauged: Gauged, knowledge: Knowledge) -> tuple[list[Period], list[str]]:
+    gauged.check_order()
+    found = gauged.history(knowledge).periods()
+    return found.periods, list(doubts.of_periods(gauged, found))
+
+
+def _doubts(periods: list[Period]) -> Iterator[str]:
+    if periods[0].rating is periods[-1].rating:
+        yield from doubts.of_rating(periods[0].rating)
+    else:
+        for number, period in enumerate(periods, 1):
+            yield from (f"period {number}: {text}" for text in doubts.of_rating(period.rating))
+
+
+def _listed(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _numbers(given: Any, option: str, *, gaps: bool = False) -> list[float]:
+    try:
+        values = [math.nan if one is None else float(one) for one in _listed(given)]
+    except (TypeError, ValueError):
+        values = [math.inf]
+    if not all(math.isfinite(value) or (gaps and math.isnan(value)) for value in values):
+        raise ConfigError(f"{option} must be a number (found {given!r})")
+    return values
+
+
+def _knowledge(segments: Any, zero_flow: Any, breakpoint: Any, exponent: Any, metres: float) -> Knowledge:
     if segments is not None and (not isinstance(segments, int | np.integer) or segments < 1):
         raise ConfigError(f"segments must be a whole number, 1 or more (found {segments!r})")
-    reading = validated(Reading, {"units": units, "decimal": decimal})
-    pairs = read_pairs(source, reading, stage_column, discharge_column, uncertainty_column)
-    name = ", ".join(pairs["file"].unique(maintain_order=True).head(3))
-    pairs, warnings = _usable(_of_station(pairs, station, name))
-    stage, discharge = pairs["stage"].to_numpy(), pairs["discharge"].to_numpy()
-    _require_enough(stage, discharge, segments or 1, name, warnings)
-    variance = _variance(_uncertainties(pairs, warnings))
-    found = estimate(stage, discharge, variance, segments)
+    breaks = sorted(stage * metres for stage in _numbers(breakpoint, "--breakpoint"))
+    exponents = _numbers(exponent, "--exponent", gaps=True)
+    if any(value < EXPONENTS[0] or value > EXPONENTS[1] for value in exponents):
+        raise ConfigError(
+            f"--exponent must be from {EXPONENTS[0]:g} to {EXPONENTS[1]:g} (found {exponent!r})"
+        )
+    counts = {
+        "--segments": segments,
+        "--breakpoint": breaks and len(breaks) + 1,
+        "--exponent": len(exponents),
+    }
+    if len(asked := {int(count) for count in counts.values() if count}) > 1:
+        raise ConfigError(
+            "the options disagree on the number of segments: "
+            + ", ".join(f"{count} by {option}" for option, count in counts.items() if count)
+            + ". Give every breakpoint, and an exponent for each segment from the lowest, or nan to fit it."
+        )
+    zero = None if zero_flow is None else _numbers([zero_flow], "--zero-flow")[0] * metres
+    return Knowledge(asked.pop() if asked else None, zero, tuple(breaks), tuple(exponents))
 
-    table = printing.control_table(found.segments(), found.lowest, found.rating_uncertainty(stage), units)
-    lower, upper = found.interval(stage, variance)
-    residuals = pairs.with_columns(rated=found.discharge(stage), lower=lower, upper=upper).with_columns(
-        residual=100 * (pl.col("discharge") / pl.col("rated") - 1),
-        inside=pl.col("discharge").is_between("lower", "upper"),
+
+def _bound(value: str | dt.date | None, option: str) -> dt.date | None:
+    """A date stays a date, to be set against the dates as the file has them."""
+    if value is None:
+        return None
+    try:
+        moment = as_moment(value)
+    except ValueError as problem:
+        raise ConfigError(
+            f"{option} {problem}, or be a date such as 2004-03-01 (found {str(value)!r})"
+        ) from None
+    is_date = (
+        len(value) == len("2004-03-01") if isinstance(value, str) else not isinstance(value, dt.datetime)
     )
-    return Fit(
-        RatingPower(**table)._in_metres(units),
-        printing.as_toml(table, len(stage), units),
-        residuals.select(
-            "gauging", "station", pl.exclude("gauging", "station", "file", "row"), "file", "row"
-        ),
-        (*warnings, *_doubts(found, stage)),
-        found,
-        units,
-    )
-
-
-def _variance(uncertainty: Floats) -> Floats:
-    """Of the logarithm of discharge, from an expanded uncertainty in percent."""
-    return (uncertainty / 200) ** 2
-
-
-def _of_station(pairs: pl.DataFrame, station: str | None, name: str) -> pl.DataFrame:
-    stations = pairs["station"].unique().sort(nulls_last=True)
-    listed = first_few(stations.fill_null("none named").to_list(), 20)
-    if station is None and stations.count() > 1:
-        raise ConfigError(f"{name} has gaugings of several stations ({listed}). Choose one with --station.")
-    if station is not None and str(station) not in stations:
-        raise ConfigError(f"{name} has no gaugings of station {station!r}. Its stations: {listed}.")
-    return pairs if station is None else pairs.filter(pl.col("station") == str(station))
-
-
-def _usable(pairs: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
-    warnings = []
-    for reason, rows in (
-        ("no stage or no discharge", pl.col("stage").is_null() | pl.col("discharge").is_null()),
-        ("a discharge of zero or less, which a power law cannot fit", pl.col("discharge") <= 0),
-    ):
-        if (out := pairs.filter(rows)).height:
-            warnings.append(f"left out {out.height} with {reason}; the first is at {_place(out)}")
-            pairs = pairs.filter(~rows)
-    if (bad := pairs.filter(pl.col("uncertainty") <= 0)).height:
-        raise DataError(f"{_place(bad)}: the uncertainty must be over 0; correct the cell or empty it.")
-    return pairs, warnings
-
-
-def _place(pairs: pl.DataFrame) -> str:
-    return f"{pairs['file'][0]}, row {pairs['row'][0]}"
-
-
-def _require_enough(stage: Floats, discharge: Floats, segments: int, name: str, warnings: list[str]) -> None:
-    if (most := most_segments(stage)) < segments:
-        raise DataError(
-            f"{name}: too few gaugings. There are {len(stage)} at {len(np.unique(stage))} different stages, "
-            f"and each segment needs {GAUGINGS_IN_SEGMENT} at {search.STAGES_IN_SEGMENT}. "
-            f"{f'Fit at most {most} with --segments' if most else 'Add gaugings'}"
-            f"{''.join(f' ({warning})' for warning in warnings)}."
-        )
-    if not np.ptp(discharge) or np.corrcoef(stage, np.log(discharge))[0, 1] <= 0:
-        raise DataError(f"{name}: discharge does not rise with stage, so no rating fits. Check the columns.")
-
-
-def _uncertainties(pairs: pl.DataFrame, warnings: list[str]) -> Floats:
-    """Zero if none is stated. If only some are, the others get the largest."""
-    stated = pairs["uncertainty"]
-    if 0 < stated.null_count() < len(stated):
-        warnings.append(
-            f"{stated.null_count()} with no uncertainty were weighted as the least certain gauging"
-        )
-    return stated.fill_null(strategy="max").fill_null(0).to_numpy()
-
-
-def _doubts(found: Estimate, stage: Floats) -> list[str]:
-    tops = [segment["up_to"] for segment in found.segments()]
-    counts = np.bincount(np.searchsorted(tops[:-1], stage), minlength=len(tops))
-    doubts = [
-        f"too few gaugings to trust segment {number}: it has {count}, and {_ADVISED_IN_SEGMENT} are advised"
-        for number, count in enumerate(counts, 1)
-        if count < _ADVISED_IN_SEGMENT
-    ]
-    doubts += [
-        f"the gaugings do not settle the offset and exponent of segment {number}; do not extrapolate it"
-        for number in found.unsettled()
-    ]
-    if (uncertainty := found.rating_uncertainty(stage)) > _POOR_FIT:
-        doubts.append(
-            f"the gaugings lie far from the rating ({uncertainty:.0f} %); look in the residuals for a wrong "
-            "value or a change of control"
-        )
-    return doubts
+    return moment.date() if is_date else moment

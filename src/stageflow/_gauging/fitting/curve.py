@@ -36,6 +36,11 @@ class Curve:
     def starts(self) -> Floats:
         return np.concatenate([[0.0], self.breaks])
 
+    @property
+    def offsets(self) -> Floats:
+        offsets: Floats = self.starts - np.exp(self.log_gaps)
+        return offsets
+
     def _rises(self, stage: Floats) -> Floats:
         """How far each stage (a row) reaches into each segment (a column). The end segments extend."""
         low, high = np.concatenate([[-np.inf], self.breaks]), np.concatenate([self.breaks, [np.inf]])
@@ -54,3 +59,17 @@ class Curve:
         slopes = self.exponents / (rises + np.exp(self.log_gaps))
         by_break = (stage[:, None] > self.breaks) * (slopes[:, :-1] - slopes[:, 1:])
         return np.column_stack([self.basis(stage), -slopes * rises, by_break])
+
+    def slope(self, stage: Floats) -> Floats:
+        """The rise of log discharge with stage."""
+        segment = np.searchsorted(self.breaks, stage)
+        slope: Floats = self.exponents[segment] / (stage - self.offsets[segment])
+        return slope
+
+    def stage(self, log_discharge: Floats) -> Floats:
+        """The inverse of `log_discharge`."""
+        at_starts = self.log_discharge(self.starts)
+        segment = np.searchsorted(at_starts[1:], log_discharge)
+        log_depth = self.log_gaps[segment] + (log_discharge - at_starts[segment]) / self.exponents[segment]
+        stage: Floats = self.offsets[segment] + np.exp(log_depth)
+        return stage

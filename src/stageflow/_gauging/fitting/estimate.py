@@ -1,141 +1,154 @@
-"""The fitted rating with its scatter, its interval and its number of segments."""
+"""The fitted rating with its interval, and the choice of its number of segments."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import stdtrit
+from scipy.special import softmax
 
 from stageflow._arrays import Floats
 from stageflow._gauging import annex_d
-from stageflow._gauging.fitting import search
 from stageflow._gauging.fitting.curve import Curve
+from stageflow._gauging.fitting.priors import CHANNEL_EXPONENT, SEGMENT_ODDS, UNSEEN_CHANGE
+from stageflow._gauging.fitting.sample import ADVISED_IN_SEGMENT, Knowledge, Sample
+from stageflow._gauging.fitting.scatter import Scatter, scatter_about
+from stageflow._gauging.fitting.search import Search
+from stageflow._uncertainty import COVERAGE_FACTOR
 
-GAUGINGS_IN_SEGMENT = 5
-_MOST_SEGMENTS_UNASKED = 3
-# Each further segment must lower the information criterion by this.
-_EVIDENCE = 6.0
-_NEGLIGIBLE = 1e-5
+_FIRST_SCATTER = 0.05
+_ROUNDS = 8
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Variances are those of the natural logarithm of discharge.
+    """Stages are in metres, and variances are those of the natural logarithm of discharge.
 
-    `scatter` is the variance that the gaugings' own uncertainty does not explain: all of it, if they have
-    none. `typical` is the mean variance of a gauging.
+    `rivals` are the fits with other numbers of segments, each with its probability.
     """
 
+    sample: Sample
+    knowledge: Knowledge
     curve: Curve
-    lowest: float
-    span: float
-    covariance: Floats
-    scatter: float
-    typical: float
-    freedom: int
-
-    def _scaled(self, stage: Floats) -> Floats:
-        scaled = (stage - self.lowest) / self.span
-        return np.where(scaled > -math.exp(self.curve.log_gaps[0]), scaled, np.nan)
-
-    def discharge(self, stage: Floats) -> Floats:
-        """Zero at or below the first offset."""
-        scaled = self._scaled(stage)
-        return np.where(np.isnan(scaled) & ~np.isnan(stage), 0.0, np.exp(self.curve.log_discharge(scaled)))
-
-    def curve_variance(self, stage: Floats) -> Floats:
-        jacobian = self.curve.jacobian(self._scaled(stage))
-        variance: Floats = np.einsum("ij,jk,ik->i", jacobian, self.covariance, jacobian)
-        return variance
+    scatter: Scatter
+    rivals: tuple[tuple[float, "Estimate"], ...] = ()
 
     @property
-    def coverage_factor(self) -> float:
-        return float(stdtrit(self.freedom, 0.975))
+    def zero_flow(self) -> float:
+        return self.sample.lowest + float(self.curve.offsets[0]) * self.sample.span
 
-    def interval(self, stage: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        """Where 95 % of new gaugings fall. `variance` is their own, or NaN for a typical gauging."""
-        own = np.where(np.isnan(variance), self.typical, variance) if self.typical else 0.0
-        with np.errstate(over="ignore"):
-            factor = np.exp(self.coverage_factor * np.sqrt(self.curve_variance(stage) + self.scatter + own))
-        return self.discharge(stage) / factor, self.discharge(stage) * factor
+    def _scaled(self, stage: Floats) -> Floats:
+        """NaN where there is no flow."""
+        return np.where(stage > self.zero_flow + 1e-9, self.sample.scale(stage), np.nan)
 
-    def rating_uncertainty(self, stage: Floats) -> float:
-        """The standard uncertainty in percent of a rated discharge, averaged over `stage`."""
-        variance = float(self.curve_variance(stage).mean()) + self.scatter
+    def discharge(self, stage: Floats) -> Floats:
+        return np.nan_to_num(np.exp(self.curve.log_discharge(self._scaled(stage)))) + 0 * stage
+
+    def residuals(self) -> Floats:
+        return self.sample.log_discharge - self.curve.log_discharge(self.sample.scaled)
+
+    def weights(self) -> Floats:
+        """One over the standard deviation of each gauging about the curve."""
+        return 1 / np.sqrt(self.sample.variance + self.scatter.variance(self.curve, self.sample.scaled))
+
+    def search(self) -> Search:
+        return Search(self.sample, self.knowledge, self.weights())
+
+    def half_width(self, stage: Floats, own: Floats | float = math.nan) -> Floats:
+        """Of the 95 % interval of new gaugings, in log discharge. `own` is their variance; NaN is typical.
+
+        Averaged over the scatter the errors follow nearly a Student's t, whose 95 % limits lie two standard
+        deviations out whatever its degrees of freedom, from four up.
+        """
+        scaled, typical = self._scaled(stage), np.median(self.sample.variance)
+        variance = (
+            self._curve_variance(scaled)
+            + self.scatter.variance(self.curve, scaled)
+            + self._beyond_gaugings(scaled)
+            + (np.where(np.isnan(own), typical, own) if typical else 0.0)
+        )
         # The error that the gaugings' instruments share does not show as scatter, and never averages out.
-        return math.hypot(100 * math.sqrt(variance) * self.coverage_factor / 2, annex_d.INSTRUMENTS)
+        width: Floats = COVERAGE_FACTOR * np.sqrt(np.maximum(variance, (annex_d.INSTRUMENTS / 100) ** 2))
+        return width
+
+    def _curve_variance(self, scaled: Floats) -> Floats:
+        """Of the parameters, and of the choice among the rivals."""
+        jacobian = self.curve.jacobian(scaled)
+        variance: Floats = ((jacobian @ self.scatter.covariance) * jacobian).sum(axis=1)
+        variance *= 1 - sum(probability for probability, _ in self.rivals)
+        scaled = np.maximum(scaled, 0.0)  # lower down, a rival may be dry
+        for probability, rival in self.rivals:
+            apart = rival.curve.log_discharge(scaled) - self.curve.log_discharge(scaled)
+            variance += probability * (rival._curve_variance(scaled) + apart**2)
+        return variance
+
+    def _beyond_gaugings(self, scaled: Floats) -> Floats:
+        """The exponent may change where no gauging shows it, and an unusual one may not last."""
+        offsets, exponent = self.curve.offsets, self.curve.exponents[-1]
+        offset = max(offsets[0], offsets[-1])
+        above = np.log((np.maximum(scaled, 1.0) - offset) / (1.0 - offset))
+        below = np.log1p(np.minimum(scaled, 0.0) / -offsets[0])
+        unusual = 0.0 if self.knowledge.exponents[-1:] > (0.0,) else (exponent - CHANNEL_EXPONENT) / 2
+        variance: Floats = (UNSEEN_CHANGE**2 + unusual**2) * above**2 + (UNSEEN_CHANGE * below) ** 2
+        return variance
+
+    def interval(self, stage: Floats, own: Floats | float = math.nan) -> tuple[Floats, Floats]:
+        """The lower and upper limits of `half_width`, as discharges. Both are NaN where there is no flow."""
+        discharge, lowest = self.discharge(stage), np.full(stage.size, self.sample.lowest)
+        with np.errstate(over="ignore"):
+            factor = np.exp(self.half_width(stage, own))
+        # Toward zero flow the factor has no bound, but less water cannot pass more.
+        ceiling = np.where(
+            stage < lowest, self.discharge(lowest) * np.exp(self.half_width(lowest, own)), np.inf
+        )
+        return discharge / factor, np.minimum(discharge * factor, ceiling)
+
+    def percent(self, stage: Floats, own: Floats | float = math.nan) -> Floats:
+        """The ± of a discharge, in percent, that is as wide as the interval."""
+        lower, upper = self.interval(stage, own)
+        percent: Floats = 100 * (upper - lower) / 2 / self.discharge(stage)
+        return percent
 
     def segments(self) -> list[dict[str, float]]:
         """As the register has them, the last ending at the highest gauging."""
-        curve = self.curve
-        gaps, at_start = np.exp(curve.log_gaps) * self.span, np.exp(curve.log_discharge(curve.starts))
+        curve, lowest, span = self.curve, self.sample.lowest, self.sample.span
+        gaps, at_start = np.exp(curve.log_gaps) * span, np.exp(curve.log_discharge(curve.starts))
         columns = {
-            "up_to": self.lowest + np.append(curve.breaks, 1.0) * self.span,
+            "up_to": lowest + np.append(curve.breaks, 1.0) * span,
             "coefficient": at_start / gaps**curve.exponents,
-            "offset": self.lowest + curve.starts * self.span - gaps,
+            "offset": lowest + curve.offsets * span,
             "exponent": curve.exponents,
         }
         return [{name: float(values[row]) for name, values in columns.items()} for row in range(len(gaps))]
 
-    def unsettled(self) -> list[int]:
-        """The segments, counted from 1, whose exponent or offset ran to the limit of the search."""
-        limited = np.isclose(self.curve.exponents[:, None], search.EXPONENTS, atol=0.01).any(axis=1)
-        limited |= np.isclose(self.curve.log_gaps[:, None], search.LOG_GAPS, atol=0.01).any(axis=1)
-        return [int(position) + 1 for position in np.flatnonzero(limited)]
+
+def estimate(sample: Sample, knowledge: Knowledge) -> Estimate:
+    """Fit the known number of segments, or the number that the gaugings make most probable."""
+    search = Search(sample, knowledge, 1 / np.sqrt(sample.variance + _FIRST_SCATTER**2))
+    found = [settled(search.best(None), search)]
+    most = knowledge.segments or min(sample.most_segments(), len(SEGMENT_ODDS))
+    while len(found[-1].curve.exponents) < most:
+        search = found[-1].search()
+        found.append(settled(search.best(found[-1].curve), search))
+    if knowledge.segments:
+        return found[-1]
+    chances = softmax([one.scatter.evidence + _log_odds(one) for one in found])
+    best = found[int(chances.argmax())]
+    rivals = [(float(chance), one) for chance, one in zip(chances, found, strict=True) if one is not best]
+    return replace(best, rivals=tuple(rivals))
 
 
-def most_segments(stage: Floats) -> int:
-    """How many segments these gaugings can carry."""
-    return min(len(stage) // GAUGINGS_IN_SEGMENT, len(np.unique(stage)) // search.STAGES_IN_SEGMENT)
+def _log_odds(found: Estimate) -> float:
+    """More segments are favoured only if there are enough gaugings to go round."""
+    count = len(found.curve.exponents)
+    return math.log(SEGMENT_ODDS[count - 1]) if found.sample.stage.size >= count * ADVISED_IN_SEGMENT else 0.0
 
 
-def estimate(stage: Floats, discharge: Floats, variance: Floats, segments: int | None) -> Estimate:
-    """Fit `segments`, or as many as the gaugings show. `variance` is all zero if they have no uncertainty."""
-    lowest, span = float(stage.min()), float(np.ptp(stage))
-    scaled, logs = (stage - lowest) / span, np.log(discharge)
-    curve, best = None, None
-    for count in range(1, (segments or min(most_segments(stage), _MOST_SEGMENTS_UNASKED)) + 1):
-        curve, scatter = _reweighted(scaled, logs, variance, curve)
-        criterion = _information(curve.log_discharge(scaled) - logs, variance, count) + _EVIDENCE * count
-        if best is None or segments or criterion < best[0]:
-            best = criterion, curve, scatter
-    assert best is not None
-    _, curve, scatter = best
-    design = curve.jacobian(scaled) * _weights(variance, scatter)[:, None]
-    inverse = np.linalg.pinv(design, rtol=1e-9)
-    freedom = len(stage) - len(curve.vector())
-    return Estimate(curve, lowest, span, inverse @ inverse.T, scatter, float(variance.mean()), freedom)
-
-
-def _weights(variance: Floats, scatter: float) -> Floats:
-    return 1 / np.sqrt(variance + scatter + _NEGLIGIBLE**4)
-
-
-def _reweighted(stage: Floats, logs: Floats, variance: Floats, simpler: Curve | None) -> tuple[Curve, float]:
-    """Fit, estimate the scatter, and fit again with the weights that it gives."""
-    curve = search.search(stage, logs, _weights(variance, 0.0), simpler)
-    freedom = len(stage) - len(curve.vector())
-    scatter = _scatter(curve.log_discharge(stage) - logs, variance, freedom)
-    for _ in range(3 if variance.any() and scatter else 0):
-        curve = search.refine(curve, stage, logs, _weights(variance, scatter))
-        scatter = _scatter(curve.log_discharge(stage) - logs, variance, freedom)
-    return curve, scatter
-
-
-def _scatter(residuals: Floats, variance: Floats, freedom: int) -> float:
-    """The added variance that brings chi-squared down to `freedom`."""
-    plain = float(residuals @ residuals) / freedom
-    if not variance.any():
-        return plain
-
-    def excess(scatter: float) -> float:
-        return float(np.sum(residuals**2 / (variance + scatter))) - freedom
-
-    return float(brentq(excess, 0.0, plain * (1 + 1e-9))) if excess(0.0) > 0 else 0.0
-
-
-def _information(residuals: Floats, variance: Floats, segments: int) -> float:
-    """The Bayesian information criterion."""
-    total = variance + _scatter(residuals, variance, len(residuals)) + _NEGLIGIBLE**2
-    return float(np.sum(residuals**2 / total + np.log(total))) + 3 * segments * math.log(len(residuals))
+def settled(curve: Curve, search: Search) -> Estimate:
+    """Estimate the scatter and refit with the weights that it gives, until those stop changing."""
+    for _ in range(_ROUNDS):
+        found = Estimate(search.sample, search.knowledge, curve, scatter_about(curve, search))
+        before, search = search, found.search()
+        if np.allclose(search.weights, before.weights, rtol=0.03):
+            break
+        curve = search.refine(curve)
+    return found

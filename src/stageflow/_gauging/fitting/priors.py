@@ -1,0 +1,57 @@
+"""What hydraulics expects of a rating before any gauging is seen.
+
+Each prior is a normal distribution, as (centre, standard deviation), and counts for about one gauging.
+"""
+
+import math
+
+import numpy as np
+
+from stageflow._arrays import Floats
+from stageflow._gauging.fitting.curve import Curve
+
+CHANNEL_EXPONENT = 5 / 3  # Manning's, in a wide channel
+# Of one, two and three segments. Few rivers keep one control from drought to flood.
+SEGMENT_ODDS = (1.0, 3.0, 3.0)
+# The standard deviation of a change in the exponent beyond the gaugings, where another control may take over.
+# Twice this is about the step from a riffle or a notch to a channel.
+UNSEEN_CHANGE = 0.3
+
+# Of the logarithm of an exponent. Floods are held by a wide channel or a flood plain. Low flows are held by
+# anything from a level crest (1.5) through a parabolic riffle (2) to a notch (2.5). A lone one is either.
+_TOP = math.log(CHANNEL_EXPONENT), 0.15
+_LOWER = math.log(2.0), 0.25
+_ONLY = math.log(1.8), 0.2
+# Of the logarithm of the lowest gauging's depth over zero flow, as a share of the gauged range: nearly free.
+_FIRST_DEPTH = math.log(0.2), 2.0
+# Of the logarithm of a later segment's depth over its own offset where it starts, as a share of the depth
+# over zero flow. It is about 1 where a channel drowns a riffle, and a few tenths where a flood plain begins.
+_LATER_DEPTH = math.log(0.7), 1.0
+# Of a breakpoint: anywhere in the gauged range.
+_BREAK = 0.5, 0.5
+
+
+def exponent_priors(segments: int) -> Floats:
+    """The centres and the standard deviations of the log exponents."""
+    return np.array([_ONLY] if segments == 1 else [*[_LOWER] * (segments - 1), _TOP]).T
+
+
+def departures(curve: Curve) -> tuple[Floats, Floats]:
+    """How many standard deviations each parameter lies from its prior, and the derivatives of that.
+
+    Both are in the order of `Curve.vector`. The first, the level, has no prior.
+    """
+    count = len(curve.exponents)
+    first_depth = math.exp(curve.log_gaps[0])
+    depths = curve.breaks + first_depth
+    values = np.concatenate(
+        [np.log(curve.exponents), curve.log_gaps[:1], curve.log_gaps[1:] - np.log(depths), curve.breaks]
+    )
+    others = np.array([_FIRST_DEPTH, *[_LATER_DEPTH] * (count - 1), *[_BREAK] * (count - 1)]).T
+    centres, deviations = np.hstack([exponent_priors(count), others])
+    slopes = np.diag(np.concatenate([[0.0], 1 / curve.exponents, np.ones(2 * count - 1)]))
+    later = np.arange(count + 2, 2 * count + 1)
+    slopes[later, count + 1] = -first_depth / depths
+    slopes[later, later + count - 1] = -1 / depths
+    slopes[1:] /= deviations[:, None]
+    return np.concatenate([[0.0], (values - centres) / deviations]), slopes

@@ -1,0 +1,88 @@
+"""The scatter of gaugings about a curve, and how well the two are known.
+
+The scatter has a part that is the same percentage at all stages. Another grows as one over the depth,
+because a centimetre of error in stage, or of weed or gravel on the control, matters most at low flow.
+A third, seldom needed, grows with stage, where backwater or a looped rating scatters the floods.
+Few gaugings cannot tell these apart, so they are averaged over a grid, each point by its probability.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import logsumexp
+
+from stageflow._arrays import Floats
+from stageflow._gauging.fitting.curve import Curve
+from stageflow._gauging.fitting.search import Search
+
+_USUAL = math.log(0.02), 1.2  # the prior of the log scatter at the middle gauging: 0.2 % to 20 %
+_LOW_FLOW_SHARES = np.array([0.0, 0.02, 0.1, 0.3, 0.6, 0.9])  # of its variance; equally likely
+# The further variance at the highest gauging, as a multiple of that, and the chance of each.
+_FLOOD_RATIOS, _FLOOD_CHANCES = np.array([0.0, 5.0, 30.0]), np.array([0.94, 0.04, 0.02])
+_SIZES = 36
+_NEGLIGIBLE = 1e-6
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """The variance of log discharge that stated uncertainties leave unexplained, in three `parts`.
+
+    `covariance` is that of the curve's parameters, and `evidence` the log probability of the gaugings under
+    a curve of this many segments. `shift_steps` would improve the bed shifts of the earlier periods.
+    """
+
+    parts: Floats
+    covariance: Floats
+    evidence: float
+    shift_steps: Floats
+
+    def variance(self, curve: Curve, stage: Floats) -> Floats:
+        variance: Floats = self.parts @ _shapes(curve, stage)
+        return variance
+
+
+def scatter_about(curve: Curve, search: Search) -> Scatter:
+    """By Laplace's approximation: the curve is taken as linear in its parameters, to integrate them."""
+    sample, free = search.sample, search.free(curve)
+    residuals = sample.log_discharge - curve.log_discharge(sample.scaled)
+    parts, log_prior = _grid(residuals, float(np.median(sample.scaled) - curve.offsets[0]))
+    precision = 1 / (sample.variance + parts @ _shapes(curve, sample.scaled))
+
+    shifts = (sample.period[:, None] == np.arange(sample.period.max())) * curve.slope(sample.scaled)[:, None]
+    design = np.hstack([curve.jacobian(sample.scaled)[:, free], shifts])
+    departures, slopes = search.departures(curve)
+    slopes, size = slopes[:, free], design.shape[1]
+    prior = np.pad(slopes, ((0, 0), (0, shifts.shape[1])))
+    products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
+    information = (precision @ products).reshape(-1, size, size) + prior.T @ prior
+    information *= 1 + 1e-12 * np.eye(size)
+    covariance = np.linalg.inv(information)
+    pull = (precision * residuals) @ design - departures @ prior
+    steps = np.einsum("gij,gj->gi", covariance, pull)
+    misfit = precision @ residuals**2 + departures @ departures
+    volume = np.linalg.slogdet(slopes[1:, 1:])[1] - np.linalg.slogdet(information)[1] / 2
+    log_weight = log_prior + (np.log(precision).sum(axis=1) - misfit) / 2 + volume
+
+    evidence = float(logsumexp(log_weight))
+    weight, count = np.exp(log_weight - evidence), len(slopes)
+    whole = np.zeros((free.size, free.size))
+    whole[np.ix_(free, free)] = np.tensordot(weight, covariance, 1)[:count, :count]
+    return Scatter(weight @ parts, whole, evidence, (weight @ steps)[count:])
+
+
+def _shapes(curve: Curve, stage: Floats) -> Floats:
+    """How the variance of each part, a row, varies with stage."""
+    return np.array([np.ones(stage.size), (stage - curve.offsets[0]) ** -2.0, np.clip(stage, 0.0, 1.0)])
+
+
+def _grid(residuals: Floats, middle_depth: float) -> tuple[Floats, Floats]:
+    """The parts of the scatter at each point, a row, and the log of its prior probability."""
+    least = max(float(np.median(np.abs(residuals))) / 8, _NEGLIGIBLE)
+    most = 4 * max(math.sqrt(np.mean(residuals**2)), least)
+    log_sizes, step = np.linspace(math.log(least), math.log(most), _SIZES, retstep=True)
+    axes = np.meshgrid(log_sizes, _LOW_FLOW_SHARES, range(len(_FLOOD_RATIOS)))
+    log_size, share, flood = (axis.ravel() for axis in axes)
+    parts = np.column_stack([1 - share, share * middle_depth**2, _FLOOD_RATIOS[flood]])
+    log_prior = np.log(step * _FLOOD_CHANCES[flood]) - ((log_size - _USUAL[0]) / _USUAL[1]) ** 2 / 2
+    return parts * np.exp(2 * log_size)[:, None], log_prior

@@ -1,0 +1,79 @@
+"""When each gauging of a table was made. A rating can do without, so bad times cost only themselves."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import polars as pl
+
+from stageflow._errors import DataError
+from stageflow._register.reading import Reading
+from stageflow._tables.table import Table
+from stageflow._time import zone
+
+DATES_UNREAD = "the dates could not be read"
+_DATE = ("date", "gauging_date", "measurement_date", "measurement_dt", "datum", "fecha")
+_TIME = ("time", "datetime", "date_time", "timestamp", "measurement_tm", "start_time", "zeit", "heure")
+# The USGS's meaning of those zone codes that stand for other zones elsewhere.
+_USGS_ZONES = {"CST": "-06:00", "AST": "-04:00", "SST": "-11:00", "GST": "+10:00", "CHST": "+10:00"}
+
+
+class Times(NamedTuple):
+    """`columns` are `time`, `day` and `zone_assumed`, or none if there are no times."""
+
+    columns: dict[str, pl.Series]
+    roles: dict[int, str]
+    warnings: list[str]
+
+
+def times_of(table: Table, reading: Reading) -> Times:
+    if reading.time_column:
+        whole = reading.time_column in table.headings
+        names = [reading.time_column] if whole else reading.time_column.split(",")
+        return _read(table, [table.column(name, "--time-column") for name in names], reading)
+    try:
+        return _read(table, _usual_columns(table), reading)
+    except DataError as problem:
+        return Times({}, {}, [f"{DATES_UNREAD}. {problem}"])
+
+
+def _usual_columns(table: Table) -> list[int]:
+    parts = [at for name in ("year", "month", "day") if (at := table.find(name)) is not None]
+    found = [at for at in (table.find(*_DATE), table.find(*_TIME)) if at is not None]
+    return found or (parts if len(parts) == 3 else [])
+
+
+def _read(table: Table, places: list[int], reading: Reading) -> Times:
+    if not places:
+        return Times({}, {}, [])
+    roles, cells = dict.fromkeys(places, "time"), [table.cells[at] for at in places]
+    if len(places) > 2 or (reading.time_format and len(places) > 1):
+        cells = [pl.select(pl.concat_str(map(table.text, places), separator=" ")).to_series()]
+    if cells[-1].dtype == pl.String:
+        cells[-1] = cells[-1].str.replace(r"\[(UTC[^\]]*)\]$", "$1")  # 09:35 [UTC-07:00]
+    if (codes := table.find("tz_cd")) is not None and cells[-1].dtype == pl.String:
+        roles[codes] = "zone"
+        code = table.text(codes).str.to_uppercase().replace(_USGS_ZONES)
+        timed = cells[-1].str.contains(":") & code.is_not_null()
+        cells[-1] = pl.select(pl.when(timed).then(cells[-1] + " " + code).otherwise(cells[-1])).to_series()
+    (times, errors), assumed = replace(table, cells=cells).times(
+        len(cells) - 1,
+        0,
+        timezone=reading.timezone,
+        date_order=reading.date_order,
+        time_format=reading.time_format,
+    )
+    warnings = []
+    if errors is not None:
+        first = errors.is_not_null().arg_true()[0]
+        what = f"{errors.count()} are taken as undated" if times.count() else DATES_UNREAD
+        warnings.append(f"{what}. {table.place(first)}: {errors[first]}.")
+    written = (
+        cells[0].cast(pl.String).str.extract(r"^(\d{4}-\d\d-\d\d)").str.to_date("%Y-%m-%d", strict=False)
+    )
+    day = written.fill_null(_local_day(times, reading))
+    return Times({"time": times, "day": day, "zone_assumed": assumed}, roles, warnings)
+
+
+def _local_day(times: pl.Series, reading: Reading) -> pl.Series:
+    local = zone(reading.timezone or "UTC")
+    return pl.Series([time and time.astimezone(local).date() for time in times], dtype=pl.Date)
