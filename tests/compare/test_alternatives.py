@@ -120,7 +120,7 @@ def test_the_files_hold_what_is_returned_and_leave_the_results_alone(pair):
     found = sf.compare(pair.pipeline)
     assert before == {file: file.stat().st_mtime_ns for file in before}
     saved = json.loads((pair.results / "compare/compare.json").read_text())
-    assert (saved["format"], saved["alternatives"]) == (1, found.to_dict()["alternatives"])
+    assert (saved["format"], saved["alternatives"]) == (2, found.to_dict()["alternatives"])
     for table in ("methods", "alternatives", "bands", "scores", "residuals", "gauging_methods", "estimators"):
         file = pair.results / f"compare/{table}.parquet"
         assert pl.read_parquet(file).equals(getattr(found, table))

@@ -65,7 +65,7 @@ def _print(table: str, rows: list[dict[str, Any]]) -> None:
 
 
 def _print_methods(content: dict[str, Any], narrowed: bool) -> None:
-    for table in ("alternatives", "bands", "methods", "scores"):
+    for table in ("alternatives", "bands", "methods", "scores", "review"):
         _print(table, content[table])
     for table in () if narrowed else ("gauging_methods", "estimators"):
         _print(table, content[table])

@@ -10,6 +10,7 @@ from stageflow._compare import saved
 from stageflow._compare.outcome import Changes
 from stageflow._compare.tables import Row, change, frame, row
 from stageflow._errors import ConfigError
+from stageflow._flags import INCOMPLETE
 from stageflow._location import Location, Stamp
 from stageflow._pipeline.digests import digest
 from stageflow._pipeline.execute import Executor, Failure, check_cancelled
@@ -50,7 +51,9 @@ class _Results:
             return {}
         name = table_file("annual", self.station)
         checked_description(self.output / name)
-        columns = read_columns(self.output / name, "annual", ("start", "volume", "uncertainty", "max"))
+        columns = read_columns(
+            self.output / name, "annual", ("start", "volume", "uncertainty", "max", "flags")
+        )
         starts = columns["start"].astype("datetime64[D]")
         return {str(start): {key: columns[key][i] for key in columns} for i, start in enumerate(starts)}
 
@@ -121,6 +124,7 @@ def _station_changes(pair: tuple[_Results, _Results]) -> tuple[list[Row], list[s
             "old_peak": was.get("max"),
             "peak": now.get("max"),
             "peak_change": change(now.get("max"), was.get("max")),
+            "incomplete": bool((was.get("flags", 0) | now.get("flags", 0)) & INCOMPLETE),
         }
         rows.append(row("changes", station=new.station, **year, **figures))
     doubts = {

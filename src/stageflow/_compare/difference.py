@@ -3,18 +3,19 @@
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from stageflow._arrays import Floats, frozen
 from stageflow._compare.tables import Row, change, ratio, row
 from stageflow._controls.rater import Flow
+from stageflow._flags import INCOMPLETE
 from stageflow._jit import kernel
 from stageflow._register.station import Station
 from stageflow._series.days import daily_totals
+from stageflow._series.means import daily_columns
 from stageflow._series.rated import Rated
-from stageflow._series.totals import Totals, daily_columns
+from stageflow._series.totals import Totals
 
 # The bands are percentiles of the whole record, which are not known until its end. So records are summed in
 # bins of discharge 0.5 % wide, from e^-24 m3/s up, and the bins are gathered into bands afterwards.
@@ -59,15 +60,16 @@ class _Side:
     def __init__(self, station: Station) -> None:
         self._station = station
         self._means: list[Floats] = []
-        self._years: list[dict[str, Any]] = []
+        self._years: list[Totals] = []
 
     def add(self, rated: Rated, other: Flow, days: range) -> None:
         own = rated.flow
         discharge = np.where(np.isnan(other.discharge), np.nan, own.discharge)
         shared = dataclasses.replace(rated, flow=Flow(discharge, own.uncertainty, own.flags | other.flags))
         totals = daily_totals(self._station, shared, days)
-        self._means.append(daily_columns(self._station, totals)["mean"])
-        self._years.append(totals.by_year(1).as_json())
+        means = daily_columns(self._station, totals)["mean"]
+        self._means.append(means[totals.flags & INCOMPLETE == 0])
+        self._years.append(totals.by_year(1))
 
     def q95(self) -> float:
         means = np.concatenate(self._means)
@@ -75,18 +77,14 @@ class _Side:
 
     def whole(self) -> tuple[float, float, float]:
         """The volume, its uncertainty in percent, and the peak: the record as one long day."""
-        years = Totals.joined(self._years)
-        sums = {name: getattr(years, name).sum(keepdims=True) for name in ("covered", "volume")}
-        totals = dataclasses.replace(
-            years,
-            **sums,
-            date=np.zeros(1, np.int64),
-            high=years.high.max(keepdims=True, initial=-np.inf),
-            random=years.random_share.sum(keepdims=True),
-            part_row=np.zeros_like(years.part_row),
-        )
+        totals = Totals.joined(self._years).whole()
+        if not totals.date.size:
+            return math.nan, math.nan, math.nan
         columns = daily_columns(self._station.model_copy(update={"min_coverage": 0.0}), totals)
         return float(columns["volume"][0]), float(columns["uncertainty"][0]), float(columns["max"][0])
+
+    def is_incomplete(self) -> bool:
+        return any((year.flags & INCOMPLETE).any() for year in self._years)
 
 
 class Difference:
@@ -127,6 +125,7 @@ class Difference:
             control_q95=control_q95,
             q95=q95,
             q95_change=change(q95, control_q95),
+            incomplete=self._control.is_incomplete(),
         )
 
     def bands(self) -> Iterator[Row]:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from stageflow._compare.tables import CONTROL, Row
+from stageflow._units import discharge_factor
 
 NONE = "-"
 
@@ -67,6 +68,7 @@ _COMPARISONS = {
     "vertical": "Fewer points: one vertical",
     "thinning": "Fewer verticals",
 }
+_SPEED, _DISCHARGES = "Million records/s", ("low", "high", "largest_change")
 _ESTIMATORS = {"iso": "ISO 748", "ive": "Interpolated variance (IVE)", "bed_slope": "Bed slope"}
 
 # The title, a note, the columns of text and the columns of numbers.
@@ -99,7 +101,7 @@ _LAYOUTS: dict[str, tuple[str, str, _Columns, _Columns]] = {
             "Outside limits %": _of(share, "outside_limits"),
             "No discharge %": _of(share, "without_discharge"),
             "Uncertainty %": _of(fixed, "uncertainty"),
-            "Million records/s": _of(_million, "records_per_second"),
+            _SPEED: _of(_million, "records_per_second"),
         },
     ),
     "scores": (
@@ -113,6 +115,22 @@ _LAYOUTS: dict[str, tuple[str, str, _Columns, _Columns]] = {
             "RMSE %": _of(fixed, "rmse"),
             "Inside 95 % band %": _of(share, "inside"),
             "Drift %/year": _of(signed, "drift", "drift_uncertainty"),
+        },
+    ),
+    "review": (
+        "Ratings to review",
+        "The control against a fresh fit, which is scored on gaugings left out of it. "
+        "Avoidable is the part of the control's error that the fit does not have.",
+        {
+            "Station": _of(str, "station"),
+            "Fit is better": lambda row: "yes" if row["distinct"] else "not shown",
+        },
+        {
+            "Gaugings": _count("gaugings"),
+            "Control's bias %": _of(signed, "bias"),
+            "Control's RMSE %": _of(fixed, "rmse"),
+            "Fit's RMSE %": _of(fixed, "fit_rmse"),
+            "Avoidable %": _of(fixed, "avoidable"),
         },
     ),
     "gauging_methods": (
@@ -177,10 +195,22 @@ def _remarks(table: str, row: Row) -> Iterator[str]:
         ):
             if row[key]:
                 yield f'Left out: {row[key]:,} records that "{rates}" rates and "{lacks}" does not.'
+        if row["incomplete"]:
+            yield f'The volumes and peaks for "{row["method"]}" lack flows that a method cannot rate.'
+    elif table == "changes" and row["incomplete"]:
+        yield f"The year from {row['start']} is or was INCOMPLETE: its volume and peak were not whole."
 
 
-def show(table: str, rows: list[Row], *, one_station: bool = False) -> Shown:
+def show(
+    table: str, rows: list[Row], *, one_station: bool = False, units: str = "m", timed: bool = True
+) -> Shown:
+    """The rows are in SI, and discharges are shown in `units`. Unless `timed`, speeds are left out."""
     title, note, text, numbers = _LAYOUTS[table]
+    numbers = {
+        name.replace("m³/s", f"{units}³/s"): cell for name, cell in numbers.items() if timed or name != _SPEED
+    }
+    factor = discharge_factor(units)
+    rows = [row | {key: row[key] / factor for key in _DISCHARGES if row.get(key)} for row in rows]
     text = {name: cell for name, cell in text.items() if not (one_station and name == "Station")}
     columns = text | numbers
     remarks = [

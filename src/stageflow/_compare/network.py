@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from stageflow._compare import saved
+from stageflow._compare.fresh_fit import most_in_need_first
 from stageflow._compare.gauging_methods import compare_gauging_methods
 from stageflow._compare.gaugings import Gauged, load_gaugings
 from stageflow._compare.outcome import Comparison
@@ -11,7 +12,7 @@ from stageflow._compare.station import Job, compare_station
 from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS, Tables, frame
 from stageflow._errors import ConfigError
 from stageflow._pipeline.execute import Executor, Failure, attempt
-from stageflow._pipeline.source import Source, source_of
+from stageflow._pipeline.source import Source, current_source
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
 
@@ -46,17 +47,18 @@ def still_current(content: dict[str, Any], jobs: dict[str, Job]) -> dict[str, tu
 
 
 def _gathered(outcomes: dict[str, tuple[Tables, list[str]]]) -> Tables:
-    return {
+    tables = {
         table: [one for name in sorted(outcomes) for one in outcomes[name][0].get(table, [])]
         for table in OF_STATIONS
     }
+    return tables | {"review": most_in_need_first(tables["review"])}
 
 
 def compare_network(
     pipeline: Pipeline, selected: Register, pool: Executor, progress: Callable[[int, int], None] | None
 ) -> Comparison:
     saved.load(pipeline.output, saved.METHODS)  # refuses a later format before any work
-    source, gauged = source_of(pipeline), load_gaugings(pipeline)
+    source, gauged = current_source(pipeline, pool), load_gaugings(pipeline)
     jobs = jobs_of(pipeline, source, gauged)
     wanted = [job for name, job in jobs.items() if name in selected]
     if not wanted and (gauged.points is None or len(selected) < len(pipeline.stations)):

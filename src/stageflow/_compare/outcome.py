@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from stageflow._compare.tables import rows_of
+from stageflow._compare.tables import frame, rows_of
 from stageflow._store.results.schema import FORMAT
 
 
@@ -37,6 +37,8 @@ class Comparison:
     failed: list[dict[str, Any]]
     """`station` and `reason`. For a gauging or its file, `station` is None."""
     warnings: list[str]
+    review: pl.DataFrame = dataclasses.field(default_factory=lambda: frame("review", []))
+    """Each station's control against a fresh fit to its gaugings, the most in need of review first."""
 
     def to_dict(self) -> dict[str, Any]:
         return _as_json(self)

@@ -1,14 +1,19 @@
 """What each method gives at the time and stage of each gauging."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from stageflow._arrays import Floats, Integers
+from stageflow._compare.fresh_fit import left_out_flow
 from stageflow._compare.tables import Row, change, row
 from stageflow._controls.control import Gauge
+from stageflow._controls.rater import Flow
+from stageflow._flags import EXCLUDED, NO_CONTROL
 from stageflow._pipeline.windows import Window
-from stageflow._register.station import Station
+from stageflow._register.station import Period, Station
+from stageflow._series.gaps import UNREAD
 from stageflow._series.rated import Rated, rate
 from stageflow._series.readings import SECOND_GAUGES, Readings
 from stageflow._time import iso, micros
@@ -36,18 +41,44 @@ class Visits:
         self._recorded = np.full(len(gaugings), np.nan)
         self._seconds: dict[Gauge, Floats] = {gauge: self._recorded.copy() for gauge in SECOND_GAUGES}
 
-    def observe(self, window: Window, rated: Rated) -> None:
+    def observe(self, window: Window, rated: Rated, periods: Iterable[Period]) -> None:
+        """`periods` are those of every method. A reading that was set aside gives no gauging its level."""
         own = slice(*np.searchsorted(self._time, [window.start, window.end]).tolist())
-        time, max_gap = rated.readings.time, micros(self._station.max_gap)
-        self._recorded[own] = _at(self._time[own], time, rated.stage, max_gap)
+        time, max_gap, flags = rated.readings.time, micros(self._station.max_gap), rated.flow.flags
+        if own.start == own.stop:
+            return
+        self._recorded[own] = _at(
+            self._time[own], time, np.where(flags & UNREAD, np.nan, rated.stage), max_gap
+        )
         for gauge, level in rated.readings.seconds.items():
-            self._seconds[gauge][own] = _at(self._time[own], time, level, max_gap)
+            bounds = [
+                one.control._plausible(gauge) for one in periods if one.control._declared_gauge() == gauge
+            ]
+            unread = (level < np.min(bounds, initial=np.inf)) | (level > np.max(bounds, initial=-np.inf))
+            usable = np.where(unread | (flags & EXCLUDED != 0), np.nan, level)
+            self._seconds[gauge][own] = _at(self._time[own], time, usable, max_gap)
+
+    def _levels(self) -> Floats:
+        return np.where(np.isnan(self._stage), self._recorded, self._stage)
+
+    def _flow(self, method: Station) -> Flow:
+        """A gauging's own stage was read on site, so nothing that is done to the logger's applies to it."""
+        on_site = method.model_copy(update={"correction": (), "screening": None, "edit": (), "quality": None})
+        return rate(on_site, Readings(self._time, self._levels(), self._seconds)).flow
 
     def residuals(self, name: str, method: Station) -> list[Row]:
-        """A gauging's own stage was read on site, so the corrections to the logger's are not added to it."""
-        stage = np.where(np.isnan(self._stage), self._recorded, self._stage)
-        on_site = method.model_copy(update={"correction": (), "screening": None})
-        flow = rate(on_site, Readings(self._time, stage, self._seconds)).flow
+        return self._rows(name, self._flow(method))
+
+    def fresh_residuals(self, name: str) -> list[Row]:
+        """Of a rating fitted to the other gaugings of the control's period; none if there are too few."""
+        period = np.searchsorted([one.start for one in self._station.periods], self._time, "right")
+        period[self._flow(self._station).flags & (UNREAD | NO_CONTROL) != 0] = -1
+        gauged = np.array([(one["discharge"], one["uncertainty"]) for one in self._gaugings], np.float64)
+        flow = left_out_flow(self._levels(), gauged[:, 0], gauged[:, 1], period)
+        return [] if flow is None else self._rows(name, flow)
+
+    def _rows(self, name: str, flow: Flow) -> list[Row]:
+        stage = self._levels()
         rows = []
         for i, gauging in enumerate(self._gaugings):
             gauged, discharge = gauging["discharge"], float(flow.discharge[i])
@@ -56,7 +87,7 @@ class Visits:
             rows.append(
                 row(
                     "residuals",
-                    station=method.id,
+                    station=self._station.id,
                     method=name,
                     gauging=gauging["gauging"],
                     time=iso(gauging["time"]),

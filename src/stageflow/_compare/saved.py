@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from stageflow import __version__
-from stageflow._compare.tables import Tables, frame
+from stageflow._compare.tables import SCHEMAS, Tables, frame
 from stageflow._errors import ConfigError
 from stageflow._location import Location
 from stageflow._store.lock import writing
@@ -60,4 +60,6 @@ def load(output: Location, name: str) -> dict[str, Any]:
         return {}
     if later:
         raise ConfigError(f"{file} was written by a later stageflow; upgrade, or remove it")
+    for table in SCHEMAS.keys() & content.keys():  # an earlier format lacks some columns
+        content[table] = [dict.fromkeys(SCHEMAS[table]) | one for one in content[table]]
     return content

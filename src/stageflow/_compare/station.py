@@ -7,14 +7,17 @@ import numpy as np
 
 from stageflow import __version__
 from stageflow._compare.difference import Difference
+from stageflow._compare.fresh_fit import review
 from stageflow._compare.residuals import Visits
 from stageflow._compare.scores import score
-from stageflow._compare.tables import CONTROL, Row, Tables, ratio, row
+from stageflow._compare.tables import CONTROL, FRESH_FIT, Row, Tables, ratio, row
+from stageflow._controls.rater import Flow
 from stageflow._errors import DataError
 from stageflow._flags import (
     ABOVE_LIMIT,
     BELOW_LIMIT,
-    MISSING,
+    ESTIMATED,
+    EXCLUDED,
     NO_CONTROL,
     NO_SOLUTION,
     NONSTANDARD,
@@ -26,6 +29,7 @@ from stageflow._pipeline.execute import check_cancelled
 from stageflow._pipeline.windows import read_windows
 from stageflow._register.pipeline import Archive
 from stageflow._register.station import Station
+from stageflow._series.gaps import UNREAD
 from stageflow._series.rated import Rated, rate
 from stageflow._series.readings import Readings
 from stageflow._store.archive.listing import Listing
@@ -69,8 +73,9 @@ class _Method:
         rated = rate(self.station, readings)
         self._seconds += time.perf_counter() - started
         self._timed += sum(span.stop - span.start for span in rated.spans)
+        _set_aside_estimates(rated.flow)
         flags = rated.flow.flags[rows]
-        covered = flags & (MISSING | NO_CONTROL) == 0
+        covered = flags & (UNREAD | NO_CONTROL) == 0
         self._records += int(np.count_nonzero(covered))
         self._unrated += int(np.count_nonzero(covered & np.isnan(rated.flow.discharge[rows])))
         self._outside += int(np.count_nonzero(covered & (flags & _OUTSIDE != 0)))
@@ -92,6 +97,13 @@ class _Method:
             uncertainty=ratio(self._error, self._flow),
             records_per_second=ratio(self._timed, self._seconds) or None,
         )
+
+
+def _set_aside_estimates(flow: Flow) -> None:
+    """A stage that its source estimated is no measurement, and says nothing of a method."""
+    if (estimated := flow.flags & ESTIMATED != 0).any():
+        flow.discharge[estimated] = flow.uncertainty[estimated] = np.nan
+        flow.flags[estimated] = flow.flags[estimated] & NO_CONTROL | EXCLUDED
 
 
 def _sample(readings: Readings) -> Readings:
@@ -117,7 +129,7 @@ def compare_station(job: Job) -> tuple[Tables, list[str]]:
         windows += 1
         rows, days = readings.rows(window.start, window.end), window.days(station, int(readings.time[-1]))
         rated = control.rate(readings, rows)
-        visits.observe(window, rated)
+        visits.observe(window, rated, reader.periods)
         for other, difference in zip(others, differences, strict=True):
             difference.add(rated, other.rate(readings, rows), rows, days)
 
@@ -136,6 +148,9 @@ def compare_station(job: Job) -> tuple[Tables, list[str]]:
         warnings.append("the archive has no readings to compare")
     if job.gaugings:
         residuals = {one.name: visits.residuals(one.name, one.station) for one in methods}
+        fit_name = FRESH_FIT + " (stageflow's)" * (FRESH_FIT in residuals)
+        if fresh := visits.fresh_residuals(fit_name):
+            residuals[fit_name], tables["review"] = fresh, review(residuals[CONTROL], fresh)
         tables["residuals"] = [one for rows_ in residuals.values() for one in rows_]
         tables["scores"] = score(residuals, np.array([one["time"] for one in job.gaugings]))
     return tables, warnings

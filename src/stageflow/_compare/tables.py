@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 CONTROL = "control"  # the name of a station's own method
+FRESH_FIT = "fresh fit"  # and of the rating that is fitted to its gaugings
 
 Row = dict[str, Any]
 Tables = dict[str, list[Row]]
@@ -27,24 +28,25 @@ _COLUMNS = {
         uncertainty records_per_second""",
     "alternatives": """station:text method:text records:count only_control:count only_alternative:count
         bias spread beyond_uncertainty control_volume volume volume_change volume_change_uncertainty
-        control_peak peak peak_change control_q95 q95 q95_change""",
+        control_peak peak peak_change control_q95 q95 q95_change incomplete:truth""",
     "bands": "station:text method:text band:text low high records:count bias spread beyond_uncertainty",
     "scores": """station:text method:text rank:count gaugings:count unrated:count bias bias_uncertainty rmse
         inside drift drift_uncertainty distinct:truth verdict:text""",
     "residuals": """station:text method:text gauging:text time:time stage recorded_stage gauged
         gauged_uncertainty discharge uncertainty flags:count residual inside:truth file:text""",
+    "review": "station:text gaugings:count bias rmse fit_rmse avoidable distinct:truth",
     "gauging_methods": """comparison:text variant:text reference:text gaugings:count samples:count bias spread
         rmse iso_748""",
     "estimators": "estimator:text gaugings:count lowest median highest",
     "changes": """station:text start:date records:count added:count removed:count changed:count
         uncertainty_changed:count flags_changed:count largest_change old_volume volume volume_change
-        uncertainty old_peak peak peak_change""",
+        uncertainty old_peak peak peak_change incomplete:truth""",
 }
 SCHEMAS = {
     table: {name: _TYPES[kind] for name, _, kind in (column.partition(":") for column in columns.split())}
     for table, columns in _COLUMNS.items()
 }
-OF_STATIONS = ("methods", "alternatives", "bands", "scores", "residuals")
+OF_STATIONS = ("methods", "alternatives", "bands", "scores", "residuals", "review")
 OF_GAUGINGS = ("gauging_methods", "estimators")
 
 
