@@ -65,9 +65,7 @@ def readings(text: str) -> dict[str, int]:
     words = [word for word in re.findall("[a-z]+", folded) if not _FILLER.fullmatch(word)]
     options: dict[str, Sequence[str]] = {}
     if len(words) == 1 and len(numbers) == 2:
-        month = next(
-            (n for n, names in enumerate(_MONTHS, 1) if words[0].startswith(tuple(names.split()))), 0
-        )
+        month = month_number(words[0])
         day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
         options = {"": (year, str(month), day)}
     elif not words and len(numbers) == 1 and len(numbers[0]) == 8:
@@ -79,13 +77,21 @@ def readings(text: str) -> dict[str, int]:
     return {order: number for order, parts in options.items() if (number := _day(*parts)) is not None}
 
 
+def full_year(year: int) -> int:
+    """The latest year that ends in these two digits and is not beyond next year."""
+    limit = dt.date.today().year + 1
+    return limit - (limit - year) % 100
+
+
+def month_number(name: str) -> int:
+    """From a name in lower case with no accents; 0 if it is no month."""
+    return next((n for n, names in enumerate(_MONTHS, 1) if name.startswith(tuple(names.split()))), 0)
+
+
 def _day(year: str, month: str, day: str) -> int | None:
     if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
         return None
-    full = int(year)
-    if len(year) == 2:  # the latest such year that is not beyond next year
-        limit = dt.date.today().year + 1
-        full = limit - (limit - full) % 100
+    full = full_year(int(year)) if len(year) == 2 else int(year)
     try:
         return (dt.date(full, int(month), int(day)) - dt.date(1970, 1, 1)).days if full in YEARS else None
     except ValueError:

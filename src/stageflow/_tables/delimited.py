@@ -1,25 +1,20 @@
-"""Delimited text: finds the headings and the separator, then cuts the lines below into cells."""
+"""Delimited text: finds the separator, the headings and the tables of a file."""
 
-import csv
 import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-import polars as pl
-
 from stageflow._tables import limits
-from stageflow._tables.grid import Block, Grid, NoTableError, check_width, tidy
+from stageflow._tables.grid import Grid, NoTableError, check_width, tidy
+from stageflow._tables.lines import blocks_of, row_at, split_line
 from stageflow._tables.search import HeadingTest, Search, holds_values, start_of_values
-from stageflow._tables.text import QUOTED_LINES, Piece
+from stageflow._tables.text import Piece
 
 # In order of preference: a comma may also be a decimal mark or part of a heading.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?)')
-_CLOCK = re.compile(r"\d{1,2}:\d\d.*|[AP]M|UTC|GMT", re.IGNORECASE)
-_DATE = re.compile(r"\d[-/.]\w{1,3}[-/.]\d")
+_RARE_SEPARATORS = ("~", "^", "!", "\x1f")
 
 
 class _Top(NamedTuple):
@@ -35,8 +30,8 @@ def grid(pieces: Iterator[Piece], source: str, search: Search) -> Grid:
     """The table under the first line that passes the test, or else under the line that comes nearest."""
     pieces = _after(pieces, search.skip_rows) if search.skip_rows else pieces
     first = next(pieces, Piece(b"", 1, 0))
-    score, top = _by_headings(first, source, search.test)
-    if score < 1 and search.headings_optional:
+    top = _by_headings(first, source, search.test)
+    if search.headings_optional and not (top and _is_enough(top, first, search)):
         top = _by_values(_lines(first, limits.TITLE_LINES), source, search.test) or top
     if top is None:
         shown = next((line.strip()[:80] for line in _lines(first, limits.TITLE_LINES) if line.strip()), None)
@@ -44,14 +39,16 @@ def grid(pieces: Iterator[Piece], source: str, search: Search) -> Grid:
         raise NoTableError(f"its first line is {shown!r}" if shown else nothing)
     lines, separator = _lines(first, top.end), top.separator
     title = [tidy(split_line(line, separator) if separator != " " else [line]) for line in lines[: top.start]]
+    title = list(filter(None, title))
+    headings = search.widened(title, top.headings)
     body = itertools.chain([first.split(sum(len(line.encode()) + 1 for line in lines))[1]], pieces)
-    blocks = (block(piece, separator, len(top.headings)) for piece in body if piece.lines)
     heading_row = first.line + top.start if top.end > top.start else None
-    return Grid(source, "text", list(filter(None, title)), top.headings, blocks, separator, heading_row)
+    blocks = blocks_of(body, separator, len(headings))
+    return Grid(source, "text", title, headings, blocks, separator, heading_row)
 
 
 def _lines(piece: Piece, most: int) -> list[str]:
-    return [line.decode().rstrip("\n") for line in itertools.islice(io.BytesIO(piece.data), most)]
+    return b"".join(itertools.islice(io.BytesIO(piece.data), most)).decode().split("\n")[:-1]
 
 
 def _after(pieces: Iterator[Piece], skipped: int) -> Iterator[Piece]:
@@ -63,7 +60,7 @@ def _after(pieces: Iterator[Piece], skipped: int) -> Iterator[Piece]:
             yield piece.split(sum(map(len, above)))[1]
 
 
-def _by_headings(first: Piece, source: str, test: HeadingTest) -> tuple[float, _Top | None]:
+def _by_headings(first: Piece, source: str, test: HeadingTest) -> _Top | None:
     best, found = 0.0, None
     for top in _candidates(_lines(first, limits.TITLE_LINES), source, first.line):
         # Any sentence has spaces, so they are the last resort, and the lowest such line is the likeliest.
@@ -74,7 +71,15 @@ def _by_headings(first: Piece, source: str, test: HeadingTest) -> tuple[float, _
             best, found = score, top
             if best >= 1:
                 break
-    return best, found
+    return found
+
+
+def _is_enough(top: _Top, first: Piece, search: Search) -> bool:
+    """Words between spaces may be a sentence, unless values come under them."""
+    if search.test(top.headings) < search.enough:
+        return False
+    below = [line for line in _lines(first, top.end + 8)[top.end :] if line.strip()][:3]
+    return top.separator != " " or any(holds_values(line.split()) for line in below)
 
 
 def _by_values(lines: list[str], source: str, test: HeadingTest) -> _Top | None:
@@ -82,7 +87,7 @@ def _by_values(lines: list[str], source: str, test: HeadingTest) -> _Top | None:
     filled = [at for at, line in enumerate(lines) if line.strip(' \t\f,;"')]
     cuts = {
         separator: [tidy(split_line(lines[at][:20_000], separator)) for at in filled]
-        for separator in _SEPARATORS
+        for separator in (*_SEPARATORS[:-1], *_RARE_SEPARATORS, " ")
         if any(separator in line for line in lines)
     }
     counts = {separator: sum(map(holds_values, rows)) for separator, rows in cuts.items()}
@@ -90,7 +95,8 @@ def _by_values(lines: list[str], source: str, test: HeadingTest) -> _Top | None:
     if separator is None or (start := start_of_values(cuts[separator], test)) is None:
         return None
     check_width(start.width, source)
-    if start.heading is None:
+    # Between spaces, a line with more words than there are columns is a sentence.
+    if start.heading is None or (separator == " " and len(cuts[" "][start.heading]) > start.width):
         return _Top(filled[start.values], filled[start.values], separator, [""] * start.width)
     at = filled[start.heading]
     return _Top(at, at + 1, separator, _as_headings(cuts[separator][start.heading]))
@@ -126,7 +132,7 @@ def _candidates(lines: list[str], source: str, first_line: int) -> Iterator[_Top
     for start, line in enumerate(lines):
         for separator in _SEPARATORS:
             if separator in line and not (separator == " " and re.search(r"[,;\t]|^#", line)):
-                cells, end = _row_at(lines, start, separator, len(line))
+                cells, end = row_at(lines, start, separator, len(line))
                 headings = _as_headings(cells)
                 check_width(len(headings), f"{source}, line {first_line + start}")
                 yield _Top(start, end, separator, headings)
@@ -134,68 +140,3 @@ def _candidates(lines: list[str], source: str, first_line: int) -> Iterator[_Top
 
 def _as_headings(cells: list[str]) -> list[str]:
     return tidy([cells[0].lstrip("# "), *cells[1:]] if cells and cells[0] != "#" else cells)
-
-
-def split_line(line: str, separator: str, width: int = 0) -> list[str]:
-    """One line's cells. Between spaces, a clock stays with its date if the row would be too wide."""
-    if separator != " ":
-        try:
-            return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error:
-            return line.split(separator)
-    cells: list[str] = []
-    words = [quoted or bare for quoted, bare in _WORD.findall(line)]
-    spare = len(words) - width if width else 0
-    for word in words:
-        if spare > 0 and cells and _CLOCK.fullmatch(word):
-            cells[-1], spare = f"{cells[-1]} {word}", spare - 1
-        else:
-            cells.append(word)
-    return cells
-
-
-def _row_at(lines: list[str], start: int, separator: str, width: int) -> tuple[list[str], int]:
-    """The row that starts on a line, and the line after it. A stray quote never swallows another row."""
-    if separator != " " and lines[start].count('"') % 2:
-        following = lines[start + 1 : start + QUOTED_LINES]
-        rest = itertools.takewhile(
-            lambda line: not (separator in line and _DATE.search(line[:40])), following
-        )
-        joined = (f"{line}\n" for line in (lines[start], *rest))
-        reader = csv.reader(joined, delimiter=separator, skipinitialspace=True, strict=True)
-        try:
-            return next(reader), start + reader.line_num
-        except csv.Error:
-            return [cell.strip('"') for cell in lines[start].split(separator)], start + 1
-    return split_line(lines[start], separator, width), start + 1
-
-
-def cut(piece: Piece, separator: str, width: int) -> Block | None:
-    """The piece as Polars cuts it, if that finds one row on each line."""
-    try:
-        frame = pl.read_csv(
-            piece.data,
-            has_header=False,
-            separator=separator,
-            schema={f"column_{at}": pl.String for at in range(1, width + 2)},
-            truncate_ragged_lines=True,
-            missing_columns="insert",
-            extra_columns="ignore",
-        )
-    except pl.exceptions.PolarsError:
-        return None
-    rows = np.arange(piece.line, piece.line + piece.lines)
-    return Block(frame.get_columns(), rows) if frame.height == piece.lines else None
-
-
-def block(piece: Piece, separator: str, width: int) -> Block:
-    """The cells of a piece. Stray quotes, cells of several lines and aligned columns go line by line."""
-    padded_quotes = b'"' in piece.data and f'{separator} "'.encode() in piece.data
-    if separator != " " and not padded_quotes and (whole := cut(piece, separator, width)):
-        return whole
-    lines, rows, start = piece.data.decode().split("\n")[:-1], [], 0
-    while start < len(lines):
-        cells, end = _row_at(lines, start, separator, width)
-        rows.append((piece.line + start, cells))
-        start = end
-    return Block.of(rows, width)

@@ -11,6 +11,8 @@ from stageflow._arrays import Integers
 from stageflow._errors import DataError
 from stageflow._tables import limits
 
+BLOCK_CELLS = 4_000_000  # the most in one block, so that a wide table takes no more memory than a narrow one
+
 
 class NoTableError(DataError):
     """No row of the file passes the heading test."""
@@ -25,16 +27,25 @@ class Block(NamedTuple):
     @classmethod
     def of(cls, rows: Sequence[tuple[int, Sequence[str]]], width: int) -> "Block":
         """From numbered rows of text, which may be ragged."""
-        columns = [[row[at] or None if at < len(row) else None for _, row in rows] for at in range(width)]
+        used = min(width, max((len(row) for _, row in rows), default=0))
+        columns = [[row[at] or None if at < len(row) else None for _, row in rows] for at in range(used)]
         columns.append([next(filter(str.strip, row[width:]), None) for _, row in rows])
         numbers = np.array([number for number, _ in rows], np.int64)
-        return cls([pl.Series(column, dtype=pl.String) for column in columns], numbers)
+        return cls([pl.Series(column, dtype=pl.String) for column in columns], numbers).widened(width)
+
+    def widened(self, width: int) -> "Block":
+        """With empty columns for the headings that no row reaches. They share one column's memory."""
+        if len(self.cells) > width:
+            return self
+        empty = pl.Series(dtype=pl.String).clear(len(self.rows))
+        return Block([*self.cells[:-1], *[empty] * (width + 1 - len(self.cells)), self.cells[-1]], self.rows)
 
     def where(self, keep: np.ndarray[Any, Any]) -> "Block":
         if keep.all():
             return self
         mask = pl.Series(keep)
-        return Block([column.filter(mask) for column in self.cells], self.rows[keep])
+        kept = {at: column.filter(mask) for at, column in {id(it): it for it in self.cells}.items()}
+        return Block([kept[id(column)] for column in self.cells], self.rows[keep])
 
     def row(self, index: int) -> list[str]:
         """The text of one row."""
@@ -44,15 +55,17 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """One table of a file. Cells are text, except that Parquet keeps its numbers and times."""
+    """One table of a file. Cells are text, except that Parquet and frames keep their numbers and times."""
 
     source: str  # the file, and the sheet if it has several
-    kind: str  # "text", "workbook" or "parquet"
+    kind: str  # "text", "workbook", "parquet", "frame", or "series" for one series of an XML or JSON document
     title: list[list[str]]
     headings: list[str]
     blocks: Iterator[Block]
     separator: str = ""
     heading_row: int | None = None  # None in Parquet, and where the headings are all "" for want of any
+    sheet: str = ""
+    format: str | None = None  # its name, where the way in which it was cut into cells shows it
 
     def __post_init__(self) -> None:
         check_width(len(self.headings), self.source)

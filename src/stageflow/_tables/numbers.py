@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import polars as pl
 
 from stageflow._tables.grid import trimmed
-from stageflow._units import SENTINELS
 
 DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
 _OTHER = {".": ",", ",": "."}
@@ -14,6 +13,7 @@ _DOUBTFUL = {mark: rf"^[+-]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$" for mark in _OTHER}
 _PLAIN = {mark: rf"^[+-]?\d*[{mark}]\d*(?:[eE][+-]?\d+)?$" for mark in _OTHER}
 _GROUPED = {mark: rf"^[+-]?[1-9]\d{{0,2}}(?:[{_OTHER[mark]}]\d{{3}})+[{mark}]\d+$" for mark in _OTHER}
 _SPACED = r"^[+-]?\d{1,3}(?:[\s'\x{2019}]\d{3})+(?:[.,]\d+)?$"
+_GROUPED_CODES = (-6999.0, -7999.0, -9999.0, -32768.0, -99999.0, -999999.0, 99999.0)  # for no reading
 
 
 class CellError(ValueError):
@@ -57,7 +57,7 @@ class NumberReader:
         # The other mark before three digits groups thousands, or is a slip that nothing can settle.
         whole = text.str.replace(_OTHER[mark], "", literal=True).cast(pl.Float64, strict=False)
         if not self.thousands:
-            whole = whole.set(~whole.is_in(SENTINELS), None)
+            whole = whole.set(~whole.is_in(_GROUPED_CODES), None)
         return whole.zip_with(doubtful[_OTHER[mark]].fill_null(False), values)
 
     def _find_mark(self, text: pl.Series, doubtful: dict[str, pl.Series]) -> str:

@@ -1,6 +1,7 @@
 """A Parquet file as a table, read a batch at a time."""
 
 import contextlib
+import io
 import json
 from collections.abc import Iterator
 from typing import IO, Any
@@ -11,21 +12,40 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from stageflow._errors import DataError
-from stageflow._tables.grid import Block, Grid, NoTableError
+from stageflow._tables import limits
+from stageflow._tables.frames import as_cells
+from stageflow._tables.grid import BLOCK_CELLS, Block, Grid, NoTableError
 from stageflow._tables.search import Search
 
 _ROWS_AT_ONCE = 500_000
+_DAMAGE = (
+    pa.ArrowException,
+    pl.exceptions.PolarsError,
+    pl.exceptions.PanicException,
+    OSError,
+    ValueError,
+    TypeError,
+    RecursionError,
+)
 
 
 def grid(file: IO[bytes], source: str, search: Search) -> Grid:
     with _damage(source):
-        parquet = pq.ParquetFile(file, pre_buffer=False, buffer_size=1 << 20)
+        # Spark's INT96 times would overflow as nanoseconds, and 2300 come out as 1715.
+        parquet = pq.ParquetFile(
+            file, pre_buffer=False, buffer_size=1 << 20, coerce_int96_timestamp_unit="us"
+        )
         fields = [field for field in parquet.schema_arrow if not pa.types.is_nested(field.type)]
         stated = dict(json.loads((parquet.metadata.metadata or {}).get(b"stageflow", "{}")))
-    names = [field.name for field in fields]
-    if not (search.test(names) or search.headings_optional):
+        title = [["units", str(stated["units"])]] if "units" in stated else []
+    names, rows = [field.name for field in fields], parquet.metadata.num_rows
+    if not names or not (search.test(names) or search.headings_optional):
         raise NoTableError(f"its columns are {', '.join(names)[:200]}")
-    title = [["units", str(stated["units"])]] if "units" in stated else []
+    if rows > limits.FREE_ROWS and rows > limits.PARQUET_ROWS_A_BYTE * file.seek(0, io.SEEK_END):
+        raise DataError(
+            f"{source}: {rows:,} rows are more than the limit of {limits.PARQUET_ROWS_A_BYTE} for each byte "
+            "of the file, as only repeated rows can be. If it is a real record, split it."
+        )
     return Grid(source, "parquet", title, [name.strip() for name in names], _blocks(parquet, names, source))
 
 
@@ -33,14 +53,18 @@ def grid(file: IO[bytes], source: str, search: Search) -> Grid:
 def _damage(source: str) -> Iterator[None]:
     try:
         yield
-    except (pa.ArrowException, pl.exceptions.PolarsError, OSError, ValueError, TypeError) as problem:
-        raise DataError(f"{source}: the Parquet file is damaged ({problem}). Copy it again.") from None
+    except DataError:
+        raise
+    except _DAMAGE as problem:
+        raise DataError(
+            f"{source}: the Parquet file is damaged ({str(problem)[:200]}). Copy it again."
+        ) from None
 
 
 def _blocks(parquet: Any, names: list[str], source: str) -> Iterator[Block]:
     row = 1
     with _damage(source):
-        for batch in parquet.iter_batches(_ROWS_AT_ONCE, columns=names):
+        for batch in parquet.iter_batches(min(_ROWS_AT_ONCE, BLOCK_CELLS // len(names)), columns=names):
             if size := batch.num_rows:
                 cells = [*map(_column, batch.columns), pl.Series(dtype=pl.String).clear(size)]
                 yield Block(cells, np.arange(row, row + size))
@@ -48,10 +72,6 @@ def _blocks(parquet: Any, names: list[str], source: str) -> Iterator[Block]:
 
 
 def _column(array: Any) -> pl.Series:
-    if pa.types.is_timestamp(array.type):
-        return pl.Series(array.cast(pa.timestamp("us", array.type.tz and "UTC"), safe=False))
-    column = pl.Series(array)
-    if column.dtype == pl.Float64 or column.dtype.is_integer():
-        return column
-    # Through text, a single-precision 1.234 is 1.234 and not 1.2339999676.
-    return column.cast(pl.String)
+    if pa.types.is_timestamp(array.type) and array.type.tz:  # Polars does not know every name of a zone
+        array = array.cast(pa.timestamp(array.type.unit, "UTC"))
+    return as_cells(pl.Series(array))

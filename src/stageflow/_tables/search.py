@@ -19,13 +19,20 @@ _ROWS_TO_AGREE = 5
 class Search:
     """What to look for. `sheet` is a name, or a number from 1. The first `skip_rows` rows are not looked at.
 
-    With `headings_optional`, a table is found by its values if no row is surely its headings.
+    With `headings_optional`, a table is found by its values if no row's score is `enough`.
     """
 
     test: HeadingTest
     sheet: str | int | None = None
     skip_rows: int | None = None
     headings_optional: bool = False
+    enough: float = 1
+    # From the title and the headings, how many columns there are if the last have no heading in that row.
+    width: Callable[[list[list[str]], list[str]], int] | None = None
+
+    def widened(self, title: list[list[str]], headings: list[str]) -> list[str]:
+        width = self.width(title, headings) if self.width and title else 0
+        return headings + [""] * (width - len(headings))
 
 
 class Start(NamedTuple):
@@ -41,21 +48,30 @@ def start_of_values(rows: Sequence[Sequence[str]], test: HeadingTest) -> Start |
 
     `rows` has no empty row.
     """
-    valued = [holds_values(row) for row in rows]
-    runs = [at for at in range(len(rows)) if all(valued[at : at + _ROWS_TO_AGREE]) and valued[at]]
+    valued = [holds_values(row) and test(row) < 0.5 for row in rows]
     if not any(valued):
         return None
-    first = runs[0] if runs else valued.index(True)
-    width = max(len(row) for row, holds in zip(rows[first:], valued[first:], strict=True) if holds)
-    usual = len(rows[first])
+    runs = (at for at in range(len(rows)) if all(valued[at : at + _ROWS_TO_AGREE]))
+    first = next(runs, valued.index(True))
+    if first + 1 < len(rows) and _VALUE.match(rows[first + 1][0]) and rows[first][0][:1].isalpha():
+        first += 1  # headings that are numbers, as in "when,101,102"
+    usual, shape = len(rows[first]), shape_of(rows[first][0])
     # A gap or a remark among the first readings must not turn those above it into a title.
-    first = next(at for at in range(first + 1) if valued[at] and len(rows[at]) == usual)
-    while first and _VALUE.match(rows[first - 1][0]) and _same_shape(rows[first - 1][0], rows[first][0]):
+    alike = (at for at in range(first) if valued[at] and shape_of(rows[at][0]) == shape)
+    first = next((at for at in alike if len(rows[at]) == usual), first)
+    while first and _VALUE.match(cell := rows[first - 1][0]) and shape_of(cell) == shape:
+        if len(cell) > len(rows[first][0]) + 4:
+            break
         first -= 1
-    above = [at for at in range(max(first - 3, 0), first) if len(rows[at]) >= usual]
+    width = max(len(row) for at, row in enumerate(rows) if at == first or (at > first and valued[at]))
+    above = []
+    for at in reversed(range(max(first - 3, 0), first)):
+        if any(char.isalnum() for cell in rows[at] for char in cell):  # not a rule under the headings
+            if len(rows[at]) < usual or rows[at][0].endswith(":"):
+                break
+            above.append(at)
     named = [at for at in above if not with_units([""] * width, rows[at])]
-    heading = max(named, key=lambda at: (test(rows[at]), at), default=None)
-    return Start(heading, first, width)
+    return Start(max(named or above, key=lambda at: (test(rows[at]), at), default=None), first, width)
 
 
 def holds_values(row: Sequence[str]) -> bool:
@@ -64,5 +80,6 @@ def holds_values(row: Sequence[str]) -> bool:
     return values > 1 and 3 * values >= sum(map(bool, row)) and any(map(_NUMBER.fullmatch, row))
 
 
-def _same_shape(first: str, second: str) -> bool:
-    return re.sub(r"\d+", "0", first) == re.sub(r"\d+", "0", second)
+def shape_of(cell: str) -> str:
+    """The same for any two numbers, or any two dates that are written the same way."""
+    return "0" if _NUMBER.fullmatch(cell) else re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", cell))

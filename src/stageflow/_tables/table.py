@@ -17,12 +17,13 @@ from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._tables import limits
 from stageflow._tables.columns import column_at
-from stageflow._tables.frames import FRAME, columns_of
+from stageflow._tables.frames import FRAME, as_cells, columns_of
 from stageflow._tables.grid import Block, Grid, NoTableError, trimmed
 from stageflow._tables.numbers import DECIMAL_MARKS, CellError, NumberReader
 from stageflow._tables.search import HeadingTest, Search
 from stageflow._tables.source import grids, opened
-from stageflow._tables.times import TimeReader, has_date, joined
+from stageflow._tables.time_parts import are_day_numbers, from_day_numbers, from_format, has_clock
+from stageflow._tables.times import TimeReader, has_date, has_dummy_date, joined
 from stageflow._tables.units import Heading, with_units
 
 _SUMMARY = r"(?i)(?:totals?|sum|mean|average):?"  # in the first cell of the last row
@@ -55,6 +56,7 @@ class Table:
     title: list[list[str]] = field(default_factory=list)
     heading_row: int | None = None
     units_row: int | None = None
+    sheet: str = ""
 
     @classmethod
     def of_frame(cls, frame: Any, source: str = FRAME) -> Self:
@@ -85,7 +87,7 @@ class Table:
             if re.fullmatch(_SUMMARY, cells[0][kept[-1]] or ""):
                 keep[kept[-1]] = False
         *cells, beyond = (column.filter(keep) for column in cells)
-        layout = (grid.kind, grid.title, grid.heading_row, units_row)
+        layout = (grid.kind, grid.title, grid.heading_row, units_row, grid.sheet)
         return cls(
             grid.source, headings, cells, rows.filter(keep), grid.separator, beyond.is_not_null(), *layout
         )
@@ -160,20 +162,25 @@ class Table:
         time_format: str | None = None,
     ) -> tuple[Cells, pl.Series]:
         """UTC times, and which were taken as UTC for want of a zone. The day may be in the column `date`."""
-        cells = self.cells[column]
+        cells = as_cells(self.cells[column])
+        days = None if date in (None, column) else as_cells(self.cells[date])
         sample = str(cells.drop_nulls().first() or "")
-        if date not in (None, column) and (
-            not has_date(sample) or sample.startswith(("1899", "1900-01-0", "1970-01-01"))
-        ):
-            cells = pl.select(
-                pl.coalesce(joined(self.cells[date], cells), trimmed(self.cells[date]))
-            ).to_series()
+        if days is not None and (not has_date(sample) or has_dummy_date(sample)):
+            if time_format and has_clock(time_format):
+                cells = trimmed(days) + " " + trimmed(cells)
+            else:
+                days = _as_dates(days, time_format)
+                cells, time_format = (
+                    pl.select(pl.coalesce(joined(days, cells), trimmed(days))).to_series(),
+                    None,
+                )
+        cells = _as_dates(cells, time_format)
         runs = cells.rle_id()
         first = (runs.diff().fill_null(1) > 0).arg_true()
         distinct = cells.gather(first)
         distinct = distinct if isinstance(distinct.dtype, pl.Datetime) else _present(distinct)
         try:
-            micros, readable, zoned = TimeReader(date_order, spelling=time_format).read(distinct)
+            micros, readable, zoned = TimeReader(date_order).read(distinct)
         except CellError as problem:
             raise DataError(f"{self.place(first[problem.index])}: {problem}") from None
         micros, local = micros.copy(), readable & ~zoned
@@ -234,10 +241,16 @@ def reasons(bad: pl.Series, message: pl.Expr) -> pl.Series | None:
 
 
 def _within_limit(grid: Grid) -> list[Block]:
-    blocks, cells = [], 0
+    blocks, cells, empty = [], 0, 0
     for block in grid.blocks:
         blocks.append(block)
         cells += len(block.rows) * len(grid.headings)
+        empty += sum(column.null_count() for column in block.cells[:-1])
+        if empty > max(limits.EMPTY_CELLS, 0.9 * cells):
+            raise DataError(
+                f"{grid.source}: the table has more than the limit of {limits.EMPTY_CELLS:,} empty cells. "
+                "Remove the columns and rows that are not needed."
+            )
         if grid.kind != "parquet" and cells > limits.TABLE_CELLS:
             raise DataError(
                 f"{grid.source}: the table has more than the limit of {limits.TABLE_CELLS:,} cells. "
@@ -251,6 +264,15 @@ def _is_ordinary(values: pl.Series, markers: Sequence[float]) -> bool:
     each = pl.first()
     low, high, total = values.to_frame().select(low=each.min(), high=each.max(), total=each.sum()).row(0)
     return bool(np.isfinite(total)) and not any(low <= marker <= high for marker in markers)
+
+
+def _as_dates(cells: pl.Series, time_format: str | None) -> pl.Series:
+    """Cells that `TimeReader` takes. One that does not fit the format is made unreadable, not empty."""
+    if isinstance(cells.dtype, pl.Datetime):
+        return cells
+    if time_format:
+        return from_format(cells, time_format).fill_null(_present(cells) + f" (not {time_format})")
+    return from_day_numbers(cells).fill_null(trimmed(cells)) if are_day_numbers(cells) else cells
 
 
 def _present(cells: pl.Series) -> pl.Series:

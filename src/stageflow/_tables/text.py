@@ -10,6 +10,7 @@ import numpy as np
 
 from stageflow._errors import DataError
 from stageflow._tables import limits
+from stageflow._tables.code_pages import Decoder
 
 PIECE_BYTES = 8 << 20
 QUOTED_LINES = 50  # the most lines that one quoted cell may span
@@ -21,7 +22,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
-_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 # Only at the end of a cell: within one, NULs are damage, and closing up could join two readings into one.
 _PADDING = re.compile(rb'(?<!\x00)\x00++(?=[,;|\t\n"])')
 
@@ -44,7 +44,7 @@ class Piece(NamedTuple):
 
 def pieces(file: IO[bytes], source: str) -> Iterator[Piece]:
     """The file from its start. Memory holds one piece."""
-    line, rest = 1, b""
+    line, rest, decoder = 1, b"", Decoder()
     for chunk, last in _chunks(file):
         data = rest + chunk
         if line == 1 and len(_CONTROL.findall(data, 0, 4096)) > 40:
@@ -55,11 +55,22 @@ def pieces(file: IO[bytes], source: str) -> Iterator[Piece]:
             data = data.rstrip(b"\x00\x1a")
             data += b"\n" if data and not data.endswith(b"\n") else b""
         _check_line_lengths(data, line, source)
-        end = len(data) if last else _end_of_rows(data)
-        piece, rest = Piece.of(_as_utf8(data[:end]), line), data[end:] + held
+        end = len(data) if last else end_of_rows(data)
+        piece, rest = Piece.of(_as_utf8(data[:end], decoder), line), data[end:] + held
         if piece.lines:
             yield piece
         line += piece.lines
+
+
+def characters(file: IO[bytes]) -> Iterator[str]:
+    """The text of a document that need not have lines, a piece at a time."""
+    rest, decoder = b"", Decoder()
+    for chunk, last in _chunks(file):
+        data = rest + chunk
+        # No code page has a character with one of these bytes in it.
+        end = len(data) if last else max(map(data.rfind, (b">", b",", b"\n"))) + 1 or len(data)
+        rest = data[end:]
+        yield decoder.decode(data[:end]).replace("\ufeff", "").rstrip("\x00\x1a")
 
 
 def _chunks(file: IO[bytes]) -> Iterator[tuple[bytes, bool]]:
@@ -104,7 +115,7 @@ def _check_line_lengths(data: bytes, line: int, source: str) -> None:
         start = end + 1
 
 
-def _end_of_rows(data: bytes) -> int:
+def end_of_rows(data: bytes) -> int:
     """After the last line feed that is outside quotes, so that a cell of several lines stays whole."""
     end = last = data.rfind(b"\n") + 1
     quotes = data.count(b'"', 0, end) if b'"' in data else 0
@@ -116,14 +127,10 @@ def _end_of_rows(data: bytes) -> int:
     return last
 
 
-def _as_utf8(data: bytes) -> bytes:
-    """Digits are the same in every code page, so taking Windows-1252 can touch only names and remarks."""
+def _as_utf8(data: bytes, decoder: Decoder) -> bytes:
     if b"\x00" in data:
         data = _PADDING.sub(b"", data)
     if data.isascii():
         return data
-    text = data.decode(errors="surrogateescape")
-    text = _STRAY_BYTES.sub(
-        lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
-    )
+    text = decoder.decode(data)
     return unicodedata.normalize("NFC", text.replace("\ufeff", "").replace("\xa0", " ")).encode()

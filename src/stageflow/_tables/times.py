@@ -29,9 +29,11 @@ _RESPELLINGS = (
 _FIRST, _LAST = (
     int(np.datetime64(str(year), "us").astype(np.int64)) for year in (dates.YEARS.start, dates.YEARS.stop)
 )
-DAY_NUMBERS = (
-    "the times are a spreadsheet's day numbers. Format that column as dates and save the file again."
+_DUMMY_DATE = re.compile(
+    r"(?:1899\W12\W3[01]|3[01]\W12\W1899|12\W3[01]\W1899|(?:190[04]|1970|0001)\W0?1\W0?[01]"
+    r"|0?[01]\W0?[01]\W(?:190[04]|1970|0001))(?!\d)"
 )
+_DATE_BEFORE_CLOCK = r"^\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}[T ]+"
 _SWAPPED = {"dmy": "mdy", "mdy": "dmy"}
 
 
@@ -58,7 +60,6 @@ class TimeReader:
     whole: Callable[[], Iterable[pl.Series]] = tuple
     usual_order: str | None = None
     unbroken: bool = False
-    spelling: str | None = None  # a strftime format, where the user gives one
 
     def read(self, column: pl.Series) -> Times:
         if isinstance(column.dtype, pl.Datetime):
@@ -113,20 +114,27 @@ class TimeReader:
 
 
 def joined(date: pl.Series, clock: pl.Series) -> pl.Series:
-    """A date column and a time-of-day column as one. The clock may also be 930, 0930 or 093000."""
+    """A date column and a time-of-day column as one. The clock may also be 930, 0930 or 093000.
+
+    A date in the clock's cells is a dummy, and is dropped.
+    """
+    # A spreadsheet holds 24:00 as the start of its day 1, unless other clocks have that date too.
+    time = trimmed(clock)
+    if not (time.str.starts_with("1900-01-01 ") & (time != "1900-01-01 00:00:00")).any():
+        time = time.str.replace(r"^1900-01-01 00:00:00$", "24:00")
     day = trimmed(date).str.replace(r"(?i)[T ]+(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$", "")
-    time = trimmed(clock).str.replace(r"^(?:1899-12-3[01]|1970-01-01)[T ]", "")
+    time = time.str.replace(_DATE_BEFORE_CLOCK, "")
     if time.str.contains(r"^\d{3,4}$").any():  # then 15 is a quarter past midnight
         time = time.str.zfill(3).zip_with(time.str.contains(r"^\d\d?$"), time)
     if time.str.contains(r"^\d*[.,](?:\d|[6-9]\d|\d{3,})$").any():  # then 0.25 is a fraction, not 00:25
         time = time.set(time.str.contains(r"^\d*[.,]\d+$").fill_null(False), None)
     time = time.str.replace(r"^(\d{1,2})(\d\d)$", "$1:$2").str.replace(r"^(\d\d)(\d\d)(\d\d)$", "$1:$2:$3")
-    return day + " " + time.str.replace(r"^1900-01-01 00:00:00$", "24:00")
+    return day + " " + time
 
 
-def is_day_number(text: str) -> bool:
-    """Whether a cell may be a spreadsheet's count of days, whose first day the cell does not show."""
-    return re.fullmatch(r"[1-6]\d{4}(?:[.,]\d+)?", text.strip()) is not None
+def has_dummy_date(text: str) -> bool:
+    """Whether a cell has the date that spreadsheets and databases give to a time of day on its own."""
+    return _DUMMY_DATE.match(text.strip()) is not None
 
 
 def has_date(text: str) -> bool:

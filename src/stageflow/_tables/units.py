@@ -20,10 +20,10 @@ class Unit(NamedTuple):
     customary: bool
 
 
-_LENGTHS = {
-    "mm": r"mm|millimet(?:er|re)s?",
-    "cm": r"cm|[cz]entimet(?:er|re|ro)s?",
-    "m": r"m|met(?:er|re|ro)s?|metri|mtrs?",
+LENGTHS = {
+    "mm": r"mm|\u043c\u043c|millimet(?:er|re)s?",
+    "cm": r"cm|\u0441\u043c|[cz]entimet(?:er|re|ro)s?",
+    "m": r"m|\u043c|met(?:er|re|ro)s?|metri|mtrs?",
     "ft": r"ft|feet|foot|pieds?",
     "in": r"in|inch(?:es)?",
 }
@@ -37,7 +37,7 @@ _PERIODS = {
     "d": (86_400, r"d|day"),
 }
 _VOLUMES = {
-    "m3": (1.0, rf"m ?3|cu(?:bic)?\.? ?(?:{_LENGTHS['m']})"),
+    "m3": (1.0, rf"m ?3|cu(?:bic)?\.? ?(?:{LENGTHS['m']})"),
     "ft3": (FOOT**3, r"(?:ft|feet) ?3|cu(?:bic)?\.? ?(?:ft|feet|foot)\.?"),
     "l": (0.001, r"l|lit(?:er|re)s?|dm3"),
     "Ml": (1000.0, r"ml|megalit(?:er|re)s?"),
@@ -63,7 +63,7 @@ def _spellings() -> Iterator[tuple[Unit, str]]:
         for period in ("d",) if volume == "Ml" else _PERIODS:  # any other ml is a millilitre
             unit = Unit(f"{volume}/{period}", "discharge", size / _PERIODS[period][0], "ft" in volume)
             yield unit, f"(?:{words}){_per(period)}"
-    lengths = [(Unit(it, "length", METRES_PER[it], it in ("ft", "in")), _LENGTHS[it]) for it in _LENGTHS]
+    lengths = [(Unit(it, "length", METRES_PER[it], it in ("ft", "in")), LENGTHS[it]) for it in LENGTHS]
     for unit, words in lengths:
         yield unit._replace(symbol=f"{unit.symbol}/s", quantity="velocity"), f"(?:{words}){_per('s')}"
     for unit, words in lengths:

@@ -1,81 +1,136 @@
-"""Excel workbooks, read a row at a time. Every cell becomes text that says exactly what it holds."""
+"""Workbooks (.xlsx, .xlsb, .xls, .ods). Every cell becomes text that says exactly what it holds."""
 
 import contextlib
-import datetime as dt
+import dataclasses
+import importlib.util
+import io
 import itertools
+import marshal
 import re
-import warnings
+import signal
+import subprocess
+import sys
 import zipfile
 from collections.abc import Iterator
-from typing import IO, Any
+from pathlib import Path
+from typing import IO, Any, cast
 
-from stageflow._errors import DataError, StageflowError
+from stageflow._errors import DataError
 from stageflow._problems import first_few
-from stageflow._tables import limits
-from stageflow._tables.grid import Block, Grid, NoTableError, check_width, tidy
+from stageflow._tables import limits, workbook_process
+from stageflow._tables.grid import BLOCK_CELLS, Block, Grid, NoTableError
 from stageflow._tables.search import Search, Start, start_of_values
 from stageflow._tables.units import key
 
 _ROWS_AT_ONCE = 50_000
-_SHEET_ROWS = 1 << 20  # Excel's own limit
 
 _Row = tuple[int, list[str]]
 
 
 def grids(file: IO[bytes], source: str, search: Search) -> Iterator[Grid]:
     """The table of each sheet that has one."""
-    import openpyxl
-
-    with _damage(source):
-        _check_package(file, source)
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions, which are not needed
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
     found = False
-    for at in _chosen([sheet.title for sheet in book.worksheets], search.sheet, source):
-        sheet = book.worksheets[at]
-        name = f"{source}, sheet {sheet.title!r}" if len(book.worksheets) > 1 else source
-        if grid := _grid(_rows(sheet, name), name, search):
-            found = True
-            yield grid
+    with contextlib.closing(_Workbook(_content(file, source), source)) as book:
+        names = book.sheet_names()
+        for at in chosen_sheets(names, search.sheet, source):
+            name = f"{source}, sheet {names[at]!r}" if len(names) > 1 else source
+            if grid := _grid(book.rows(at), name, search):
+                found = True
+                yield dataclasses.replace(grid, sheet=names[at])
     if not found:
-        raise NoTableError(f"its sheets are {', '.join(map(repr, book.sheetnames))}")
+        raise NoTableError(f"its sheets are {first_few(list(map(repr, names)), 20)}")
 
 
-@contextlib.contextmanager
-def _damage(source: str) -> Iterator[None]:
-    try:
-        yield
-    except StageflowError:
-        raise
-    except Exception as problem:  # the zip, XML and workbook layers each have errors of their own
-        raise DataError(f"{source}: the workbook is damaged ({problem}). Save it again, or as CSV.") from None
+class _Workbook:
+    """This end of the talk with `workbook_process`."""
+
+    def __init__(self, content: bytes, source: str) -> None:
+        library = importlib.util.find_spec("python_calamine")
+        if library is None or library.origin is None:
+            raise DataError(f"{source}: reading a workbook needs python-calamine. Install that package.")
+        settings = (
+            Path(library.origin).parents[1],
+            limits.WORKBOOK_MEMORY,
+            limits.COLUMNS,
+            limits.LINE_BYTES,
+        )
+        command = [sys.executable, "-I", "-S", workbook_process.__file__, *map(str, settings)]
+        self._process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        )
+        self._requests = cast(IO[bytes], self._process.stdin)
+        self._replies = cast(IO[bytes], self._process.stdout)
+        self._source, self._within_sheet = source, False
+        self._send(content)
+
+    def sheet_names(self) -> list[str]:
+        return self._receive()
+
+    def rows(self, sheet: int) -> Iterator[_Row]:
+        while self._within_sheet:
+            self._within_sheet = bool(self._receive())
+        self._send(sheet)
+        self._within_sheet = True
+        while rows := self._receive():
+            yield from rows
+        self._within_sheet = False
+
+    def close(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        self._replies.close()
+        with contextlib.suppress(OSError):
+            self._requests.close()
+
+    def _send(self, value: Any) -> None:
+        with contextlib.suppress(OSError):  # if the process has ended, `_receive` says why
+            self._requests.write(marshal.dumps(value))
+            self._requests.flush()
+
+    def _receive(self) -> list[Any]:
+        try:
+            reply = marshal.loads(marshal.load(self._replies))
+        except EOFError:
+            out_of_memory = self._process.wait() == -signal.SIGABRT
+            reply = workbook_process.TOO_LARGE if out_of_memory else "its structure is broken"
+        if isinstance(reply, list):
+            return reply
+        refusals = {
+            workbook_process.PROTECTED: "the workbook has a password. Save it without one.",
+            workbook_process.TOO_LARGE: "a sheet takes more memory than the limit of "
+            f"{limits.WORKBOOK_MEMORY >> 20} MiB. Delete stray cells far from the table, or save it as CSV.",
+            workbook_process.TOO_WIDE: f"a sheet has more than the limit of {limits.COLUMNS:,} columns. "
+            "Keep only the columns that are needed.",
+            workbook_process.LONG_ROW: f"a row has more than the limit of {limits.LINE_BYTES:,} characters. "
+            "Check that the sheet is a table.",
+        }
+        raise DataError(f"{self._source}: {refusals.get(reply) or _damaged(reply)}")
 
 
-def _check_package(file: IO[bytes], source: str) -> None:
-    with zipfile.ZipFile(file) as package:
-        parts = package.infolist()
-    if not any(part.filename.endswith("workbook.xml") for part in parts):
-        raise DataError(f"{source}: this zip file is not an .xlsx workbook. Unpack it, or save it as CSV.")
-    # The zip reader stops at each part's declared size, so the declared sizes can be trusted.
-    if (size := sum(part.file_size for part in parts)) > limits.WORKBOOK_BYTES:
+def _damaged(problem: object) -> str:
+    return f"the workbook is damaged ({problem}). Save it again, or as CSV."
+
+
+def _content(file: IO[bytes], source: str) -> bytes:
+    content = file.read(limits.WORKBOOK_BYTES + 1)
+    size = len(content)
+    if content.startswith(b"PK") and size <= limits.WORKBOOK_BYTES:
+        try:
+            parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
+        except (zipfile.BadZipFile, ValueError, NotImplementedError) as problem:
+            raise DataError(f"{source}: {_damaged(problem)}") from None
+        if not any(part.filename.endswith(("workbook.xml", "workbook.bin", "content.xml")) for part in parts):
+            raise DataError(f"{source}: this zip file is not a workbook. Unpack it, or save it as CSV.")
+        size = sum(part.file_size for part in parts)
+    if size > limits.WORKBOOK_BYTES:
         raise DataError(
-            f"{source}: the workbook unpacks to {size >> 20:,} MiB, more than the limit of "
+            f"{source}: the workbook unpacks to {size >> 20:,} MiB or more, past the limit of "
             f"{limits.WORKBOOK_BYTES >> 20:,} MiB. Save the sheet as CSV."
         )
+    return content
 
 
-def _rows(sheet: Any, source: str) -> Iterator[_Row]:
-    with _damage(source):
-        sheet.reset_dimensions()  # some writers declare too few rows
-        for number, row in enumerate(sheet.iter_rows(), 1):
-            if number > _SHEET_ROWS:
-                raise ValueError("it has more rows than a sheet can hold")
-            if cells := tidy(map(_text, row)):
-                check_width(len(cells), source)
-                yield number, cells
-
-
-def _chosen(names: list[str], sheet: str | int | None, source: str) -> list[int]:
+def chosen_sheets(names: list[str], sheet: str | int | None, source: str) -> list[int]:
     """The places of the sheets to read. A sheet is asked for by its name, or else by its number from 1."""
     if sheet is None:
         return list(range(len(names)))
@@ -100,40 +155,17 @@ def _grid(rows: Iterator[_Row], source: str, search: Search) -> Grid | None:
             best, start = score, Start(len(head) - 1, len(head), len(row[1]))
             if best >= 1:
                 break
-    if best < 1 and search.headings_optional:
+    if search.headings_optional and best < search.enough:
         start = start_of_values([cells for _, cells in head], search.test) or start
     if start is None:
         return None
-    if start.heading is None:
-        title, (number, headings), below = (
-            head[: start.values],
-            (None, [""] * start.width),
-            head[start.values :],
-        )
-    else:
-        title, (number, headings), below = (
-            head[: start.heading],
-            head[start.heading],
-            head[start.heading + 1 :],
-        )
+    above = start.values if start.heading is None else start.heading
+    title, below = [cells for _, cells in head[:above]], head[above:]
+    number, headings = (None, [""] * start.width) if start.heading is None else below.pop(0)
+    headings = search.widened(title, headings)
     body = itertools.chain(below, rows)
-    batches = iter(lambda: list(itertools.islice(body, _ROWS_AT_ONCE)), [])
+    at_once = min(_ROWS_AT_ONCE, BLOCK_CELLS // len(headings))
+    batches = iter(lambda: list(itertools.islice(body, at_once)), [])
     # A note beside the table cannot have shifted any cell, as a surplus separator in text would.
     blocks = (Block.of([(n, row[: len(headings)]) for n, row in batch], len(headings)) for batch in batches)
-    return Grid(source, "workbook", [cells for _, cells in title], headings, blocks, heading_row=number)
-
-
-def _text(cell: Any) -> str:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, dt.datetime):
-        # A column filled by adding a fraction of a day drifts by milliseconds.
-        whole = (value + dt.timedelta(milliseconds=500)).replace(microsecond=0)
-        return (whole if abs(whole - value) <= dt.timedelta(milliseconds=20) else value).isoformat(" ")
-    if isinstance(value, dt.timedelta):
-        seconds = round(value.total_seconds())
-        return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    if isinstance(value, int) and set(cell.number_format) == {"0"}:
-        return str(value).zfill(len(cell.number_format))  # the id 007, typed as a number
-    return str(value)
+    return Grid(source, "workbook", title, headings, blocks, heading_row=number)

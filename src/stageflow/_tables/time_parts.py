@@ -1,0 +1,171 @@
+"""Times that come in parts, in a format that the user gives, or as a spreadsheet's day numbers.
+
+Each is spelt out as text that `TimeReader` takes, or as null where it is no time.
+"""
+
+import datetime as dt
+import functools
+import re
+from collections.abc import Mapping
+
+import polars as pl
+
+from stageflow._tables import dates
+from stageflow._tables.grid import trimmed
+from stageflow._tables.units import fold
+from stageflow._time import DAY, SECOND
+
+# The part that each strftime code gives, and the most digits that it has.
+_NUMBERS = {
+    "Y": ("year", 4),
+    "y": ("year", 2),
+    "m": ("month", 2),
+    "d": ("day", 2),
+    "e": ("day", 2),
+    "j": ("day_of_year", 3),
+    "H": ("hour", 2),
+    "I": ("hour", 2),
+    "M": ("minute", 2),
+    "S": ("second", 2),
+}
+_OTHERS = {
+    "b": r"(?P<month>[^\W\d]+)\.?",
+    "B": r"(?P<month>[^\W\d]+)",
+    "a": r"[^\W\d]+\.?",
+    "A": r"[^\W\d]+",
+    "f": r"(?P<fraction>[0-9]+)",
+    "p": r"(?P<half>[ap]\.?m\.?)",
+    "z": r"(?P<zone>Z|[+-][0-9]{1,2}(?::?[0-9]{2})?)",
+    "Z": r"(?P<zone>[a-z]+)",
+    "s": r"(?P<epoch>-?[0-9]+(?:\.[0-9]+)?)",
+    "%": "%",
+}
+_SHORTHANDS = {"%F": "%Y-%m-%d", "%T": "%H:%M:%S", "%R": "%H:%M", "%D": "%m/%d/%y", "%:z": "%z", "%-": "%"}
+_SHEET_DAY_OF_1970 = 25_569
+
+
+def has_clock(time_format: str) -> bool:
+    return bool({"hour", "hhmm", "epoch"} & re.compile(pattern_of(time_format)).groupindex.keys())
+
+
+@functools.lru_cache(maxsize=16)
+def pattern_of(time_format: str) -> str:
+    """A strftime format as a regular expression with a group for each part. Raises `ValueError`."""
+    for short, full in _SHORTHANDS.items():
+        time_format = time_format.replace(short, full)
+    pieces = re.findall(r"(?:%[YymdejHIMS])+|%.?|\s+|.", time_format.strip())
+    pattern = rf"(?i)^{''.join(map(_piece_pattern, pieces))}$"
+    try:
+        parts = re.compile(pattern).groupindex.keys()
+    except re.error:
+        raise ValueError("names a part of the time twice") from None
+    if not any(parts >= needs for needs in ({"year", "month", "day"}, {"year", "day_of_year"}, {"epoch"})):
+        raise ValueError("must give the whole date, as '%d/%m/%Y %H:%M' and '%Y %j %H%M' do")
+    if "%I" in time_format and "half" not in parts:
+        raise ValueError("needs %p beside %I, to tell the morning from the afternoon")
+    if "minute" in parts and "hour" not in parts:
+        raise ValueError("has minutes (%M) but no hour (%H)")
+    return pattern
+
+
+def _piece_pattern(piece: str) -> str:
+    if piece == "%H%M":  # loggers write half past midnight as 30
+        return "(?P<hhmm>[0-9]{1,4})"
+    if piece[1:2] in _NUMBERS:
+        parts = [_NUMBERS[code] for code in piece[1::2]]
+        if len(parts) == 1 and piece != "%Y":
+            return f" ?(?P<{parts[0][0]}>[0-9]{{1,{parts[0][1]}}})"
+        return "".join(f"(?P<{name}>[0-9]{{{digits}}})" for name, digits in parts)
+    if piece.startswith("%"):
+        if piece[1:] not in _OTHERS:
+            raise ValueError(
+                f"has {piece}; the codes are {' '.join(f'%{it}' for it in [*_NUMBERS, *_OTHERS])}"
+            )
+        return _OTHERS[piece[1:]]
+    return r"\s+" if piece.isspace() else piece if piece.isalnum() or piece in "<>" else re.escape(piece)
+
+
+def from_format(cells: pl.Series, time_format: str) -> pl.Series:
+    found = trimmed(cells).str.extract_groups(pattern_of(time_format)).struct.unnest()
+    parts = {column.name: column for column in found}
+    if "epoch" in parts:
+        return _spelt((parts["epoch"].cast(pl.Float64) * SECOND).round()) + "Z"
+    return date_of(parts) + " " + clock_of(parts) if has_clock(time_format) else date_of(parts)
+
+
+def date_of(parts: Mapping[str, pl.Series]) -> pl.Series:
+    """From `year`, and `day_of_year` or else `month` (a number or a name) and `day`."""
+    year = _whole(parts["year"])
+    year = year.replace({short: dates.full_year(short) for short in range(100)})
+    year = year.set(~year.is_between(dates.YEARS.start, dates.YEARS.stop).fill_null(False), None)
+    if "day_of_year" in parts:
+        later = _whole(parts["day_of_year"]).clip(0, 400) - 1
+        days = pl.select(pl.date(pl.lit(year), 1, 1) + pl.duration(days=pl.lit(later))).to_series()
+        return days.set((days.dt.year() != year).fill_null(False), None).cast(pl.String)
+    names = trimmed(parts["month"])
+    numbers = {name: dates.month_number(fold(name)) for name in names.drop_nulls().unique()}
+    month = _whole(names)
+    month = (
+        month.fill_null(names.replace_strict(numbers, default=None, return_dtype=pl.Int64))
+        if numbers
+        else month
+    )
+    return year.cast(pl.String) + "-" + _two_digits(month) + "-" + _two_digits(_whole(parts["day"]))
+
+
+def clock_of(parts: Mapping[str, pl.Series]) -> pl.Series:
+    """From `hhmm` or `hour`, and any of `minute`, `second`, `fraction`, `half` (AM or PM) and `zone`."""
+    hour = _whole(parts["hhmm"]) // 100 if "hhmm" in parts else _whole(parts["hour"])
+    minute = _whole(parts["hhmm"]) % 100 if "hhmm" in parts else _whole(parts.get("minute", hour * 0))
+    clock = (
+        _two_digits(hour)
+        + ":"
+        + _two_digits(minute)
+        + ":"
+        + _two_digits(_whole(parts.get("second", hour * 0)))
+    )
+    for name, mark in (("fraction", "."), ("half", " "), ("zone", " ")):
+        clock = clock + mark + trimmed(parts[name]) if name in parts else clock
+    return clock
+
+
+def are_day_numbers(cells: pl.Series) -> bool:
+    """Whether a column counts days as a spreadsheet does: 44361.5 is noon on 14 June 2021."""
+    if cells.dtype.is_temporal() or not re.fullmatch(
+        r"\s*\d{3,5}(?:[.,]\d+)?\s*", str(cells.drop_nulls().last())
+    ):
+        return False
+    days = _decimal(cells).drop_nulls().to_numpy()
+    next_year = (dt.date.today() - dt.date(1970, 1, 1)).days + _SHEET_DAY_OF_1970 + 366
+    return bool(days.size and days.min() > 366 and 10_000 <= days.max() <= next_year)
+
+
+def from_day_numbers(days: pl.Series, fractions: pl.Series | None = None) -> pl.Series:
+    """To the second, or to the minute where that is within the last digit written.
+
+    `fractions` are the times of day, where those have a column of their own.
+    """
+    number = _decimal(days) if fractions is None else _decimal(days).floor() + _decimal(fractions)
+    number = number.set(~_decimal(days).is_between(61, 100_000).fill_null(False), None)
+    digits = trimmed(days if fractions is None else fractions).str.extract(r"[.,](\d+)$").str.len_chars()
+    micros, minute = (number - _SHEET_DAY_OF_1970) * DAY, 60 * SECOND
+    nearest = (micros / minute).round() * minute
+    close = (micros - nearest).abs() <= DAY / 10.0 ** digits.fill_null(0).cast(pl.Float64)
+    return _spelt(nearest.zip_with(close.fill_null(False), (micros / SECOND).round() * SECOND))
+
+
+def _spelt(micros: pl.Series) -> pl.Series:
+    within = micros.set(~(micros.abs() < 1e16).fill_null(False), None)
+    return within.cast(pl.Int64).cast(pl.Datetime("us")).dt.to_string("%Y-%m-%d %H:%M:%S%.f")
+
+
+def _decimal(cells: pl.Series) -> pl.Series:
+    return trimmed(cells).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+
+
+def _whole(cells: pl.Series) -> pl.Series:
+    return trimmed(cells).str.extract(r"^([0-9]{1,6})(?:[.,]0*)?$").cast(pl.Int64)
+
+
+def _two_digits(numbers: pl.Series) -> pl.Series:
+    return numbers.cast(pl.String).str.zfill(2)
