@@ -22,7 +22,6 @@ LONDON = {"timezone": "Europe/London"}
         ("time,stage (m)\n2021-03-04 01:00 CST,1\n", {}, "--timezone"),
         ("time,stage (m)\n2021-03-28 00:30,1\n2021-03-28 01:00,2\n", LONDON, "line 3.*does not exist"),
         ("time,stage (m)\n2021-10-31 01:30,1\n", LONDON, "occurs twice"),
-        ("time,stage (m)\n44266.9166,1\n", UTC, "day numbers"),
         ("date,time,stage (m)\n2021-03-04,0.25,1\n2021-03-04,0.5,2\n", UTC, "time cannot be read"),
         ("date,time,stage (m)\n2021-03-04,полдень,1\n", UTC, "time cannot be read"),
         ("date,stage (m)\n2021-03-04,1\n2021-03-04,2\n", UTC, "no time of day"),

@@ -14,6 +14,13 @@ def _known_zone(text: str) -> str:
     return text
 
 
+def _known_format(text: str) -> str:
+    from stageflow._tables.time_parts import pattern_of
+
+    pattern_of(text)
+    return text
+
+
 def _one_or_more(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
@@ -44,6 +51,6 @@ class Reading(Model):
     tailwater_column: Name | None = None
     crest_tapping_column: Name | None = None
     skip_rows: Annotated[int, Field(ge=0, strict=True)] | None = None
-    time_format: str | None = None
+    time_format: Annotated[str, AfterValidator(_known_format)] | None = None
     sheet: Name | None = None
     missing: Annotated[tuple[str | float, ...], BeforeValidator(_one_or_more)] = ()

@@ -1,31 +1,32 @@
-"""A table's columns, and finding one by the name that a user gave."""
+"""A stage table's columns, and finding one by the name or number that a user gave."""
 
-import re
 from dataclasses import dataclass
 
-from stageflow._errors import DataError
 from stageflow._problems import first_few
-from stageflow._readers.stage.headings import Heading, key
+from stageflow._readers.stage.headings import Heading
+from stageflow._tables.columns import column_at
 from stageflow._tables.grid import Grid
 
 
 @dataclass(frozen=True)
 class Column:
+    """`role_from` and `unit_from` are where each part of `says` was found, as `ColumnUse` words it."""
+
     index: int
     name: str
     says: Heading
+    role_from: str = "heading"
+    unit_from: str = "heading"
+
+    def __str__(self) -> str:
+        return repr(self.name[:60]) if self.name else f"column {self.index + 1}"
 
 
-def named_column(grid: Grid, columns: list[Column], name: str, option: str) -> Column:
-    """By its exact name; else ignoring case and punctuation; else ignoring what follows in brackets too."""
-    for simple in (str.strip, key, lambda text: key(re.split(r"[(\[,]", text)[0])):
-        found = [column for column in columns if simple(column.name) == simple(name) != ""]
-        if len(found) > 1:
-            raise DataError(f"{grid.source}: {listed(found)} all match {option} {name!r}. Rename one.")
-        if found:
-            return found[0]
-    raise DataError(f"{grid.source}: there is no column {name!r} for {option}; there are {listed(columns)}.")
+def named_place(grid: Grid, name: str, option: str) -> int:
+    return column_at(grid.headings, name, option, grid.source)
 
 
-def listed(columns: list[Column]) -> str:
-    return first_few([repr(column.name[:60]) for column in columns], 20)
+def listed(columns: list[Column], *, numbered: bool = False) -> str:
+    """With `numbered`, each has the number by which an option can name it."""
+    names = [f"{it} (column {it.index + 1})" if numbered and it.name else str(it) for it in columns[:21]]
+    return first_few(names, 20)

@@ -1,49 +1,52 @@
 """Stage files of every format, as a stream of records.
 
-`source` and `zrxp` cut a file into tables; `dialects` reads what its format states; `layout` picks the
-columns; `rows` turns each block of cells into records. Memory holds one block.
+`source` cuts a file into tables; `formats` reads what each states; `layout` picks the columns; `records`
+turns each block of cells into records. Memory holds a few blocks.
 """
 
 import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import IO
 
 import polars as pl
 
 from stageflow._errors import DataError
-from stageflow._location import Location
 from stageflow._problems import first_few
-from stageflow._readers.stage import records
 from stageflow._readers.stage.findings import Findings
-from stageflow._readers.stage.formats import zrxp
 from stageflow._readers.stage.gauge_columns import NotStageError
-from stageflow._readers.stage.layout import heading_score
-from stageflow._readers.stage.records import Request
+from stageflow._readers.stage.records import records
+from stageflow._readers.stage.series import Request
+from stageflow._readers.stage.source import StageSource, tables_of
+from stageflow._readers.stage.time_columns import NoTimeError
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import GAUGES
-from stageflow._tables import delimited, source, text
-from stageflow._tables.grid import Block, Grid, NoTableError
-from stageflow._tables.search import Search
+from stageflow._tables.description import Description
+from stageflow._tables.grid import Block, Grid
 
-# The headings of formats that put several tables in one file, each under its own `#` lines.
-_SECTION_MARKS = (b"agency_cd", b"#Timestamp")
+_MOST_NOTES = 10
+_Spans = dict[str | None, dict[str, tuple[int, int]]]  # by station, and then by table
 
 
 class StageFile:
     """Iterate for its records; `findings` is then complete. Any refusal is a `DataError`.
 
     `station` picks that station's rows from a file of several, and names the station of any other file.
-    Frames have a `station` column only if `station` is not given and the file states one.
+    Frames have a `station` column only if `station` is not given and the file states one. A list of
+    `descriptions` gains one for each table that is read.
     """
 
     def __init__(
-        self, place: Location, reading: Reading, station: str | None = None, usual_unit: str | None = None
+        self,
+        place: StageSource,
+        reading: Reading,
+        station: str | None = None,
+        usual_unit: str | None = None,
+        descriptions: list[Description] | None = None,
     ) -> None:
         self.place = place
         self.renamed_from: str | None = None
-        self._request = Request(reading, Findings(), station, usual_unit)
+        self._request = Request(reading, Findings(), station, usual_unit, descriptions)
 
     @property
     def findings(self) -> Findings:
@@ -75,49 +78,28 @@ class StageFile:
         yield from self
 
     def _frames(self) -> Iterator[pl.DataFrame]:
-        refusals: list[NotStageError] = []
-        spans: dict[str, tuple[int, int]] = {}
-        with source.opened(self.place) as file:
+        refusals: list[DataError] = []
+        spans: _Spans = {}
+        with tables_of(self.place, self._request.reading) as grids:
             tables = 0
-            for tables, grid in enumerate(self._grids(file), 1):
+            for tables, grid in enumerate(grids, 1):
                 try:
-                    for frame in records.records(
-                        grid, functools.partial(self._blocks, tables - 1), self._request
-                    ):
-                        if (frame := _with_a_reading(frame)).height:
-                            _keep_sheets_apart(grid, frame, spans)
+                    for frame in records(grid, functools.partial(self._blocks, tables - 1), self._request):
+                        if (frame := _without_repeats(_with_a_reading(frame))).height:
+                            _keep_tables_apart(grid, frame, spans)
                             yield frame
-                except NotStageError as refusal:
+                except (NotStageError, NoTimeError) as refusal:
                     refusals.append(refusal)
         if refusals and len(refusals) == tables:
             raise refusals[0]
-        for skipped in refusals:
+        for skipped in refusals[:_MOST_NOTES]:
             self.findings.note(f"left out one table of {skipped}")
+        if len(refusals) > _MOST_NOTES:
+            self.findings.note(f"{self.place}: left out {len(refusals) - _MOST_NOTES:,} more such tables.")
 
     def _blocks(self, table: int) -> Iterator[Block]:
-        with source.opened(self.place) as file:
-            yield from next(itertools.islice(self._grids(file), table, None)).blocks
-
-    def _grids(self, file: IO[bytes]) -> Iterator[Grid]:
-        name, test = str(self.place), Search(functools.partial(heading_score, reading=self._request.reading))
-        try:
-            if not source.is_text(file, name):
-                yield from source.grids(file, name, test)
-                return
-            pieces = text.pieces(file, name)
-            first = list(itertools.islice(pieces, 1))
-            start, pieces = first[0].data[: 1 << 18] if first else b"", itertools.chain(first, pieces)
-            if mark := zrxp.field_mark(start):
-                yield from (zrxp.grid(part, name, mark) for part in delimited.sections(pieces, mark))
-            elif mark := next((mark for mark in _SECTION_MARKS if mark in start), None):
-                yield from (delimited.grid(part, name, test) for part in delimited.sections(pieces, mark))
-            else:
-                yield delimited.grid(pieces, name, test)
-        except NoTableError as instead:
-            raise DataError(
-                f"{name}: found no headings for a time and a stage; {instead}. Add a row of headings such as "
-                "'time,stage (m)', or name the columns with --time-column and --stage-column."
-            ) from None
+        with tables_of(self.place, self._request.reading) as grids:
+            yield from next(itertools.islice(grids, table, None)).blocks
 
 
 def by_station(frame: pl.DataFrame, station: str | None) -> Iterator[tuple[str | None, pl.DataFrame]]:
@@ -138,18 +120,35 @@ def _with_a_reading(frame: pl.DataFrame) -> pl.DataFrame:
     return frame
 
 
-def _keep_sheets_apart(grid: Grid, frame: pl.DataFrame, spans: dict[str, tuple[int, int]]) -> None:
-    """Sheets that name no station may be the years of one record, but not if they cover the same time."""
-    if grid.kind != "workbook" or "station" in frame.columns or "stage" not in frame.columns:
+def _without_repeats(frame: pl.DataFrame) -> pl.DataFrame:
+    """A block that is one row over and over must not fill the memory."""
+    if frame.height < 10_000 or frame["time"][0] != frame["time"][-1]:
+        return frame
+    return frame.filter(pl.any_horizontal(pl.all().ne_missing(pl.all().shift())))
+
+
+def _keep_tables_apart(grid: Grid, frame: pl.DataFrame, spans: _Spans) -> None:
+    """Sheets, or a document's series, may be the years of one record, but not if they cover the same time."""
+    named = "station" in frame.columns
+    if "stage" not in frame.columns or not (grid.kind == "series" or (grid.kind == "workbook" and not named)):
         return
-    times = frame["time"].to_physical().to_numpy()
-    start, end = spans.get(grid.source, (times[0], times[0]))
-    start, end = spans[grid.source] = min(start, times.min()), max(end, times.max())
-    for other, (other_start, other_end) in spans.items():
-        if other != grid.source and (
-            (start < other_end and other_start < end) or spans[other] == (start, end)
+    times, tables = (
+        frame["time"].to_physical().to_numpy(),
+        spans.setdefault(frame["station"][0] if named else None, {}),
+    )
+    start, end = tables.get(grid.source, (times[0], times[0]))
+    start, end = tables[grid.source] = min(start, times.min()), max(end, times.max())
+    for other, (other_start, other_end) in tables.items():
+        if other == grid.source or not (
+            (start < other_end and other_start < end) or tables[other] == (start, end)
         ):
+            continue
+        if grid.kind == "series":
             raise DataError(
-                f"{grid.source} covers the same time as {other.rpartition(', sheet')[2].strip()}, so they "
-                "may be different stations. Save each sheet as a file, or give each a station column."
+                f"{grid.source} covers the same time as series {other.rpartition(', series ')[2]}, and "
+                "either could be the stage. Give the number of the right one to --sheet."
             )
+        raise DataError(
+            f"{grid.source} covers the same time as {other.rpartition(', sheet')[2].strip()}, so they may be "
+            "different stations. Read one at a time with --sheet, or give each a station column."
+        )

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 from stageflow import _time
 from stageflow._tables import dates
-from stageflow._tables.units import fold, key
-
-__all__ = ["Heading", "describe", "key", "stated_zone"]
+from stageflow._tables.units import DATUMS, fold
 
 
 def _set(text: str) -> frozenset[str]:
@@ -24,19 +22,27 @@ _BESIDE_TIME = _set(
 )
 _LEVEL = _set(
     "stage level levels lvl waterlevel wl height gageheight gaugeheight gh ght hg sg depth head headwater "
-    "wasserstand pegel pegelstand niveau hauteur cote nivel altura livello waterstand"
+    "wasserstand pegel pegelstand niveau hauteur cote nivel altura livello waterstand waterhoogte cota "
+    "vannstand vattenstand vedenkorkeus"
 )
 _LEVEL_LETTERS = _set("h w s")
-_VALUE = _set("value values valeur wert messwert valor reading result measurement")
+_VALUE = _set(
+    "value values valeur wert messwert valor reading result measurement waarde numeriekewaarde meetwaarde"
+)
 _ELEVATION = _set("elevation elev absolute maod masl aod navd navd88 ngvd ngvd29 ahd mahd nhn")
 _TAILWATER = _set("tailwater tail tw downstage unterwasser")
 _DOWNSTREAM = _set("downstream ds aval")
 _QUALITY = _set("quality qual qualitat qualite qcode qc qa flag flags status state cd grade symbol approval")
-_QUALITY |= _set("qualifier qualifiers")
-_PLACE = _set("station site gauge gage location monitoring messstelle estacion")
-_IDENTIFIER = _set("id no nr number code ref reference identifier")
+_QUALITY |= _set("qualifier qualifiers qualification statut calidad qualita kwaliteit kwaliteitsoordeel")
+# Beside one of these, "level" is a rank and not a height.
+_GRADING = _set("code consistency consistencia confidence validation processing review verification")
+_RANKING = _set("alert alarm warning risk threshold class category id type log access")
+_PLACE = _set("station site gauge gage location monitoring messstelle estacion meetpunt")
+_IDENTIFIER = _set("id no nr number code ref reference identifier identificatie")
 _OTHER_QUANTITIES = {
-    "a discharge": _set("discharge flow streamflow q debit abfluss durchfluss caudal portata runoff"),
+    "a discharge": _set(
+        "discharge flow streamflow q debit abfluss durchfluss caudal portata runoff afvoer debiet vazao"
+    ),
     "a pressure": _set("pressure pres press baro barom barometric druck pression presion"),
     "another quantity": _set(
         "temperature temp battery batt voltage rain rainfall precipitation precip snow wave velocity speed "
@@ -44,18 +50,22 @@ _OTHER_QUANTITIES = {
     ),
 }
 _OTHER_UNITS = {
-    "a discharge": r"(?:m|ft)\^?3\S*|cfs|cms|cumecs?|cusecs?|cubic \w+|m?l/[sd]\w*|lps|mgd|gpm",
+    "a discharge": r"(?:m|ft)\^?3\S*|k?cfs|cms|cumecs?|cusecs?|cubic \w+|m?l/(?:[sdh]\w*|min)|l s-1|lps|mld"
+    r"|mgd|gpm|gal(?:lons?)?|(?:mega)?lit(?:er|re)s|ac(?:re)?[- ]?(?:ft|feet)\S*",
     "a pressure": r"psi[agd]?|[khm]?pa|[md]?bars?|(?:[cm]?m|ft|in) ?h2o|(?:mm|in) ?hg",
-    "another quantity": r"m?v|volts?|ma|deg ?[cf]|celsius|%|percent|(?:[cm]?m|ft|in)/\w+|counts",
+    "another quantity": r"m?v|volts?|ma|deg ?[cf]|celsius|%|percent|(?:[cm]?m|ft|in)/\w+|counts"
+    r"|ntu|fnu|ppm|mg/l|\w?s/cm",
     "in a unit that is not supported": r"dm|km|yd|yards?|decimet\w+",
 }
 _LENGTHS = {
-    "m": r"m|met(?:er|re)s?|m(?:aod|asd|asl|ahd|ald)",
-    "cm": r"cm|centimet(?:er|re)s?",
-    "mm": r"mm|millimet(?:er|re)s?",
+    "m": rf"m|\u043c|met(?:er|re|ro)s?|m\+?(?:ald|{DATUMS})",
+    "cm": rf"cm|\u0441\u043c|[cz]entimet(?:er|re|ro)s?|cm\+?(?:{DATUMS})",
+    "mm": r"mm|\u043c\u043c|millimet(?:er|re)s?",
     "ft": r"ft|feet|foot",
     "in": r"inch(?:es)?|(?<=[(\[])in(?=[)\]])|(?<=, )in$|^in$|(?<=stage )in$",
 }
+_LONGEST = 2_000  # characters of a heading that are looked at
+_BELOW = re.compile(r"depth to|\bm?b(?:dat|gl|toc)\b|below (?:the )?(?:ground|land|top|measuring|well)")
 
 
 @dataclass(frozen=True)
@@ -71,17 +81,19 @@ class Heading:
 
 @functools.lru_cache(maxsize=4096)
 def describe(text: str) -> Heading:
+    text = text[:_LONGEST]
     folded = fold(re.sub(r"\((?:LGR|SEN) S/N[^)]*\)", "", text, flags=re.IGNORECASE))
-    words = frozenset(re.findall(r"[^\W\d]\w*", re.sub(r"(?<=[a-z]{3})\d+\b|/s\b", "", folded)))
+    spelt = re.sub(r"\b(?:[a-z]\.){2,}(?:[a-z]\b)?", " ", folded)  # the v of t.o.v. is no volt
+    words = frozenset(re.findall(r"[^\W\d]\w*", re.sub(r"(?<=[a-z]{3})\d+\b|/s\b", "", spelt)))
     other = next(
-        (f"{kind} ({unit})" for kind, it in _OTHER_UNITS.items() if (unit := _find(it, folded))), None
+        (f"{kind} ({unit})" for kind, it in _OTHER_UNITS.items() if (unit := _find(it, spelt))), None
     )
     units = [unit for unit, pattern in _LENGTHS.items() if _find(pattern, folded)]
     if len(units) > 1:
         other = other or f"in two units at once ({' and '.join(units)})"
     unit = units[0] if units and not other else None
     other = other or next((kind for kind, names in _OTHER_QUANTITIES.items() if words & names), None)
-    if "depth to" in folded:
+    if _BELOW.search(folded):
         other = other or "a depth below a reference point"
     return Heading(_role(folded, words, bool(units), other), words, unit, other, _zone_within(text))
 
@@ -95,13 +107,14 @@ def _role(folded: str, words: frozenset[str], has_length: bool, other: str | Non
     bare = re.sub(rf"(?i)[(\[].*|\b(?:{dates.ZONE}|yy|yyyy|mm|dd|hh|ss|[cm]?m\b|ft)\b", " ", folded)
     plain = frozenset(re.findall(r"[^\W\d]+", bare))
     level = bool(words & _LEVEL) or (len(plain) == 1 and plain <= _LEVEL_LETTERS)
+    level = level or (has_length and "stand" in words)
     if words & {"tz", "timezone", "zeitzone"} or words in ({"time", "zone"}, {"zone"}, {"utc", "offset"}):
         return "zone"
     if plain & _TIME and plain <= _TIME | _BESIDE_TIME and not has_length:
         return "time"
-    if words & {"unit", "units", "uom", "einheit"} and not has_length:
+    if words & {"unit", "units", "uom", "einheit", "eenheid"} and not has_length:
         return "unit"
-    if words & {"parameter", "variable", "parametre"} or plain == {"measure"}:
+    if words & {"parameter", "variable", "parametre", "grootheid"} or plain == {"measure"}:
         return "parameter"
     if plain & _PLACE and plain <= _PLACE | _IDENTIFIER | {"name"} and not has_length:
         return (
@@ -109,8 +122,10 @@ def _role(folded: str, words: frozenset[str], has_length: bool, other: str | Non
         )
     if other:
         return "other"
-    if words & _QUALITY:
+    if words & _QUALITY or (level and words & _GRADING and not has_length):
         return "quality"
+    if level and words & _RANKING and not has_length:
+        return "code"
     if words & {"tapping", "cresttapping"} or {"crest", "tap"} <= words:
         return "crest_tapping"
     if words & _TAILWATER or (words & _DOWNSTREAM and (level or has_length)):

@@ -1,22 +1,29 @@
 """Finds a stage table's headings, and what they say of each column."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stageflow._errors import DataError
 from stageflow._readers.stage.columns import Column
-from stageflow._readers.stage.dialects import Facts, facts_of
-from stageflow._readers.stage.headings import describe, key
-from stageflow._readers.stage.time_columns import half_day_column, time_columns
+from stageflow._readers.stage.facts import Facts
+from stageflow._readers.stage.formats import facts_of
+from stageflow._readers.stage.headings import describe
+from stageflow._readers.stage.time_columns import NoTimeError, timing_of
+from stageflow._readers.stage.timing import Timing, names_a_date
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import GAUGES
+from stageflow._tables.columns import is_column_number
 from stageflow._tables.grid import Block, Grid
+from stageflow._tables.search import Search, holds_values, shape_of
 from stageflow._tables.times import has_date
+from stageflow._tables.units import key
 
 MEASURED = (*GAUGES, "value", "elevation", "other")
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
 _FIELD_WIDTH = re.compile(r"(?i)\d+[sdn]")
+_NAMES_A_TIME = 0.35  # a score that no row reaches without a heading for the time and one more sign
 
 
 @dataclass(frozen=True)
@@ -26,63 +33,127 @@ class Layout:
     facts: Facts
     columns: list[Column]
     last_heading_row: int
-    time: Column
-    clock: Column | None
-    half_day: Column | None
+    timing: Timing
+    sample: Block  # the first rows of values
 
     def first(self, *roles: str) -> Column | None:
         return next((column for role in roles for column in self.columns if column.says.role == role), None)
 
+    @property
+    def free(self) -> list[Column]:
+        """The columns that are no part of the time."""
+        timed = {column.index for column in self.timing.columns}
+        return [column for column in self.columns if column.index not in timed]
 
-def heading_score(cells: Sequence[str], reading: Reading) -> float:
-    """1 for a row that names both a time and a measurement, less for one that names only one."""
-    if len(cells) < 2 or any(cell[:1].isdigit() and has_date(cell) for cell in cells[:4]):
-        return 0
-    roles = {describe(cell).role for cell in cells if not _NUMBER.fullmatch(cell)}
-    names = set(map(key, cells))
-    asked = [key(name) for gauge in GAUGES if (name := getattr(reading, f"{gauge}_column"))]
-    timed = "time" in roles or (reading.time_column is not None and key(reading.time_column) in names)
-    measured = bool(roles.intersection(MEASURED) or names.intersection(asked)) or "agencycd" in names
-    return (0.7 if timed else 0.1 * ("some_time" in roles)) + 0.3 * measured
+
+def search_for(reading: Reading) -> Search:
+    """A table is looked for by its values where columns go by number, or where no row names a time."""
+    times = [*filter(None, [reading.time_column]), *(reading.time_column or "").split(",")]
+    gauges = [name for gauge in GAUGES if (name := getattr(reading, f"{gauge}_column"))]
+    time_keys, gauge_keys = set(map(key, times)) - {""}, set(map(key, gauges))
+
+    def score(cells: Sequence[str]) -> float:
+        """1 for a row that names both a time and a measurement, less for one that names only one."""
+        if len(cells) < 2:
+            return 0
+        words = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
+        roles = {describe(cell).role for cell in words}
+        names = set(map(key, words if holds_values(cells) else cells))
+        timed = "time" in roles or bool(names & time_keys) or names_a_date(words)
+        # Where a row names a time, a later date may be a remark, and eight digits a station's id.
+        suspects = [cell for cell in cells[:4] if not cell.isdigit()] if timed else cells[:50]
+        if any(cell[:1].isdigit() and has_date(cell) for cell in suspects):
+            return 0
+        measured = bool(roles.intersection(MEASURED) or names & gauge_keys) or "agencycd" in names
+        return (0.7 if timed else 0.1 * ("some_time" in roles)) + 0.3 * measured
+
+    enough = 1 if any(map(is_column_number, [*times, *gauges])) else _NAMES_A_TIME
+    return Search(
+        score,
+        reading.sheet,
+        reading.skip_rows,
+        headings_optional=True,
+        enough=enough,
+        width=lambda title, headings: facts_of(title, headings).width,
+    )
 
 
 def layout_of(grid: Grid, first: Block, reading: Reading) -> Layout:
     """The layout, from the title, the headings and the first block of rows."""
-    _refuse_rows_in_title(grid)
-    facts = facts_of(grid)
-    sample = [(int(first.rows[at]), first.row(at)) for at in range(min(len(first.rows), 4))]
-    lead = _heading_rows([(number, row) for number, row in sample if any(row)])
+    facts = facts_of(grid.title, grid.headings)
+    lead = _heading_rows(first, facts) if grid.heading_row or grid.kind == "frame" else []
     units = lead[0][1] if lead else [""] * len(grid.headings)
-    columns = [
-        Column(at, name, describe(facts.meanings.get(at, f"{name} ({units[at]})" if units[at] else name)))
-        for at, name in enumerate(grid.headings)
-    ]
-    time, clock = time_columns(grid, columns, first, reading)
-    return Layout(facts, columns, lead[-1][0] if lead else 0, time, clock, half_day_column(columns, first))
-
-
-def _refuse_rows_in_title(grid: Grid) -> None:
-    dated = [
-        row
-        for row in grid.title
-        if len(row) > 1 and has_date(row[0]) and any(map(_NUMBER.fullmatch, row[1:]))
-    ]
-    if dated:
-        raise DataError(
-            f"{grid.source}: there are readings above the headings, such as {' '.join(dated[0])[:60]!r}. "
-            "Put one row of headings above all readings."
+    columns = []
+    for at, name in enumerate(grid.headings):
+        if at in facts.meanings:
+            columns.append(Column(at, name, describe(facts.meanings[at]), "format", "format"))
+        elif units[at] and not name:
+            columns.append(Column(at, name, describe(units[at])))
+        elif units[at]:
+            columns.append(Column(at, name, describe(f"{name} ({units[at]})"), unit_from="units row"))
+        else:
+            columns.append(Column(at, name, describe(name)))
+    last_heading_row = lead[-1][0] if lead else 0
+    sample = first.where(first.rows > last_heading_row) if lead else first
+    _refuse_calendar(grid)
+    if grid.heading_row and grid.title and len(sample.rows):
+        _refuse_rows_in_title(grid, grid.heading_row, sample.row(0))
+    if not any(grid.headings) and not reading.time_column and not _is_plain_pair(grid, facts):
+        raise NoTimeError(
+            f"{grid.source}: found no headings for a time and a stage; the values start at {grid.row_word} "
+            f"{first.rows[0]}, with {' | '.join(first.row(0)).strip(' |')[:80]!r}. Give the numbers of the "
+            "columns, counted from 1, to --time-column and --stage-column."
         )
+    return Layout(facts, columns, last_heading_row, timing_of(grid, columns, sample, reading), sample)
 
 
-def _heading_rows(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+def _is_plain_pair(grid: Grid, facts: Facts) -> bool:
+    """Two columns need no headings if the title says what was measured."""
+    return len(grid.headings) == 2 and describe(facts.parameter or "").role in MEASURED
+
+
+def _refuse_rows_in_title(grid: Grid, heading_row: int, reading: list[str]) -> None:
+    """A title may have dates of its own, as for a gauge zero, but they are not written as readings are."""
+    for row in grid.title:
+        dated = len(row) > 1 and has_date(row[0]) and any(map(_NUMBER.fullmatch, row[1:]))
+        if dated and (shape_of(row[0]) == shape_of(reading[0]) or not has_date(reading[0])):
+            raise DataError(
+                f"{grid.source}: there are readings above the headings, such as {' '.join(row)[:60]!r}. "
+                f"Put one row of headings above all readings, or leave those out with --skip-rows "
+                f"{heading_row - 1}."
+            )
+
+
+def _refuse_calendar(grid: Grid) -> None:
+    """Any one column of such a table would pass for a record, with the wrong times."""
+    numbers = defaultdict(set)
+    for heading in grid.headings if len(grid.headings) > 24 else ():
+        if parts := re.fullmatch(r"([^\W\d]*)(\d\d?)(?:00)?", key(heading)):
+            numbers[parts[1]].add(int(parts[2]))
+    for stem, found in numbers.items():
+        hours = stem in ("", "h", "hr", "hour", "hora") and found in (set(range(24)), set(range(1, 25)))
+        if hours or found == set(range(1, 32)):
+            span, step = ("day", "hour") if hours else ("month", "day")
+            raise DataError(
+                f"{grid.source}: each row holds a whole {span}, with a column for each {step}. That layout "
+                "is not read. Export or rearrange it with one reading on each row, beside its time."
+            )
+
+
+def _heading_rows(first: Block, facts: Facts) -> list[tuple[int, list[str]]]:
     """The rows that go on with the headings: units, then perhaps a logger's processing codes; or widths."""
-    if rows and sum(bool(_FIELD_WIDTH.fullmatch(cell)) for cell in rows[0][1]) > 1:
-        return [(rows[0][0], [""] * len(rows[0][1]))]
     lead: list[tuple[int, list[str]]] = []
-    for number, row in rows[:2]:
-        if any(has_date(cell) or _NUMBER.fullmatch(cell) for cell in row):
+    for at in range(min(len(first.rows), 4)):
+        number, row = int(first.rows[at]), first.row(at)
+        if not any(row):
+            continue
+        if not lead and sum(bool(_FIELD_WIDTH.fullmatch(cell)) for cell in row) > 1:
+            return [(number, [""] * len(row))]
+        values = row[:2] if facts.notes_beside else row
+        if len(lead) == 2 or any(map(_NUMBER.fullmatch, values)) or any(map(has_date, values)):
             break
-        if not lead and not any(describe(cell).unit or describe(cell).other or cell == "TS" for cell in row):
+        units = (describe(cell).unit or describe(cell).other or cell == "TS" for cell in row)
+        if not (lead or facts.continued or any(units)):
             break
         lead.append((number, row))
     return lead

@@ -1,4 +1,7 @@
-"""One gauge's cells as metres, with the marks of missing values set apart."""
+"""One gauge's cells as metres, with the marks of missing values set apart.
+
+The common numeric codes are left in, for `neighbours` to judge.
+"""
 
 import re
 from collections.abc import Iterable
@@ -11,7 +14,8 @@ from numpy.typing import NDArray
 from stageflow._arrays import Floats
 from stageflow._tables.grid import trimmed
 from stageflow._tables.numbers import DECIMAL_MARKS, NumberReader
-from stageflow._units import METRES_PER, SENTINELS
+from stageflow._tables.units import LENGTHS
+from stageflow._units import METRES_PER
 
 # Punctuation alone, the usual words for no value, spreadsheet errors, and the USGS's reasons for a gap.
 _TOKENS = (
@@ -37,21 +41,22 @@ class LevelReader:
         self._numbers = NumberReader(separator, thousands=unit in ("mm", "cm"), mark=DECIMAL_MARKS[decimal])
         self._tokens = [str(value).strip().lower() for value in missing]
         numeric = (token for token in self._tokens if re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?", token))
-        self._sentinels = [*SENTINELS, *(float(token.replace(",", ".")) for token in numeric)]
+        self._sentinels = [float(token.replace(",", ".")) for token in numeric]
 
     def read(self, cells: pl.Series) -> Levels:
         numbers = self._numbers.read(cells)
-        if numbers.null_count() > cells.null_count():  # perhaps "1.25 m"
-            numbers = self._numbers.read(cells.str.replace(rf"(?i)(\d)\s*{self._unit}\s*$", "${1}"))
+        if numbers.null_count() > cells.null_count():  # perhaps "1.25 m" or "412 [mm]"
+            unit = rf"(?i)(\d)\s*[(\[]?(?:{LENGTHS[self._unit]})[)\]]?\s*$"
+            numbers = self._numbers.read(cells.str.replace(unit, "${1}"))
         values, nothing = numbers.to_numpy(), np.zeros(len(cells), np.bool_)
-        sentinel = np.isin(values, self._sentinels)
+        sentinel = np.isin(values, self._sentinels) if self._sentinels else nothing
         absent = sentinel | ~np.isfinite(values)
         if not absent.any():
             return Levels(self._metres(values), nothing, nothing, None)
         rows = np.flatnonzero(absent)
         text = trimmed(cells.gather(rows).fill_nan(None) if cells.dtype.is_float() else cells.gather(rows))
         known = (text.str.contains(_TOKENS) | text.str.to_lowercase().is_in(self._tokens)).fill_null(True)
-        empty, unreadable = nothing, nothing.copy()
+        empty, unreadable = nothing.copy(), nothing.copy()
         empty[rows] = text.is_null().to_numpy()
         unreadable[rows] = ~known.to_numpy() & ~sentinel[rows]
         # A sentinel is kept in one spelling, whatever decimals a spreadsheet gave it.

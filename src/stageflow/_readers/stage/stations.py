@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 import polars as pl
 
-from stageflow._location import Location
 from stageflow._readers.stage.file import StageFile, by_station
 from stageflow._readers.stage.findings import disputed_times
+from stageflow._readers.stage.source import StageSource
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import COLUMNS, plain, settle
+from stageflow._tables.description import Description
 
 
 class Whole(NamedTuple):
-    """Each station's settled records, in the form that `merge_records` describes."""
+    """Each station's settled records, in the form that `incoming` describes."""
 
     records: dict[str | None, pl.DataFrame]
     warnings: list[str]
@@ -28,9 +29,13 @@ class Whole(NamedTuple):
 
 
 def read_whole(
-    place: Location, reading: Reading, station: str | None, usual_unit: str | None = None
+    place: StageSource,
+    reading: Reading,
+    station: str | None,
+    usual_unit: str | None = None,
+    descriptions: list[Description] | None = None,
 ) -> Whole:
-    source, parts = StageFile(place, reading, station, usual_unit), defaultdict(list)
+    source, parts = StageFile(place, reading, station, usual_unit, descriptions), defaultdict(list)
     for frame in source:
         for name, part in by_station(frame, station):
             parts[name].append(part)

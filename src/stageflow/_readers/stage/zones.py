@@ -1,7 +1,6 @@
 """A table's times in UTC, by the zone in each cell, each row, the heading, the title or the options."""
 
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,72 +13,62 @@ from stageflow._errors import DataError
 from stageflow._readers.stage.findings import Findings
 from stageflow._readers.stage.headings import stated_zone
 from stageflow._readers.stage.layout import Layout
+from stageflow._readers.stage.rows import Rows
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import TIME
-from stageflow._tables.grid import Block, Grid, trimmed
-from stageflow._tables.numbers import CellError
-from stageflow._tables.times import TimeReader, Times, joined
+from stageflow._tables.grid import Grid
+
+
+class NoZoneError(DataError):
+    """Neither the file nor the user says what zone a time is in."""
 
 
 @dataclass
-class Instants:
+class Zones:
+    """`zone` is for the times that state none themselves, and `origin` is where it was found."""
+
     grid: Grid
-    layout: Layout
+    codes: dict[str, str]
     findings: Findings
-    reader: TimeReader
     zone: str | None
+    origin: str
     remark: str | None  # on the choice of zone, made only if some time needs it
+    used: bool = False
     _held: dict[str, list[pl.DataFrame]] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls,
-        grid: Grid,
-        layout: Layout,
-        reading: Reading,
-        findings: Findings,
-        again: Callable[[], Iterator[Block]],
-    ) -> "Instants":
+    def of(cls, grid: Grid, layout: Layout, reading: Reading, findings: Findings) -> "Zones":
         facts, given, remark = layout.facts, reading.timezone, None
-        stated = (layout.clock and layout.clock.says.zone) or layout.time.says.zone or facts.zone
+        headed = next(filter(None, (column.says.zone for column in reversed(layout.timing.columns))), None)
+        stated = headed or facts.zone
         if stated and given and _time.zone(stated) != _time.zone(given):
             remark = f"times are read in {stated}, as the file or its format states, not in {given}."
         elif not stated and facts.usual_zone and not given:
             remark = f"times are read in {facts.usual_zone}, this agency's habit. --timezone overrides that."
         elif not stated and facts.usual_zone and given and _time.zone(given) != _time.zone(facts.usual_zone):
             remark = f"times are read in {given}, though this agency writes them in {facts.usual_zone}."
-        reader = TimeReader(
-            reading.date_order,
-            lambda: (_cells(block, layout) for block in again()),
-            facts.usual_order,
-            facts.unbroken,
-        )
-        return cls(grid, layout, findings, reader, stated or given or facts.usual_zone, remark)
+        origin = "heading" if headed else facts.zone_from if stated else "option" if given else "format"
+        return cls(grid, facts.zone_codes, findings, stated or given or facts.usual_zone, origin, remark)
 
-    def fresh(self) -> "Instants":
+    def fresh(self) -> "Zones":
         """The same rules for another series of the table, whose rows keep an order of their own."""
         return replace(self, _held={})
 
-    def read(self, block: Block) -> Times:
-        try:
-            return self.reader.read(_cells(block, self.layout))
-        except CellError as problem:
-            raise DataError(f"{self.grid.place(block.rows[problem.index])}: {problem}") from None
-
-    def in_utc(self, frame: pl.DataFrame, times: Times, block: Block) -> Iterator[pl.DataFrame]:
-        """The frame with its `time`. Rows near a clock change wait for `held_back`."""
-        micros, waiting = times.micros, np.zeros(frame.height, np.bool_)
-        for zone, rows in self._zones(block, ~times.zoned):
-            micros, wall = micros.copy(), times.micros[rows]
+    def in_utc(self, rows: Rows) -> pl.DataFrame:
+        """The records, with their `time`. Those near a clock change wait for `held_back`."""
+        frame = rows.frame.drop("zone") if "zone" in rows.frame.columns else rows.frame
+        micros, waiting = rows.micros, np.zeros(frame.height, np.bool_)
+        for zone, places in self._zones(rows):
+            micros, wall = micros.copy(), rows.micros[places]
             near = near_change(wall, zone)
             if near.any():
-                held = frame[rows[near]].with_columns(time=wall[near], row=block.rows[rows[near]])
+                held = frame[places[near]].with_columns(time=wall[near], row=rows.lines[places[near]])
                 self._held.setdefault(zone, []).append(held)
-                waiting[rows[near]] = True
-                rows, wall = rows[~near], wall[~near]
-            micros[rows] = to_utc(wall, zone)
+                waiting[places[near]] = True
+                places, wall = places[~near], wall[~near]
+            micros[places] = to_utc(wall, zone)
         frame = _timed(frame, micros)
-        yield frame.filter(~waiting) if waiting.any() else frame
+        return frame.filter(~waiting) if waiting.any() else frame
 
     def held_back(self) -> Iterator[pl.DataFrame]:
         for zone, frames in self._held.items():
@@ -90,15 +79,16 @@ class Instants:
                 except ClockError as problem:
                     raise DataError(f"{self.grid.place(frame['row'][problem.row])}: {problem}") from None
 
-    def _zones(self, block: Block, local: np.ndarray) -> Iterator[tuple[str, Integers]]:
-        """Each zone in which some of the rows are, and those rows."""
-        if (column := self.layout.first("zone")) and local.any():
-            codes = trimmed(block.cells[column.index])
-            for code in codes.drop_nulls().unique():
-                if zone := self.layout.facts.zone_codes.get(code.upper()) or stated_zone(code):
-                    rows = local & codes.eq_missing(code).to_numpy()
-                    local = local & ~rows
-                    yield zone, np.flatnonzero(rows)
+    def _zones(self, rows: Rows) -> Iterator[tuple[str, Integers]]:
+        """Each zone in which some of the wall-clock times are, and the places of those."""
+        local = ~rows.zoned
+        if "zone" in rows.frame.columns and local.any():
+            codes = rows.frame["zone"]
+            for code in codes.drop_nulls().unique(maintain_order=True).head(500):
+                if zone := self.codes.get(code.upper()) or stated_zone(code):
+                    within = local & codes.eq_missing(code).to_numpy()
+                    local = local & ~within
+                    yield zone, np.flatnonzero(within)
                 elif self.zone:
                     unknown = f"the zone {code[:20]!r} is not known, so its rows are read in {self.zone}."
                     self.findings.note(f"{self.grid.source}: {unknown}")
@@ -106,31 +96,16 @@ class Instants:
             return
         if not self.zone:
             at = int(local.argmax())
-            raise DataError(
-                f"{self.grid.place(block.rows[at])}: the time '{_cells(block, self.layout)[at]}' has no "
-                "time zone that is known. Give --timezone: a name such as Europe/London if the clock follows "
-                "summer time, or an offset such as +00:00 if it does not."
+            raise NoZoneError(
+                f"{self.grid.place(rows.lines[at])}: the time {_time.moment(rows.micros[at]):%Y-%m-%d %H:%M} "
+                "has no time zone that is known. Give --timezone: a name such as Europe/London if the clock "
+                "follows summer time, or an offset such as +00:00 if it does not."
             )
         if self.remark:
             self.findings.note(f"{self.grid.source}: {self.remark}")
+        self.used = True
         yield self.zone, np.flatnonzero(local)
 
 
 def _timed(frame: pl.DataFrame, micros: Integers) -> pl.DataFrame:
     return frame.hstack([pl.Series("time", micros).cast(TIME)])
-
-
-def _cells(block: Block, layout: Layout) -> pl.Series:
-    cells = block.cells[layout.time.index]
-    if layout.clock:
-        cells = joined(cells, block.cells[layout.clock.index])
-    if layout.half_day:
-        return trimmed(cells) + " " + trimmed(block.cells[layout.half_day.index]).str.replace_all(" ", "")
-    if layout.clock:
-        return cells
-    if re.search("(?i)epoch|unix", layout.time.name) and not isinstance(cells.dtype, pl.Datetime):
-        count = trimmed(cells).cast(pl.Float64, strict=False)
-        # In milliseconds, any time since 1973 is a larger number than any time in seconds.
-        micros = (count * 1e3).zip_with(count.abs() > 1e11, count * 1e6)
-        return micros.round().cast(pl.Int64, strict=False).cast(TIME)
-    return cells

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
-from stageflow._tables import delimited
+from stageflow._tables import lines
 from stageflow._tables.grid import Block, Grid
 from stageflow._tables.text import Piece
 
@@ -42,13 +42,13 @@ def grid(pieces: Iterator[Piece], source: str, mark: bytes) -> Grid:
     headings = re.split(r"\s*,\s*", layout[1].strip()) if layout else ["timestamp", "value", "status"]
     headings = [re.sub("(?i)^primary_", "", heading) for heading in headings]
     blocks = (_block(piece, len(headings)) for piece in itertools.chain([body], pieces) if piece.lines)
-    return Grid(source, "text", [*title, ["missing value", "-777"]], headings, blocks, " ")
+    return Grid(source, "text", [*title, ["missing value", "-777"]], headings, blocks, " ", format="ZRXP")
 
 
 def _block(piece: Piece, width: int) -> Block:
     data = piece.data.replace(b"\t", b" ")
     if b"  " in data or b"\n " in data or data.startswith(b" "):
         data = re.sub(rb"(?m)^ +| +(?= )", b"", data)
-    block = delimited.cut(piece._replace(data=data), " ", width) or delimited.block(piece, " ", width)
+    block = lines.cut(piece._replace(data=data), " ", width) or lines.block(piece, " ", width)
     # Writers add fields that the layout does not list.
     return Block([*block.cells[:-1], block.cells[-1].clear(len(block.rows))], block.rows)

@@ -1,0 +1,66 @@
+"""Solinst Leveloggers: the CSV of their software, and their own `.lev` files."""
+
+import itertools
+import re
+from collections.abc import Iterator
+
+from stageflow._errors import DataError
+from stageflow._readers.stage.facts import Facts, Header
+from stageflow._tables import lines
+from stageflow._tables.grid import Grid, check_width
+from stageflow._tables.text import Piece
+from stageflow._tables.units import key
+
+_LEV = "Solinst .lev"
+_DATA = re.compile(rb"(?im)^\[data\][ \t]*\n\s*?(?:[ \t]*\d+[ \t]*\n)?")  # and the count of the rows
+_END = re.compile(rb"(?im)^END OF DATA.*")
+
+
+def facts(header: Header) -> Facts | None:
+    if header.pairs.get("format") == _LEV:
+        return Facts(_LEV, station=header.pairs.get("location"), unbroken=True)
+    if "serialnumber" not in header.pairs or "projectid" not in {
+        key(row[0].partition(":")[0]) for row in header.title
+    }:
+        return None
+    meanings = {}
+    for row, following in itertools.pairwise(header.title):
+        name, _, unit = following[0].partition(":")
+        if key(name) == "unit" and key(row[0]) in header.names:
+            meanings[header.names.index(key(row[0]))] = f"{row[0]} ({unit.strip()})"
+    return Facts("Solinst CSV", station=header.pairs.get("location"), meanings=meanings, unbroken=True)
+
+
+def is_lev(start: bytes) -> bool:
+    return b"[" in start[:4096] and bool(
+        re.search(rb"(?im)^\[channel 1\b", start[:8192]) and _DATA.search(start)
+    )
+
+
+def lev_grid(pieces: Iterator[Piece], source: str) -> Grid:
+    """Each row has a date, a clock, and a value for each of the channels that the header describes."""
+    first = next(pieces)
+    opening = _DATA.search(first.data)
+    header, body = first.split(opening.end() if opening else 0)
+    channels: dict[int, dict[str, str]] = {}
+    general: dict[str, str] = {}
+    section = general
+    for line in map(str.strip, header.data.decode().split("\n")):
+        if line.startswith("["):
+            channel = re.match(r"(?i)\[channel ([0-9]{1,3})\b", line)
+            section = channels.setdefault(int(channel[1]), {}) if channel else general
+        elif (pair := line.partition("="))[2].strip():
+            section[key(pair[0])] = pair[2].strip()
+    if sorted(channels) != list(range(1, len(channels) + 1)):
+        raise DataError(f"{source}: the header does not describe every channel. Export the file again.")
+    headings = ["time", *(_heading(channels[number]) for number in sorted(channels))]
+    check_width(len(headings), source)
+    title = [["format", _LEV], ["location", general.get("location", "")]]
+    rows = (piece._replace(data=_END.sub(b"", piece.data)) for piece in itertools.chain([body], pieces))
+    return Grid(source, "text", title, headings, lines.blocks_of(rows, " ", len(headings)), " ")
+
+
+def _heading(channel: dict[str, str]) -> str:
+    """Older files give the unit only after the reference level."""
+    unit = channel.get("unit") or re.sub(r"^[-+\d.,\s]*", "", channel.get("reference", ""))
+    return channel.get("identification", "") + f" ({unit})" * bool(unit)

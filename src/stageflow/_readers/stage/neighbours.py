@@ -1,0 +1,115 @@
+"""What only a station's neighbouring rows can show: a code for no reading, and a midnight a day early."""
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from stageflow._arrays import Floats
+from stageflow._levels import MISSING_CODES, is_calm, no_reading
+from stageflow._readers.stage.midnights import Midnights, may_be_early
+from stageflow._readers.stage.rows import Rows
+from stageflow._time import DAY
+from stageflow._units import METRES_PER
+
+_MOST_WAITING = 500_000  # rows; past that, a run of codes is judged by the readings before it alone
+_RECENT = 64  # rows, among which the last two readings nearly always are
+
+
+class Neighbours:
+    """Takes the rows of one series in the file's order, so that where a block ends changes nothing.
+
+    `units` has each gauge's unit in the file. `moved` is told the line of a midnight that was moved.
+    """
+
+    def __init__(self, units: dict[str, str], moved: Callable[[int], None]) -> None:
+        self._units, self._moved, self._midnights = units, moved, Midnights()
+        self._earlier: list[Rows] = []
+        self._waiting: Rows | None = None
+
+    def settle(self, rows: Rows | None) -> Rows | None:
+        """The rows that can be judged so far. Give None at the end, for those that still wait."""
+        final = rows is None
+        if self._waiting is not None:
+            rows, self._waiting = self._waiting if rows is None else self._waiting.then(rows), None
+        if rows is None:
+            return None
+        before = self._before()
+        doubtful = [gauge for gauge, unit in self._units.items() if not is_calm(self._raw(rows, gauge), unit)]
+        if doubtful or self._midnights.seen or may_be_early(rows.micros, before is not None):
+            rows = self._judged(before, rows, doubtful, final)
+        if not rows.frame.height:
+            return None
+        self._earlier.append(rows)
+        return rows
+
+    def _raw(self, rows: Rows, gauge: str) -> Floats:
+        """As the file has them, but with NaN for any cell that is no number."""
+        metres: Floats = rows.frame[gauge].to_numpy()
+        if np.isinf(metres).any():
+            metres = np.where(np.isinf(metres), np.nan, metres)
+        return metres if self._units[gauge] == "m" else metres / METRES_PER[self._units[gauge]]
+
+    def _sure(self, rows: Rows, gauge: str) -> NDArray[np.bool_]:
+        raw, unit = self._raw(rows, gauge), self._units[gauge]
+        return ~np.isnan(raw) if is_calm(raw, unit) else ~no_reading(raw, unit, MISSING_CODES)
+
+    def _before(self) -> Rows | None:
+        """Of all the rows so far, each station's last two, and those of its last two sure readings."""
+        if not self._earlier:
+            return None
+        rows, *later = map(self._last_rows, self._earlier)
+        self._earlier = [self._last_rows(rows.then(later[0])) if later else rows]
+        return self._earlier[0]
+
+    def _last_rows(self, rows: Rows) -> Rows:
+        stations = rows.by_station() if "station" in rows.frame.columns else None
+        recent = rows.take(slice(-_RECENT, None))
+        if len(stations or "1") == 1 and all(self._sure(recent, gauge).sum() > 1 for gauge in self._units):
+            return recent.take(np.arange(recent.frame.height))
+        sure = [np.ones(rows.frame.height, np.bool_), *(self._sure(rows, gauge) for gauge in self._units)]
+        kept = [places[it[places]][-2:] for places in stations or rows.by_station() for it in sure]
+        return rows.take(np.unique(np.concatenate(kept)))
+
+    def _judged(self, before: Rows | None, rows: Rows, doubtful: list[str], final: bool) -> Rows:
+        known = before.frame.height if before else 0
+        both = before.then(rows) if before else rows
+        stations, waiting = both.by_station(), np.zeros(both.frame.height, np.bool_)
+        frame, micros = rows.frame, rows.micros
+        for gauge in doubtful:
+            raw, sure, void = self._raw(both, gauge), self._sure(both, gauge), np.zeros_like(waiting)
+            for places in stations:
+                void[places] = no_reading(raw[places], self._units[gauge]) & ~np.isnan(raw[places])
+                # Two more readings may yet show that a code was one of them.
+                last_two = places[sure[places] & ~void[places]][-2:]
+                unsettled = places[void[places] & (places > (last_two[0] if last_two.size > 1 else -1))]
+                if unsettled.size:
+                    waiting[places[places >= unsettled[0]]] = True
+            frame = _voided(frame, gauge, void[known:], raw[known:])
+        early = np.zeros_like(waiting)
+        for places in stations:
+            early[places] = self._midnights.early(both.micros[places])
+        waiting, early = waiting[known:], early[known:]
+        if early.any():
+            self._moved(int(rows.lines[early.argmax()]))
+            micros = micros + DAY * early
+        judged = rows._replace(frame=frame, micros=micros)
+        if final or not 0 < waiting.sum() <= _MOST_WAITING:
+            return judged
+        self._waiting = rows.take(np.flatnonzero(waiting))
+        return judged.take(np.flatnonzero(~waiting))
+
+
+def _voided(frame: pl.DataFrame, gauge: str, void: NDArray[np.bool_], raw: Floats) -> pl.DataFrame:
+    """A stage's code is kept in `quality`, in one spelling whatever decimals a spreadsheet gave it."""
+    places = np.flatnonzero(void)
+    if not places.size:
+        return frame
+    frame = frame.with_columns(frame[gauge].clone().scatter(places, np.nan))
+    if gauge != "stage":
+        return frame
+    marks = pl.Series(raw[places]).round_sig_figs(11).cast(pl.String).str.strip_suffix(".0")
+    quality = frame["quality"] if "quality" in frame.columns else marks.clear(frame.height)
+    marks = (quality.gather(places).replace("", None) + ";").fill_null("") + marks
+    return frame.with_columns(quality=quality.clone().scatter(places, marks))

@@ -1,0 +1,172 @@
+"""The rows of one table as records: UTC, metres, and a station."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from stageflow._errors import DataError
+from stageflow._readers.stage.checks import require_clock_used, require_headings, require_sensible_times
+from stageflow._readers.stage.description import described
+from stageflow._readers.stage.gauge_columns import NotStageError
+from stageflow._readers.stage.layout import Layout, layout_of
+from stageflow._readers.stage.rows import Rows
+from stageflow._readers.stage.series import Request, Series
+from stageflow._readers.stage.unread_rows import account_for, is_empty
+from stageflow._readers.stage.zones import Zones
+from stageflow._tables.grid import Block, Grid, tidy, trimmed
+from stageflow._tables.numbers import CellError
+from stageflow._tables.times import TimeReader
+from stageflow._tables.units import key
+
+_MOST_SERIES = 20_000  # in one long table
+
+
+def records(grid: Grid, again: Callable[[], Iterator[Block]], request: Request) -> Iterator[pl.DataFrame]:
+    """Frames in the form that `incoming` describes, each with `station` if the file states one.
+
+    `again` gives the table's blocks afresh, for when the first does not settle the order of its dates.
+    """
+    first = next(grid.blocks, None)
+    if first is not None:
+        reader = _TableReader(grid, layout_of(grid, first, request.reading), again, request)
+        yield from reader.read(first)
+        del first
+        for block in _read_ahead(grid.blocks):
+            yield from reader.read(block)
+        yield from reader.finish()
+
+
+def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
+    """Cuts the next block while the caller works on this one. A small file starts no thread."""
+    if (block := next(blocks, None)) is None:
+        return
+    with ThreadPoolExecutor(1) as pool:
+        while block is not None:
+            following = pool.submit(next, blocks, None)
+            yield block
+            block = following.result()
+
+
+class _TableReader:
+    def __init__(
+        self, grid: Grid, layout: Layout, again: Callable[[], Iterator[Block]], request: Request
+    ) -> None:
+        self.grid, self.layout, self.request = grid, layout, request
+        self.reading, self.findings = request.reading, request.findings
+        self.times = TimeReader(
+            request.reading.date_order,
+            lambda: map(layout.timing.cells, again()),
+            layout.facts.usual_order,
+            layout.facts.unbroken,
+        )
+        self.zones = Zones.of(grid, layout, request.reading, request.findings)
+        self.station_column = layout.first("station", "station_name")
+        self.labels = [column for column in (layout.first("parameter"), layout.first("unit")) if column]
+        self.series: dict[tuple[str | None, ...], Series | NotStageError] = {}
+        self.parameters: dict[tuple[str | None, str], str] = {}
+        self.checked = False
+
+    def read(self, block: Block) -> Iterator[pl.DataFrame]:
+        block = block.where(block.rows > self.layout.last_heading_row)
+        try:
+            times = self.times.read(self.layout.timing.cells(block))
+        except CellError as problem:
+            raise DataError(f"{self.grid.place(block.rows[problem.index])}: {problem}") from None
+        good = (
+            times.readable if self.layout.facts.notes_beside else times.readable & is_empty(block.cells[-1])
+        )
+        if not good.all():
+            require_headings(block, times.readable & ~good, self.grid)
+            account_for(
+                block.where(~good), times.readable[~good], self.grid, self.layout, self.reading, self.findings
+            )
+            block, times = block.where(good), times.where(good)
+        for labels, wanted in self._by_series(block):
+            series = self.series[labels] = self.series.get(labels) or self._series(labels)
+            if isinstance(series, Series):
+                stations, wanted = self._stations(block, wanted, series)
+                if wanted.any():
+                    part, when = block.where(wanted), times.where(wanted)
+                    rows = Rows(series.frame(part, stations), when.micros, when.zoned, part.rows)
+                    self._check(rows, part, series)
+                    yield from series.records(rows)
+
+    def finish(self) -> Iterator[pl.DataFrame]:
+        levels = [series for series in self.series.values() if isinstance(series, Series)]
+        others = [(labels, it) for labels, it in self.series.items() if isinstance(it, NotStageError)]
+        if others and not levels:
+            raise others[0][1]
+        for labels, _ in others[:5]:
+            name = " ".join(filter(None, labels))
+            self.findings.note(f"{self.grid.source}: left out the rows of {name!r}, which is not a stage.")
+        for series in levels:
+            yield from series.records(None)
+        if self.request.descriptions is not None and levels:
+            self.request.descriptions.append(described(self.grid, self.layout, levels[0], self.reading))
+
+    def _check(self, rows: Rows, block: Block, series: Series) -> None:
+        require_sensible_times(self.grid, self.layout, rows, block)
+        if not self.checked:
+            used = {column.index for column in series.columns.values()}
+            require_clock_used(self.grid, self.layout, rows, used, self.reading, self.findings)
+            self.checked = True
+
+    def _by_series(self, block: Block) -> Iterator[tuple[tuple[str | None, ...], NDArray[np.bool_]]]:
+        if not self.labels:
+            yield (), np.ones(len(block.rows), np.bool_)
+            return
+        labels = pl.DataFrame({str(it.index): trimmed(block.cells[it.index]) for it in self.labels})
+        groups = labels.with_row_index().group_by(labels.columns, maintain_order=True).all()
+        if groups.height > _MOST_SERIES:
+            raise DataError(
+                f"{self.grid.source}: {self.labels[0]} names more than the limit of {_MOST_SERIES:,} series. "
+                "If it is not the parameter or the unit, give it another heading."
+            )
+        for *names, found in groups.rows():
+            rows = np.zeros(len(block.rows), np.bool_)
+            rows[found] = True
+            yield tuple(names), rows
+
+    def _series(self, labels: tuple[str | None, ...]) -> Series | NotStageError:
+        facts = self.layout.facts
+        stated = {column.says.role: label or "" for column, label in zip(self.labels, labels, strict=True)}
+        station, meaning = facts.series(stated["parameter"]) if "parameter" in stated else (None, None)
+        if stated.get("unit"):
+            meaning = f"{meaning or facts.parameter or 'level'} ({stated['unit']})"
+        try:
+            series = Series(self.grid, self.layout, self.request, self.zones.fresh(), station, meaning)
+        except NotStageError as refusal:
+            return NotStageError(f"{refusal} Its rows are of {meaning!r}.") if meaning else refusal
+        for gauge in series.columns if stated.get("parameter") else ():
+            earlier = self.parameters.setdefault((station, gauge), stated["parameter"])
+            if key(earlier) != key(stated["parameter"]):
+                raise DataError(
+                    f"{self.grid.source}: the rows of {earlier!r} and of {stated['parameter']!r} could each "
+                    f"be the {gauge}. Keep one of these series in the file."
+                )
+        return series
+
+    def _stations(
+        self, block: Block, rows: NDArray[np.bool_], series: Series
+    ) -> tuple[pl.Series | str | None, NDArray[np.bool_]]:
+        """The station of the wanted rows, and which rows those are."""
+        only = self.request.only
+        cells = block.cells[self.station_column.index].cast(pl.String) if self.station_column else None
+        if cells is None or (cells.null_count() == len(cells) and self.findings.stations <= {series.station}):
+            self.findings.stations.update(filter(None, [series.station]))
+            return series.station, rows & (only is None or series.station in (only, None))
+        if not cells.null_count() and (name := cells[0].strip()) and (cells == cells[0]).all():
+            self.findings.stations.add(name)
+            return name, rows & (only in (None, name))
+        ids = trimmed(cells)
+        if (nameless := rows & ids.is_null().to_numpy()).any():
+            example = ",".join(tidy(block.row(int(nameless.argmax()))))
+            self.findings.add_unreadable(
+                self.grid, "the station is empty; left out.", block.rows[nameless], example
+            )
+        self.findings.stations.update(ids.filter(rows).drop_nulls().unique())
+        rows = rows & (ids.is_not_null() if only is None else ids.eq_missing(only)).to_numpy()
+        return ids.filter(rows), rows

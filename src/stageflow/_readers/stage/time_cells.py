@@ -1,0 +1,99 @@
+"""What a column's cells show of the part that it could play in a time."""
+
+import re
+from collections.abc import Callable
+
+import polars as pl
+
+from stageflow._tables import dates
+from stageflow._tables.grid import Block, trimmed
+from stageflow._tables.times import has_date, has_dummy_date
+
+_CLOCK = re.compile(rf"(?i){dates.CLOCK}\s*(?:{dates.ZONE})?")
+_HALF = re.compile(r"(?i)[ap]\.? ?m\.?")
+_HHMM = re.compile(r"(?:[01]?\d|2[0-3])[0-5]\d|2400|[0-5]?\d")
+
+
+def head(block: Block, rows: int) -> Block:
+    return Block([column[:rows] for column in block.cells], block.rows[:rows])
+
+
+def _first(cells: pl.Series) -> list[str]:
+    if cells.null_count() == len(cells):
+        return []
+    some = cells.drop_nulls()[:12] if cells.null_count() else cells[:12]
+    return [text.strip() for text in some.cast(pl.String).to_list()]
+
+
+def _all(test: Callable[[str], object], cells: pl.Series) -> bool:
+    """Whether a column's first cells pass, leaving room for two rows of units."""
+    texts = _first(cells)
+    return bool(texts) and all(map(test, texts[2:] or texts[-1:]))
+
+
+def are_half_days(cells: pl.Series) -> bool:
+    return cells.dtype == pl.String and _all(_HALF.fullmatch, cells)
+
+
+def are_clocks(cells: pl.Series) -> bool:
+    return _all(_CLOCK.fullmatch, cells) or shape(cells) == "dummy"
+
+
+def are_hhmm(cells: pl.Series) -> bool:
+    return _all(_HHMM.fullmatch, cells) and any(len(text) > 2 for text in _first(cells))
+
+
+def are_dates(cells: pl.Series) -> bool:
+    return _all(lambda text: dates.readings(_CLOCK.sub("", text).strip(" T")), cells)
+
+
+def are_fractions(cells: pl.Series) -> bool:
+    return _all(re.compile(r"[01]|0?[.,]\d+(?:[eE]-\d+)?").fullmatch, cells)
+
+
+def are_whole(cells: pl.Series, highest: int, *, mostly: bool = True) -> bool:
+    """Whether the cells, or `mostly` all but a few, are whole numbers from 0 to `highest`."""
+    text = trimmed(cells).drop_nulls()
+    numbers = text.str.extract(r"^([0-9]{1,6})(?:[.,]0*)?$").cast(pl.Int64)
+    fitting = int((numbers <= highest).sum())
+    return fitting > 0 and fitting >= (0.9 if mostly else 1) * int(text.str.contains(r"^\d").sum())
+
+
+def ends_with_a_moment(cells: pl.Series) -> bool:
+    """The quick test that nearly every clean file passes."""
+    last = str(cells[-1]) if len(cells) else ""
+    return bool(re.search(r"[1-9]\d?:\d\d|:(?!00)\d\d", last)) and has_date(last) and not has_dummy_date(last)
+
+
+def shape(cells: pl.Series, *, beside_date: bool = False) -> str:
+    """What a column holds: a "moment", a "date", a date at "midnight", a "clock", or else "".
+
+    A clock with a "dummy" date is a clock `beside_date`.
+    """
+    texts = _first(cells)
+    if texts and all(map(has_dummy_date, texts)) and has_dummy_date(str(cells.drop_nulls()[-1])):
+        return "clock" if beside_date else "dummy"
+    if isinstance(cells.dtype, pl.Datetime):
+        return "moment" if (cells.dt.time().cast(pl.Int64) != 0).any() else "midnight"
+    timed = [text for text in texts if re.search(rf"(?i){dates.CLOCK}|^\d{{12}}|\d[T ]\d+\.?\d\d", text)]
+    dated = [text for text in texts if has_date(text)]
+    # A column filled by adding a quarter of an hour runs on into the days of January 1900.
+    if dated and not (len(dated) < len(timed) and all(map(has_dummy_date, dated))):
+        if not any(text in timed for text in dated):
+            return "date"
+        return "midnight" if all(re.search(r"[T ]0?0:00(:00(\.0+)?)?$", text) for text in dated) else "moment"
+    counted = any(re.fullmatch(r"\d{1,6}|\d\d?\.\d\d(\.\d\d)?", text) for text in texts)
+    return "clock" if timed or counted else ""
+
+
+def has_idle_date(moments: pl.Series, days: pl.Series) -> bool:
+    """Whether `moments` keep to one date while `days` go on, as when today's date was added to a clock."""
+
+    def days_of(cells: pl.Series) -> list[set[int]]:
+        texts = trimmed(cells).str.replace(rf"(?i)[T ]*{dates.CLOCK}.*", "").drop_nulls().unique()
+        return [found for text in texts.head(50) if (found := set(dates.readings(text).values()))]
+
+    own, others = days_of(moments), days_of(days)
+    if len(own) != 1 or len(others) < 2:
+        return False
+    return any(all(abs(day - idle) > 1 for day in other for idle in own[0]) for other in others)
