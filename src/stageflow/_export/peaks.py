@@ -37,7 +37,7 @@ def peaks(
     schema = dict(zip(Flood._fields, (pl.Float64, pl.Float64, pl.Int64), strict=True))
     floods = pl.DataFrame(found, schema, orient="row").cast({"time": _TIME}).filter(in_period(date))
     if threshold is None:
-        years = daily.filter(in_period(pl.col("date")))["coverage"].sum() / 365.25
+        years = float(daily.filter(in_period(pl.col("date")))["coverage"].sum()) / 365.25
         threshold = _usual_threshold(floods["discharge"], years)
     over = floods.filter(pl.col("discharge") >= (math.inf if threshold is None else threshold))
     maxima = annual.filter(in_period(pl.col("start")))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from stageflow._errors import ConfigError
+from stageflow._errors import ConfigError, DataError
 from stageflow._export.duration import PERCENTS, duration
 from stageflow._export.peaks import peaks
 from stageflow._export.table import DERIVED, Table, columns_of, empty_frame
@@ -17,6 +17,7 @@ from stageflow._problems import suggestion
 from stageflow._register.pipeline import Pipeline
 from stageflow._register.station import Station
 from stageflow._store.results.approved import Limit, read_limits, with_approval
+from stageflow._store.results.files import read_description
 from stageflow._store.results.folder import listed, read_frame, scan
 from stageflow._store.results.schema import TABLES
 from stageflow._time import DAY, micros
@@ -65,8 +66,7 @@ def result_table(pipeline: Pipeline, request: Request) -> Table:
         if stored == "monthly" and _files(output, "annual", request.stations):
             raise ConfigError(f"{output}: these results have no monthly table yet. Run the pipeline again.")
     limits = read_limits(output)
-    # Results may outlast their station's place in the register.
-    stations = {one: pipeline.stations.get(one) or Station.model_construct(id=one) for one in files}
+    stations = {one: pipeline.stations.get(one) or _former_station(one, files[one][0]) for one in files}
 
     def read(one: str) -> Iterator[pl.DataFrame]:
         key = pl.col(TABLES[stored][1].name)
@@ -82,6 +82,20 @@ def result_table(pipeline: Pipeline, request: Request) -> Table:
     return Table(
         name, columns_of(name), stations, derive if name in DERIVED else read, has_approvals=bool(limits)
     )
+
+
+def _former_station(name: str, file: Location) -> Station:
+    """Results may outlast their station's place in the register. Their provenance has its water day."""
+    try:
+        recorded = read_description(file).get("settings", {})
+    except OSError as problem:
+        raise DataError(f"{file}: cannot read these results ({problem}). Run the pipeline again.") from None
+    settings = {
+        key: dt.timedelta(seconds=float(value.removesuffix("s"))) if isinstance(value, str) else value
+        for key, value in recorded.items()
+        if key in ("utc_offset", "day_start", "year_start_month", "min_coverage", "area_km2")
+    }
+    return Station.model_construct(id=name, source="", periods=(), alternatives={}, **settings)
 
 
 def _files(output: Location, table: str, stations: Sequence[str] | None) -> dict[str, list[Location]]:

@@ -61,6 +61,8 @@ def known_keys() -> dict[Path, set[Any]]:
         add(control, ("control",))
         for source in (*control._dimensions, "zero", "sensor", control._coefficient_key):
             keys["control", "uncertainty", source] = {float}
+        for rule in getattr(control, "_installation_rules", ()):
+            keys["control", "installation", rule] = {float}
     return keys
 
 

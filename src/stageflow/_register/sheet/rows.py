@@ -49,7 +49,7 @@ class _SheetEntry(Entry):
         return self.sheet.place(self.rows[""])
 
     def _place(self, text: str) -> str:
-        keys = []
+        keys: list[str] = []
         while found := _KEY.match(text):
             keys, text = [*keys, *found[1].split(".")], text[found.end() :]
         path = tuple(key.partition("[")[0] for key in keys)
