@@ -1,12 +1,11 @@
-import base64
 import datetime as dt
 import json
-import re
 
 import numpy as np
 import polars as pl
 import pytest
 
+import stageflow as sf
 from stageflow._store.names import folder_name
 
 WEIR = '[[station.control]]\nmethod = "crump"\nwidth = 5.0\nheight = 0.6\n'
@@ -14,7 +13,7 @@ NARROW = '[[station.alternative]]\nname = {}\nmethod = "crump"\nwidth = 4.5\nhei
 
 
 class Network:
-    """A pipeline of Crump weirs with hourly records."""
+    """A pipeline of Crump weirs with hourly records from the start of 2020."""
 
     def __init__(self, folder):
         self.folder, self.pipeline = folder, folder / "pipeline.toml"
@@ -38,19 +37,14 @@ class Network:
     def page(self, station):
         return (self.report / "stations" / f"{folder_name(station)}.html").read_text(encoding="utf-8")
 
+    def sheet(self, station, year):
+        return (self.report / f"yearbook/{folder_name(station)}/{year}.html").read_text(encoding="utf-8")
+
+    def publish(self):
+        sf.run(self.pipeline)
+        return sf.report(self.pipeline)
+
 
 @pytest.fixture
 def network(tmp_path):
     return Network(tmp_path)
-
-
-@pytest.fixture
-def drawn():
-    """The times (ms) and discharges that a page holds for its hydrograph."""
-
-    def read(page):
-        record = json.loads(re.search(r'id="hydrograph"><script[^>]*>(.*?)</script>', page)[1])["record"]
-        kinds = {"time": "<f8", "discharge": "<f4"}
-        return [np.frombuffer(base64.b64decode(record[name]), kind) for name, kind in kinds.items()]
-
-    return read

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import stageflow as sf
 from benchmarks.synthetic.network import write_network
 from stageflow._report.station.thinning import MOST_SPELLS, Outline, Spells, extremes
+from tests.report.reading import drawn
 
 
 @given(st.lists(st.floats(0, 1e4) | st.just(np.nan), min_size=1, max_size=80), st.integers(1, 12))
@@ -38,6 +39,18 @@ def test_spells_and_gaps_do_not_depend_on_where_the_files_are_cut(cut):
     assert points["time"][np.isnan(points["discharge"])].tolist() == [11]
 
 
+def test_the_highest_stage_is_drawn_though_it_has_no_discharge():
+    stage = np.full(200_000, 1.0)
+    stage[70_001:70_006] = [2, 3, 4, 3, 2]
+    discharge = np.where(stage > 1, np.nan, 5.0)
+    flags = np.where(stage > 1, sf.Flag.ABOVE_LIMIT, 0).astype(np.uint32)
+    outline = Outline(stage.size, max_gap=5)
+    columns = {"time": np.arange(stage.size), "stage": stage, "discharge": discharge, "flags": flags}
+    outline.add(columns | {"uncertainty": discharge})
+    assert outline.run > 5 and outline.points()["stage"].max() == 4
+    assert outline.unrated_peak == 70_003
+
+
 def test_too_many_spells_are_joined_and_none_is_dropped():
     starts, spells = np.cumsum(np.random.default_rng(0).integers(2, 1000, 5000)), Spells()
     for part in np.split(starts, 5):
@@ -46,7 +59,7 @@ def test_too_many_spells_are_joined_and_none_is_dropped():
     assert (spells.spans[np.searchsorted(spells.spans[:, 0], starts, "right") - 1, 1] > starts).all()
 
 
-def test_forty_troubled_years_stay_under_3_mb_and_keep_every_annual_peak(tmp_path, drawn):
+def test_forty_troubled_years_stay_under_3_mb_and_keep_every_annual_peak(tmp_path):
     pipeline = write_network(tmp_path, stations=1, years=40, mixed=True)
     file = tmp_path / "archive/station=00000/all.parquet"
     record = pl.read_parquet(file)
@@ -58,7 +71,7 @@ def test_forty_troubled_years_stay_under_3_mb_and_keep_every_annual_peak(tmp_pat
     assert not sf.report(pipeline).failed
     page = tmp_path / "results/report/stations/00000.html"
     assert page.stat().st_size < 3_000_000
-    shown = dict(zip(*drawn(page.read_text(encoding="utf-8")), strict=True))
+    shown = dict(zip(*drawn(page.read_text(encoding="utf-8"), "time", "discharge"), strict=True))
     annual = sf.scan(tmp_path / "results", "annual").collect()
     assert annual.height == 41
     for time, peak in annual.select(pl.col("max_time").dt.epoch("ms"), "max").rows():

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from stageflow._location import Location
 from stageflow._pipeline.execute import executor
 from stageflow._register.pipeline import load_pipeline
-from stageflow._report.network import Report, write_report
+from stageflow._report.write import Report, write_report
 
 __all__ = ["Report", "report"]
 
@@ -19,8 +19,40 @@ def report(
 ) -> Report:
     """Write a pipeline's results as HTML pages that open without a network.
 
-    They go to the folder `output`, by default `report` among the results. `results` is the folder that `run`
-    wrote, if that was not the pipeline's own. Raises `ConfigError` if there are no results yet.
+    There is an index of the stations, and for each station a page, a yearbook page for every water year and
+    a CSV file of daily values, all in the station's own units. A station is redrawn only if something that
+    its pages show has changed since the last report in the same folder.
+
+    Parameters
+    ----------
+    pipeline
+        The pipeline file.
+    output
+        The folder for the pages; by default `report` among the results.
+    results
+        The folder that `run` wrote, if that was not the pipeline's own.
+    workers
+        How many threads draw stations; by default one for each core.
+    progress
+        Called with the number of stations that are ready, and the number in all.
+
+    Returns
+    -------
+    Report
+        The path of the index, and the stations that need attention, were redrawn or could not be drawn.
+        A station whose results cannot be read is listed in `failed`, and does not stop the others.
+
+    Raises
+    ------
+    ConfigError
+        If there are no results yet, the folder cannot be written, or a page would replace a file that no
+        report wrote.
+
+    Examples
+    --------
+    >>> import stageflow as sf
+    >>> sf.report("pipelines/demo.toml").index  # doctest: +SKIP
+    '.../results/demo/report/index.html'
     """
     loaded = load_pipeline(pipeline, results)
     folder = loaded.output / "report" if output is None else Location.of(output)

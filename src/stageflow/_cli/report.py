@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from stageflow._cli import console
-from stageflow._cli.options import PipelineFile, Workers
+from stageflow._cli.options import AsJson, PipelineFile, Workers
 
 
 def report(
@@ -15,18 +15,23 @@ def report(
         str | None, typer.Option(metavar="DIR", help="The results, if `run` was given another output.")
     ] = None,
     workers: Workers = None,
+    as_json: AsJson = False,
 ) -> None:
-    """Write the HTML report, and print the path of its overview."""
+    """Write the HTML report, and print the path of its index."""
     from stageflow._api.report import report as write
 
     with console.progress_bar("Stations") as progress:
         written = write(pipeline, output=output, results=results, workers=workers, progress=progress)
-    for warning in written.warnings:
-        console.warn(warning)
-    for failure in written.failed:
-        console.error(f"station {failure['station']!r}: {failure['reason']}")
-    console.note(
-        f"Stations needing attention: {len(written.attention):,} of {written.stations:,}. The report:"
-    )
-    print(written.index)
+    if as_json:
+        console.print_json(vars(written))
+    else:
+        for warning in written.warnings:
+            console.warn(warning)
+        for failure in written.failed:
+            console.error(f"station {failure['station']!r}: {failure['reason']}")
+        console.note(
+            f"Stations needing attention: {len(written.attention):,} of {written.stations:,}. "
+            f"Redrawn: {len(written.redrawn):,}. The report:"
+        )
+        print(written.index)
     raise typer.Exit(1 if written.failed else 0)

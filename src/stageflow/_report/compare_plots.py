@@ -1,9 +1,11 @@
 """Plots of the comparisons. A method has the same colour and symbol in each."""
 
+from stageflow._compare.display import figure
 from stageflow._compare.tables import CONTROL, Row
 from stageflow._register.station import Station
 from stageflow._report import plots
 from stageflow._report.plots import Figure, axis, numbers
+from stageflow._report.units import UNITS
 
 
 def _by_method(station: Station, rows: list[Row]) -> list[tuple[Figure, list[Row]]]:
@@ -32,12 +34,16 @@ def bands(station: Station, rows: list[Row]) -> Figure | None:
 
 
 def residuals(station: Station, rows: list[Row]) -> Figure | None:
+    flow = UNITS[station.units].flow
     data = [
         style
         | {
             "x": [one["time"].removesuffix("Z") for one in own],
             "y": numbers([one["residual"] for one in own]),
-            "text": [plots.label(f"{one['gauging']}, {one['gauged']:.3g} m³/s") for one in own],
+            "text": [
+                plots.label(f"{one['gauging']}, {figure(one['gauged'] / flow.size)} {flow.name}")
+                for one in own
+            ],
             "hovertemplate": "%{text}<br>%{x|%Y-%m-%d}: %{y:+.1f} %<extra></extra>",
         }
         for style, own in _by_method(station, [one for one in rows if one["residual"] is not None])

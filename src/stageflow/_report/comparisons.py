@@ -7,11 +7,16 @@ from stageflow._compare.changes import flow_fingerprint
 from stageflow._compare.display import has_changed, show
 from stageflow._compare.gaugings import Gauged
 from stageflow._compare.network import jobs_of, still_current
-from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS
+from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS, Row
 from stageflow._location import Stamp
 from stageflow._pipeline.source import Source
 from stageflow._register.pipeline import Pipeline
 from stageflow._report.compare_plots import beside_the_standard
+
+
+def _untimed(row: Row) -> Row:
+    """A method's speed is not shown, and differs at every comparison, which would redraw the page."""
+    return {key: value for key, value in row.items() if key != "records_per_second"}
 
 
 class Comparisons:
@@ -51,9 +56,9 @@ class Comparisons:
         return {
             "state": self.state(station),
             "failure": self._methods.get("failed", {}).get(station),
-            "tables": tables,
+            "tables": {table: list(map(_untimed, rows)) for table, rows in tables.items()},
             "warnings": warnings,
-            "old": self._old,
+            "old": self._old if station in self._years else None,
             "years": self._years.get(station),
         }
 
@@ -67,7 +72,7 @@ class Comparisons:
         years = [year for own in self._years.values() for year in own]
         rows["changes"] = [year for year in years if has_changed(year)]
         return {
-            "tables": {table: show(table, own) for table, own in rows.items() if own},
+            "tables": {table: show(table, own, timed=False) for table, own in rows.items() if own},
             "possible": bool(self._jobs) or self._gauged.points is not None,
             "lacking": {
                 state: [name for name in self._jobs if self.state(name) == state]

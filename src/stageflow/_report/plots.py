@@ -1,4 +1,4 @@
-"""What all the plots share. A figure is Plotly's JSON, to which `report.js` adds the common style."""
+"""What all the plots share. A figure is Plotly's JSON, to which `plots.js` adds the common style."""
 
 import base64
 import html
@@ -15,7 +15,6 @@ INK, BAND = "#1c2730", "rgba(0,114,178,0.2)"
 _COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 _DASHES = ("solid", "dash", "dashdot", "dot", "longdash", "longdashdot")
 _SYMBOLS = ("circle", "diamond", "square", "triangle-up", "cross", "x")
-DISCHARGE, STAGE = "Discharge (m³/s)", "Stage (m)"
 
 
 def line(number: int) -> dict[str, Any]:
@@ -32,8 +31,8 @@ def label(text: str) -> str:
 
 
 def numbers(values: Any) -> list[float | None]:
-    """To six figures, with null for no value."""
-    return [float(f"{x:.6g}") if np.isfinite(x) else None for x in np.asarray(values, np.float64)]
+    """To seven figures, with null for no value."""
+    return [float(f"{x:.7g}") if np.isfinite(x) else None for x in np.asarray(values, np.float64)]
 
 
 def packed(values: Any, kind: str) -> str:

@@ -1,157 +1,152 @@
-"""One station's page. This is the job that a worker does."""
+"""Writing one station's pages. This is the job that a worker does."""
 
-import datetime as dt
 import json
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-import polars as pl
-
-from stageflow._arrays import Floats
 from stageflow._compare.display import has_changed, show
 from stageflow._compare.tables import Row
-from stageflow._flags import flag_names
-from stageflow._location import Location
+from stageflow._flags import INCOMPLETE
 from stageflow._pipeline.execute import check_cancelled
-from stageflow._register.station import Station
 from stageflow._report import attention, compare_plots, site
 from stageflow._report.attention import Finding
-from stageflow._report.station import control_plots, record_plots
-from stageflow._report.station.record_plots import FLAG_WORDS
-from stageflow._report.station.thinning import COLUMNS, Outline
-from stageflow._series.totals import Columns
-from stageflow._store.results.files import checked_description, read_columns
-from stageflow._store.results.folder import scan, table_file
+from stageflow._report.marks import FLAG_WORDS, marked, marked_duration
+from stageflow._report.station import control_plots, rating_text, record_plots, yearbook
+from stageflow._report.station.download import daily_csv
+from stageflow._report.station.hydrograph import hydrograph
+from stageflow._report.station.job import Job, Summary
+from stageflow._report.station.results import Results, read_results
+from stageflow._report.station.trail import CONTROL, Entry, trail_of
+from stageflow._report.station.yearbook import Year
+from stageflow._report.units import UNITS, minute
 from stageflow._time import iso, micros
 
 _LONGEST_SETTING = 400  # characters
-
-
-@dataclass(frozen=True)
-class Job:
-    station: Station
-    results: Location
-    folder: Location
-    flow_files: list[str]
-    findings: list[Finding]  # those that take no reading of its results
-    gaugings: list[Row]
-    compared: dict[str, Any]
-    context: dict[str, Any]  # what the template needs of the network
-
-
-@dataclass(frozen=True)
-class Summary:
-    """A station's line in the overview."""
-
-    station: Station
-    findings: list[Finding]
-    figures: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def level(self) -> int:
-        return max((finding.level for finding in self.findings), default=attention.NOTE)
+_TABULATED = (1, 5, 10, 20, 30, 50, 70, 80, 90, 95, 98, 99)  # percentages of days
 
 
 def write_bare_page(job: Job, *more: Finding) -> Summary:
     """For a station without results to show."""
-    summary = Summary(job.station, [*more, *job.findings])
-    site.write_page(job.folder, site.page_of(job.station.id), "station.html", summary=summary, **job.context)
+    summary = Summary([*more, *job.findings], [site.page_of(job.station.id)])
+    site.write_page(job.folder, summary.files[0], "station.html", summary=summary, **_common(job))
     return summary
 
 
-def write_station_page(job: Job) -> Summary:
+def write_station(job: Job) -> Summary:
     if not job.flow_files:
         return write_bare_page(job)
-    station = job.station
-    for name in (*job.flow_files, table_file("daily", station.id)):
-        checked_description(job.results / name)
-    made = checked_description(job.results / table_file("annual", station.id))
-    daily, annual, balance = (
-        scan(job.results, table, [station.id]).collect() for table in ("daily", "annual", "balance")
-    )
-    outline, first, last = _outline(job)
-    points, means = outline.points(), daily["mean"].drop_nulls().to_numpy()
-    figures = _figures(points, daily, means)
-    figures.update(first=iso(first)[:10], last=iso(last)[:10])
-    tables = job.compared["tables"]
-    findings = [
-        *job.findings,
-        *attention.of_peak(figures["peak_flags"], outline.highest_is_unrated),
-        *attention.of_results(daily, balance),
-        *attention.of_scores(tables["scores"]),
-    ]
-    summary = Summary(station, sorted(findings, key=lambda finding: -finding.level), figures)
-    now = control_plots.InForce.of(station, first, last, outline.stages, job.gaugings)
-    names = [_year_name(start) for start in annual["start"]]
-    changed = [year for year in job.compared["years"] or () if has_changed(year)]
-    site.write_page(
-        job.folder,
-        site.page_of(station.id),
-        "results.html",
-        **job.context,
-        summary=summary,
-        outline=outline,
-        flags=[(name, *FLAG_WORDS[name], one) for name, one in outline.spells.items() if one.records],
-        days={"count": means.size, "dry": int((means <= 0).sum())},
-        control={"method": now.period.control.method, "on": iso(now.time)[:10]},
-        gaugings=sum(one["stage"] is not None for one in job.gaugings),
-        years=[
-            year
-            | {"name": name, "flags": [FLAG_WORDS[flag][0].lower() for flag in flag_names(year["flags"])]}
-            for name, year in zip(names, annual.to_dicts(), strict=True)
-        ],
-        plots={
-            "hydrograph": record_plots.hydrograph(outline),
-            "duration": record_plots.flow_duration(means),
-            "annual": record_plots.annual(annual, names),
-            "balance": record_plots.balance(balance),
-            "rating": control_plots.rating(station, now, job.gaugings),
-            "budget": control_plots.budget(now),
-            "bands": compare_plots.bands(station, tables["bands"]),
-            "residuals": compare_plots.residuals(station, tables["residuals"]),
-        },
-        compared=job.compared,
-        tables={
-            table: show(table, rows, one_station=True)
-            for table, rows in (tables | {"changes": changed}).items()
-            if rows and table != "residuals"
-        },
-        made=made,
-        setting=_setting,
-    )
+    name, results, trail = job.station.id, read_results(job), trail_of(job.station)
+    years = yearbook.years_of(results)
+    figures = _figures(job, results, years)
+    findings = sorted(_findings(job, results, years), key=lambda finding: -finding.level)
+    sheets = [site.sheet_of(name, year.start.year) for year in years]
+    summary = Summary(findings, [site.page_of(name), site.download_of(name), *sheets], figures)
+    shown = _common(job) | {"years": years, "results": results}
+    (job.folder / site.download_of(name)).write_bytes(daily_csv(results))
+    for file, year in zip(sheets, years, strict=True):
+        check_cancelled()
+        sheet = yearbook.sheet(year, results, trail)
+        site.write_page(job.folder, file, "yearbook.html", year=year, doubtful=job.doubtful, **shown, **sheet)
+    content = _content(job, results, years, trail)
+    site.write_page(job.folder, site.page_of(name), "results.html", summary=summary, **shown, **content)
     return summary
 
 
-def _outline(job: Job) -> tuple[Outline, int, int]:
-    """With the first and last times."""
-    records = scan(job.results, "flow", [job.station.id]).select(pl.len()).collect().item()
-    outline, ends = Outline(records, micros(job.station.max_gap)), []
-    for name in job.flow_files:
-        check_cancelled()
-        columns = read_columns(job.results / name, "flow", COLUMNS)
-        outline.add(columns)
-        ends += [*columns["time"][:1].tolist(), *columns["time"][-1:].tolist()]
-    return outline, ends[0], ends[-1]
+def _common(job: Job) -> dict[str, Any]:
+    return job.context | {"station": job.station, "units": UNITS[job.station.units]}
 
 
-def _figures(points: Columns, daily: pl.DataFrame, means: Floats) -> dict[str, Any]:
-    peak = None if np.isnan(points["discharge"]).all() else np.nanargmax(points["discharge"])
+def _highest(years: list[Year]) -> Row | None:
+    peaks = [year.figures for year in years if year.figures["max"] is not None]
+    return max(peaks, key=lambda year: year["max"], default=None)
+
+
+def _figures(job: Job, results: Results, years: list[Year]) -> dict[str, Any]:
+    outline, daily, means, peak = results.outline, results.daily, results.means, _highest(years)
+    latest, until, low = outline.latest, job.approved_until, marked_duration(daily, [95])[95]
+    too_low = INCOMPLETE if any(year.figures["flags"] & INCOMPLETE for year in years) else 0
     return {
+        "first": iso(outline.first)[:10],
+        "last": iso(outline.last)[:10],
+        "latest": latest and latest["discharge"],
+        "latest_marks": marked(latest["discharge"], int(latest["flags"])).marks if latest else "",
+        "latest_time": latest and minute(int(latest["time"])),
         "mean": float(means.mean()) if means.size else None,
-        "q95": record_plots.exceeded(means, 95),
-        "peak": None if peak is None else float(points["discharge"][peak]),
-        "peak_time": None if peak is None else iso(points["time"][peak])[:16].replace("T", " "),
-        "peak_flags": 0 if peak is None else int(points["flags"][peak]),
+        "mean_marks": marked(0.0, too_low).marks if means.size else "",
+        "q95": low["discharge"],
+        "q95_marks": low["marked"].marks,
+        "peak": peak and peak["max"],
+        "peak_marks": marked(peak["max"], peak["max_flags"] | too_low).marks if peak else "",
+        "peak_time": peak and peak["max_time"] and minute(micros(peak["max_time"])),
         "uncertainty": daily["uncertainty"].median(),
         "coverage": daily["coverage"].mean(),
+        "approved_until": None if until is None else minute(until),
+        "provisional": until is None or until < outline.last,
         "sparkline": record_plots.sparkline(daily),
     }
 
 
-def _year_name(start: dt.date) -> str:
-    return str(start.year) if start.month == 1 else f"{start.year}/{(start.year + 1) % 100:02d}"
+def _findings(job: Job, results: Results, years: list[Year]) -> Iterator[Finding]:
+    review = attention.Review.of(job.station, results.daily, job.approved_until, job.reporting)
+    yield from job.findings
+    yield from review.of_peak(_highest(years), results.outline.unrated_peak)
+    yield from review.of_years({year.name: year.figures for year in years})
+    yield from review.of_days(results.daily)
+    if results.balance is not None:
+        yield from review.of_balance(results.balance, results.units.flow.name)
+    yield from review.of_scores(job.compared["tables"]["scores"], job.gaugings)
+
+
+def _plausible(job: Job) -> list[Row]:
+    """The gaugings, without any stage that cannot be real: one would flatten an axis."""
+    ranges = [period.control._plausible() for period in job.station.periods]
+    low, high = min(one[0] for one in ranges), max(one[1] for one in ranges)
+    return [
+        one if one["stage"] is None or low <= one["stage"] <= high else one | {"stage": None}
+        for one in job.gaugings
+    ]
+
+
+def _content(job: Job, results: Results, years: list[Year], trail: list[Entry]) -> dict[str, Any]:
+    station, units, outline, means = job.station, results.units, results.outline, results.means
+    gaugings, tables = _plausible(job), job.compared["tables"]
+    low, high = (stage * units.length.size for stage in outline.stages)
+    now = control_plots.InForce.of(station, outline.first, outline.last, (low, high), gaugings)
+    changed = [year for year in job.compared["years"] or () if has_changed(year)]
+    return {
+        "flags": [(name, *FLAG_WORDS[name], one) for name, one in outline.spells.items() if one.records],
+        "days": {"count": means.size, "dry": int((means <= 0).sum())},
+        "exceeded": marked_duration(results.daily, _TABULATED),
+        "control": {
+            "entry": next(one for one in trail if one.kind == CONTROL and one.start == now.period.start),
+            "on": iso(now.time)[:10],
+            "condition": now.condition,
+            "equations": rating_text.equations(now.period.control, units),
+            "dimensions": rating_text.dimensions(now.period.control, units),
+            "table": rating_text.rating_table(now, units),
+        },
+        "gaugings": sum(one["stage"] is not None for one in gaugings),
+        "trail": trail,
+        "plots": {
+            "hydrograph": hydrograph(results, gaugings, trail, job.approved_until),
+            "duration": record_plots.flow_duration(means, units),
+            "seasons": record_plots.seasons(results.monthly, years[0].start.month, units),
+            "annual": record_plots.annual(results.annual, [year.name for year in years], units),
+            "balance": None if results.balance is None else record_plots.balance(results.balance, units),
+            "rating": control_plots.rating(station, now, gaugings),
+            "budget": control_plots.budget(now, units),
+            "bands": compare_plots.bands(station, tables["bands"]),
+            "residuals": compare_plots.residuals(station, tables["residuals"]),
+        },
+        "compared": job.compared,
+        "tables": {
+            table: show(table, rows, one_station=True, units=station.units, timed=False)
+            for table, rows in (tables | {"changes": changed}).items()
+            if rows and table != "residuals"
+        },
+        "setting": _setting,
+    }
 
 
 def _setting(value: Any) -> str:

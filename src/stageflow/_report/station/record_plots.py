@@ -1,64 +1,22 @@
-"""Plots of a station's results."""
+"""Plots of a station's days, months and years, whose figures are already in its units."""
+
+import calendar
 
 import numpy as np
 import polars as pl
 from scipy.special import ndtr, ndtri
 
 from stageflow._arrays import Floats
-from stageflow._flags import Flag
+from stageflow._export.duration import exceeded
 from stageflow._report import plots
-from stageflow._report.plots import Figure, axis, numbers, packed
-from stageflow._report.station.thinning import GAP, Outline
+from stageflow._report.marks import MEANINGS, marked_mean
+from stageflow._report.plots import Figure, axis, numbers
+from stageflow._report.units import Units
 
-FLAG_WORDS = {
-    GAP: ("No records", "a gap longer than max_gap"),
-    "MISSING": ("Missing", "no usable stage"),
-    "NO_CONTROL": ("No control", "no control covers the time, so there is no discharge"),
-    "DRY": ("Dry", "the level is at or under that of zero flow"),
-    "BELOW_LIMIT": ("Below limit", "under the method's lower limit"),
-    "ABOVE_LIMIT": ("Above limit", "over the method's upper limit"),
-    "NONSTANDARD": ("Nonstandard", "the structure's dimensions are outside the standard"),
-    "DROWNED": ("Drowned", "the level downstream holds back the flow"),
-    "UNREDUCED": ("Unreduced", "drowned with no reduction, so the discharge is an upper bound"),
-    "NO_SOLUTION": ("No solution", "past the method's range, so there is no discharge"),
-    "NO_SECOND_GAUGE": ("No second gauge", "taken as modular, for want of a second gauge's reading"),
-    "ADJUSTED": ("Adjusted", "a correction or a shift applies"),
-    "SUSPECT": ("Suspect", "the stage failed screening"),
-    "IMPLAUSIBLE": ("Implausible", "the stage cannot be real"),
-    "BRIDGED": ("Bridged", "a mean reaches across absent readings"),
-    "INCOMPLETE": ("Incomplete", "a flow too high to rate is left out"),
-    "EXCLUDED": ("Excluded", "the reading is not used"),
-    "ESTIMATED": ("Estimated", "the value was not measured"),
-}
-_EXCEEDED = [0.1, 1, 5, 10, 30, 50, 70, 90, 95, 99, 99.9]
+_EXCEEDED = [0.1, 1, 5, 20, 50, 80, 95, 99, 99.9]
 
 
-def hydrograph(outline: Outline) -> Figure | None:
-    """The data alone: `report.js` draws as much of it as the zoom can show."""
-    points = outline.points()
-    if not points["time"].size:
-        return None
-    kinds = {"discharge": "f4", "uncertainty": "f4", "flags": "u2"}
-    return {
-        "record": {
-            "time": packed(points["time"] / 1000, "f8"),
-            **{name: packed(points[name], kind) for name, kind in kinds.items()},
-        },
-        "flags": {flag.value: FLAG_WORDS[name][0] for name, flag in Flag.__members__.items()},
-        "spells": [
-            {"name": FLAG_WORDS[name][0], "spans": (spells.spans // 1000).tolist()}
-            for name, spells in outline.spells.items()
-            if spells.spans.size
-        ],
-    }
-
-
-def exceeded(means: Floats, percent: float) -> float | None:
-    """The daily mean that this share of the days exceed."""
-    return float(np.percentile(means, 100 - percent)) if means.size else None
-
-
-def flow_duration(means: Floats) -> Figure | None:
+def flow_duration(means: Floats, units: Units) -> Figure | None:
     """On a normal scale of probability. Days without flow have no place on its logarithmic axis."""
     flowing = means[means > 0]
     if flowing.size < 2:
@@ -66,10 +24,10 @@ def flow_duration(means: Floats) -> Figure | None:
     edge = ndtri(0.5 / means.size)
     scores = np.linspace(edge, -edge, 241)
     percent, marked = 100 * ndtr(scores), np.array([10, 50, 95])
-    hover = "%{y:.3~r} m³/s is exceeded on %{customdata:.3~r} % of days<extra></extra>"
+    hover = f"%{{y:.3~r}} {units.flow.name} is exceeded on %{{customdata:.3~r}} % of days<extra></extra>"
 
     def trace(at: Floats) -> Figure:
-        flow = np.percentile(means, 100 - at)
+        flow = exceeded(means, at)
         y = numbers(np.where(flow > 0, flow, np.nan))
         return {"x": numbers(ndtri(at / 100)), "y": y, "customdata": numbers(at), "hovertemplate": hover}
 
@@ -87,7 +45,7 @@ def flow_duration(means: Floats) -> Figure | None:
             zeroline=False,
         ),
         axis(
-            "Daily mean discharge (m³/s)",
+            f"Daily mean discharge ({units.flow.name})",
             type="log",
             dtick="D2" if flowing.max() > 5 * flowing.min() else None,
         ),
@@ -95,22 +53,46 @@ def flow_duration(means: Floats) -> Figure | None:
     )
 
 
-def annual(years: pl.DataFrame, names: list[str]) -> Figure | None:
+def annual(years: pl.DataFrame, names: list[str], units: Units) -> Figure | None:
     if not years["mean"].count():
         return None
+    marks = [marked_mean(year).marks for year in years.to_dicts()]
     bars = {
         "type": "bar",
         "x": names,
         "y": numbers(years["mean"]),
         "error_y": plots.error_bars(years["mean"] * years["uncertainty"] / 100),
-        "marker": {"color": plots.SKY},
+        "marker": {"color": plots.SKY, "pattern": {"shape": ["/" if "+" in one else "" for one in marks]}},
         "width": min(0.8, 0.15 * len(names)),
-        "hovertemplate": "%{x}: %{y:.3~r} m³/s<extra></extra>",
+        "hovertext": ["".join(f"<br>{MEANINGS[mark]}" for mark in one) for one in marks],
+        "hovertemplate": f"%{{x}}: %{{y:.3~r}} {units.flow.name}%{{hovertext}}<extra></extra>",
     }
-    return plots.figure([bars], axis("Water year", type="category"), axis("Mean discharge (m³/s)"))
+    y = axis(f"Mean discharge ({units.flow.name})")
+    return plots.figure([bars], axis("Water year", type="category"), y)
 
 
-def balance(days: pl.DataFrame) -> Figure | None:
+def seasons(months: pl.DataFrame, first_month: int, units: Units) -> Figure | None:
+    """For each month of the year, the average and the range of its means."""
+    by_month = (
+        months.drop_nulls("mean")
+        .group_by(month=pl.col("start").dt.month().cast(pl.Int32))
+        .agg(average=pl.col("mean").mean(), lowest=pl.col("mean").min(), highest=pl.col("mean").max())
+        .sort((pl.col("month") - first_month) % 12)
+    )
+    if by_month.is_empty():
+        return None
+    x = [calendar.month_abbr[month] for month in by_month["month"]]
+    styles: dict[str, Figure] = {
+        "average": {"type": "bar", "marker": {"color": plots.SKY}},
+        "highest": {"mode": "markers", "marker": {"color": plots.INK, "symbol": "triangle-up"}},
+        "lowest": {"mode": "markers", "marker": {"color": plots.INK, "symbol": "triangle-down"}},
+    }
+    data = [{"x": x, "y": numbers(by_month[name]), "name": name, **style} for name, style in styles.items()]
+    y = axis(f"Monthly mean discharge ({units.flow.name})", hoverformat=".3~r")
+    return plots.figure(data, axis("Month", type="category"), y, hovermode="x unified")
+
+
+def balance(days: pl.DataFrame, units: Units) -> Figure | None:
     """By month, since a flood takes time to cross the reach."""
     months = (
         days.drop_nulls("gain")
@@ -126,15 +108,16 @@ def balance(days: pl.DataFrame) -> Figure | None:
         "error_y": plots.error_bars(months["gain_uncertainty"], plots.BLUE),
         "mode": "markers",
         "marker": plots.marker(0) | {"size": 6},
-        "hovertemplate": "%{x|%b %Y}: %{y:.3~r} m³/s<extra></extra>",
+        "hovertemplate": f"%{{x|%b %Y}}: %{{y:.3~r}} {units.flow.name}<extra></extra>",
     }
-    return plots.figure([gains], axis("Month", type="date"), axis("Mean gain (m³/s)", rangemode="tozero"))
+    y = axis(f"Mean gain ({units.flow.name})", rangemode="tozero")
+    return plots.figure([gains], axis("Month", type="date"), y)
 
 
 def sparkline(days: pl.DataFrame) -> str:
-    """An SVG path, 182 by 30: the highest flow in each two of the last 364 days, on a square-root scale."""
+    """An SVG path, 91 by 30: the highest flow in each four of the last 364 days, on a square-root scale."""
     highs = days["max"].tail(364).to_numpy()
-    highs = np.fmax.reduce(np.append(np.full(364 - highs.size, np.nan), highs).reshape(-1, 2), axis=1)
+    highs = np.fmax.reduce(np.append(np.full(364 - highs.size, np.nan), highs).reshape(-1, 4), axis=1)
     if np.isnan(highs).all():
         return ""
     heights = 29 - 28 * np.sqrt(np.maximum(highs, 0) / max(np.nanmax(highs), 1e-12))

@@ -6,27 +6,31 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stageflow._arrays import Floats, Integers
-from stageflow._flags import MISSING, NO_CONTROL, SUSPECT, Flag
+from stageflow._flags import EXCLUDED, MISSING, NO_CONTROL, SUSPECT, Flag
+from stageflow._report.marks import GAP
+from stageflow._series.gaps import UNREAD
 from stageflow._series.totals import Columns
+from stageflow._time import ALWAYS, FOREVER
 
-MOST_RUNS = 25_000  # each gives at most three points
+MOST_WHOLE = 50_000  # records that are all drawn
+MOST_RUNS = 20_000  # each gives about three points
 MOST_SPELLS = 500  # of each flag
 COLUMNS = ("time", "stage", "discharge", "uncertainty", "flags")
-GAP = "GAP"  # stands beside the flags' names, for times without records
+_MOST_EXCLUDED = 2_000  # readings drawn
 
 
 def run_length(records: int) -> int:
     """How many records are shown by their highest and lowest; 1 if all of them fit."""
-    return 1 if records <= 2 * MOST_RUNS else math.ceil(records / MOST_RUNS)
+    return 1 if records <= MOST_WHOLE else math.ceil(records / MOST_RUNS)
 
 
-def extremes(discharge: Floats, run: int) -> Integers:
+def extremes(values: Floats, run: int) -> Integers:
     """The first and last rows, and of each `run` rows the highest, the lowest and the first with no value."""
-    runs = np.append(discharge, np.full(-discharge.size % run, discharge[-1])).reshape(-1, run)
+    runs = np.append(values, np.full(-values.size % run, values[-1])).reshape(-1, run)
     absent, starts = np.isnan(runs), np.arange(len(runs)) * run
     highest, lowest = np.where(absent, -np.inf, runs).argmax(1), np.where(absent, np.inf, runs).argmin(1)
     breaks = (starts + absent.argmax(1))[absent.any(1)]
-    return np.unique(np.concatenate([[0, discharge.size - 1], starts + highest, starts + lowest, breaks]))
+    return np.unique(np.concatenate([[0, values.size - 1], starts + highest, starts + lowest, breaks]))
 
 
 @dataclass
@@ -48,15 +52,22 @@ class Spells:
         self.spans = np.column_stack([spans[np.append(0, kept + 1), 0], spans[np.append(kept, -1), 1]])
 
 
+def _joined(pieces: list[Columns], names: tuple[str, ...]) -> Columns:
+    return {name: np.concatenate([one[name] for one in pieces] or [np.empty(0)]) for name in names}
+
+
 class Outline:
     """What a page shows of a record. Give it the `COLUMNS` of each file, in order of time."""
 
     def __init__(self, records: int, max_gap: int) -> None:
         self.records, self.run, self._max_gap = records, run_length(records), max_gap
         self.spells = {name: Spells() for name in (GAP, *Flag.__members__)}
-        self.stages = (math.inf, -math.inf)  # the range of those that passed screening
-        self.highest_is_unrated = False  # whether the highest of them has no discharge
+        self.first, self.last = FOREVER, ALWAYS  # times
+        self.stages = (math.inf, -math.inf)  # the range of those that are used and passed screening
+        self.unrated_peak: int | None = None  # the time of the highest of them, if it has no discharge
+        self.latest: dict[str, float] | None = None  # the last record that has a discharge
         self._pieces: list[Columns] = []
+        self._excluded: list[Columns] = []
         self._previous: tuple[int, int] | None = None  # the last record's time and flags
         self._last_drawn: int | None = None
 
@@ -64,25 +75,45 @@ class Outline:
         time, flags = columns["time"], columns["flags"]
         if not time.size:
             return
+        self.first, self.last = min(self.first, int(time[0])), int(time[-1])
         self._add_spells(columns)
+        self._add_excluded(columns)
+        rated, used = ~np.isnan(columns["discharge"]), flags & UNREAD == 0
+        columns = columns | {"stage": np.where(used, columns["stage"], np.nan)}
         self._add_stages(columns)
-        # As in the daily values, the line bridges missing readings up to `max_gap`, and nothing else.
-        present = flags & (MISSING | NO_CONTROL) != MISSING
+        if rated.any():
+            self.latest = {name: columns[name][np.flatnonzero(rated)[-1]].item() for name in COLUMNS}
+        # As in the daily values, the lines bridge unused readings up to `max_gap`, and nothing else.
+        present = used | rated | (flags & NO_CONTROL != 0)
         if present.any():
             line = self._broken_at_gaps({name: columns[name][present] for name in COLUMNS})
-            kept = extremes(line["discharge"], self.run)
+            kept = np.union1d(extremes(line["discharge"], self.run), extremes(line["stage"], self.run))
             self._pieces.append({name: values[kept] for name, values in line.items()})
 
     def points(self) -> Columns:
-        return {
-            name: np.concatenate([one[name] for one in self._pieces] or [np.empty(0)]) for name in COLUMNS
-        }
+        return _joined(self._pieces, COLUMNS)
+
+    def excluded(self) -> Columns:
+        """The time and stage of readings that were left out, but for those that would flatten the rest."""
+        time, stage = _joined(self._excluded, ("time", "stage")).values()
+        low, high = self.stages
+        near = np.flatnonzero((stage >= low - (high - low)) & (stage <= high + (high - low)))
+        if near.size > _MOST_EXCLUDED:
+            near = near[extremes(stage[near], math.ceil(2 * near.size / _MOST_EXCLUDED))]
+        return {"time": time[near], "stage": stage[near]}
+
+    def _add_excluded(self, columns: Columns) -> None:
+        rows = np.flatnonzero(columns["flags"] & UNREAD == EXCLUDED)
+        if rows.size:
+            rows = rows[extremes(columns["stage"][rows], self.run)]
+            self._excluded.append({name: columns[name][rows] for name in ("time", "stage")})
 
     def _add_stages(self, columns: Columns) -> None:
-        trusted = columns["flags"] & (MISSING | SUSPECT) == 0
+        trusted = np.flatnonzero((columns["flags"] & SUSPECT == 0) & ~np.isnan(columns["stage"]))
         stage = columns["stage"][trusted]
         if stage.size and stage.max() > self.stages[1]:
-            self.highest_is_unrated = bool(np.isnan(columns["discharge"][trusted][stage.argmax()]))
+            row = trusted[stage.argmax()]
+            self.unrated_peak = int(columns["time"][row]) if np.isnan(columns["discharge"][row]) else None
         self.stages = stage.min(initial=self.stages[0]), stage.max(initial=self.stages[1])
 
     def _broken_at_gaps(self, line: Columns) -> Columns:

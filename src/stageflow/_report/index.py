@@ -1,0 +1,76 @@
+"""The index: a line for each station, and their places on a map."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stageflow._register.station import Station
+from stageflow._report.station.job import Summary
+from stageflow._report.units import UNITS, Units
+
+_FLOWS = ("latest", "mean", "q95", "peak")
+
+
+@dataclass(frozen=True)
+class Line:
+    station: Station
+    summary: Summary
+
+    @property
+    def units(self) -> Units:
+        return UNITS[self.station.units]
+
+    @property
+    def statuses(self) -> list[str]:
+        """The choices of the status filter that find it."""
+        figures, level = self.summary.figures, self.summary.level
+        held = {
+            "attention": level > 0,
+            ("sound", "check", "act")[level]: True,
+            "approved": figures.get("approved_until"),
+            "provisional": figures.get("provisional"),
+        }
+        return [name for name, holds in held.items() if holds]
+
+    @property
+    def order(self) -> dict[str, Any]:
+        """What it is sorted by. Flows are in SI, so that stations in feet take their true place."""
+        figures, size = self.summary.figures, self.units.flow.size
+        flows = {key: figures.get(key) and float(f"{figures[key] * size:.6g}") for key in _FLOWS}
+        return {
+            "id": self.station.id,
+            "name": self.station.name,
+            "catchment": self.station.catchment,
+            **{key: figures.get(key) for key in ("latest_time", "approved_until", "uncertainty", "coverage")},
+            **flows,
+        }
+
+
+def by_urgency(stations: dict[str, Station], summaries: dict[str, Summary]) -> list[Line]:
+    def urgency(name: str) -> tuple[int, int, str]:
+        return -summaries[name].level, -sum(finding.level for finding in summaries[name].findings), name
+
+    return [Line(stations[name], summaries[name]) for name in sorted(summaries, key=urgency)]
+
+
+def station_map(lines: list[Line]) -> dict[str, Any] | None:
+    """The longitude and latitude of each line that has both, and the line of its station downstream."""
+    placed = {
+        line.station.id: (number, line.station)
+        for number, line in enumerate(lines)
+        if line.station.latitude is not None and line.station.longitude is not None
+    }
+    if not placed:
+        return None
+    east, north = np.array([(one.longitude, one.latitude) for _, one in placed.values()], float).T
+    if np.ptp(east % 360) < np.ptp(east) - 1e-6:  # the network lies across the 180th meridian
+        east %= 360
+    places = {
+        number: [round(x, 5), round(y, 5), placed[one.downstream][0] if one.downstream in placed else None]
+        for (number, one), x, y in zip(placed.values(), east.tolist(), north.tolist(), strict=True)
+    }
+    middle = min(abs(north.min() + north.max()) / 2, 85.0)
+    # A degree of latitude is this much longer than one of longitude, in the middle of the map.
+    return {"places": places, "stretch": 1 / math.cos(math.radians(middle))}

@@ -1,0 +1,101 @@
+"""The flags in words, and the small marks that qualify a printed figure."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from stageflow._compare.display import figure
+from stageflow._export.duration import duration
+from stageflow._flags import (
+    ABOVE_LIMIT,
+    BELOW_LIMIT,
+    BRIDGED,
+    ESTIMATED,
+    INCOMPLETE,
+    MISSING,
+    SUSPECT,
+    UNREDUCED,
+    flag_names,
+)
+
+GAP = "GAP"  # stands beside the flags' names, for times without records
+FLAG_WORDS = {
+    GAP: ("No records", "a gap longer than max_gap"),
+    "MISSING": ("Missing", "no usable stage"),
+    "NO_CONTROL": ("No control", "no control covers the time, so there is no discharge"),
+    "DRY": ("Dry", "the level is at or under that of zero flow"),
+    "BELOW_LIMIT": ("Below limit", "under the method's lower limit"),
+    "ABOVE_LIMIT": ("Above limit", "over the method's upper limit"),
+    "NONSTANDARD": ("Nonstandard", "the structure's dimensions are outside the standard"),
+    "DROWNED": ("Drowned", "the level downstream holds back the flow"),
+    "UNREDUCED": ("Unreduced", "drowned with no reduction: an upper bound, with no uncertainty"),
+    "NO_SOLUTION": ("No solution", "past the method's range, so there is no discharge"),
+    "NO_SECOND_GAUGE": ("No second gauge", "the second gauge has no reading"),
+    "ADJUSTED": ("Adjusted", "a correction or a shift applies"),
+    "SUSPECT": ("Suspect", "the stage failed screening, or its source doubts it"),
+    "IMPLAUSIBLE": ("Implausible", "the stage cannot be real, so it is neither used nor drawn"),
+    "BRIDGED": ("Bridged", "a mean reaches across absent readings"),
+    "INCOMPLETE": ("Incomplete", "a flow too high to rate is left out"),
+    "EXCLUDED": ("Excluded", "left out by an edit, by screening or by its source's code"),
+    "ESTIMATED": ("Estimated", "made by an edit, or marked so by its source"),
+}
+MEANINGS = {
+    "e": "estimated or bridged, in whole or part",
+    "i": "incomplete: some of the time has no discharge",
+    "+": "too low: a flow too high to rate is left out",
+    "?": "suspect stage",
+    "u": "upper bound: drowned, with no reduction",
+    "x": "outside the method's limits",
+}
+_WHOLE = 1 - 1e-9  # coverage
+_OF_FLAGS = {
+    "e": ESTIMATED | BRIDGED,
+    "+": INCOMPLETE,
+    "?": SUSPECT,
+    "u": UNREDUCED,
+    "x": ABOVE_LIMIT | BELOW_LIMIT,
+}
+
+
+class Marked(NamedTuple):
+    text: str
+    marks: str = ""  # keys of MEANINGS
+
+
+def flag_words(flags: int) -> str:
+    return ", ".join(FLAG_WORDS[name][0].lower() for name in flag_names(flags))
+
+
+def marked(value: float | None, flags: int, coverage: float = 1.0) -> Marked:
+    found = {mark for mark, bits in _OF_FLAGS.items() if flags & bits}
+    if flags & INCOMPLETE or (value is not None and coverage < _WHOLE):
+        found.add("i")
+    if value is None:  # then only the reason for its absence matters
+        found &= {"i", "+"}
+    return Marked(figure(value), "".join(mark for mark in MEANINGS if mark in found))
+
+
+def marked_mean(row: dict[str, Any]) -> Marked:
+    """Of a day, a month or a year."""
+    if row["estimated"] is None:  # in results of format 1, which bridged missing readings too
+        bridged = row["flags"] & MISSING and row["coverage"] >= _WHOLE
+    else:
+        bridged = row["estimated"] > 0
+    # Nearly every month and year has some record outside the limits, so only days are marked for it.
+    flags = row["flags"] if "date" in row else row["flags"] & ~(ABOVE_LIMIT | BELOW_LIMIT)
+    return marked(row["mean"], flags | (BRIDGED if bridged else 0), row["coverage"])
+
+
+def marked_peak(row: dict[str, Any]) -> Marked:
+    """Of a month or a year: by the flags of the peak's own record, and by what may have been missed."""
+    return marked(row["max"], row["max_flags"] | row["flags"] & INCOMPLETE, row["coverage"])
+
+
+def marked_duration(daily: pl.DataFrame, percents: Sequence[int]) -> dict[int, dict[str, Any]]:
+    """The rows of the `duration` table that `export` gives, each with its `marked` discharge."""
+    bearing = INCOMPLETE | UNREDUCED | ABOVE_LIMIT | BELOW_LIMIT  # on every day of like flow
+    return {
+        percent: row | {"marked": marked(row["discharge"], row["flags"] & bearing)}
+        for percent, row in zip(percents, duration(daily, percents).to_dicts(), strict=True)
+    }

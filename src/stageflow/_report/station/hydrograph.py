@@ -1,0 +1,62 @@
+"""The data of the hydrograph. `hydrograph.js` draws as much of it as the zoom can show."""
+
+import textwrap
+from typing import Any
+
+from stageflow._compare.tables import Row
+from stageflow._flags import ESTIMATED, Flag
+from stageflow._report.marks import FLAG_WORDS, GAP
+from stageflow._report.plots import Figure, label, numbers, packed
+from stageflow._report.station.results import Results
+from stageflow._report.station.trail import CORRECTION, EDIT, Entry
+
+_PACKING = {"stage": "f4", "discharge": "f4", "uncertainty": "f4", "flags": "u4"}
+_NO_FAULT = (GAP, "ADJUSTED", "DRY", "EXCLUDED")
+
+
+def hydrograph(
+    results: Results, gaugings: list[Row], trail: list[Entry], approved_until: int | None
+) -> Figure | None:
+    """Times are in milliseconds. Each of the `strips` is a row of spans under the plot."""
+    outline, units, points = results.outline, results.units, results.outline.points()
+    if not points["time"].size:
+        return None
+    first, last = outline.first, outline.last
+    strips: list[dict[str, Any]] = []
+    if approved_until is not None and approved_until > first:
+        strips.append(_strip("Approved", "approved", [(first, min(approved_until, last))]))
+    for kind, name in ((EDIT, "Edits"), (CORRECTION, "Corrections")):
+        if own := [one for one in trail if one.kind == kind and one.start <= last and one.end > first]:
+            spans = [(max(one.start, first), min(one.end, last)) for one in own]
+            strips.append(_strip(name, kind.lower(), spans) | {"text": [_wrapped(one) for one in own]})
+    for name, spells in outline.spells.items():
+        if spells.spans.size:
+            kind = "estimate" if name == "ESTIMATED" else "plain" if name in _NO_FAULT else "doubt"
+            strips.append(_strip(FLAG_WORDS[name][0], kind, spells.spans.tolist()))
+    gauged, excluded = [one for one in gaugings if first <= one["time"] <= last], outline.excluded()
+    return {
+        "units": {"stage": units.length.name, "discharge": units.flow.name},
+        "span": [first // 1000, last // 1000],
+        "record": {
+            "time": packed(points["time"] / 1000, "f8"),
+            **{name: packed(points[name], kind) for name, kind in _PACKING.items()},
+        },
+        "flags": {flag.value: FLAG_WORDS[name][0] for name, flag in Flag.__members__.items()},
+        "estimated": ESTIMATED,
+        "excluded": {"time": (excluded["time"] // 1000).tolist(), "stage": numbers(excluded["stage"])},
+        "gaugings": {
+            "time": [one["time"] // 1000 for one in gauged],
+            "text": [label(f"Gauging {one['gauging']}") for one in gauged],
+            "stage": numbers([one["stage"] and one["stage"] / units.length.size for one in gauged]),
+            "discharge": numbers([one["discharge"] / units.flow.size for one in gauged]),
+        },
+        "strips": strips,
+    }
+
+
+def _strip(name: str, kind: str, spans: list[tuple[int, int]]) -> dict[str, Any]:
+    return {"name": name, "kind": kind, "spans": [[start // 1000, end // 1000] for start, end in spans]}
+
+
+def _wrapped(entry: Entry) -> str:
+    return "<br>".join(map(label, textwrap.wrap(entry.sentence, 44, max_lines=8)))

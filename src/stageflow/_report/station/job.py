@@ -1,0 +1,48 @@
+"""What a worker is given to draw one station, and what it gives back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from stageflow._compare.tables import Row
+from stageflow._location import Location, Stamp
+from stageflow._register.station import Station
+from stageflow._report.attention import NOTE, Finding
+from stageflow._store.results.approved import Limit
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a station's pages show comes from here, so they are redrawn if and only if this changes."""
+
+    station: Station
+    results: Location
+    folder: Location
+    files: dict[str, Stamp]  # its results, in every table
+    findings: list[Finding]  # those that take no reading of its results
+    doubtful: bool  # whether the results may not be those of today's register and readings
+    reporting: bool  # whether its record reaches the network's last 30 days
+    approved: Limit | None
+    gaugings: list[Row]
+    compared: dict[str, Any]
+    context: dict[str, Any]  # what the templates need of the network
+
+    @property
+    def approved_until(self) -> int | None:
+        return self.approved.until if self.approved else None
+
+    @property
+    def flow_files(self) -> list[str]:
+        return [name for name in self.files if name.startswith("flow/")]
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A station's line in the index, as JSON values, and the files that were written for it."""
+
+    findings: list[Finding]
+    files: list[str]
+    figures: dict[str, Any] = field(default_factory=dict)  # in the station's units
+
+    @property
+    def level(self) -> int:
+        return max((finding.level for finding in self.findings), default=NOTE)

@@ -1,0 +1,109 @@
+"""A station's water years as the pages of a yearbook: days by month, with monthly and annual figures."""
+
+import calendar
+import datetime as dt
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from stageflow._compare.tables import Row
+from stageflow._report.marks import marked_duration, marked_mean, marked_peak
+from stageflow._report.station.results import Results
+from stageflow._report.station.trail import CONTROL, CORRECTION, EDIT, Entry
+from stageflow._report.units import minute
+from stageflow._time import DAY, SECOND, micros
+
+_EPOCH = dt.date(1970, 1, 1)
+_SKETCH_HEIGHT = 100
+
+
+@dataclass(frozen=True)
+class Year:
+    """`figures` and each of the twelve `months` are rows of their tables, with marked values added."""
+
+    figures: Row
+    months: list[Row | None]
+    firsts: list[dt.date]  # of its months, and of the month after
+
+    @property
+    def start(self) -> dt.date:
+        return self.firsts[0]
+
+    @property
+    def last_day(self) -> dt.date:
+        return self.firsts[-1] - dt.timedelta(days=1)
+
+    @property
+    def name(self) -> str:
+        year = self.start.year
+        return str(year) if self.start.month == 1 else f"{year}/{(year + 1) % 100:02d}"
+
+    @property
+    def month_names(self) -> list[str]:
+        return [calendar.month_abbr[first.month] for first in self.firsts[:-1]]
+
+
+def years_of(results: Results) -> list[Year]:
+    def shown(row: Row) -> Row:
+        return row | {"marked_mean": marked_mean(row), "marked_peak": marked_peak(row)}
+
+    months, years = {row["start"]: shown(row) for row in results.monthly.to_dicts()}, []
+    for row in results.annual.to_dicts():
+        firsts = (np.datetime64(row["start"], "M") + np.arange(13)).astype("datetime64[D]").tolist()
+        years.append(Year(shown(row), [months.get(first) for first in firsts[:-1]], firsts))
+    return years
+
+
+def sheet(year: Year, results: Results, trail: list[Entry]) -> dict[str, Any]:
+    """What the template needs for one year. The clock is the one by which the results' days were cut."""
+    settings = results.made["settings"]
+    offset, day_start = (int(float(settings[key][:-1]) * SECOND) for key in ("utc_offset", "day_start"))
+    start, end = ((year.firsts[n] - _EPOCH).days * DAY + day_start - offset for n in (0, -1))
+    table = results.daily.filter(pl.col("date").is_between(year.start, year.last_day))
+    days = {day["date"]: day | {"marked_mean": marked_mean(day)} for day in table.to_dicts()}
+    known = [day for day in days.values() if day["mean"] is not None]
+    peak_time = year.figures["max_time"]
+    in_force = [entry for entry in trail if entry.start < end and entry.end > start]
+    grid = [list(_across(year, number, days)) for number in range(1, 32)]
+    return {
+        "grid": grid,
+        "widest": max((len("".join(day["marked_mean"])) for day in known), default=0),
+        "lowest": min(known, key=lambda day: day["mean"], default=None),
+        "highest": max(known, key=lambda day: day["mean"], default=None),
+        "exceeded": marked_duration(table, (10, 50, 95)),
+        "days_with_mean": len(known),
+        "last_approved": max((date for date, day in days.items() if day["approved"]), default=None),
+        "all_approved": all(day["approved"] for day in days.values()),
+        "zone": "UTC" if not offset else f"UTC{'+' if offset > 0 else '-'}{minute(abs(offset))[11:]}",
+        "day_start": minute(day_start)[11:],
+        "peak_time": peak_time and minute(micros(peak_time) + offset),
+        "controls": list(dict.fromkeys(entry.title for entry in in_force if entry.kind == CONTROL)),
+        "edits": [entry for entry in in_force if entry.kind in (EDIT, CORRECTION)],
+        "sketch": _sketch(year, known),
+    }
+
+
+def _across(year: Year, number: int, days: dict[dt.date, Row]) -> Iterator[Row | str]:
+    """That day of each month: its row, a dash outside the record, or nothing if there is no such date."""
+    for first in year.firsts[:-1]:
+        exists = number <= calendar.monthrange(first.year, first.month)[1]
+        yield days.get(first.replace(day=number), "-") if exists else ""
+
+
+def _sketch(year: Year, days: list[Row]) -> dict[str, Any] | None:
+    """The daily means as steps of an SVG path, a unit to a day, under a round top."""
+    highest = max((day["mean"] for day in days), default=0.0)
+    if highest <= 0:
+        return None
+    decade = 10.0 ** math.floor(math.log10(highest))
+    top = next(decade * one for one in (1, 1.5, 2, 3, 4, 5, 6, 8, 10, 20) if decade * one >= highest)
+    steps, previous = [], None
+    for day in days:
+        x, y = (day["date"] - year.start).days, _SKETCH_HEIGHT * (1 - day["mean"] / top)
+        steps.append(f"V{y:.1f}h1" if x - 1 == previous else f"M{x} {y:.1f}h1")
+        previous = x
+    return {"path": "".join(steps), "top": top, "months": [(one - year.start).days for one in year.firsts]}

@@ -1,0 +1,51 @@
+"""The units in which a station's pages are written, and the form of their times."""
+
+from dataclasses import dataclass
+
+from stageflow._time import iso
+from stageflow._units import FOOT, METRES_PER
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    size: float  # in the unit of the results
+
+
+@dataclass(frozen=True)
+class Units:
+    length: Unit
+    flow: Unit
+    volume: Unit
+    runoff: Unit
+    area: Unit
+
+    @property
+    def stage_title(self) -> str:
+        return f"Stage ({self.length.name})"
+
+    @property
+    def flow_title(self) -> str:
+        return f"Discharge ({self.flow.name})"
+
+    def level(self, metres: float) -> str:
+        """A length as it would have been typed."""
+        return f"{round(metres / self.length.size, 7) + 0.0:.8g} {self.length.name}"
+
+
+# By a station's `units`
+UNITS = {
+    "m": Units(Unit("m", 1), Unit("m³/s", 1), Unit("million m³", 1e6), Unit("mm", 1), Unit("km²", 1)),
+    "ft": Units(
+        Unit("ft", FOOT),
+        Unit("ft³/s", FOOT**3),
+        Unit("acre-ft", 43_560 * FOOT**3),
+        Unit("in", 1000 * METRES_PER["in"]),
+        Unit("mi²", (5.28 * FOOT) ** 2),
+    ),
+}
+
+
+def minute(time: int) -> str:
+    """Such as 2015-12-26 09:00."""
+    return iso(time)[:16].replace("T", " ")

@@ -1,0 +1,143 @@
+"""How flags, edits and approvals are shown. Discharge equals stage, and each fault is put in by the test."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import stageflow as sf
+from tests.project import IDENTITY
+from tests.report.reading import drawn, figure_of, part, rows_of, text_of
+
+DAY = 24
+TABLE = """[[station.control]]
+method = "rating_table"
+points = [[0.1, 0.1], [2, 2]]
+uncertainty = { rating = 2 }
+"""
+
+
+def january(network, station="1"):
+    """The yearbook's column, by its rows' headings."""
+    return {name: cells[3] for name, cells in rows_of(network.sheet(station, 2019), "days").items()}
+
+
+def steady(hour=0, level=1.0):
+    """January at a stage of 1, but for one reading."""
+    stage = np.ones(31 * DAY + 1)
+    stage[hour] = level
+    return stage
+
+
+def test_an_implausible_stage_is_on_no_axis(network):
+    network.add("1", steady(84, 500.0), control=IDENTITY)
+    assert "a stage that cannot be real on 1 of" in network.publish().attention["1"][0]
+    page = network.page("1")
+    stage, discharge = drawn(page, "stage", "discharge")
+    assert stage.max() == discharge.max() == 1
+    assert figure_of(page, "hydrograph")["excluded"]["stage"] == []
+    assert max(max(trace["y"]) for trace in figure_of(page, "rating")["data"]) < 3
+    assert [strip["name"] for strip in figure_of(page, "hydrograph")["strips"]] == ["Implausible"]
+    assert (january(network)["3"], january(network)["4"]) == ("1.00", "1.00e")
+
+
+def test_a_flood_too_high_to_rate_marks_its_day_month_and_year(network):
+    network.add("1", steady(36, 3.0), control=TABLE)
+    network.publish()
+    shown = january(network)
+    assert (shown["2"], shown["Mean"], shown["Peak"], shown["± %"]) == ("1.00i+x", "1.00i+", "1.00i+", "-")
+    page = network.page("1")
+    assert "left out of 2019/20, whose figures are too low" in page
+    assert rows_of(page, "annual-figures")["2019/20"][3] == "1.00i+"
+    assert np.nanmax(drawn(page, "stage")[0]) == 3
+
+
+@pytest.mark.parametrize(("flood", "peak"), [(1.0, "9.00i?"), (12.0, "12.0i")])
+def test_a_maximum_is_suspect_only_if_its_own_record_is(network, flood, peak):
+    stage = steady(36, 9.0)
+    stage[200:301] = np.interp(np.arange(101), [0, 50, 100], [1, flood, 1])
+    network.add("1", stage, control="screening = { spike = 1.0 }\n" + IDENTITY)
+    network.publish()
+    assert rows_of(network.page("1"), "annual-figures")["2019/20"][3] == peak
+    assert ("annual maximum is suspect in 2019/20" in network.page("1")) == ("?" in peak)
+
+
+def test_a_mean_across_absent_rows_is_marked(network):
+    network.add("1", steady(), control=IDENTITY)
+    file = network.folder / "archive/1/all.parquet"
+    pl.read_parquet(file).filter(~pl.int_range(pl.len()).is_between(30, 33)).write_parquet(file)
+    network.publish()
+    assert [january(network)[day] for day in "123"] == ["1.00", "1.00e", "1.00"]
+    assert pl.read_csv(network.report / "daily/1.csv")["flags"][1] == "BRIDGED"
+
+
+def test_an_unreduced_flow_is_an_upper_bound_with_no_band(network):
+    weir = '[[station.control]]\nmethod = "parshall"\nwidth = 0.6096\nsecond_gauge = "tailwater"\n'
+    network.add("1", [0.4] * 49, control=weir)
+    file = network.folder / "archive/1/all.parquet"
+    pl.read_parquet(file).with_columns(tailwater=0.36).write_parquet(file)
+    network.publish()
+    assert january(network)["1"].endswith("u")
+    assert np.isnan(drawn(network.page("1"), "uncertainty")[0]).all()
+    assert "rating states no uncertainty, so" not in network.page("1")
+
+
+def test_the_history_says_who_did_what_and_why(network):
+    register = """
+[[station.control]]
+name = "rating 14"
+reason = "After the flood"
+by = "Ratings team"
+method = "rating_power"
+segments = [{ coefficient = 1, offset = 0, exponent = 1 }]
+[[station.correction]]
+from = 2020-01-20
+offset = 0.01
+reason = "Levelled <again>"
+[[station.edit]]
+action = "exclude"
+from = 2020-01-02
+until = 2020-01-04
+reason = "Float <b>stuck</b>"
+by = "Field team"
+"""
+    network.add("1", np.linspace(1, 2, 31 * DAY), control=register)
+    network.publish()
+    page = network.page("1")
+    history = rows_of(page, "history")
+    assert history["Control"][2:] == ["rating 14 (rating power)", "After the flood", "Ratings team"]
+    assert history["Correction"][:4] == [
+        "2020-01-20 00:00",
+        "no end",
+        "0.01 m added to stage",
+        "Levelled <again>",
+    ]
+    assert history["Edit"][2:] == ["readings excluded", "Float <b>stuck</b>", "Field team"]
+    plot = figure_of(page, "hydrograph")
+    edits = next(strip for strip in plot["strips"] if strip["name"] == "Edits")
+    assert np.array(edits["spans"], "datetime64[ms]").astype("datetime64[D]").astype(str).tolist() == [
+        ["2020-01-02", "2020-01-04"]
+    ]
+    assert "&lt;b&gt;stuck" in edits["text"][0]
+    assert len(plot["excluded"]["stage"]) == 2 * DAY
+    assert "Float <b>stuck</b> (Field team)" in text_of(network.sheet("1", 2019))
+
+
+def test_a_stage_fall_rating_shows_its_fall(network):
+    rating = IDENTITY.replace("rating_power", "stage_fall") + "reference_fall = 0.5\n"
+    network.add("1", [1.0] * 49, control=rating)
+    file = network.folder / "archive/1/all.parquet"
+    pl.read_parquet(file).with_columns(tailwater=0.5).write_parquet(file)
+    network.publish()
+    relation = text_of(part(network.page("1"), "relation"))
+    assert "Q = 1 h^1 (F / Fr)^0.5" in relation and "reference fall 0.5 m" in relation
+    assert "free flow" not in network.page("1")
+
+
+def test_duration_figures_are_those_of_export(network):
+    network.add("1", 1 + np.sin(np.arange(100 * DAY) / 200) ** 2, control=TABLE)
+    network.publish()
+    sf.export(network.pipeline, table="duration", output=network.folder / "duration.csv")
+    exported = dict(pl.read_csv(network.folder / "duration.csv").select("exceedance", "discharge").rows())
+    (first, headings), (highest, cells) = rows_of(network.page("1"), "duration-figures").items()
+    for heading, cell in zip([first, *headings], [highest, *cells], strict=True):
+        assert cell.split()[0] == f"{exported[int(heading[1:])]:.2f}"
