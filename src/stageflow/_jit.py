@@ -10,12 +10,15 @@ of the kernel's module and of what it imports from its own package and the top-l
 call only into those.
 """
 
+import contextlib
 import functools
+import gc
 import hashlib
 import os
 import re
+import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
@@ -26,11 +29,13 @@ F = TypeVar("F", bound=Callable[..., Any])
 _ROOT = Path(__file__).parent
 _IMPORT = re.compile(r"^from (stageflow[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 _LOCK = threading.RLock()
+QUIET = "STAGEFLOW_QUIET_COMPILE"  # set for all but one of a run's worker processes
+_NOTICE = "Compiling stageflow's kernels for this machine. This is done once, and takes some seconds."
 _pending: list[Callable[[], object]] = []
 
 
 def at_first_compile(step: F) -> F:
-    """Run `step` once, before the next kernel is compiled or loaded."""
+    """Run `step` once, before the next kernel is compiled."""
     _pending.append(step)
     return step
 
@@ -39,7 +44,7 @@ def _jitable(function: F, *, forceinline: bool) -> F:
     def register() -> None:
         from numba.extending import register_jitable
 
-        register_jitable(error_model="numpy", forceinline=forceinline)(function)
+        register_jitable(error_model="numpy", forceinline=forceinline, no_cfunc_wrapper=True)(function)
 
     at_first_compile(register)
     return function
@@ -92,6 +97,45 @@ def _cache_folder(digest: str) -> Path | None:
     return folder if os.access(folder, os.W_OK) else None
 
 
+@contextlib.contextmanager
+def _no_collection() -> Iterator[None]:
+    """Importing Numba and compiling make a great many objects, and little garbage."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+def _prepare() -> None:
+    while _pending:
+        _pending.pop(0)()
+
+
+@functools.cache
+def _announce() -> None:
+    if sys.stderr and sys.stderr.isatty() and not os.environ.get(QUIET):
+        print(_NOTICE, file=sys.stderr, flush=True)
+
+
+@functools.cache
+def _compiler() -> type:
+    """Numba's own, which says that it is at work and learns of the inline functions first."""
+    from numba.core.compiler import Compiler
+
+    class Announced(Compiler):  # type: ignore[misc]
+        def compile_extra(self, function: Any) -> Any:
+            _announce()
+            with _no_collection():
+                _prepare()
+                self.state.targetctx.refresh()
+                return super().compile_extra(function)
+
+    return Announced
+
+
 class Kernel(Generic[P, R]):
     """A loop over arrays, compiled or loaded from the cache on its first call."""
 
@@ -105,23 +149,24 @@ class Kernel(Generic[P, R]):
         """A fresh Numba dispatcher, whose assembly can be inspected."""
         import numba
 
-        with _LOCK:
-            while _pending:
-                _pending.pop(0)()
-        return numba.njit(self.function, nogil=True, error_model="numpy", _nrt=False)
+        options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        compiled = functools.partial(numba.njit, self.function, pipeline_class=_compiler(), **options)
+        # The option that stops the counting of references is private. Without it kernels are only slower.
+        with contextlib.suppress(AttributeError, KeyError, NameError, TypeError):
+            dispatcher = compiled(_nrt=False)
+            if hasattr(dispatcher.targetdescr.options, "_nrt"):
+                return dispatcher
+        return compiled()
 
     def _load(self) -> Callable[P, R]:
-        import numba
-
-        with _LOCK:
+        with _LOCK, _no_collection():
             if self._dispatcher is None:
                 dispatcher = self.uncached()
-                if (folder := _cache_folder(self._digest)) and not numba.config.DISABLE_JIT:
-                    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-                    try:
-                        dispatcher.enable_caching()
-                    finally:
-                        numba.config.CACHE_DIR = theirs
+                if hasattr(dispatcher, "_cache") and (folder := _cache_folder(self._digest)):
+                    with contextlib.suppress(ImportError):
+                        from stageflow._kernel_cache import KernelCache
+
+                        dispatcher._cache = KernelCache(self.function, folder)
                 self._dispatcher = dispatcher
             return self._dispatcher
 

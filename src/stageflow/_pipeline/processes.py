@@ -16,6 +16,7 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import IO, Any
 
+from stageflow._jit import QUIET
 from stageflow._pipeline.task import Failure, J, R, packed
 
 _ONE_THREAD = ("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -68,7 +69,7 @@ class Processes:
         with self._lock:
             if cancelled.is_set():
                 raise CancelledError
-            process = self._idle.pop() if self._idle else _start()
+            process = self._idle.pop() if self._idle else _start(quiet=bool(self._busy))
             self._busy.add(process)
             return process
 
@@ -81,12 +82,12 @@ class Processes:
             _end(process)
 
 
-def _start() -> subprocess.Popen[bytes]:
+def _start(*, quiet: bool) -> subprocess.Popen[bytes]:
     return subprocess.Popen(
         [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path)))],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env={**dict.fromkeys(_ONE_THREAD, "1"), **os.environ},
+        env={**dict.fromkeys(_ONE_THREAD, "1"), **({QUIET: "1"} if quiet else {}), **os.environ},
         process_group=None if os.name == "nt" else 0,  # Ctrl-C is for the run, which then ends its workers
     )
 

@@ -59,8 +59,9 @@ def refuse_tables(folder: Location) -> None:
     files = archive_files(folder)
     if tables := delta_tables(folder, files):
         raise ConfigError(
-            f"{(folder / tables[0]).url.rstrip('/')} is a Delta table, whose folder keeps rows that the table "
-            "has replaced or deleted. Give it as a pipeline's archive, where only its live files are read."
+            f"{(folder / tables[0]).url.rstrip('/')} is a Delta table, whose folder keeps rows that "
+            "the table has replaced or deleted. Give it as a pipeline's archive, where only its live "
+            "files are read."
         )
     refuse_other_formats(folder, files, ())
 
