@@ -3,7 +3,13 @@
 import re
 from pathlib import Path
 
+import numpy as np
+import polars as pl
+import pytest
+
 import stageflow as sf
+from tests.project import IDENTITY
+from tests.report.reading import figure_of
 
 DAY = 24
 
@@ -44,3 +50,21 @@ def test_a_record_that_ended_long_ago_is_not_news(network):
     network.add("open", [0.4] * 400 * DAY)
     assert network.publish().attention == {}
     assert "stopped reporting" in network.page("closed")
+
+
+def test_plain_gaugings_are_drawn_and_can_call_for_a_new_rating(network):
+    """The gaugings follow Q = 1.3 h with 1 % of scatter, and the control says Q = h."""
+    stage = np.linspace(0.3, 1.5, 16)
+    discharge = 1.3 * stage * np.random.default_rng(0).normal(1, 0.01, stage.size)
+    times = [f"2020-01-02T{hour:02d}:00:00Z" for hour in range(stage.size)]
+    table = pl.DataFrame({"station": "a", "time": times, "stage": stage, "discharge": discharge})
+    table.write_csv(network.folder / "gaugings.csv")
+    network.pipeline.write_text(network.pipeline.read_text() + '[gaugings]\nfiles = "gaugings.csv"\n')
+    network.add("a", control=IDENTITY)
+    sf.compare(network.pipeline)
+    assert "A fresh fit suits the gaugings better" in network.publish().attention["a"][0]
+    page = network.page("a")
+    assert figure_of(page, "hydrograph")["gaugings"]["discharge"] == pytest.approx(discharge)
+    assert figure_of(page, "rating")["data"][-1]["y"] == pytest.approx(stage)
+    assert [trace["name"] for trace in figure_of(page, "residuals")["data"]] == ["control", "fresh fit"]
+    assert "Ratings to review" in (network.report / "compare.html").read_text(encoding="utf-8")

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from stageflow._compare.display import figure, signed
-from stageflow._compare.tables import CONTROL, Row
+from stageflow._compare.display import figure, fixed, signed
+from stageflow._compare.tables import CONTROL, FRESH_FIT, Row, Tables
 from stageflow._flags import INCOMPLETE, UNREDUCED, Flag
 from stageflow._location import Location
 from stageflow._pipeline.state import Status
@@ -143,13 +143,20 @@ class Review:
                 yield Finding(level, f"The reach above it loses {amount} {dates}.")
                 return
 
-    def of_scores(self, scores: list[Row], gaugings: list[Row]) -> Iterator[Finding]:
+    def of_gaugings(self, compared: Tables, gaugings: list[Row]) -> Iterator[Finding]:
         """A poor control spoils every new record, unless all its gaugings were known at the approval."""
         level = NOTE if self.since == FOREVER else CHECK
         if self.after_approval and gaugings:
             level = self._level(gaugings[-1]["time"])
+        refit = [one for one in compared["review"] if one["distinct"]]
+        for one in refit:
+            errors = f"RMSE {fixed(one['fit_rmse'])} % against the control's {fixed(one['rmse'])} %"
+            yield Finding(
+                level, f"A fresh fit suits the gaugings better ({errors}). Review it with stageflow fit."
+            )
+        scores = compared["scores"]
         for one in (one for one in scores if one["method"] == CONTROL):
-            if one["distinct"] and one["rank"] > 1:
+            if one["distinct"] and one["rank"] > 1 and not (refit and scores[0]["method"] == FRESH_FIT):
                 yield Finding(level, f'The gaugings fit "{scores[0]["method"]}" better than the control.')
             if one["inside"] is not None and one["inside"] < _FEWEST_INSIDE:
                 share = f"{100 * one['inside']:.0f} % of {one['gaugings']} gaugings"

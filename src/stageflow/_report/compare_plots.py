@@ -1,7 +1,7 @@
 """Plots of the comparisons. A method has the same colour and symbol in each."""
 
 from stageflow._compare.display import figure
-from stageflow._compare.tables import CONTROL, Row
+from stageflow._compare.tables import CONTROL, FRESH_FIT, Row
 from stageflow._register.station import Station
 from stageflow._report import plots
 from stageflow._report.plots import Figure, axis, numbers
@@ -11,7 +11,7 @@ from stageflow._report.units import UNITS
 def _by_method(station: Station, rows: list[Row]) -> list[tuple[Figure, list[Row]]]:
     return [
         ({"name": plots.label(name), "mode": "markers", "marker": plots.marker(number)}, own)
-        for number, name in enumerate((CONTROL, *station.alternatives))
+        for number, name in enumerate(dict.fromkeys((CONTROL, *station.alternatives, FRESH_FIT)))
         if (own := [one for one in rows if one["method"] == name])
     ]
 

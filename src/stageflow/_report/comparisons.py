@@ -5,6 +5,7 @@ from typing import Any
 from stageflow._compare import saved
 from stageflow._compare.changes import flow_fingerprint
 from stageflow._compare.display import has_changed, show
+from stageflow._compare.fresh_fit import most_in_need_first
 from stageflow._compare.gaugings import Gauged
 from stageflow._compare.network import jobs_of, still_current
 from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS, Row
@@ -65,8 +66,9 @@ class Comparisons:
     def of_network(self) -> dict[str, Any]:
         rows = {
             table: [one for name in sorted(self._current) for one in self._current[name][0][table]]
-            for table in ("alternatives", "scores", "methods")
+            for table in ("review", "alternatives", "scores", "methods")
         }
+        rows["review"] = most_in_need_first(rows["review"])
         fresh = self._methods.get("gaugings") == self._gauged.fingerprint
         rows |= {table: self._methods[table] if fresh else [] for table in OF_GAUGINGS}
         years = [year for own in self._years.values() for year in own]

@@ -95,7 +95,7 @@ def _findings(job: Job, results: Results, years: list[Year]) -> Iterator[Finding
     yield from review.of_days(results.daily)
     if results.balance is not None:
         yield from review.of_balance(results.balance, results.units.flow.name)
-    yield from review.of_scores(job.compared["tables"]["scores"], job.gaugings)
+    yield from review.of_gaugings(job.compared["tables"], job.gaugings)
 
 
 def _plausible(job: Job) -> list[Row]:
