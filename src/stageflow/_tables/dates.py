@@ -41,6 +41,7 @@ def zone_offset(text: str) -> int | None:
     return None if offset is None else micros(offset)
 
 
+@functools.lru_cache(maxsize=4096)
 def time_of_day(text: str) -> int | None:
     """Microseconds since midnight for a match of `CLOCK`. 24:00 is the end of the day."""
     hours, minutes, seconds, fraction = [*re.findall(r"\d+", text), "0", "0"][:4]

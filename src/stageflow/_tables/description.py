@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import polars as pl
 
-from stageflow._tables.scales import Scale
-from stageflow._tables.table import Table
+if TYPE_CHECKING:
+    from stageflow._tables.scales import Scale
+    from stageflow._tables.table import Table
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,10 @@ class Description:
     @classmethod
     def of(
         cls,
-        table: Table,
+        table: "Table",
         records: pl.DataFrame,
         roles: Mapping[int, str],
-        scales: Mapping[int, Scale],
+        scales: Mapping[int, "Scale"],
         format: str | None = None,
     ) -> Self:
         """`roles` and `scales` go by the places of the columns, from 0."""

@@ -11,6 +11,7 @@ from stageflow._arrays import Integers
 from stageflow._errors import DataError
 from stageflow._tables import limits
 
+FEW_ROWS = 400  # which Python goes through in less time than Polars takes to start on them
 BLOCK_CELLS = 4_000_000  # the most in one block, so that a wide table takes no more memory than a narrow one
 
 
@@ -37,7 +38,7 @@ class Block(NamedTuple):
         """With empty columns for the headings that no row reaches. They share one column's memory."""
         if len(self.cells) > width:
             return self
-        empty = pl.Series(dtype=pl.String).clear(len(self.rows))
+        empty = empty_column(len(self.rows))
         return Block([*self.cells[:-1], *[empty] * (width + 1 - len(self.cells)), self.cells[-1]], self.rows)
 
     def where(self, keep: np.ndarray[Any, Any]) -> "Block":
@@ -94,6 +95,20 @@ def tidy(cells: Iterable[str]) -> list[str]:
     return row
 
 
+def empty_column(size: int) -> pl.Series:
+    return pl.Series("", [None], pl.String).new_from_index(0, size)
+
+
+def is_constant(column: pl.Series) -> bool:
+    if len(column) <= FEW_ROWS:
+        return len(set(column.to_list())) == 1
+    return column.eq_missing(column[0]).all()
+
+
 def trimmed(column: pl.Series) -> pl.Series:
     """A column as text without outer spaces; an empty cell is null."""
+    if len(column) <= FEW_ROWS and column.dtype == pl.String:
+        cells = column.to_list()
+        bare = [(cell and cell.strip()) or None for cell in cells]
+        return column if bare == cells else pl.Series(column.name, bare, pl.String)
     return column.cast(pl.String).str.strip_chars().replace("", None)

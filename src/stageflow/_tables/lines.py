@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import polars as pl
 
-from stageflow._tables.grid import BLOCK_CELLS, Block
+from stageflow._tables.grid import BLOCK_CELLS, FEW_ROWS, Block, empty_column
 from stageflow._tables.text import QUOTED_LINES, Piece, end_of_rows
 
 _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?)')
@@ -68,6 +68,16 @@ def cut(piece: Piece, separator: str, width: int) -> Block | None:
     return Block(frame.get_columns(), rows) if frame.height == piece.lines else None
 
 
+def _cut_few(piece: Piece, separator: str, width: int) -> Block | None:
+    """The piece cut at every separator, if it has no quotes and each line has a cell for each heading."""
+    lines = piece.data.decode().split("\n")[:-1]
+    if b'"' in piece.data or {line.count(separator) for line in lines} != {width - 1}:
+        return None
+    cells = [cell or None for cell in separator.join(lines).split(separator)]
+    columns = [pl.Series("", cells[at::width], pl.String) for at in range(width)]
+    return Block([*columns, empty_column(piece.lines)], np.arange(piece.line, piece.line + piece.lines))
+
+
 def blocks_of(pieces: Iterable[Piece], separator: str, width: int) -> Iterator[Block]:
     """The cells of the pieces, in blocks of a bounded size however short the lines are."""
     for piece in pieces:
@@ -93,6 +103,12 @@ def blocks_of(pieces: Iterable[Piece], separator: str, width: int) -> Iterator[B
 
 def block(piece: Piece, separator: str, width: int) -> Block:
     """The cells of a piece. Stray quotes, cells of several lines and aligned columns go line by line."""
+    if (
+        separator != " "
+        and piece.lines * width <= 2 * FEW_ROWS
+        and (whole := _cut_few(piece, separator, width))
+    ):
+        return whole
     padded_quotes = b'"' in piece.data and f'{separator} "'.encode() in piece.data
     if separator != " " and not padded_quotes and (whole := cut(piece, separator, width)):
         return whole

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from stageflow._arrays import Integers
 from stageflow._tables import dates
-from stageflow._tables.grid import trimmed
+from stageflow._tables.grid import FEW_ROWS, trimmed
 from stageflow._tables.numbers import CellError
 from stageflow._time import DAY
 
@@ -71,7 +71,7 @@ class TimeReader:
         distinct = parts["date"].drop_nulls().unique(maintain_order=True).to_list()
         days = self._days(distinct, parts["date"])
         offset = _each(parts["zone"], dates.zone_offset)
-        wall = parts["date"].replace_strict(days, default=None, return_dtype=pl.Int64) * DAY
+        wall = _each(parts["date"], days.get) * DAY
         micros = wall + _each(parts["clock"], dates.time_of_day) - offset.fill_null(0)
         bad_offset = offset.is_null() & parts["zone"].str.contains(r"\d").fill_null(False)
         readable = (micros.is_not_null() & ~bad_offset).to_numpy()
@@ -160,7 +160,10 @@ def _iso(column: pl.Series) -> Times | None:
 
 
 def _from_arrow(array: Any) -> Times:
-    micros = pl.Series(array.view(pa.int64())).fill_null(_LAST).to_numpy()
+    if array.null_count or not len(array):
+        micros = pl.Series(array.view(pa.int64())).fill_null(_LAST).to_numpy()
+    else:  # PyArrow's own conversion imports pandas
+        micros = np.frombuffer(array.buffers()[1], np.int64, len(array), 8 * array.offset)
     return Times(
         micros, (micros >= _FIRST) & (micros < _LAST), np.full(len(array), array.type.tz is not None)
     )
@@ -168,6 +171,8 @@ def _from_arrow(array: Any) -> Times:
 
 def _take_apart(column: pl.Series) -> pl.DataFrame:
     text = trimmed(column)
+    if text.str.ends_with("]").any():  # as in 09:35 [UTC-07:00]
+        text = text.str.replace(r"\[([^\[]*)\]$", "${1}")
     if not text.str.contains(r"\d:\d\d(?:$|[^+-]*$|.*:)").all() or text.str.contains(r"^\d{8}").any():
         for pattern, spelling in _RESPELLINGS:
             text = text.str.replace(pattern, re.sub(r"\$(\d)", r"${\1}", spelling))
@@ -181,6 +186,10 @@ def _take_apart(column: pl.Series) -> pl.DataFrame:
 
 def _each(column: pl.Series, meaning: Callable[[str], int | None]) -> pl.Series:
     """A record has few distinct clocks and zones, so each is worked out once."""
+    if len(column) <= FEW_ROWS:
+        return pl.Series(
+            [None if text is None else meaning(text) for text in column.to_list()], dtype=pl.Int64
+        )
     known = {text: meaning(text) for text in column.drop_nulls().unique()}
     if not known:
         return pl.Series(dtype=pl.Int64).clear(len(column))

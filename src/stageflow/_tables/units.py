@@ -89,6 +89,7 @@ def fold(text: str) -> str:
     return " ".join(re.sub(r"(?<=[a-z]{3})(?=[A-Z])|_", " ", text).casefold().split())
 
 
+@functools.lru_cache(maxsize=4096)
 def key(text: str) -> str:
     """A name without its case, accents, spaces or punctuation."""
     return re.sub(r"\W", "", fold(text))

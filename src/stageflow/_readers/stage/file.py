@@ -22,7 +22,7 @@ from stageflow._readers.stage.time_columns import NoTimeError
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import GAUGES
 from stageflow._tables.description import Description
-from stageflow._tables.grid import Block, Grid
+from stageflow._tables.grid import Block, Grid, is_constant
 
 _MOST_NOTES = 10
 _Spans = dict[str | None, dict[str, tuple[int, int]]]  # by station, and then by table
@@ -106,7 +106,7 @@ def by_station(frame: pl.DataFrame, station: str | None) -> Iterator[tuple[str |
     """One of a `StageFile`'s frames, station by station."""
     if "station" not in frame.columns:
         yield station, frame
-    elif (frame["station"] == frame["station"][0]).all():
+    elif is_constant(frame["station"]):
         yield frame["station"][0], pl.DataFrame([column for column in frame if column.name != "station"])
     else:
         for (name,), part in frame.partition_by("station", as_dict=True, include_key=False).items():

@@ -16,7 +16,7 @@ from stageflow._readers.stage.rows import Rows
 from stageflow._readers.stage.series import Request, Series
 from stageflow._readers.stage.unread_rows import account_for, is_empty
 from stageflow._readers.stage.zones import Zones
-from stageflow._tables.grid import Block, Grid, tidy, trimmed
+from stageflow._tables.grid import Block, Grid, is_constant, tidy, trimmed
 from stageflow._tables.numbers import CellError
 from stageflow._tables.times import TimeReader
 from stageflow._tables.units import key
@@ -158,7 +158,7 @@ class _TableReader:
         if cells is None or (cells.null_count() == len(cells) and self.findings.stations <= {series.station}):
             self.findings.stations.update(filter(None, [series.station]))
             return series.station, rows & (only is None or series.station in (only, None))
-        if not cells.null_count() and (name := cells[0].strip()) and (cells == cells[0]).all():
+        if not cells.null_count() and (name := cells[0].strip()) and is_constant(cells):
             self.findings.stations.add(name)
             return name, rows & (only in (None, name))
         ids = trimmed(cells)

@@ -8,6 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from stageflow._arrays import Integers
+from stageflow._tables.grid import is_constant
 
 
 class Rows(NamedTuple):
@@ -31,7 +32,7 @@ class Rows(NamedTuple):
 
     def by_station(self) -> list[NDArray[np.intp]]:
         """The places of each station's rows, in their order."""
-        if "station" not in self.frame.columns or (self.frame["station"] == self.frame["station"][0]).all():
+        if "station" not in self.frame.columns or is_constant(self.frame["station"]):
             return [np.arange(self.frame.height)]
         groups = self.frame.select("station").with_row_index().group_by("station").agg("index")["index"]
         places = groups.explode().to_numpy().astype(np.intp)

@@ -95,7 +95,7 @@ class Series:
             values = pl.Series(metres)
             columns[gauge] = values.scatter(np.flatnonzero(unstated), None) if unstated.any() else values
         if isinstance(stations, str):
-            stations = pl.Series([stations]).new_from_index(0, len(block.rows))
+            stations = pl.Series("", [stations], pl.String).new_from_index(0, len(block.rows))
         if stations is not None:
             columns["station"] = stations
         if zone := self._layout.first("zone"):
@@ -184,5 +184,5 @@ class Series:
         if marks is not None:
             codes.append(marks.set(marks.eq_missing(self._layout.facts.blank) & codes[0].is_not_null(), None))
         if len(codes) == 1:
-            return codes[0].fill_null("")
+            return codes[0].fill_null("") if codes[0].null_count() else codes[0]
         return pl.select(pl.concat_str(map(pl.lit, codes), separator=";", ignore_nulls=True)).to_series()
