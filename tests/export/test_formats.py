@@ -119,6 +119,17 @@ def test_netcdf_keeps_each_stations_own_water_days(export):
         assert (file["time"].values[-3], file["mean"].values[-3]) == (np.datetime64("2020-12-31T14:00"), 0.5)
 
 
+def test_a_station_that_has_left_the_register_keeps_its_water_day(project, tmp_path):
+    project.register(station("007", settings='day_start = "09:00"\nutc_offset = "-05:00"'))
+    project.store(readings("2021-01-01T14:00", [0.5] * 25, 60))
+    project.run()
+    project.register(station("008"))
+    with pytest.warns(UserWarning, match="out of date"):
+        sf.export(project.pipeline, "daily", output=tmp_path / "out.nc")
+    with xr.open_dataset(tmp_path / "out.nc") as file:
+        assert file["time"].values[0] == np.datetime64("2021-01-01T14:00")
+
+
 def test_netcdf_has_every_record(export, network):
     with xr.open_dataset(export("flow", ".nc")) as file:
         for (name,), records in network.table().group_by("station"):
@@ -153,6 +164,7 @@ def test_owslib_reads_the_records(export, network):
     assert (discharge.featureOfInterest, len(others)) == ("#station.007", 4)
 
 
+@pytest.mark.filterwarnings("ignore:left out")  # the discharge
 @pytest.mark.parametrize("units", ["si", "us"])
 def test_our_reader_takes_the_stage_back(export, network, units):
     found = sf.read_stage(export("flow", ".xml", units=units))

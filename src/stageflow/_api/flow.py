@@ -2,58 +2,143 @@
 
 import os
 import warnings
-from typing import Unpack
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Unpack
 
 import polars as pl
 
-from stageflow._api.arguments import check_station, validated
+from stageflow._api.arguments import check_station, spare_inputs, validated
 from stageflow._api.read import ReadingOptions
-from stageflow._errors import DataError
+from stageflow._errors import ConfigError, DataError
+from stageflow._export.formats import check_ending, write_table
+from stageflow._export.table import Table, columns_of
 from stageflow._location import Location
-from stageflow._readers.whole import read_whole
+from stageflow._readers.stage import StageSource, read_whole, stage_source
 from stageflow._register.load import load_station
 from stageflow._register.reading import Reading
-from stageflow._series.frame import flow_frame
+from stageflow._register.station import Station
+from stageflow._series.frame import RatedFrame
 from stageflow._series.readings import SECOND_GAUGES
 from stageflow._store.archive.incoming import plain
 
 
 def flow(
-    file: str | os.PathLike[str],
+    file: Any,
     stations: str | os.PathLike[str],
     station: str,
+    *,
+    daily: bool = False,
+    plot: str | os.PathLike[str] | None = None,
+    output: str | os.PathLike[str] | None = None,
     **reading: Unpack[ReadingOptions],
 ) -> pl.DataFrame:
-    """The `flow` table of one stage file, rated by `station` of the register `stations`.
+    """Turn one stage file or data frame into discharge, as a run would, with no archive.
 
-    The other keywords are the reading options of the command line, such as `timezone` and `units`. If neither
-    they nor the file state a unit, the station's is used, with a `UserWarning`.
+    Parameters
+    ----------
+    file : path or data frame
+        A stage file of any supported format, or a pandas, Polars or Arrow frame with times and stage, such
+        as `read_stage` returns. It is held in memory whole.
+    stations : path
+        The register.
+    station : str
+        The id of the station whose controls, corrections and settings are used.
+    daily : bool
+        Give the `daily` table, not the `flow` table.
+    plot : path, optional
+        Also draw stage and discharge in this `.png`, `.svg` or `.pdf` file, in the station's units.
+    output : path, optional
+        Also write the table to this file, in any format of `export`.
+    **reading
+        The reading options, such as `timezone` and `units`. If neither they nor the input state a unit,
+        the station's is used.
 
-    Raises `DataError` if the file cannot be read without guessing, and `ConfigError` for a bad register.
+    Returns
+    -------
+    polars.DataFrame
+        The table, in metres, m3/s and UTC.
+
+    Raises
+    ------
+    DataError
+        If the input cannot be read without guessing.
+    ConfigError
+        For a mistake in this station's part of the register, or an output that cannot be written.
+
+    Warns
+    -----
+    UserWarning
+        Of an assumed unit, unreadable rows, implausible readings, and doubts about the control.
+
+    Examples
+    --------
+    ```python
+    days = sf.flow("logger.csv", "stations.toml", "007", daily=True, plot="week.png")
+    ```
     """
-    check_station(station)
-    table, remarks = flow_of_file(file, stations, station, validated(Reading, reading))
+    remarks: list[str] = []
+    table = flow_of(file, stations, station, reading, remarks.append, daily=daily, plot=plot, output=output)
     for line in remarks:
         warnings.warn(line, stacklevel=2)
     return table
 
 
-def flow_of_file(
-    file: str | os.PathLike[str], register: str | os.PathLike[str], station_id: str, reading: Reading
-) -> tuple[pl.DataFrame, list[str]]:
-    """The table, and what the user should be told."""
-    station, place = load_station(register, station_id), Location.of(file)
-    whole = read_whole(place, reading, station.id, usual_unit=station.units)
+def flow_of(
+    given: Any,
+    register: str | os.PathLike[str],
+    station_id: str,
+    reading: Mapping[str, Any],
+    tell: Callable[[str], None],
+    *,
+    daily: bool,
+    plot: str | os.PathLike[str] | None,
+    output: str | os.PathLike[str] | None,
+) -> pl.DataFrame:
+    """As `flow`, with each warning handed to `tell`."""
+    check_station(station_id)
+    source, options = stage_source(given), validated(Reading, reading)
+    spare_inputs([output, plot], [register, *[str(source)] * isinstance(source, Location)])
+    check_ending(output)
+    picture = None if plot is None else _picture_path(plot)
+    station = load_station(register, station_id)
+    rated, remarks = _rated(source, station, options)
+    for line in [*remarks, *rated.remarks(daily=daily)]:
+        tell(line)
+    name, table = ("daily", rated.daily()) if daily else ("flow", rated.flow())
+    if picture:
+        from stageflow._report.hydrograph import hydrograph
+        from stageflow._report.pictures import save
+
+        save(hydrograph(station, rated.flow(), table if daily else None), picture)
+    if output:
+        rows = Table(name, columns_of(name), {station.id: station}, lambda _: [table])
+        write_table(rows.without_approval(), output)
+    return table
+
+
+def _picture_path(plot: str | os.PathLike[str]) -> Path:
+    from stageflow._report.pictures import PICTURE_SUFFIXES
+
+    if Path(plot).suffix.lower() not in PICTURE_SUFFIXES or (place := Location.of(plot)).remote:
+        raise ConfigError(
+            f"{plot}: a plot is a local file whose name ends with {', '.join(PICTURE_SUFFIXES)}."
+        )
+    return place.path
+
+
+def _rated(source: StageSource, station: Station, reading: Reading) -> tuple[RatedFrame, list[str]]:
+    """The records, and what the user should be told of how they were read."""
+    whole = read_whole(source, reading, station.id, usual_unit=station.units)
     records = whole.records[station.id]
     if "stage" not in records.columns:
         raise DataError(
-            f"{place}: the file has a second gauge but no stage. Name the stage with --stage-column, or "
+            f"{source}: the file has a second gauge but no stage. Name the stage with --stage-column, or "
             "ingest this file and the stage's into an archive and use `stageflow run`."
         )
     unused = [
-        f'{place}: the {gauge} readings are not used. Set second_gauge = "{gauge}" to use them.'
+        f'{source}: the {gauge} readings are not used. Set second_gauge = "{gauge}" to use them.'
         for gauge in SECOND_GAUGES
         if gauge in records.columns and gauge not in station.second_gauges()
     ]
-    table = flow_frame(station, plain(records), records["stage"].is_not_null())
-    return table, whole.warnings + unused
+    return RatedFrame(station, plain(records), records["stage"].is_not_null()), whole.warnings + unused

@@ -6,6 +6,7 @@ import typer
 
 from stageflow._cli import reading
 from stageflow._cli.console import note, warn
+from stageflow._cli.export import Output
 from stageflow._cli.options import OneStation, RegisterFile
 
 
@@ -16,9 +17,11 @@ def flow(
     ],
     stations: RegisterFile,
     station: OneStation,
-    output: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Write the CSV here, not to standard output.")
+    daily: Annotated[bool, typer.Option("--daily", help="Give daily values, not every record.")] = False,
+    plot: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Draw the hydrograph as a .png, .svg or .pdf file.")
     ] = None,
+    output: Output = None,
     timezone: reading.Timezone = None,
     units: reading.Units = None,
     date_order: reading.DateOrder = None,
@@ -28,17 +31,20 @@ def flow(
     tailwater_column: reading.TailwaterColumn = None,
     crest_tapping_column: reading.CrestTappingColumn = None,
     missing: reading.Missing = None,
+    skip_rows: reading.SkipRows = None,
+    time_format: reading.TimeFormat = None,
+    sheet: reading.Sheet = None,
 ) -> None:
-    """Turn one stage file into discharge, as CSV."""
-    from stageflow._api.arguments import spare_inputs, validated
-    from stageflow._api.flow import flow_of_file
+    """Turn one stage file into discharge: records, daily values or a hydrograph."""
+    from stageflow._api.flow import flow_of
     from stageflow._export.csv import write_csv
-    from stageflow._register.reading import Reading
 
-    spare_inputs([output], [file, stations])
-    table, remarks = flow_of_file(file, stations, station, validated(Reading, reading.given(context)))
-    for line in remarks:
-        warn(line)
-    rows = write_csv(table, output)
+    table = flow_of(
+        file, stations, station, reading.given(context), warn, daily=daily, plot=plot, output=output
+    )
     if output:
-        note(f"Wrote {rows:,} rows to {output}.")
+        note(f"Wrote {table.height:,} rows to {output}.")
+    else:
+        write_csv(table)
+    if plot:
+        note(f"Drew the hydrograph in {plot}.")

@@ -28,6 +28,9 @@ def ingest(
     tailwater_column: reading.TailwaterColumn = None,
     crest_tapping_column: reading.CrestTappingColumn = None,
     missing: reading.Missing = None,
+    skip_rows: reading.SkipRows = None,
+    time_format: reading.TimeFormat = None,
+    sheet: reading.Sheet = None,
 ) -> None:
     """Merge stage files into the archive."""
     from stageflow._api.ingest import ingest as merge

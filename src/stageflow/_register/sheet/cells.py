@@ -99,7 +99,7 @@ def columns_of(table: Table, mistakes: Mistakes) -> list[Column]:
 
 
 def place_of(table: Table, row: int | None) -> str:
-    sheet = f", sheet {table.sheet!r}" if getattr(table, "sheet", "") else ""
+    sheet = f", sheet {table.sheet!r}" if table.sheet else ""
     return table.source.removesuffix(sheet) + sheet + f", row {row}" * (row is not None)
 
 
