@@ -38,8 +38,10 @@ def _apply_fall(
     for i in range(stage.size):
         fall = stage[i] - tailwater[i]
         factor = power(max(fall / reference[i], 1e-300), exponent)
+        discharge[i] *= factor * (1.0 if fall > LEVEL_TOLERANCE else math.nan)
+    for i in range(stage.size):  # as one loop, they would not vectorise
+        fall = stage[i] - tailwater[i]
         falling, slope = fall > LEVEL_TOLERANCE, exponent / fall
-        discharge[i] = discharge[i] * factor if falling else math.nan
         flags[i] = BELOW_LIMIT if falling & (fall < least - LEVEL_TOLERANCE) else 0
         terms[HEAD_SLOPE, i] += slope
         terms[SECOND_SLOPE, i] = -slope

@@ -56,19 +56,23 @@ def _reduce(
 ) -> None:
     """Q = Q_free(h) (1 - Q_free(h2) / Q_free(h))^0.385, for a tailwater over `onset`."""
     added = (_DROWNED_ERROR / COVERAGE_FACTOR) ** 2
-    for i in range(head.size):
+    for i in range(head.size):  # three loops, since one over so many arrays would not vectorise
         h, h2 = head[i], tailwater[i]
-        upstream, rise = opening_flow(opening, abs(h))
-        downstream, second_rise = opening_flow(opening, max(h2, 0.0))
-        ratio, per_excess = downstream / upstream, _VILLEMONTE / (upstream - downstream)
+        ratio = opening_flow(opening, max(h2, 0.0))[0] / opening_flow(opening, abs(h))[0]
         factor = min(power(max(1.0 - ratio, 1e-9), _VILLEMONTE), 1.0)
-        reduced = discharge[i] * factor if h2 <= _DEEPEST * h + LEVEL_TOLERANCE else math.nan
-        drowned, coefficient = h2 > onset, terms[COEFFICIENT, i]
-        discharge[i] = reduced if drowned else discharge[i]
+        factor = factor if h2 <= _DEEPEST * h + LEVEL_TOLERANCE else math.nan
+        discharge[i] *= factor if h2 > onset else 1.0
+    for i in range(head.size):
+        upstream, rise = opening_flow(opening, abs(head[i]))
+        downstream, second_rise = opening_flow(opening, max(tailwater[i], 0.0))
+        weight = _VILLEMONTE / (upstream * (upstream - downstream))
+        drowned, slope, second_slope = tailwater[i] > onset, downstream * rise * weight, -upstream * second_rise * weight
+        terms[HEAD_SLOPE, i] += slope if drowned else 0.0
+        terms[SECOND_SLOPE, i] = second_slope if drowned else 0.0
+    for i in range(head.size):
+        drowned, coefficient = tailwater[i] > onset, terms[COEFFICIENT, i]
         flags[i] |= DROWNED if drowned else 0
         terms[COEFFICIENT, i] = math.sqrt(coefficient * coefficient + added) if drowned else coefficient
-        terms[HEAD_SLOPE, i] += ratio * rise * per_excess if drowned else 0.0
-        terms[SECOND_SLOPE, i] = -second_rise * per_excess if drowned else 0.0
 
 
 class SharpCrest(Weir):
