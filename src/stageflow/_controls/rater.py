@@ -118,9 +118,10 @@ class Rater:
                 on_earth = (stage[rows] >= LOWEST_ON_EARTH) & (stage[rows] <= HIGHEST_ON_EARTH)
                 flags[on_earth & np.isnan(head)] = IMPLAUSIBLE
             if parts is not None:
-                terms.split_uncertainty(self.terms, self.errors, discharge, parts_start + start, parts)
+                own = parts[:, parts_start + start : parts_start + start + flags.size]
+                terms.split_uncertainty(self.terms, self.errors, discharge, tuple(own))
                 if unreduced:
-                    parts[:, parts_start + start + np.flatnonzero(flags & UNREDUCED)] = math.nan
+                    own[:, flags & UNREDUCED != 0] = math.nan
 
     def _plausible(self, gauge: Gauge | None) -> tuple[float, float]:
         return self.control._plausible(gauge) if self._only_plausible else (-math.inf, math.inf)

@@ -113,11 +113,10 @@ def finish(
 
 
 @kernel
-def split_uncertainty(terms: Floats, errors: Errors, discharge: Floats, start: int, parts: Singles) -> None:
-    """Write the rows of PARTS for the records from `start` on, for sums over time."""
+def split_uncertainty(terms: Floats, errors: Errors, discharge: Floats, parts: tuple[Singles, ...]) -> None:
+    """Write the rows of PARTS, for sums over time."""
     count = discharge.size
-    coefficient, first, second = parts[0, start:], parts[1, start:], parts[2, start:]
-    zero, second_zero, random = parts[3, start:], parts[4, start:], parts[5, start:]
+    coefficient, first, second, zero, second_zero, random = parts
     for i in range(count):
         q = discharge[i]
         coefficient[i] = 0.01 * q * coefficient_part(errors, terms[COEFFICIENT, i]) if q > 0.0 else 0.0

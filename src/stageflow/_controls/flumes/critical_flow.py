@@ -66,10 +66,10 @@ def critical_depths(
     approach: Trapezoid,
     height: float,
     coriolis: float,
-    work: Floats,
+    crowding: Floats,
+    depth: Floats,
 ) -> None:
-    """Fill `work[0]` with y: 0 inside the boundary layer, and NaN where the throat does not control."""
-    depth, crowding = work[0], work[1]
+    """Fill `depth` with y: 0 inside the boundary layer, and NaN where the throat does not control."""
     for i in range(head.size):
         effective = max(head[i] - layer, 0.0)
         crowding[i] = coriolis / area(approach, head[i] + height) ** 2

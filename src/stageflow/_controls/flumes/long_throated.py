@@ -168,9 +168,9 @@ class LongThroated(Structure):
 
     @staticmethod
     def _critical_depths(flume: _Flume, head: Floats) -> Floats:
-        work = np.empty((2, head.size))
-        critical_depths(head, flume.throat, flume.layer, flume.approach, flume.height, flume.coriolis, work)
-        return work[0]
+        work = np.empty(head.size), np.empty(head.size)
+        critical_depths(head, flume.throat, flume.layer, flume.approach, flume.height, flume.coriolis, *work)
+        return work[1]
 
     def _solver(self) -> Solver:
         flume, limit = self._flume(), _MODULAR_LIMIT[self.exit]

@@ -97,7 +97,10 @@ class Schedule:
         for index in held:
             span = self._spans[index]
             following = self._spans[index + (span.blend_from < span.end)]
-            _blend(frozen(time), frozen(stage), span[:3], span[3:5], following[3:5], amounts)
+            rows = slice(*time.searchsorted((span.start, span.end)))
+            _blend(
+                frozen(time[rows]), frozen(stage[rows]), span[1:3], span[3:5], following[3:5], amounts[rows]
+            )
         return amounts
 
 
@@ -114,13 +117,13 @@ def _amount(levels: Floats, amounts: Floats, stage: float) -> float:
 def _blend(
     time: Integers,
     stage: Floats,
-    span: tuple[int, int, int],
+    span: tuple[int, int],
     own: tuple[Floats, Floats],
     following: tuple[Floats, Floats],
     out: Floats,
 ) -> None:
-    start, blend_from, end = span
-    for i in range(np.searchsorted(time, start), np.searchsorted(time, end)):
+    blend_from, end = span
+    for i in range(time.size):
         out[i] = _amount(own[0], own[1], stage[i])
         if time[i] > blend_from:
             out[i] += (

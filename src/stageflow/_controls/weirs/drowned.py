@@ -176,7 +176,6 @@ def _select(
 
 @kernel
 def _newton(curve: Curve, exponent: float, work: Floats, count: int) -> None:
-    work[SHARE, :count] = 1.0
     for _ in range(_NEWTON_STEPS):
         for n in range(count):
             t = work[SHARE, n]
@@ -189,14 +188,26 @@ def _newton(curve: Curve, exponent: float, work: Floats, count: int) -> None:
 
 
 @kernel
-def _stragglers(curve: Curve, exponent: float, work: Floats, count: int) -> None:
+def _find_stragglers(curve: Curve, exponent: float, work: Floats, count: int, stragglers: Integers) -> int:
+    """List the columns whose root must be bracketed, and return how many they are."""
+    found = 0
     for n in range(count):
         h1, h2, k1, k2 = work[HEAD, n], work[SECOND, n], work[UPSTREAM, n], work[DOWNSTREAM, n]
         if h2 > curve.last * h1 and h2 + k2 > curve.last * (h1 + k1):
             work[SHARE, n] = math.nan
         elif not _is_largest_root(curve, exponent, work, n):
-            work[SHARE, n] = _bracketed(curve, exponent, h1, h2, k1, k2)
-            _evaluate(curve, exponent, work, n)
+            stragglers[found] = n
+            found += 1
+    return found
+
+
+@kernel
+def _bracket(curve: Curve, exponent: float, work: Floats, stragglers: Integers) -> None:
+    """Apart from the rest, since it is slow to compile and few records need it."""
+    for n in stragglers:
+        h1, h2, k1, k2 = work[HEAD, n], work[SECOND, n], work[UPSTREAM, n], work[DOWNSTREAM, n]
+        work[SHARE, n] = _bracketed(curve, exponent, h1, h2, k1, k2)
+        _evaluate(curve, exponent, work, n)
 
 
 def solve(block: Block, second: Floats, channel: Channel, curve: Curve) -> tuple[Integers, Floats]:
@@ -204,8 +215,11 @@ def solve(block: Block, second: Floats, channel: Channel, curve: Curve) -> tuple
     rows, work = np.empty(second.size, np.int64), np.empty((RESIDUAL + 1, second.size))
     count = _select(block.head, second, block.discharge, channel, curve, rows, work)
     if count:
-        _newton(curve, channel.total_head_exponent, work, count)
-        _stragglers(curve, channel.total_head_exponent, work, count)
+        exponent, stragglers = channel.total_head_exponent, np.empty(count, np.int64)
+        work[SHARE, :count] = 1.0
+        _newton(curve, exponent, work, count)
+        if found := _find_stragglers(curve, exponent, work, count, stragglers):
+            _bracket(curve, exponent, work, stragglers[:found])
     return rows[:count], work
 
 
