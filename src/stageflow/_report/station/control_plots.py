@@ -17,6 +17,7 @@ from stageflow._time import iso
 from stageflow._uncertainty import COVERAGE_FACTOR
 
 _EARLIER_CONTROLS = 3
+_LEAST_RANGE = 0.01  # metres of recorded stage, under which the control's own range is drawn
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class InForce:
     ) -> "InForce":
         *earlier, period = station.periods_between(first, last) or station.periods[-1:]
         seen = [x for x in (*stages, *(one["stage"] for one in gaugings)) if x is not None and np.isfinite(x)]
-        low, high = (min(seen), max(seen)) if len(set(seen)) > 1 else stage_range(period)
+        low, high = (min(seen), max(seen)) if seen and np.ptp(seen) > _LEAST_RANGE else stage_range(period)
         stage = low + (high - low) * 1.03 * np.linspace(0, 1, 240) ** 1.5
         return cls(period, _latest(period, last), earlier[-_EARLIER_CONTROLS:], stage)
 

@@ -97,4 +97,4 @@ def rating_table(now: InForce, units: Units) -> Shown:
 def _round_levels(low: float, high: float) -> Floats:
     decade = 10.0 ** math.floor(math.log10((high - low) / _USUAL_ROWS))
     step = next(decade * one for one in (1, 2, 5, 10, 20) if high - low <= _USUAL_ROWS * decade * one)
-    return step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)
+    return np.arange(math.ceil(low / step), math.floor(high / step) + 1, dtype=np.float64) * step

@@ -70,7 +70,8 @@ def _read_records(job: Job, units: Units, peaks: Integers) -> tuple[Outline, dic
     """One file at a time. Also gives the flags of the records at the times `peaks`."""
     files = [job.results / name for name in job.flow_files]
     records = sum(read_columns(file, "flow", ["flags"])["flags"].size for file in files)
-    outline, peak_flags = Outline(records, micros(job.station.max_gap)), {}
+    outline = Outline(records, micros(job.station.max_gap))
+    peak_flags: dict[int, int] = {}
     for file in files:
         check_cancelled()
         columns = read_columns(file, "flow", COLUMNS)
