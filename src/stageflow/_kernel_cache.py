@@ -22,6 +22,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
+_FORMAT = 1
 _CHECKSUM_BYTES = 32
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML", "DEBUGINFO_DEFAULT")
 
@@ -50,7 +51,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         with contextlib.suppress(Exception):  # a full disk costs only the next run's time
             try:
                 if not result.library.has_dynamic_globals:
-                    content = dumps((_outside_symbols(result.library._final_module), result._reduce()))
+                    content = dumps((_outside_symbols(result.library._final_module), _parts(result)))
                     draft.write_bytes(hashlib.sha256(content).digest() + content)
                     draft.replace(self._file(signature, result.target_context))
             finally:
@@ -58,12 +59,19 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def _file(self, signature: Any, context: Any) -> Path:
         function = self._function
-        versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+        versions = (_FORMAT, sys.version, numba.__version__, llvmlite.__version__, np.__version__)
         settings = [str(getattr(numba.config, name, None)) for name in _SETTINGS]
         closure = [dumps(cell.cell_contents) for cell in function.__closure__ or ()]
         code = (function.__module__, function.__qualname__, function.__code__.co_firstlineno, closure)
         key = repr((code, str(signature), context.codegen().magic_tuple(), versions, settings))
         return self._folder / f"{function.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.nbc"
+
+
+def _parts(result: Any) -> tuple[Any, ...]:
+    """Without the empty environments of Numba's own functions, to load which would import SciPy."""
+    *parts, environments = result._reduce()
+    needed = (one for one in environments if one.consts or not one.globals["__name__"].startswith("numba."))
+    return *parts, tuple(needed)
 
 
 def _outside_symbols(module: Any) -> list[str]:
