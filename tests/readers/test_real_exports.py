@@ -1,7 +1,10 @@
 """Agencies' and loggers' own files. Expected values are read off each file, or are the agency's archive."""
 
+import csv
 import datetime as dt
+import json
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -24,6 +27,15 @@ def test_wiski_gives_the_records_of_the_archive(real, tmp_path, station):
         ("ea-hydrology-F1204.csv", {}, "F1204", 299, "2025-08-19T02:30Z", 1.377),
         ("hobo-16397.csv", {}, "16397", 195, "2020-11-12T11:28:57-06:00", 1.287 * 0.3048),
         ("solinst-edge.csv", {"timezone": "-05:00"}, "Sutton_PO22B", 200, "2017-05-05T14:45-05:00", 19.2085),
+        (
+            "solinst-edge.lev",
+            {"timezone": "-05:00"},
+            "PO-06_XM20170307",
+            200,
+            "2017-03-09T20:45-05:00",
+            14.513,
+        ),
+        ("kiwis-sepa.json", {}, "116011", 2, "2025-07-05T11:45Z", 1.214),
         ("usgs-03287500.rdb", {}, "03287500", 6871, "2014-03-13T15:30-04:00", 10.13 * 0.3048),
         ("wsc-08MF005.csv", {}, "08MF005", 576, "2025-10-22T23:55Z", 3.555),
         ("wsc-datamart.csv", {}, "02YD002", 5, "2020-01-17T00:00-03:30", 0.368),
@@ -37,6 +49,31 @@ def test_the_last_reading(real, name, options, station, rows, time, stage):
     last = table.row(-1, named=True)
     assert (table.height, last["station"], last["time"]) == (rows, station, dt.datetime.fromisoformat(time))
     assert last["stage"] == pytest.approx(stage, abs=1e-12)
+
+
+def test_usgs_json_gives_the_gauge_heights_and_not_the_discharge(real):
+    file = real / "exports" / "usgs-iv.json"
+    with pytest.warns(UserWarning, match="12010000.*discharge"):
+        table = sf.read_stage(file)
+    heights = [
+        it["values"][0]["value"][0]["value"] for it in json.loads(file.read_text())["value"]["timeSeries"][1:]
+    ]
+    assert table["station"].to_list() == ["12010000", "12025100"]
+    assert table["stage"].to_list() == [pytest.approx(float(heights[0]) * 0.3048), None]
+    assert heights[1] == "-999999"
+
+
+@pytest.mark.parametrize("name", ["CHA_02_HS_01", "HUA_01_HD_01", "PIU_03_HI_01"])
+def test_imhea_gives_the_level_in_centimetres_and_not_the_flow(real, name):
+    file = real / "structures" / f"imhea-{name}.csv"
+    rows = list(csv.reader(file.read_text(encoding="utf-8-sig").splitlines()))[1:]
+    expected = {
+        dt.datetime.strptime(f"{row[0]}-0500", "%d/%m/%Y %H:%M:%S%z"): float(row[1] or "nan") / 100
+        for row in rows
+    }
+    table = sf.read_stage(file, timezone="-05:00")
+    assert table["time"].to_list() == sorted(expected)
+    np.testing.assert_allclose(table["stage"].to_numpy(), [expected[time] for time in sorted(expected)])
 
 
 def test_usgs_steps_evenly_through_the_clock_change(real):

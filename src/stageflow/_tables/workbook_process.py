@@ -170,7 +170,7 @@ def main(library: str, memory: int, columns: int, length: int) -> None:
     except MemoryError:
         send(TOO_LARGE)
     except Exception as problem:  # the zip, XML and workbook layers each have errors of their own
-        send(str(problem)[:200])
+        send(TOO_LARGE if "limit exceeded" in str(problem) else str(problem)[:200])
 
 
 if __name__ == "__main__":

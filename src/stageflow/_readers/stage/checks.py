@@ -115,16 +115,15 @@ def _require_one_series(
         labels = block.cells[column.index][:_SAMPLE]
         if moments.with_columns(label=labels).n_unique() < least:
             continue
-        repeats = labels.n_unique() <= len(labels) / 2
-        if dates_alone and (
-            time_cells.are_hhmm(labels) or (differ and not repeats and time_cells.are_whole(labels, 24))
-        ):
-            hours = "" if time_cells.are_hhmm(labels) else " with a --time-format that ends in %H"
+        hhmm = time_cells.are_hhmm(labels)
+        if dates_alone and (hhmm or (differ and time_cells.are_whole(labels, 24))):
+            hours = "" if hhmm else " with a --time-format that ends in %H"
             raise DataError(
-                f"{grid.source}: there are several rows for each date, and no time of day. If {column} "
-                f"holds it, give {_with_clock(layout, column)}{hours}."
+                f"{grid.source}: there are several rows for each date, and no time of day. If {column} holds "
+                f"it, give {_with_clock(layout, column)}{hours}. "
+                "If that is the station, give it the heading 'station'."
             )
-        if differ and repeats and not dates_alone:
+        if differ and not dates_alone and labels.n_unique() <= len(labels) / 2:
             raise DataError(
                 f"{grid.source}: there are several levels for each time, told apart by {column}. If that "
                 "is the station, give it the heading 'station'. If it is part of the time, give "
