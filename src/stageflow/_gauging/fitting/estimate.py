@@ -17,6 +17,7 @@ from stageflow._uncertainty import COVERAGE_FACTOR
 
 _FIRST_SCATTER = 0.05
 _ROUNDS = 8
+_TOO_CLOSE = 0.2  # of the expected scatter
 
 
 @dataclass(frozen=True)
@@ -130,11 +131,28 @@ def estimate(sample: Sample, knowledge: Knowledge) -> Estimate:
         search = found[-1].search()
         found.append(settled(search.best(found[-1].curve), search))
     if knowledge.segments:
-        return found[-1]
+        return _close_to_exact(found[-1])
     chances = softmax([one.scatter.evidence + _log_odds(one) for one in found])
     best = found[int(chances.argmax())]
     rivals = [(float(chance), one) for chance, one in zip(chances, found, strict=True) if one is not best]
-    return replace(best, rivals=tuple(rivals))
+    return replace(_close_to_exact(best), rivals=tuple(rivals))
+
+
+def _close_to_exact(found: Estimate) -> Estimate:
+    """Gaugings that lie far closer to a curve than their stated uncertainty allows share most of that error.
+
+    They know its shape better than their weights say, so the priors give way. The interval stays as it was.
+    """
+    search, freedom = found.search(), found.sample.stage.size - len(found.curve.vector())
+    for _ in range(_ROUNDS if freedom > 2 else 0):
+        closeness = (
+            float(np.linalg.norm(found.residuals() * search.weights)) / math.sqrt(freedom) / _TOO_CLOSE
+        )
+        if closeness > 0.9 * search.prior_weight:
+            break
+        search = replace(search, prior_weight=closeness)
+        found = replace(found, curve=search.refine(found.curve))
+    return found
 
 
 def _log_odds(found: Estimate) -> float:

@@ -56,6 +56,7 @@ class Search:
             bounds=(low[free], high[free]),
             x_scale="jac",
             ftol=1e-5,
+            gtol=1e-13,
             max_nfev=40,
         )
         return whole(found.x)

@@ -1,5 +1,6 @@
 """A table with a row for each gauging."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -57,14 +58,16 @@ class Columns(NamedTuple):
     uncertainty: str | int | None = None
 
     def search(self, reading: Reading) -> Search:
-        def test(cells: list[str]) -> bool:
+        def test(cells: Sequence[str]) -> float:
             pairs = ((self.stage, _STAGE), (self.discharge, _DISCHARGE))
-            return all(
+            found = all(
                 has_headings(usual)(cells) if name is None else _has(cells, name) for name, usual in pairs
             )
+            # "Stage in feet, discharge in cfs" may be a title, with plainer headings to come.
+            return found * (0.9 if any(" in " in cell for cell in cells) else 1.0)
 
         numbered = is_column_number(self.stage) or is_column_number(self.discharge)
-        return Search(lambda cells: test(list(cells)), reading.sheet, reading.skip_rows, numbered)
+        return Search(test, reading.sheet, reading.skip_rows, numbered)
 
     def wanted(self) -> str:
         stage, discharge = self.stage or "stage, h, w or level", self.discharge or "discharge, q or flow"
@@ -74,7 +77,7 @@ class Columns(NamedTuple):
         )
 
 
-def _has(headings: list[str], name: str | int) -> bool:
+def _has(headings: Sequence[str], name: str | int) -> bool:
     if is_column_number(name):
         return False  # any row would do, so the table is found by its values
     try:
