@@ -124,7 +124,7 @@ def test_the_files_hold_what_is_returned_and_leave_the_results_alone(pair):
     for table in ("methods", "alternatives", "bands", "scores", "residuals", "gauging_methods", "estimators"):
         file = pair.results / f"compare/{table}.parquet"
         assert pl.read_parquet(file).equals(getattr(found, table))
-        assert json.loads(pq.read_metadata(file).metadata[b"stageflow"])["format"] == 1
+        assert json.loads(pq.read_metadata(file).metadata[b"stageflow"])["format"] == 2
 
 
 def test_comparing_one_station_keeps_the_others_only_while_they_hold(pair):

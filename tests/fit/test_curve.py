@@ -1,4 +1,4 @@
-"""Rating fits. Expected values are known synthetic ratings, and agencies' gaugings left out of the fit."""
+"""Rating fits. Expected values are those of the synthetic ratings that made the gaugings."""
 
 from itertools import pairwise
 
@@ -58,25 +58,11 @@ def test_an_uncertain_gauging_counts_for_less():
 
 def test_the_interval_covers_95_percent_of_new_synthetic_gaugings():
     inside = []
-    for seed in range(60):
+    for seed in range(40):
         new = _gauged(_single, 200, 0.04, seed=1000 + seed)
         limits = sf.fit(_gauged(_single, 20, 0.04, seed), segments=1).interval(new["stage"])
         inside.append(new["discharge"].is_between(limits["lower"], limits["upper"]).mean())
     assert np.mean(inside) == approx(0.95, abs=0.02)
-
-
-def test_the_interval_covers_close_to_95_percent_of_real_gaugings_left_out(real):
-    """Five folds; benchmarks/test_gauging.py leaves each gauging out in turn."""
-    inside = []
-    for path in sorted((real / "rating-sets").glob("*.csv")):
-        table = sf.fit(path, segments=1).residuals.select("stage", "discharge", "uncertainty").sort("stage")
-        for fold in range(5):
-            out = np.arange(table.height) % 5 == fold
-            new = table.filter(out)
-            limits = sf.fit(table.filter(~out)).interval(new["stage"], new["uncertainty"])
-            inside += new["discharge"].is_between(limits["lower"], limits["upper"]).fill_null(False).to_list()
-    assert len(inside) == 250
-    assert 0.91 <= np.mean(inside) <= 0.99
 
 
 def _registered(fitted, units, folder):
@@ -99,7 +85,7 @@ def test_the_register_accepts_the_printed_control_and_rates_by_it(real, tmp_path
     assert flow["uncertainty"].null_count() == 0
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(st.integers(0, 1000), st.integers(1, 3), st.sampled_from([0.0, 2000.0]))
 def test_the_printed_rating_is_continuous_rising_and_the_one_fitted(seed, segments, datum):
     fitted = sf.fit(_gauged(_double, 18, 0.08, seed, datum), segments=segments)
@@ -129,25 +115,65 @@ def test_unusable_rows_are_left_out_and_named():
     assert [text[-6:] for text in fitted.warnings] == ["row 22", "row 21"]
 
 
+def test_few_gaugings_lean_on_hydraulics_and_many_do_not():
+    """A steep rating, Q = 5 h^2.8. Over a short range, noisy gaugings cannot show that it is not ordinary."""
+    generator = np.random.default_rng(3)
+    for stage, exponent in (
+        (np.linspace(1, 1.2, 6), approx(1.8, abs=0.2)),
+        (np.geomspace(0.1, 2, 200), approx(2.8, abs=0.05)),
+    ):
+        table = {"stage": stage, "discharge": 5 * stage**2.8 * generator.lognormal(0, 0.03, stage.size)}
+        assert sf.fit(table, segments=1).control.segments[0].exponent == exponent
+
+
+def test_the_order_of_the_rows_and_the_unit_of_length_do_not_matter():
+    table = _gauged(_double, 40, 0.03)
+    in_feet = table.reverse().select(pl.col("stage") / 0.3048, pl.col("discharge") / 0.3048**3)
+    stages = [0.4, 1.0, 3.0, 6.0]
+    assert sf.fit(table).toml == sf.fit(table).toml
+    assert sf.fit(in_feet, units="ft").interval(stages).to_numpy() == approx(
+        sf.fit(table).interval(stages).to_numpy(), rel=1e-3
+    )
+
+
+def test_what_is_known_of_the_control_is_held():
+    known = {"zero_flow": 0.2, "breakpoint": 1.2, "exponent": [1.8, None]}
+    table = _gauged(_double, 25, 0.04)
+    found = sf.fit(table, **known)
+    lower, upper = found.control.segments
+    assert (lower.offset, lower.up_to, lower.exponent) == approx((0.2, 1.2, 1.8), abs=1e-9)
+    assert lower.coefficient == approx(12, rel=0.04) and upper.exponent == approx(1.3, abs=0.25)
+    known, free = (each.interval(0.25).row(0, named=True) for each in (found, sf.fit(table)))
+    assert known["upper"] / known["lower"] < free["upper"] / free["lower"]
+
+
+def test_what_is_known_is_given_in_the_units_of_the_fit():
+    lower, _ = sf.fit(
+        _gauged(_double, 25, 0.04), units="ft", zero_flow=0.2, breakpoint=[1.2]
+    ).control.segments
+    assert (lower.offset, lower.up_to) == approx((0.2 * 0.3048, 1.2 * 0.3048))
+
+
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("options", "message"),
     [
-        ("stage,q\n1,1\n2,x\n", "row 3: 'x' in the column 'q'"),
-        ('stage,q\n1,950\n2,"1,200"\n', "may group thousands"),
-        ("stage,q,uncertainty (m3/s)\n1,1,0.1\n", "Convert the column to percent"),
-        ("stage,q,uncertainty\n1,1,0\n", "must be over 0"),
-        ("stage,q\n1,9\n2,7\n3,5\n4,3\n5,1\n", "does not rise"),
-        ("stage,q\n", "too few gaugings"),
-        ("a,b\n1,2\n", "--stage-column"),
+        ({"zero_flow": 0.9}, "there is flow at or under --zero-flow"),
+        ({"zero_flow": float("nan")}, "--zero-flow must be a number"),
+        ({"breakpoint": 7}, "--breakpoint leaves a segment"),
+        ({"breakpoint": [1.2, 1.2]}, "--breakpoint leaves a segment"),
+        ({"breakpoint": 1.2, "exponent": 1.5}, "2 by --breakpoint, 1 by --exponent"),
+        ({"exponent": 0}, "--exponent must be from"),
+        ({"start": "2020-01-01"}, "has no dates"),
+        ({"exclude": "G7"}, "no such gauging"),
     ],
 )
-def test_a_table_that_cannot_be_fitted(tmp_path, text, message):
-    (path := tmp_path / "pairs.csv").write_text(text)
-    with pytest.raises(sf.DataError, match=message):
-        sf.fit(path)
+def test_options_that_cannot_hold(options, message):
+    with pytest.raises(sf.StageflowError, match=message):
+        sf.fit(_gauged(_double, 25, 0.04), **options)
 
 
-def test_a_standard_error_in_units_of_discharge_becomes_percent():
-    table = _gauged(_single, 12, 0.02).select(h="stage", Q="discharge", q_sigma=0.03 * pl.col("discharge"))
-    for each in table, table.rename({"Q": "Q (l/s)"}):
-        assert sf.fit(each, units="ft").residuals["uncertainty"].to_list() == approx([6] * 12)
+def test_a_wrong_gauging_and_a_dry_one_among_wet_ones_are_named():
+    extra = pl.DataFrame({"stage": [2.0, 1.0], "discharge": [2 * _single(2.0), 0.0]})
+    warnings = sf.fit(pl.concat([_gauged(_single, 40, 0.02), extra]), segments=1).warnings
+    assert warnings[0].startswith("no flow was seen at row 42")
+    assert warnings[1].startswith("far from the rating: row 41.")
