@@ -68,15 +68,21 @@ def result_table(pipeline: Pipeline, request: Request) -> Table:
     limits = read_limits(output)
     stations = {one: pipeline.stations.get(one) or _former_station(one, files[one][0]) for one in files}
 
+    def limit_of(one: str) -> dict[str, Limit]:
+        return {one: limits[one]} if one in limits else {}
+
     def read(one: str) -> Iterator[pl.DataFrame]:
         key = pl.col(TABLES[stored][1].name)
         wanted = request.holds_time(key) if stored == "flow" else request.holds_day(stations[one], key)
-        return (with_approval(read_frame(file, stored).filter(wanted), stored, limits) for file in files[one])
+        return (
+            with_approval(read_frame(file, stored).filter(wanted), stored, limit_of(one))
+            for file in files[one]
+        )
 
     @functools.cache  # they are small, and some formats read twice
     def derive(one: str) -> list[pl.DataFrame]:
         if name == "peaks":
-            return [_peaks(output, stations[one], request, limits)]
+            return [_peaks(output, stations[one], request, limit_of(one))]
         return [_duration(daily, request.percents) for daily in read(one) if daily.height]
 
     return Table(
