@@ -225,3 +225,36 @@ def test_no_slip_of_the_hand_becomes_an_attribute(key, data):
     except ValueError:
         return
     assert path[0] != "attributes"
+
+
+WHOLE = ["segments", "shift", "uncertainty", "screening", "attributes", "correction", "edit", "attributes.a"]
+ODD = [
+    "",
+    "1",
+    "-1,5",
+    "x",
+    "[1]",
+    "[{ a = 1 }]",
+    "{ rating = 1 }",
+    "{}",
+    "[[1, 2]]",
+    "9" * 400,
+    "1/2/2003",
+    "ft",
+]
+
+
+@given(st.data())
+def test_any_sheet_gives_stations_or_a_clear_error(tmp_path_factory, data):
+    headings = HEADINGS + data.draw(st.lists(st.sampled_from(WHOLE), max_size=3, unique=True))
+    rows = [[row.get(key) for key in headings] for row in data.draw(st.permutations(ROWS))]
+    places = st.tuples(st.integers(0, len(rows) - 1), st.integers(-len(headings), -1), st.sampled_from(ODD))
+    for row, column, text in data.draw(st.lists(places, max_size=12)):
+        rows[row][column] = text
+    file = tmp_path_factory.getbasetemp() / "odd.csv"
+    with file.open("w", newline="", encoding="utf-8") as opened:
+        csv.writer(opened).writerows([headings, *rows])
+    try:
+        assert all(station.periods for station in load_register(file).values())
+    except sf.ConfigError as problem:
+        assert "odd.csv, row " in str(problem)
