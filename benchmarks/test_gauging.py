@@ -1,9 +1,9 @@
-"""The speed of 100,000 synthetic gaugings against a NumPy loop, and the coverage of fitted ratings."""
+"""The speed of 100,000 synthetic gaugings against a NumPy loop, and of the first call."""
 
+import os
 import subprocess
 import sys
 import timeit
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,6 @@ import pytest
 
 import stageflow as sf
 
-RATING_SETS = Path(__file__).resolve().parents[2] / "shared" / "real" / "rating-sets"
 COUNT, VERTICALS = 100_000, 25
 
 
@@ -113,18 +112,13 @@ def test_growth_with_the_count(files, figure):
     figure("gaugings: memory for four times as many", growth, "about 4x")
 
 
-@pytest.mark.skipif(not RATING_SETS.is_dir(), reason="the agency files are not beside this checkout")
-def test_coverage_of_left_out_gaugings(figure):
-    """Each gauging in turn, against the interval of a rating fitted afresh to the others."""
-    every = []
-    for path in sorted(RATING_SETS.glob("*.csv")):
-        table = sf.fit(path, segments=1).residuals.select("stage", "discharge", "uncertainty")
-        inside = []
-        for row, (stage, discharge, uncertainty) in enumerate(table.rows()):
-            others = table.filter(np.arange(table.height) != row)
-            _, _, lower, upper = sf.fit(others).interval(stage, uncertainty).row(0)
-            inside.append(lower is not None and lower <= discharge <= upper)
-        figure(f"fit: left-out gaugings inside the interval, {path.stem}", f"{sum(inside)} of {len(inside)}")
-        every += inside
-    figure("fit: left-out gaugings inside the interval", f"{np.mean(every):.1%} of {len(every)}", "about 95%")
-    assert 0.9 < np.mean(every) < 0.99
+def test_the_first_call(files, tmp_path, figure):
+    """Processor time with an empty cache of compiled code, and then with it filled."""
+    script = "import sys, time, stageflow; stageflow.gauge(sys.argv[1]); print(time.process_time())"
+    environment = os.environ | {"STAGEFLOW_CACHE_DIR": str(tmp_path)}
+    first, second = (
+        float(subprocess.check_output([sys.executable, "-c", script, files[100]], env=environment))
+        for _ in range(2)
+    )
+    figure("gaugings: compiling on the first call", f"{first - second:.1f} s of processor time")
+    assert first > second

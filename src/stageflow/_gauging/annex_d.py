@@ -1,12 +1,27 @@
 """The tables of ISO 748 Annex D: standard uncertainties in percent, linear between entries, level beyond."""
 
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from stageflow._arrays import Floats
 from stageflow._jit import inline
 
+
+class ByDepth(NamedTuple):
+    """u_d in three ranges of depth, which meet at `shallow` and `deep` metres."""
+
+    up_to_shallow: float
+    between: float
+    beyond_deep: float
+    shallow: float = 0.3
+    deep: float = math.inf
+
+
 INSTRUMENTS = 1.0  # formula 17
 WIDTH = 0.5  # D.2
+DEPTH = ByDepth(1.5, 0.5, 0.5)  # D.3
 
 # Table D.4 in the order of `VERTICAL_METHODS`. Kreps, three and six points, integration and a given mean
 # are not in the table.
@@ -73,12 +88,6 @@ def coverage(count: float, farthest: float) -> float:
 
 
 @inline
-def depth(metres: float) -> float:
-    """D.3"""
-    return 1.5 if metres <= 0.3 + 1e-6 else 0.5
-
-
-@inline
 def exposure(speed: float, seconds: float, point: float) -> float:
     zone = 1 if point > 0.7 else 0
     if speed >= 0.4 and seconds <= 30:  # the usual case, in a corner of the table that is level
@@ -99,6 +108,5 @@ def meter(speed: float, group_rating: bool) -> float:
     return blend(_METER[rating, cell], _METER[rating, cell + 1], share)
 
 
-@inline
-def verticals(count: int) -> float:
-    return _look_up(_VERTICAL_COUNTS, _VERTICALS, float(count))
+def verticals(count: Any) -> Any:
+    return np.interp(count, _VERTICAL_COUNTS, _VERTICALS)

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from stageflow._arrays import Integers
-from stageflow._gauging import codes
+from stageflow._gauging import annex_d, budget, codes, kernel
 from stageflow._gauging.gaugings import Gaugings, first_rows, with_errors
-from stageflow._gauging.kernel import gauge_block
 from stageflow._gauging.options import Options
-from stageflow._gauging.records import POINT, READING, TOTAL, VERTICAL, Records, blank
+from stageflow._gauging.order import KEYS, order_rows
+from stageflow._gauging.records import POINT, READING, TOTAL, VERTICAL, Record, Records, blank
 
 _ROWS_IN_BLOCK = 32_768
 _MOST_THREADS = 8
@@ -20,10 +20,21 @@ _VERTICAL_FIELDS = (
     *("index", "row", "channel", "distance", "depth", "ice", "stage", "method", "points", "velocity"),
     *("surface_velocity", "factor", "width", "area", "discharge", "warnings"),
 )
+_TOTAL_FIELDS = (
+    "stage",
+    "discharge",
+    "area",
+    "width",
+    "method",
+    "verticals",
+    "warnings",
+    "fault",
+    "fault_row",
+)
 
 
 class Batch(NamedTuple):
-    """`totals` is the gaugings' headers with the fields of `TOTAL`. Methods and warnings are still codes."""
+    """`totals` is the gaugings' headers with their figures. Methods and warnings are still codes."""
 
     totals: pl.DataFrame
     verticals: pl.DataFrame
@@ -34,8 +45,12 @@ def run(gaugings: Gaugings, options: Options, *, keep_verticals: bool = False) -
     starts = np.append(first_rows(points), points.height)
     present = points["index"].gather(starts[:-1])
     totals, verticals = _run_blocks(points, starts, options, keep_verticals)
+    totals["warnings"][totals["verticals"] < annex_d.FEWEST_VERTICALS] |= codes.UNCERTAINTY_UNDERSTATED
+    parts = budget.combine(totals, options)
 
-    table = _frame(totals, TOTAL.names or ()).with_columns(index=present)
+    table = _frame(totals, _TOTAL_FIELDS).with_columns(
+        *(pl.Series(name, values, nan_to_null=True) for name, values in parts.items()), index=present
+    )
     reason = pl.col("fault").replace_strict(codes.FAULTS, return_dtype=pl.String)
     faults = table.filter(pl.col("fault") > 0).select("index", row="fault_row", reason=reason)
     headers = with_errors(gaugings.headers, faults) if faults.height else gaugings.headers
@@ -70,7 +85,8 @@ def _run_blocks(
     points: pl.DataFrame, starts: Integers, options: Options, keep_verticals: bool
 ) -> tuple[Records, pl.DataFrame]:
     names = POINT.names or ()
-    given = [points[name] for name in names if name in points.columns]
+    keys = [name for name in KEYS if name in points.columns]
+    given = [points[name] for name in dict.fromkeys((*keys, *names)) if name in points.columns]
     given = [column.fill_null(0) if column.dtype.is_integer() else column for column in given]
     fields = np.array([names.index(column.name) for column in given], np.int64)
     longest = int(np.diff(starts).max(initial=1))
@@ -78,27 +94,29 @@ def _run_blocks(
 
     def work(blocks: list[tuple[int, int]]) -> list[pl.DataFrame]:
         size = max(min(_ROWS_IN_BLOCK, points.height), longest)
-        columns, rows, store = (
-            np.empty((len(given), size)),
-            blank(POINT, longest + 1),
-            blank(READING, longest),
-        )
+        columns, order = np.empty((len(given), size)), np.empty(size, np.int64)
+        rows, readings, verticals = blank(POINT, longest), np.empty(size, READING), np.empty(size, VERTICAL)
         rows["channel"], rows["warnings"] = 0.0, 0.0
         rows["surface_coefficient"] = options.surface_coefficient or np.nan
         cells = rows.view(np.float64).reshape(len(rows), -1)
-        verticals = blank(VERTICAL, size if keep_verticals else longest)
         kept = [_frame(verticals[:0], _VERTICAL_FIELDS)]
         for first, end in blocks:
             offset, count = int(starts[first]), int(starts[end] - starts[first])
             for staged, column in zip(columns, given, strict=True):
                 staged[:count] = column.slice(offset, count).to_numpy()
             bounds, own = starts[first : end + 1] - offset, totals[first:end]
-            written = gauge_block(
-                columns, fields, bounds, choices, rows, cells, store, verticals, keep_verticals, own
+            if order_rows(columns[: len(keys)], bounds, order):
+                columns[:, :count] = columns.take(order[:count], axis=1)
+            written, profiles = kernel.build_verticals(
+                columns, fields, bounds, choices, rows, cells, readings, verticals, own
             )
-            if written:
-                verticals["index"][:written] += first
-                kept.append(_frame(verticals[:written], _VERTICAL_FIELDS))
+            if profiles:
+                kernel.integrate_profiles(verticals[:written], readings, choices, own)
+            _sum(verticals, readings, choices, own)
+            if keep_verticals:
+                sound = verticals[:written][own["fault"][verticals["index"][:written]] == 0]
+                sound["index"] += first
+                kept.append(_frame(sound, _VERTICAL_FIELDS))
         return kept
 
     blocks = list(_blocks(starts))
@@ -108,6 +126,18 @@ def _run_blocks(
     with ThreadPoolExecutor() as pool:
         parts = pool.map(work, (blocks[at : at + each] for at in range(0, len(blocks), each)))
         return totals, pl.concat([frame for part in parts for frame in part])
+
+
+def _sum(verticals: Records, readings: Records, choices: Record, totals: Records) -> None:
+    kernel.sum_mid_sections(verticals, choices, totals)
+    if (totals["method"] == codes.FLOATS).any():
+        kernel.sum_floats(verticals, totals)
+    if choices["sum_again"]:
+        kernel.sum_as_chosen(verticals, choices, totals)
+    if choices["section_method"] == codes.HORIZONTAL_PLANES:
+        kernel.sum_planes(verticals, readings, totals)
+    if not (totals["checked"] | totals["fault"]).all():
+        kernel.check(verticals, totals)
 
 
 def _frame(records: Records, names: tuple[str, ...]) -> pl.DataFrame:

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from stageflow._gauging import codes
-from stageflow._gauging.records import Choices
+from stageflow._gauging import annex_d, codes
+from stageflow._gauging.records import CHOICES, Record, blank
 from stageflow._model import Model, NonNegative, Positive
 from stageflow._units import GRAVITY
 
@@ -49,18 +49,28 @@ class Options(Model):
             raise ValueError("chezy sets the exponent; give only one of the two")
         return self
 
-    def choices(self) -> Choices:
-        forced = self.velocity_method
-        return Choices(
-            section_method=codes.SECTION_METHODS.index(self.method),
-            velocity_method=codes.VERTICAL_METHODS.index(forced) if forced else codes.NO_METHOD,
-            logarithmic=self.extrapolation == "log",
-            power_law_edges=self.edges == "power",
-            estimate_velocities=self.bathymetry == "velocity",
-            group_rating=self.meter_rating == "group",
-            exponent=exponent_from_chezy(self.chezy) if self.chezy else self.exponent,
-            exposure=self.exposure,
-            ive_depth_floor=self.ive_depth_floor,
-            bed_gradient=math.nan if self.bed_slope is None else math.tan(math.radians(self.bed_slope)),
-            float_variance=sum(part**2 for part in self.float_uncertainty),  # formula 22
-        )
+    def choices(self) -> Record:
+        forced, depths = self.velocity_method, annex_d.DEPTH
+        values = {
+            "section_method": codes.SECTION_METHODS.index(self.method),
+            "velocity_method": codes.VERTICAL_METHODS.index(forced) if forced else codes.NO_METHOD,
+            "logarithmic": self.extrapolation == "log",
+            "power_law_edges": self.edges == "power",
+            "estimate_velocities": self.bathymetry == "velocity" or self.method == "horizontal_planes",
+            "sum_again": self.bathymetry == "velocity"
+            or self.method in ("mean_section", "horizontal_planes"),
+            "group_rating": self.meter_rating == "group",
+            "exponent": exponent_from_chezy(self.chezy) if self.chezy else self.exponent,
+            "exposure": self.exposure,
+            "ive_variance_floor": self.ive_depth_floor**2,
+            "bed_gradient": math.nan if self.bed_slope is None else math.tan(math.radians(self.bed_slope)),
+            "shallow": depths.shallow + 1e-6,
+            "deep": depths.deep + 1e-6,
+            "variance_shallow": depths.up_to_shallow**2,
+            "variance_depth": depths.between**2,
+            "variance_deep": depths.beyond_deep**2,
+        }
+        (choices,) = blank(CHOICES, 1)
+        for name, value in values.items():
+            choices[name] = value
+        return choices

@@ -1,6 +1,6 @@
 """The records that the kernels pass about. Lengths are metres, and NaN is a value that was not given."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -29,13 +29,15 @@ READING = _layout(("point", "velocity", "exposure"), ("slot", "used"))
 
 # `depth` is the effective depth. `width`, `area` and `discharge` are those of the vertical's segment. The
 # variances are relative, in percent squared. Its readings are `points` in number, from `first_reading`.
+# `before` and `after` are the places in its gauging of the nearest verticals of its channel that have a
+# velocity; at an end of the channel, its own.
 VERTICAL = _layout(
     (
         *("channel", "distance", "depth", "ice", "stage", "velocity", "surface_velocity", "factor"),
-        *("exponent", "edge_factor", "given_area", "width", "area", "discharge"),
+        *("exponent", "edge_factor", "given_area", "unmeasured", "width", "area", "discharge"),
         *("variance_points", "variance_meter", "variance_exposure"),
     ),
-    ("index", "row", "method", "first_reading", "points", "warnings"),
+    ("index", "row", "method", "first_reading", "points", "warnings", "before", "after"),
 )
 
 # Each is a relative uncertainty of the discharge, expanded and in percent.
@@ -44,26 +46,28 @@ COMPONENTS = (
     *("iso_verticals", "iso_instruments", "iso_width", "iso_depth", "iso_points", "iso_meter"),
     *("iso_exposure", "iso_float", "ive_depth", "ive_velocity", "bed_slope_depth", "bed_slope_velocity"),
 )
-TOTAL = _layout(
-    ("stage", "discharge", "area", "width", *UNCERTAINTIES, *COMPONENTS),
-    ("method", "verticals", "warnings", "fault", "fault_row"),
+# The components that are sums over the verticals, which the kernels leave as variances.
+VARIANCES = tuple(
+    name for name in COMPONENTS if name not in ("iso_verticals", "iso_instruments", "iso_float")
 )
 
+# A gauging's verticals run from `first` up to `end` among those of its block.
+TOTAL = _layout(
+    ("stage", "discharge", "area", "width", *VARIANCES),
+    ("method", "verticals", "warnings", "fault", "fault_row", "first", "end", "checked"),
+)
 
-class Choices(NamedTuple):
-    """`Options` as the kernels take them."""
-
-    section_method: int
-    velocity_method: int
-    logarithmic: bool
-    power_law_edges: bool
-    estimate_velocities: bool
-    group_rating: bool
-    exponent: float
-    exposure: float
-    ive_depth_floor: float
-    bed_gradient: float
-    float_variance: float
+# `Options` as the kernels take them. A record is passed as one pointer, which compiles faster than a tuple.
+CHOICES = _layout(
+    (
+        *("exponent", "exposure", "ive_variance_floor", "bed_gradient"),
+        *("shallow", "deep", "variance_shallow", "variance_depth", "variance_deep"),
+    ),
+    (
+        *("section_method", "velocity_method", "logarithmic", "power_law_edges", "estimate_velocities"),
+        *("group_rating", "sum_again"),
+    ),
+)
 
 
 def blank(layout: np.dtype[np.void], count: int) -> Records:

@@ -1,68 +1,24 @@
-"""The discharge of one channel from its verticals (ISO 748, 8.1 and B.5).
+"""The discharge of a gauging from its verticals (ISO 748, 8.1 and B.5).
 
-Each function takes the verticals in order of distance, and each method writes their segments' width, area
-and discharge. A vertical with no velocity is a bathymetric one, and has no segment of its own.
-A dry one is a water's edge wherever it lies, so banks and islands add no width and no verticals.
+Each function takes the verticals in order of channel and distance. Each method writes their segments and
+the gauging's total. A vertical with no velocity is a bathymetric one, and has no segment of its own.
 """
 
 import math
 
 from stageflow._gauging import codes
 from stageflow._gauging.annex_d import blend
+from stageflow._gauging.edges import measured, water_between
 from stageflow._gauging.profile import boundary_share
 from stageflow._gauging.records import Record, Records
 from stageflow._jit import inline, subroutine
 
 
 @inline
-def measured(vertical: Record) -> bool:
-    return bool(vertical["method"] < codes.EDGE)
-
-
-@inline
-def next_with_velocity(channel: Records, position: int, step: int) -> int:
-    """The nearest vertical with a velocity in the direction of `step`, or `position` if there is none."""
-    other = position + step
-    while 0 <= other < len(channel):
-        if not math.isnan(channel[other]["velocity"]):
-            return other
-        other += step
-    return position
-
-
-@inline
-def dry(vertical: Record) -> bool:
-    """Whether no water stands here: the bed is bare, or the ice rests on it."""
-    return bool(vertical["depth"] == 0 and math.isnan(vertical["given_area"]))
-
-
-@inline
-def wet_width(near: Record, far: Record) -> float:
-    """The water surface between two neighbouring soundings."""
-    return 0.0 if dry(near) and dry(far) else float(far["distance"] - near["distance"])
-
-
-@subroutine
-def close_edge(channel: Records, position: int, inward: int) -> None:
-    """Make a dry or outermost vertical a water's edge, unless it was measured in the water."""
-    edge = channel[position]
-    if measured(edge) and math.isnan(edge["edge_factor"]) and not dry(edge):
-        if edge["depth"] > 0 and edge["velocity"] != 0 and math.isnan(edge["given_area"]):
-            edge["warnings"] |= codes.NO_EDGE
-        still_wall = edge["method"] == codes.GIVEN_MEAN and edge["velocity"] == 0
-        if not still_wall:
-            return
-    if not measured(edge):
-        neighbour = channel[next_with_velocity(channel, position, inward)]
-        borrows = measured(neighbour) and not math.isnan(edge["edge_factor"])
-        edge["velocity"] = neighbour["velocity"] if borrows else 0.0
-        edge["variance_points"] = neighbour["variance_points"]
-        edge["variance_meter"] = neighbour["variance_meter"]
-        edge["variance_exposure"] = neighbour["variance_exposure"]
-    if not math.isnan(edge["edge_factor"]):
-        edge["velocity"] *= edge["edge_factor"]
-    edge["method"] = codes.EDGE
-    edge["warnings"] &= ~(codes.MISSING_VELOCITY | codes.SHORT_EXPOSURE | codes.REPEATED_POINT)
+def _panel_end(verticals: Records, start: int) -> int:
+    """The next vertical with a velocity, which may be the first of the next channel."""
+    after: int = verticals[start]["after"]
+    return after if after > start else start + 1
 
 
 @inline
@@ -71,26 +27,29 @@ def _froude_ratio(vertical: Record) -> float:
 
 
 @subroutine
-def estimate_velocities(channel: Records) -> None:
+def clear(verticals: Records) -> None:
+    """Before a second method."""
+    for position in range(len(verticals)):
+        vertical = verticals[position]
+        vertical["width"] = vertical["area"] = vertical["discharge"] = 0.0
+
+
+@subroutine
+def estimate_velocities(verticals: Records) -> None:
     """8.1.4 b: give bathymetric verticals a velocity, by interpolating velocity over root depth."""
     start = 0
-    while start < len(channel) - 1:
-        end = next_with_velocity(channel, start, 1)
-        left, right = channel[start], channel[end]
+    while start < len(verticals) - 1:
+        end = _panel_end(verticals, start)
+        left, right = verticals[start], verticals[end]
         for position in range(start + 1, end):
-            vertical = channel[position]
+            vertical = verticals[position]
             share = (vertical["distance"] - left["distance"]) / (right["distance"] - left["distance"])
             ratio = blend(_froude_ratio(left), _froude_ratio(right), share)
             vertical["velocity"] = ratio * math.sqrt(vertical["depth"])
+            verticals[position - 1]["after"] = position
             if not (measured(left) and measured(right)):
                 vertical["warnings"] |= codes.ESTIMATED_BESIDE_EDGE
         start = end
-
-
-@inline
-def _clear(channel: Records) -> None:
-    for position in range(len(channel)):
-        channel[position]["width"] = channel[position]["area"] = channel[position]["discharge"] = 0.0
 
 
 @inline
@@ -100,45 +59,51 @@ def _area_before(near: Record, far: Record, limit: float, stepped: bool) -> floa
     The bed is a straight line between them, or, if `stepped`, holds each depth to half way.
     """
     gap = far["distance"] - near["distance"]
-    span = min(max(limit - near["distance"], 0.0), gap)
+    span = 0.0 if limit < near["distance"] else gap if limit > far["distance"] else limit - near["distance"]
     if stepped:
-        return float(near["depth"] * min(span, gap / 2) + far["depth"] * max(span - gap / 2, 0.0))
+        past_half = span - gap / 2 if span > gap / 2 else 0.0
+        return float(near["depth"] * (span - past_half) + far["depth"] * past_half)
     return float(span * blend(near["depth"], far["depth"], span / gap / 2))
 
 
 @inline
-def _share_out(channel: Records, start: int, end: int, limit: float, stepped: bool) -> None:
+def _share_out(verticals: Records, start: int, end: int, limit: float, stepped: bool) -> None:
     """Add the water between two verticals to their segments, which meet at the distance `limit`."""
-    left, right = channel[start], channel[end]
-    if end == start + 1 and wet_width(left, right) == 0:
+    left, right = verticals[start], verticals[end]
+    if end == start + 1 and not water_between(left, right):
         return
     left["width"] += limit - left["distance"]
     right["width"] += right["distance"] - limit
     for position in range(start, end):
-        near, far = channel[position], channel[position + 1]
+        near, far = verticals[position], verticals[position + 1]
         before = _area_before(near, far, limit, stepped)
         left["area"] += before
         right["area"] += _area_before(near, far, math.inf, stepped) - before
 
 
 @inline
-def _multiply_out(channel: Records) -> None:
-    for position in range(len(channel)):
-        vertical = channel[position]
+def _multiply_out(verticals: Records, total: Record) -> None:
+    discharge = area = 0.0
+    for position in range(len(verticals)):
+        vertical = verticals[position]
         if not math.isnan(vertical["velocity"]):
             vertical["discharge"] = vertical["area"] * vertical["velocity"]
+        discharge += vertical["discharge"]
+        area += vertical["area"]
+    total["discharge"], total["area"] = discharge, area
 
 
 @subroutine
-def mid_section(channel: Records) -> None:
+def mid_section(verticals: Records, total: Record) -> None:
     """Formula 13, with the areas corrected by any bathymetric verticals (8.1.4 a)."""
-    _clear(channel)
     start = 0
-    while start < len(channel) - 1:
-        end = next_with_velocity(channel, start, 1)
-        _share_out(channel, start, end, (channel[start]["distance"] + channel[end]["distance"]) / 2, True)
+    while start < len(verticals) - 1:
+        end = _panel_end(verticals, start)
+        _share_out(
+            verticals, start, end, (verticals[start]["distance"] + verticals[end]["distance"]) / 2, True
+        )
         start = end
-    _multiply_out(channel)
+    _multiply_out(verticals, total)
 
 
 @inline
@@ -147,35 +112,36 @@ def still_edge(vertical: Record) -> bool:
 
 
 @subroutine
-def mean_section(channel: Records, power_law_edges: bool) -> None:
+def mean_section(verticals: Records, choices: Record, total: Record) -> None:
     """Formula 11, or formula 4 beside an edge. Each vertical holds the panel that follows it."""
-    _clear(channel)
-    start = 0
-    while start < len(channel) - 1:
-        end = next_with_velocity(channel, start, 1)
-        left, right = channel[start], channel[end]
-        _share_out(channel, start, end, right["distance"], False)
+    start, discharge, area = 0, 0.0, 0.0
+    while start < len(verticals) - 1:
+        end = _panel_end(verticals, start)
+        left, right = verticals[start], verticals[end]
+        _share_out(verticals, start, end, right["distance"], False)
         share = 0.5
-        if power_law_edges and (still_edge(left) or still_edge(right)):
+        if choices["power_law_edges"] and (still_edge(left) or still_edge(right)):
             share = boundary_share(right["exponent"] if still_edge(left) else left["exponent"])
         left["discharge"] = left["area"] * share * (left["velocity"] + right["velocity"])
-        start = end
+        discharge, area, start = discharge + left["discharge"], area + left["area"], end
+    total["discharge"], total["area"] = discharge, area
 
 
 @subroutine
-def float_segments(channel: Records) -> None:
+def float_segments(verticals: Records, total: Record) -> None:
     """Formula B.1. Segments meet half way between the floats' paths, and the outer ones reach the banks."""
-    _clear(channel)
     start = 0
-    while start < len(channel) - 1:
-        end = next_with_velocity(channel, start, 1)
-        left, right = channel[start], channel[end]
+    while start < len(verticals) - 1:
+        end = _panel_end(verticals, start)
+        left, right = verticals[start], verticals[end]
         share = 0.0 if not measured(left) else 0.5 if measured(right) else 1.0
-        _share_out(channel, start, end, blend(left["distance"], right["distance"], share), False)
+        _share_out(verticals, start, end, blend(left["distance"], right["distance"], share), False)
         start = end
     given = False
-    for position in range(len(channel)):
-        given |= measured(channel[position]) and not math.isnan(channel[position]["given_area"])
-    for position in range(len(channel) if given else 0):
-        channel[position]["area"] = channel[position]["given_area"] if measured(channel[position]) else 0.0
-    _multiply_out(channel)
+    for position in range(len(verticals)):
+        given |= measured(verticals[position]) and not math.isnan(verticals[position]["given_area"])
+    for position in range(len(verticals) if given else 0):
+        verticals[position]["area"] = (
+            verticals[position]["given_area"] if measured(verticals[position]) else 0.0
+        )
+    _multiply_out(verticals, total)

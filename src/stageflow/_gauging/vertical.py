@@ -3,13 +3,13 @@
 import math
 
 from stageflow._gauging import annex_d, codes, profile
-from stageflow._gauging.records import Choices, Record, Records
+from stageflow._gauging.records import Record, Records
 from stageflow._jit import inline, subroutine
 
 ASSUMED_SURFACE_COEFFICIENT = 0.85  # 7.2.5 gives 0.84 to 0.90
 _SHORTEST_EXPOSURE = 30.0  # 7.1.2
 _SHORTEST_FLOAT_RUN = 20.0  # B.1.2
-_IMPLAUSIBLE_VELOCITY = 10.0
+_VARIANCES = annex_d.POINTS**2
 _FARTHEST_FROM_A_POINT = 0.3 + 1e-9  # of the depth, as in the two-point method
 
 
@@ -50,22 +50,24 @@ def _merge(first: Record, row: Record) -> int:
 
 
 @inline
-def _open(vertical: Record, first: Record, choices: Choices) -> None:
+def _open(vertical: Record, first: Record, choices: Record) -> None:
     vertical["channel"], vertical["distance"] = first["channel"], first["distance"]
-    vertical["row"], vertical["stage"] = int(first["row"]), first["stage"]
+    vertical["row"], vertical["stage"] = first["row"], first["stage"]
     vertical["ice"] = _either(first["ice"], 0.0)
     depth = first["depth"] - vertical["ice"]
-    vertical["depth"] = 0.0 if abs(depth) < 1e-9 else depth
-    vertical["exponent"] = _either(first["exponent"], choices.exponent)
+    # A depth of zero marks dry ground, which a float's segment with an area is not.
+    vertical["depth"] = (math.nan if first["area"] > 0 else 0.0) if abs(depth) < 1e-9 else depth
+    vertical["exponent"] = _either(first["exponent"], choices["exponent"])
     vertical["edge_factor"], vertical["given_area"] = first["edge_factor"], first["area"]
     vertical["velocity"] = vertical["surface_velocity"] = vertical["factor"] = math.nan
     vertical["variance_points"] = vertical["variance_meter"] = vertical["variance_exposure"] = 0.0
+    vertical["width"] = vertical["area"] = vertical["discharge"] = 0.0
     vertical["method"], vertical["warnings"], vertical["points"] = codes.BATHYMETRIC, 0, 0
 
 
 @inline
-def _collect(rows: Records, vertical: Record, readings: Records, choices: Choices) -> tuple[int, int, float]:
-    """Write the readings. Returns the kinds of row seen, as bits, the count, and the spread of cycles."""
+def _collect(rows: Records, vertical: Record, readings: Records, choices: Record) -> tuple[int, int]:
+    """Write the readings. Returns the kinds of row seen, as bits, and the number of readings."""
     count = repeats = kinds = 0
     slowest, fastest, previous = math.inf, -math.inf, -2.0
     for position in range(len(rows)):
@@ -78,7 +80,9 @@ def _collect(rows: Records, vertical: Record, readings: Records, choices: Choice
         velocity = row["velocity"] * (1.0 if math.isnan(angle) else math.cos(math.radians(angle)))
         slowest, fastest = min(slowest, velocity), max(fastest, velocity)
         kinds |= 1 << _kind(row)
-        exposure = _either(row["exposure"], choices.exposure if math.isnan(row["travel_time"]) else math.inf)
+        exposure = _either(
+            row["exposure"], choices["exposure"] if math.isnan(row["travel_time"]) else math.inf
+        )
         if exposure < _SHORTEST_EXPOSURE or row["travel_time"] < _SHORTEST_FLOAT_RUN:
             vertical["warnings"] |= codes.SHORT_EXPOSURE
         point = _either(row["point"], -1.0)
@@ -86,15 +90,15 @@ def _collect(rows: Records, vertical: Record, readings: Records, choices: Choice
             reading = readings[count]
             count, repeats, previous = count + 1, 1, point
             reading["point"], reading["velocity"], reading["used"] = row["point"], velocity, 1
-            reading["exposure"] = _either(row["exposure"], choices.exposure)
+            reading["exposure"] = _either(row["exposure"], choices["exposure"])
         else:
             reading, repeats = readings[count - 1], repeats + 1
             reading["velocity"] += (velocity - reading["velocity"]) / repeats
-            reading["exposure"] += _either(row["exposure"], choices.exposure)
+            reading["exposure"] += _either(row["exposure"], choices["exposure"])
             vertical["warnings"] |= codes.REPEATED_POINT
-    if kinds != 1 << codes.INTEGRATION:
-        return kinds, count, 0.0
-    return kinds, count, (fastest - slowest) / max(abs(fastest), abs(slowest), 1e-300)
+    if kinds == 1 << codes.INTEGRATION and fastest - slowest > (0.1 + 1e-9) * max(fastest, -slowest):
+        vertical["warnings"] |= codes.CYCLES_OVER_10_PERCENT
+    return kinds, count
 
 
 @inline
@@ -115,33 +119,20 @@ def _surface_coefficient(first: Record, vertical: Record) -> float:
 
 
 @inline
-def _set_coverage(vertical: Record, count: float, farthest: float) -> None:
-    """9.4 c"""
-    vertical["variance_points"] = annex_d.coverage(count, farthest) ** 2
-    if farthest > _FARTHEST_FROM_A_POINT:
-        vertical["warnings"] |= codes.PROFILE_INCOMPLETE
-
-
-@inline
-def _from_points(first: Record, vertical: Record, readings: Records, choices: Choices) -> None:
+def _from_points(first: Record, vertical: Record, readings: Records, choices: Record) -> None:
     """Set the method, the mean and its default coefficient, which stays NaN where there is none."""
     filled = profile.assign_slots(readings)
     method = profile.recognise(filled, len(readings))
-    if choices.velocity_method != codes.NO_METHOD:
-        if profile.has_points_for(choices.velocity_method, filled, len(readings)):
-            method = choices.velocity_method
+    if choices["velocity_method"] != codes.NO_METHOD:
+        if profile.has_points_for(choices["velocity_method"], filled, len(readings)):
+            method = choices["velocity_method"]
         else:
             vertical["warnings"] |= codes.METHOD_NOT_APPLIED
     under_ice = vertical["ice"] > 0
     if filled & (1 << profile.AT_SURFACE):
         vertical["surface_velocity"] = readings[0]["velocity"]
     if method == codes.DISTRIBUTION:
-        mean, warnings = profile.distribution_mean(
-            readings, vertical["exponent"], choices.logarithmic, under_ice
-        )
-        vertical["velocity"], vertical["factor"] = mean, 1.0
-        vertical["warnings"] |= warnings
-        _set_coverage(vertical, float(len(readings)), profile.farthest_from_a_point(readings))
+        vertical["velocity"] = vertical["factor"] = 1.0  # until `integrate`
     elif method != codes.NO_METHOD:
         vertical["velocity"], vertical["factor"] = profile.reduced_point_mean(readings, method), 1.0
         if method == codes.SURFACE:
@@ -182,24 +173,22 @@ def _from_float(first: Record, vertical: Record, readings: Records) -> None:
 
 
 @subroutine
-def _from_cycles(first: Record, vertical: Record, reading: Record, spread: float) -> int:
+def _from_cycles(first: Record, vertical: Record, reading: Record) -> int:
     """7.1.5 and A.2.2. Returns the fault, if any."""
     top, bottom = _either(first["unmeasured_top"], 0.0), _either(first["unmeasured_bottom"], 0.0)
     if top + bottom >= vertical["depth"]:
         return codes.ZONES_TOO_DEEP
     vertical["method"], vertical["factor"] = codes.INTEGRATION, 1.0
     vertical["velocity"] = reading["velocity"] * profile.integration_factor(vertical["depth"], top, bottom)
-    _set_coverage(vertical, math.inf, max(top, bottom) / vertical["depth"])
+    vertical["unmeasured"] = (top if top > bottom else bottom) / vertical["depth"]
     if not vertical["warnings"] & codes.REPEATED_POINT:
         vertical["warnings"] |= codes.ONE_CYCLE
     vertical["warnings"] &= ~codes.REPEATED_POINT
-    if spread > 0.1 + 1e-9:
-        vertical["warnings"] |= codes.CYCLES_OVER_10_PERCENT
     return 0
 
 
 @inline
-def _set_variances(vertical: Record, readings: Records, choices: Choices) -> None:
+def _set_variances(vertical: Record, readings: Records, choices: Record) -> None:
     """The terms of formula 18. As in the standard's example, the exposure term is a sum over the points."""
     count, meter, exposure = 0, 0.0, 0.0
     for position in range(len(readings)):
@@ -207,31 +196,32 @@ def _set_variances(vertical: Record, readings: Records, choices: Choices) -> Non
         if reading["used"]:
             count += 1
             speed = abs(reading["velocity"])
-            meter += annex_d.meter(speed, choices.group_rating) ** 2
-            exposure += annex_d.exposure(speed, reading["exposure"], reading["point"]) ** 2
-    if vertical["variance_points"] == 0:
-        vertical["variance_points"] = annex_d.POINTS[vertical["method"]] ** 2
+            rating = annex_d.meter(speed, choices["group_rating"])
+            pulsation = annex_d.exposure(speed, reading["exposure"], reading["point"])
+            meter, exposure = meter + rating * rating, exposure + pulsation * pulsation
+    vertical["variance_points"] = _VARIANCES[vertical["method"]]
     each = 1 / count
     vertical["variance_meter"], vertical["variance_exposure"] = meter * each * each, exposure * each
 
 
 @inline
-def build(rows: Records, vertical: Record, store: Records, choices: Choices) -> tuple[int, float]:
-    """Fill `vertical`, and its readings at the start of `store`. Returns the fault, or 0, and its row."""
+def build(rows: Records, vertical: Record, store: Records, choices: Record) -> int:
+    """Fill `vertical`, and its readings at the start of `store`. Returns 0, or the fault at its `row`."""
     first = rows[0]
     for position in range(1, len(rows)):
         fault = _merge(first, rows[position])
         if fault:
-            return fault, max(first["row"], rows[position]["row"])
+            vertical["row"] = rows[position]["row"] if rows[position]["row"] > first["row"] else first["row"]
+            return fault
     _open(vertical, first, choices)
-    kinds, count, spread = _collect(rows, vertical, store, choices)
+    kinds, count = _collect(rows, vertical, store, choices)
     vertical["points"], readings = count, store[:count]
     fault = 0
     if math.isnan(first["depth"]) and math.isnan(first["area"]):
         fault = codes.NO_DEPTH
     elif not kinds:
-        vertical["depth"] = max(vertical["depth"], 0.0)
-        return 0, 0.0
+        vertical["depth"] = 0.0 if vertical["depth"] < 0 else vertical["depth"]
+        return 0
     elif vertical["depth"] < 0:
         fault = codes.ICE_BELOW_BED
     elif kinds == 1 << codes.GIVEN_MEAN or (vertical["depth"] == 0 and readings[0]["velocity"] == 0):
@@ -242,14 +232,28 @@ def build(rows: Records, vertical: Record, store: Records, choices: Choices) -> 
         if _is_unused_surface_coefficient(rows, readings):
             first["factor"] = math.nan
     elif kinds == 1 << codes.INTEGRATION:
-        fault = _from_cycles(first, vertical, readings[0], spread)
+        fault = _from_cycles(first, vertical, readings[0])
     elif kinds == 1 << codes.FLOAT and len(readings) == 1:
         _from_float(first, vertical, readings)
     vertical["factor"] = _either(first["factor"], vertical["factor"])
     vertical["velocity"] *= vertical["factor"]
     if fault or math.isnan(vertical["velocity"]):
-        return fault or codes.UNKNOWN_POINTS, first["row"]
-    if abs(vertical["velocity"]) > _IMPLAUSIBLE_VELOCITY:
-        vertical["warnings"] |= codes.IMPLAUSIBLE_VELOCITY
+        return fault or codes.UNKNOWN_POINTS
     _set_variances(vertical, readings, choices)
-    return 0, 0.0
+    return 0
+
+
+@subroutine
+def integrate(vertical: Record, readings: Records, choices: Record) -> None:
+    """Finish a distribution or an integration: the mean of the one, and u_p of either (9.4 c)."""
+    count, farthest = math.inf, vertical["unmeasured"]
+    if vertical["method"] == codes.DISTRIBUTION:
+        mean, warnings = profile.distribution_mean(
+            readings, vertical["exponent"], choices["logarithmic"], vertical["ice"] > 0
+        )
+        vertical["velocity"] = mean * vertical["factor"]
+        vertical["warnings"] |= warnings
+        count, farthest = len(readings), profile.farthest_from_a_point(readings)
+    vertical["variance_points"] = annex_d.coverage(count, farthest) ** 2
+    if farthest > _FARTHEST_FROM_A_POINT:
+        vertical["warnings"] |= codes.PROFILE_INCOMPLETE
