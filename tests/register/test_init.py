@@ -3,11 +3,10 @@ import re
 import pytest
 
 import stageflow as sf
-from stageflow._api.init import init
 
 
 def test_a_new_project_runs_the_file_that_its_comments_show(tmp_path):
-    pipeline = init(tmp_path / "new" / "project")
+    pipeline = sf.init(tmp_path / "new" / "project")
     lines = re.findall(r"^#   (\w+,.*)", pipeline.read_text(), re.MULTILINE)
     (pipeline.parent / "inbox" / "first.csv").write_text("\n".join(lines))
     assert sf.run(pipeline).failed == []
@@ -16,7 +15,7 @@ def test_a_new_project_runs_the_file_that_its_comments_show(tmp_path):
 
 
 def test_every_setting_in_the_comments_is_valid(tmp_path):
-    pipeline = init(tmp_path)
+    pipeline = sf.init(tmp_path)
     for file in tmp_path.glob("*.toml"):
         text, count = re.subn(r"^# (\w+ = |\[)", r"\1", file.read_text(), flags=re.MULTILINE)
         assert count > 5
@@ -27,7 +26,7 @@ def test_every_setting_in_the_comments_is_valid(tmp_path):
 def test_nothing_is_overwritten(tmp_path):
     (tmp_path / "stations.toml").write_text("mine")
     with pytest.raises(sf.ConfigError, match=r"already has stations\.toml"):
-        init(tmp_path)
+        sf.init(tmp_path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
     with pytest.raises(sf.ConfigError, match="cannot make a project"):
-        init(tmp_path / "stations.toml")
+        sf.init(tmp_path / "stations.toml")

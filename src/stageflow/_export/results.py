@@ -4,6 +4,7 @@ import datetime as dt
 import functools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
@@ -96,7 +97,7 @@ def _former_station(name: str, file: Location) -> Station:
         recorded = read_description(file).get("settings", {})
     except OSError as problem:
         raise DataError(f"{file}: cannot read these results ({problem}). Run the pipeline again.") from None
-    settings = {
+    settings: dict[str, Any] = {
         key: dt.timedelta(seconds=float(value.removesuffix("s"))) if isinstance(value, str) else value
         for key, value in recorded.items()
         if key in ("utc_offset", "day_start", "year_start_month", "min_coverage", "area_km2")
