@@ -24,7 +24,17 @@ BLOCK = 18_056
 
 @dataclass(frozen=True, eq=False)
 class Flow:
-    """Discharge (m3/s), its relative expanded uncertainty (%, k = 2) and flags. NaN means no value."""
+    """What a control's `flow` returns: an array of each, in the shape of the stages. NaN means no value.
+
+    Attributes
+    ----------
+    discharge : numpy.ndarray
+        In m3/s.
+    uncertainty : numpy.ndarray
+        Relative and expanded (95 %, k = 2), in percent.
+    flags : numpy.ndarray
+        The bits of `Flag`.
+    """
 
     discharge: Floats
     uncertainty: Floats

@@ -65,8 +65,23 @@ class Structure(Control):
     def flow(self, stage: Any, tailwater: Any = None, crest_tapping: Any = None) -> Flow:
         """Discharge, uncertainty and flags for each stage.
 
-        Levels are gauge readings in metres: a scalar, a list, or a NumPy, Polars, Arrow or pandas column.
-        Where both second gauges have a reading, the crest tapping is used.
+        Parameters
+        ----------
+        stage : array_like
+            Gauge readings in metres: a scalar, a list, or a NumPy, Polars, Arrow or pandas column.
+        tailwater, crest_tapping : array_like, optional
+            A second gauge's readings, once or for each stage. Where both have a reading, the crest tapping is
+            used.
+
+        Returns
+        -------
+        Flow
+            Of the shape of `stage`. A level that cannot be real is IMPLAUSIBLE, with no discharge.
+
+        Raises
+        ------
+        ConfigError
+            If the levels are not numbers, or differ in length.
         """
         return rate_columns(self, stage, tailwater, crest_tapping)
 
@@ -85,9 +100,12 @@ class Structure(Control):
     def _channel_width(self) -> float:
         return getattr(self, "approach_width", None) or getattr(self, "width", math.nan)
 
+    def _installation_rule(self, key: str) -> Rule:
+        return self._installation_rules[key]
+
     def _installation_limits(self) -> list[tuple[float, Limit]]:
         return [
-            (value, self._installation_rules[key].limit(key, self._highest_head(), self._channel_width()))
+            (value, self._installation_rule(key).limit(key, self._highest_head(), self._channel_width()))
             for key, value in self.installation.items()
         ]
 
@@ -106,5 +124,5 @@ class Structure(Control):
 
     def _uncertainty_steps(self, percent: float) -> Iterator[Step]:
         if self._uses_unconfirmed_uncertainty():
-            how = "at 95 %; uncertainty.coefficient replaces it"
+            how = f"{percent:g} % at 95 %; uncertainty.coefficient replaces it"
             yield Step("coefficient's uncertainty", percent, "%", how, "a usual figure", "unconfirmed")

@@ -113,6 +113,9 @@ class LongThroated(Structure):
         Multiplies the velocity head; by default 1.
     exit : {"abrupt", "gradual"}
         Whether the throat is cut off, or widens at 1:6. The modular limit is H2/H1 = 0.75 or 0.80.
+    **settings
+        As in the register: `zero`, `second_gauge`, `second_zero`, `gravity`, `uncertainty`, `name`, `reason`
+        and `by`.
 
     Notes
     -----

@@ -47,6 +47,9 @@ class Parshall(Structure):
         and n. Other widths from 0.25 m to 8 ft, and from 10 to 50 ft, follow the rule for their range.
     coefficient, exponent : float, optional
         C, in metres and m3/s, and n, in place of the size's. A width with no rating needs both.
+    **settings
+        As in the register: `zero`, `second_gauge`, `second_zero`, `gravity`, `uncertainty`, `name`, `reason`
+        and `by`.
 
     Notes
     -----

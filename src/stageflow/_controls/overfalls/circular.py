@@ -47,15 +47,27 @@ class EndDepthCircular(Overfall):
 
     Q = (g Ac^3 / mt)^0.5: critical flow at the depth Dc = De / 0.75.
 
-    `diameter` is d and `max_end_depth` is he, in metres.
+    Parameters
+    ----------
+    diameter : float
+        d, in metres.
+    max_end_depth : float, optional
+        The end depth of the largest flow expected, he, in metres.
+    **settings
+        As in the register: `zero`, `second_gauge`, `second_zero`, `gravity`, `uncertainty`, `installation`,
+        `name`, `reason` and `by`.
 
+    Notes
+    -----
     Limits: De > 0.05 m, 0.1 <= De/d <= 0.45, and the tailwater more than 0.6 he below the invert. Above
     De/d = 0.6 there is no solution.
 
+    Source: ISO 18481:2017, clause 11. The formulas are derived, and give all of its Table 1.
+
+    Examples
+    --------
     >>> EndDepthCircular(diameter=1.0).flow(0.3).discharge.round(4)
     array([0.5028])
-
-    Source: ISO 18481:2017, clause 11. The formulas are derived, and give all of its Table 1.
     """
 
     method: ClassVar[str] = "end_depth_circular"

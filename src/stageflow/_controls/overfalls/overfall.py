@@ -87,13 +87,32 @@ class Overfall(Structure):
 def two_disc_angle(large_diameter: float, small_diameter: float, centre_distance: float) -> float:
     """The vertex angle of a triangular channel in degrees, from two discs laid in it.
 
-    alpha = 2 arcsin((R - r) / s), where s is the distance between the discs' centres. All three lengths are
-    in the same unit. The channel's `side_slope` is tan(alpha / 2).
+    alpha = 2 arcsin((R - r) / s). The channel's `side_slope` is tan(alpha / 2).
 
+    Parameters
+    ----------
+    large_diameter, small_diameter : float
+        2R and 2r, in any one unit.
+    centre_distance : float
+        Between the discs' centres, s, in the same unit.
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    ConfigError
+        If no channel could hold the discs so.
+
+    Notes
+    -----
+    Source: ISO 18481:2017, 9.3.2.
+
+    Examples
+    --------
     >>> round(two_disc_angle(0.10, 0.04, 0.06), 6)
     60.0
-
-    Source: ISO 18481:2017, 9.3.2.
     """
     difference = abs(large_diameter - small_diameter) / 2
     if not (min(large_diameter, small_diameter) > 0 and 0 < difference < centre_distance < math.inf):

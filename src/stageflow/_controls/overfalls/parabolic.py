@@ -30,14 +30,28 @@ class EndDepthParabolic(Overfall):
 
     Q = (128 g a / 27)^0.5 Dc^2: critical flow at the depth Dc = De / `end_depth_ratio`.
 
-    `semi_latus_rectum` is 2a, in metres.
+    Parameters
+    ----------
+    semi_latus_rectum : float
+        2a, in metres.
+    end_depth_ratio : float
+        De/Dc; by default 0.772.
+    max_end_depth : float, optional
+        The end depth of the largest flow expected, he, in metres.
+    **settings
+        As in the register: `zero`, `second_gauge`, `second_zero`, `gravity`, `uncertainty`, `installation`,
+        `name`, `reason` and `by`.
 
+    Notes
+    -----
     Limits: De > 0.05 m, 2a from 0.019 to 0.033 m, and the tailwater more than 0.6 De below the vertex.
 
+    Source: ISO 18481:2017, clause 12. The constant is derived; the default ratio, 0.772, is unconfirmed.
+
+    Examples
+    --------
     >>> EndDepthParabolic(semi_latus_rectum=0.025).flow(0.1).discharge.round(5)
     array([0.01279])
-
-    Source: ISO 18481:2017, clause 12. The constant is derived; the default ratio, 0.772, is unconfirmed.
     """
 
     method: ClassVar[str] = "end_depth_parabolic"

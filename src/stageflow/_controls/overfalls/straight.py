@@ -43,14 +43,28 @@ class EndDepthRectangular(Overfall):
 
     Q = C b g^0.5 De^1.5, with C = 1.6542 for a confined `nappe` and 1.70642 for an unconfined one.
 
-    `width` is b in metres. `max_end_depth` is the end depth of the largest flow expected, he.
+    Parameters
+    ----------
+    width : float
+        b, in metres.
+    nappe : {"confined", "unconfined"}
+        Whether the side walls carry on past the drop.
+    max_end_depth : float, optional
+        The end depth of the largest flow expected, he, in metres.
+    **settings
+        As in the register: `zero`, `second_gauge`, `second_zero`, `gravity`, `uncertainty`, `installation`,
+        `name`, `reason` and `by`.
 
+    Notes
+    -----
     Limits: De > 0.04 m, and the tailwater more than 0.6 he below the bed.
 
+    Source: ISO 18481:2017, clause 8.
+
+    Examples
+    --------
     >>> EndDepthRectangular(width=1.0, nappe="confined").flow(0.3).discharge.round(4)
     array([0.8513])
-
-    Source: ISO 18481:2017, clause 8.
     """
 
     method: ClassVar[str] = "end_depth_rectangular"
@@ -66,12 +80,9 @@ class EndDepthRectangular(Overfall):
     width: Positive
     nappe: Literal["confined", "unconfined"]
 
-    def _installation_limits(self) -> list[tuple[float, Limit]]:
-        limits = dict(zip(self.installation, super()._installation_limits(), strict=True))
-        if self.nappe == "unconfined" and "wall_length" in limits:
-            rule = Limit("ISO 18481 6.2 g", "wall_length = 0 for an unconfined nappe", high=0.0)
-            limits["wall_length"] = self.installation["wall_length"], rule
-        return list(limits.values())
+    def _installation_rule(self, key: str) -> Rule:
+        unconfined = key == "wall_length" and self.nappe == "unconfined"
+        return Rule("ISO 18481 6.2 g", high=0.0, of="m") if unconfined else super()._installation_rule(key)
 
     def _free_flow(self, block: Block) -> None:
         _fill(block, self.gravity, _NAPPE[self.nappe] * self.width, 0.0)
@@ -86,15 +97,27 @@ class EndDepthTriangular(Overfall):
 
     Q = 1.3594 g^0.5 z De^2.5.
 
-    `side_slope` is z, horizontal to 1 vertical. `max_end_depth` is he, in metres.
+    Parameters
+    ----------
+    side_slope : float
+        z, horizontal to 1 vertical.
+    max_end_depth : float, optional
+        The end depth of the largest flow expected, he, in metres.
+    **settings
+        As in the register: `zero`, `second_gauge`, `second_zero`, `gravity`, `uncertainty`, `installation`,
+        `name`, `reason` and `by`.
 
+    Notes
+    -----
     Limits: De > 0.05 m, a semi-vertex angle of 25 to 45 degrees, and the tailwater more than 0.6 he below
     the vertex.
 
+    Source: ISO 18481:2017, clause 9.
+
+    Examples
+    --------
     >>> EndDepthTriangular(side_slope=0.7).flow(0.2).discharge.round(5)
     array([0.05332])
-
-    Source: ISO 18481:2017, clause 9.
     """
 
     method: ClassVar[str] = "end_depth_triangular"
@@ -121,15 +144,30 @@ class EndDepthTrapezoidal(Overfall):
 
     Q = g^0.5 (C b De^1.5 + 1.3594 z De^2.5).
 
-    `width` is that of the bed, b, in metres, and `side_slope` is z, horizontal to 1 vertical. `coefficient`
-    is C, by default the unconfined rectangle's. `max_end_depth` is he, in metres.
+    Parameters
+    ----------
+    width : float
+        Of the bed, b, in metres.
+    side_slope : float
+        z, horizontal to 1 vertical.
+    coefficient : float
+        C; by default the unconfined rectangle's, 1.70642.
+    max_end_depth : float, optional
+        The end depth of the largest flow expected, he, in metres.
+    **settings
+        As in the register: `zero`, `second_gauge`, `second_zero`, `gravity`, `uncertainty`, `installation`,
+        `name`, `reason` and `by`.
 
+    Notes
+    -----
     Limits: De > 0.05 m, z <= 1.5, and the tailwater more than 0.6 he below the bed.
 
+    Source: ISO 18481:2017, clause 10. The formula is unconfirmed: C may be 1.6542, 3 % less.
+
+    Examples
+    --------
     >>> EndDepthTrapezoidal(width=1.0, side_slope=1.0).flow(0.3).discharge.round(4)
     array([1.0881])
-
-    Source: ISO 18481:2017, clause 10. The formula is unconfirmed: C may be 1.6542, 3 % less.
     """
 
     method: ClassVar[str] = "end_depth_trapezoidal"

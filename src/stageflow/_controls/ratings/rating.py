@@ -77,9 +77,24 @@ class Rating(Control):
     def flow(self, stage: Any, tailwater: Any = None, crest_tapping: Any = None, *, time: Any = None) -> Flow:
         """Discharge, uncertainty and flags for each stage.
 
-        `stage` is in metres: a scalar, a list, or a NumPy, Polars, Arrow or pandas column. A rating with
-        shifts needs `time`, once or for each stage: times with a zone, or NumPy datetimes in UTC. Only a
-        stage-fall rating uses `tailwater`.
+        Parameters
+        ----------
+        stage : array_like
+            Gauge readings in metres: a scalar, a list, or a NumPy, Polars, Arrow or pandas column.
+        tailwater, crest_tapping : array_like, optional
+            Only a stage-fall rating uses `tailwater`, and none uses `crest_tapping`.
+        time : datetime or array_like, optional
+            For a rating with shifts, once or for each stage: times with a zone, or NumPy datetimes in UTC.
+
+        Returns
+        -------
+        Flow
+            Of the shape of `stage`. A level that cannot be real is IMPLAUSIBLE, with no discharge.
+
+        Raises
+        ------
+        ConfigError
+            If the levels are not numbers, the columns differ in length, or shifts have no `time`.
         """
         if not self.shift:
             return rate_columns(self, stage, tailwater, crest_tapping)

@@ -66,6 +66,8 @@ class StageFall(Segmented):
         What the second gauge reads at the level of the first one's zero, in metres; by default 0.
     min_stage : float, optional
         As for `RatingPower`.
+    **settings
+        As in the register: `uncertainty`, `name`, `reason` and `by`.
 
     Notes
     -----

@@ -30,12 +30,29 @@ class RatingTable(Rating):
     With `interpolation="log"`, the default, Q = Q1 ((h - e) / (h1 - e))^B through the two neighbouring
     points, where e is an offset; it is linear where a logarithm is undefined.
 
-    `points` are [stage, discharge] in metres and m3/s. `file` names a USGS RDB or CSV rating instead.
-    `offsets` has one more entry than `breakpoints`; with none, e is the highest stage of zero discharge, or
-    else 0. The uncertainty is NaN unless `uncertainty` has `rating`.
+    Parameters
+    ----------
+    points : list of [stage, discharge]
+        In metres and m3/s.
+    file : str, optional
+        A rating file to read, in place of `points`.
+    interpolation : {"log", "linear"}
+        Between the points.
+    offsets, breakpoints : list of float
+        In metres, with one more offset than breakpoints. With none, e is the highest stage of zero discharge,
+        or else 0.
+    extrapolate : bool
+        Whether a stage outside the table gets a discharge.
+    **settings
+        As in the register: `shift`, a list of dated shifts, `uncertainty`, `name`, `reason` and `by`. The
+        uncertainty of discharge is NaN unless `uncertainty` states `rating`, in percent.
 
+    Notes
+    -----
     Limits: outside the table there is no discharge, unless `extrapolate`.
 
+    Examples
+    --------
     >>> RatingTable(points=[[1.0, 2.0], [4.0, 32.0]]).flow(2.0).discharge.round(6)
     array([8.])
     """

@@ -61,16 +61,31 @@ class BroadCrested(Weir):
 
     Q = (2/3)^1.5 g^0.5 b f C h^1.5, with C from Table 1.
 
-    Lengths are in metres. `width` is b, `height` that of the crest above the approach bed (p), and `length`
-    that of the crest along the flow (L). `downstream_height` defaults to `height`.
+    Parameters
+    ----------
+    width : float
+        Of the crest, b, in metres.
+    height : float
+        Of the crest above the approach bed, p, in metres.
+    length : float
+        Of the crest along the flow, L, in metres.
+    downstream_height : float, optional
+        Of the crest above the downstream bed, in metres; by default `height`.
+    **settings
+        As in the register: `zero`, `second_gauge`, `second_zero`, `gravity`, `uncertainty`, `max_head`,
+        `installation`, `name`, `reason` and `by`.
 
+    Notes
+    -----
     Limits: h >= 0.06 m, 0.1 < h/L < 1.6, h/p < 1.6, b >= 0.3 m, p >= 0.15 m, 0.1 < L/p < 4. Drowned flow
     is reduced only where L/p is 2.8 to 3.2.
 
+    Source: ISO 3846:2008, clauses 9 and 10.
+
+    Examples
+    --------
     >>> BroadCrested(width=1.2725, height=0.3, length=0.5).flow(0.4).discharge.round(4)
     array([0.5726])
-
-    Source: ISO 3846:2008, clauses 9 and 10.
     """
 
     method: ClassVar[str] = "broad_crested"

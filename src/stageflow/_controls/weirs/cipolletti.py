@@ -23,6 +23,9 @@ class Cipolletti(LevelEdge):
         Of the crest above the approach bed, p, in metres.
     approach_width : float, optional
         B, in metres. Without it the clearance at the sides is not checked.
+    **settings
+        As in the register: `zero`, `second_gauge`, `second_zero`, `gravity`, `uncertainty`, `max_head`,
+        `name`, `reason` and `by`.
 
     Notes
     -----

@@ -78,6 +78,9 @@ class CompoundNotch(SharpCrest):
         C2, in SI; by default 1.77.
     max_head : float, optional
         The top of the plate, in metres above the vertex.
+    **settings
+        As in the register: `zero`, `second_gauge`, `second_zero`, `gravity`, `uncertainty`, `name`, `reason`
+        and `by`.
 
     Notes
     -----

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -86,16 +87,36 @@ class Crump(Weir):
 
     Q = Cd f g^0.5 b H^1.5, where H is the head plus the velocity head in the approach channel.
 
-    Lengths are in metres. `width` is b, and `height` that of the crest above the approach bed.
-    `approach_width` and `downstream_height` default to these. `crest` sets the lowest head, `cd` fixes the
-    coefficient in place of equation 6, and `coriolis` multiplies the velocity head.
+    Parameters
+    ----------
+    width : float
+        Of the crest, b, in metres.
+    height : float
+        Of the crest above the approach bed, p, in metres.
+    approach_width : float, optional
+        In metres; by default `width`.
+    downstream_height : float, optional
+        Of the crest above the downstream bed, in metres; by default `height`.
+    crest : {"concrete", "metal"}
+        Sets the lowest head.
+    cd : float, optional
+        A fixed coefficient, in place of equation 6.
+    coriolis : float
+        Multiplies the velocity head; by default 1.
+    **settings
+        As in the register: `zero`, `second_gauge`, `second_zero`, `gravity`, `uncertainty`, `max_head`,
+        `installation`, `name`, `reason` and `by`.
 
+    Notes
+    -----
     Limits: h >= 0.06 m (0.03 m on a metal crest), h/p <= 4.5, b/h >= 2, p >= 0.06 m, b >= 0.1 m.
 
+    Source: ISO 4360:2008, clauses 9 and 10. The reduction factor f is unconfirmed.
+
+    Examples
+    --------
     >>> Crump(width=5.0, height=0.6).flow(0.8).discharge.round(3)
     array([7.99])
-
-    Source: ISO 4360:2008, clauses 9 and 10. The reduction factor f is unconfirmed.
     """
 
     method: ClassVar[str] = "crump"
@@ -173,11 +194,14 @@ class Crump(Weir):
     def _cd(self, head: float) -> float:
         return self.cd or _CD * math.pow(1 - _BOUNDARY_LAYER / head, 1.5)
 
-    def _installation_limits(self) -> list[tuple[float, Limit]]:
+    def _installation_rule(self, key: str) -> Rule:
         """A tapping at the centre of the crest is right, however near the walls are."""
-        centred = self.installation.get("tapping_wall_distance", 0.0) >= 0.99 * self.width / 2
-        limits = dict(zip(self.installation, super()._installation_limits(), strict=True))
-        return [limit for key, limit in limits.items() if not (centred and key == "tapping_wall_distance")]
+        rule = super()._installation_rule(key)
+        return (
+            replace(rule, low=min(rule.low, 0.99 * self.width / 2))
+            if key == "tapping_wall_distance"
+            else rule
+        )
 
     def _notes(self) -> list[str]:
         limit = self._froude_limit()
@@ -185,7 +209,7 @@ class Crump(Weir):
             return []
         return [
             f"the approach Froude number is over {_HIGHEST_FROUDE} above a head of {limit.high:.3g} m, which "
-            f"{limit.clause} advises against, and forbids below a standing wave"
+            f"{limit.clause} advises against; a max_head flags such heads"
         ]
 
     def _size_limits(self) -> list[tuple[float, Limit]]:

@@ -85,18 +85,38 @@ class RoundNose(Weir):
 
     Q = (2/3)^1.5 g^0.5 Cv Cd B h^1.5, with Cd from the growth of the boundary layer and Cv solved.
 
-    Lengths are in metres. `width` is B, `height` that of the crest above the approach bed (P), `length` that
-    of the level crest (L), and `radius` that of the nose. `boundary_layer` is the displacement thickness over
-    L: 0.003 for a small smooth weir, 0.004 for a large concrete one. `downstream_height` defaults to
-    `height`; `sloped_back` means a 1:5 downstream face.
+    Parameters
+    ----------
+    width : float
+        Of the crest, B, in metres.
+    height : float
+        Of the crest above the approach bed, P, in metres.
+    length : float
+        Of the level crest, L, in metres.
+    boundary_layer : float
+        The displacement thickness over L: 0.003, the default, for a small smooth weir, and 0.004 for a large
+        concrete one.
+    downstream_height : float, optional
+        Of the crest above the downstream bed, in metres; by default `height`.
+    sloped_back : bool
+        Whether the downstream face slopes at 1:5.
+    radius : float, optional
+        Of the nose, in metres.
+    **settings
+        As in the register: `zero`, `second_gauge`, `second_zero`, `gravity`, `uncertainty`, `max_head`,
+        `installation`, `name`, `reason` and `by`.
 
+    Notes
+    -----
     Limits: h >= 0.2 ft, 0.05 <= H/L <= 0.57, H/P < 1.5, H <= B, H <= 5 radius, P >= 0.5 ft, B >= 1 ft,
     B >= L/5. Submerged flow is flagged and never reduced.
 
+    Source: ASTM D5614-94 (1998), 7.3, 7.4.2.3 and section 11.
+
+    Examples
+    --------
     >>> RoundNose(width=1.0, height=0.3, length=0.6).flow(0.1).discharge.round(5)
     array([0.05298])
-
-    Source: ASTM D5614-94 (1998), 7.3, 7.4.2.3 and section 11.
     """
 
     method: ClassVar[str] = "round_nose"

@@ -66,7 +66,11 @@ def _reduce(
         upstream, rise = opening_flow(opening, abs(head[i]))
         downstream, second_rise = opening_flow(opening, max(tailwater[i], 0.0))
         weight = _VILLEMONTE / (upstream * (upstream - downstream))
-        drowned, slope, second_slope = tailwater[i] > onset, downstream * rise * weight, -upstream * second_rise * weight
+        drowned, slope, second_slope = (
+            tailwater[i] > onset,
+            downstream * rise * weight,
+            -upstream * second_rise * weight,
+        )
         terms[HEAD_SLOPE, i] += slope if drowned else 0.0
         terms[SECOND_SLOPE, i] = second_slope if drowned else 0.0
     for i in range(head.size):
@@ -126,6 +130,6 @@ class SharpCrest(Weir):
         yield Step("h2/h", record.tailwater / record.head, "", rule, own, "unconfirmed")
         formula = "(1 - free discharge at h2 / free discharge at h)^0.385"
         yield Step("f", record.discharge / free.value, "", formula, "Villemonte")
-        rule = "at 95 %, added to the coefficient's in quadrature"
+        rule = f"{_DROWNED_ERROR:g} % at 95 %, added to the coefficient's in quadrature"
         yield Step("uncertainty of f", _DROWNED_ERROR, "%", rule, own, "unconfirmed")
         yield Step("discharge", record.discharge, "m3/s", "f times the free discharge", "Villemonte")

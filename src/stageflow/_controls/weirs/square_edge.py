@@ -34,16 +34,29 @@ class SquareEdge(Weir):
 
     Q = (2/3)^1.5 g^0.5 C B h^1.5, with C from ISO 3846 Table 1, the source of the standard's Figure 2.
 
-    Lengths are in metres. `width` is B, `height` that of the crest above the approach bed (P), and `length`
-    that of the crest along the flow (L).
+    Parameters
+    ----------
+    width : float
+        Of the crest, B, in metres.
+    height : float
+        Of the crest above the approach bed, P, in metres.
+    length : float
+        Of the crest along the flow, L, in metres.
+    **settings
+        As in the register: `zero`, `second_gauge`, `second_zero`, `gravity`, `uncertainty`, `max_head`,
+        `installation`, `name`, `reason` and `by`.
 
+    Notes
+    -----
     Limits: h > 0.2 ft, 0.1 < h/L < 1.6, h/P < 1.6, B > 1 ft, P > 0.5 ft, 0.1 < L/P < 4. Submerged flow is
     flagged and never reduced.
 
+    Source: ASTM D5614-94 (1998), 7.2, 7.4.2.2 and section 11.
+
+    Examples
+    --------
     >>> SquareEdge(width=1.2725, height=0.3, length=0.5).flow(0.4).uncertainty.round(2)
     array([4.93])
-
-    Source: ASTM D5614-94 (1998), 7.2, 7.4.2.2 and section 11.
     """
 
     method: ClassVar[str] = "square_edge"

@@ -44,6 +44,9 @@ class ThinPlate(LevelEdge):
         B, in metres. By default the weir is of full width.
     formula : {"kindsvater_carter", "rehbock", "francis"}
         Rehbock's is for full width only.
+    **settings
+        As in the register: `zero`, `second_gauge`, `second_zero`, `gravity`, `uncertainty`, `max_head`,
+        `name`, `reason` and `by`.
 
     Notes
     -----

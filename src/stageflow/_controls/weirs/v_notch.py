@@ -55,6 +55,9 @@ class VNotch(SharpCrest):
         B, in metres.
     cd, head_correction : float, optional
         Ce, and kh in metres. Each is by default Kindsvater and Shen's for the angle.
+    **settings
+        As in the register: `zero`, `second_gauge`, `second_zero`, `gravity`, `uncertainty`, `max_head`,
+        `name`, `reason` and `by`.
 
     Notes
     -----
