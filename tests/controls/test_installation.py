@@ -82,6 +82,24 @@ def test_the_froude_number_of_iso_4360_6_3_3(settings):
     assert not (sf.Crump(**shape).flow(head).flags & Flag.ABOVE_LIMIT).any()
 
 
+@pytest.mark.parametrize("method", ["broad_crested", "round_nose"])
+def test_broad_crests_within_their_limits_have_a_slow_approach(project, method):
+    """ISO 3846 5.3.2 allows a Froude number of 0.6, and ASTM D5614 7.3.5 one of 0.5."""
+    shapes = {str(length): f"width = 2, height = 0.3, length = {length}" for length in (0.3, 1.0)}
+    project.register(
+        *(station(name, f'control = [{{ method = "{method}", {shape} }}]') for name, shape in shapes.items())
+    )
+    for name in shapes:
+        within = sf.table(project.stations, name, low=0, high=1).filter(flags=0)
+        froude = within["discharge"] / 2 / (9.81 * (within["stage"] + 0.3) ** 3) ** 0.5
+        assert 0 < froude.max() < 0.5
+    if method == "broad_crested":
+        steps = {
+            step.name: step.value for step in sf.explain(project.stations, name, within["stage"][-1]).steps
+        }
+        assert steps["Froude number"] == pytest.approx(froude[-1])
+
+
 def test_check_and_explain_in_feet(project):
     site = "max_head = 2\ninstallation = { gauge_distance = 4, approach_length = 20 }"
     project.register(station("007", CRUMP + site, 'units = "ft"'), station("steep", CRUMP))
