@@ -1,24 +1,26 @@
 """A real scheduler with two worker processes, and an S3 server, all started here on loopback."""
 
 import contextlib
+import functools
 import json
-import os
 import socket
 import subprocess
 import sys
 import time
-from pathlib import Path
 
-import fsspec
+import polars as pl
 import pytest
+from deltalake import write_deltalake
 from distributed import Client
-from moto.server import ThreadedMotoServer
 
 import stageflow as sf
 from benchmarks.synthetic.network import write_network
 from stageflow._location import Location
 from stageflow._store.lock import writing
-from tests.project import assert_same_results
+from tests.project import assert_same_results, readings
+from tests.storage.s3 import s3
+
+__all__ = ["s3"]
 
 
 def free_port():
@@ -26,53 +28,43 @@ def free_port():
         return server.getsockname()[1]
 
 
-@pytest.fixture(scope="module")
-def s3():
-    port = free_port()
-    server = ThreadedMotoServer("127.0.0.1", port, verbose=False)
-    server.start()
-    with pytest.MonkeyPatch.context() as patch:
-        for name in [name for name in os.environ if name.startswith("AWS_")]:
-            patch.delenv(name)
-        settings = {
-            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-            "AWS_ACCESS_KEY_ID": "dummy",
-            "AWS_SECRET_ACCESS_KEY": "dummy",
-            "AWS_DEFAULT_REGION": "us-east-1",
-            "AWS_EC2_METADATA_DISABLED": "true",
-            "AWS_CONFIG_FILE": os.devnull,
-            "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
-            "NO_PROXY": "127.0.0.1",
-            "no_proxy": "127.0.0.1",
-        }
-        for name, value in settings.items():
-            patch.setenv(name, value)
-        store = fsspec.filesystem("s3", use_listings_cache=False)
-        store.mkdir("river")
-        yield store
-    server.stop()
-
-
 @pytest.fixture
-def cluster(s3, tmp_path):
-    """A client, and the workers' processes by name. They inherit the settings of the S3 server."""
-    address = f"tcp://127.0.0.1:{free_port()}"
+def dask(s3, tmp_path):
+    """Start a scheduler or a worker. It inherits the settings of the S3 server."""
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with contextlib.ExitStack() as stack:
 
-        def start(*arguments):
-            command = [Path(sys.executable).with_name("dask"), *arguments, *local]
-            process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL))
+        def start(*arguments, has_stageflow=True):
+            hide = "" if has_stageflow else "import sys; sys.modules['stageflow'] = None; "
+            command = [sys.executable, "-c", f"{hide}from dask.__main__ import main; main()", *arguments]
+            process = subprocess.Popen([*command, *local], cwd=tmp_path, stderr=subprocess.DEVNULL)
+            stack.enter_context(process)
             stack.callback(process.kill)
             return process
 
-        start("scheduler", "--port", address.rpartition(":")[2])
-        workers = {
-            name: start("worker", address, "--name", name, "--nthreads", "1", "--no-nanny") for name in "ab"
-        }
-        client = stack.enter_context(Client(address, timeout=60, set_as_default=False))
-        client.wait_for_workers(2, timeout=60)
-        yield client, workers
+        yield start
+
+
+@pytest.fixture
+def client(dask):
+    """Of a scheduler that has no stageflow, and as yet no workers."""
+    port = free_port()
+    dask("scheduler", "--port", str(port), has_stageflow=False)
+    with Client(f"tcp://127.0.0.1:{port}", timeout=60, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture
+def worker(dask, client):
+    return functools.partial(dask, "worker", client.scheduler.address, "--nthreads", "1", "--no-nanny")
+
+
+@pytest.fixture
+def cluster(client, worker):
+    """A client, and the workers' processes by name."""
+    workers = {name: worker("--name", name) for name in "ab"}
+    client.wait_for_workers(2, timeout=60)
+    return client, workers
 
 
 @pytest.fixture
@@ -117,6 +109,92 @@ def test_workers_read_and_write_s3(cluster, network, s3, tmp_path, cli):
     assert done.returncode == 0, done.stderr
     assert json.loads(done.stdout)["computed_records"] > 1_000_000
     assert_same_results("s3://river/cluster/out", tmp_path / "local")
+
+
+def test_lakes_on_s3(cluster, network, s3, tmp_path):
+    """Plain files, of which the last comes later, and the same rows as a Delta table."""
+    rows = pl.concat(
+        [
+            pl.read_parquet(file).with_columns(station=pl.lit(file.parent.name[8:]))
+            for file in tmp_path.glob("archive/*/*")
+        ],
+        how="diagonal",
+    ).with_columns(year=pl.col("time").dt.year())
+    plain, delta = (tmp_path / f"{name}.toml" for name in ("plain", "delta"))
+    for file in (plain, delta):
+        file.write_text(
+            f'stations = "stations.toml"\noutput = "s3://river/{file.stem}/out"\n'
+            f'[archive]\npath = "s3://river/{file.stem}/lake"'
+        )
+    for years in ((2022, 2023), (2024,)):
+        for year in years:
+            rows.filter(year=year).drop("year").write_parquet(tmp_path / "part")
+            s3.put(str(tmp_path / "part"), f"river/plain/lake/year={year}/part-0.parquet")
+        summary = sf.run(plain, client=cluster[0])
+    assert summary.failed == [] and 0 < summary.computed_records < summary.records
+    assert s3.find("river/plain/out/.stageflow/work") == []
+
+    for table in (rows.head(9).with_columns(stage=7.0), rows):
+        options = {"partition_by": ["year"], "storage_options": {"AWS_ALLOW_HTTP": "true"}}
+        write_deltalake("s3://river/delta/lake", table.to_arrow(), mode="overwrite", **options)
+    assert sf.run(delta, client=cluster[0]).failed == []
+    for file in (plain, delta):
+        assert_same_results(f"s3://river/{file.stem}/out", tmp_path / "local")
+
+
+def test_a_worker_that_wakes_after_its_run_was_cancelled(client, worker, project, tmp_path):
+    """The worker is held back after it has computed, just where it would check and commit."""
+    asleep, awake = tmp_path / "asleep", tmp_path / "awake"
+
+    def doze():
+        from stageflow._store.lock import Hold
+
+        check = Hold.check
+
+        def slow(hold):
+            if list(hold.folder.path.glob(".stageflow/work/*/*")):
+                asleep.touch()
+                while not awake.exists():
+                    time.sleep(0.05)
+            check(hold)
+
+        Hold.check = slow
+
+    def interrupt_once_asleep(ended, client):
+        while not asleep.exists():
+            assert ended.empty()
+            time.sleep(0.05)
+        raise KeyboardInterrupt
+
+    worker()
+    client.wait_for_workers(1, timeout=60)
+    client.run(doze)
+    project.store(readings("2020-01-01", [0.5]))
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("stageflow._pipeline.cluster._next", interrupt_once_asleep)
+        project.run(client=client)
+    project.store(readings("2020-01-01", [0.7]))
+    project.run()
+    before = project.files()
+    awake.touch()
+    client.submit(int, pure=False).result()  # its one thread is free again
+    assert project.files() == before and project.table()["stage"].to_list() == [0.7]
+    assert project.run().computed_records == 0
+
+
+def test_a_cluster_without_workers_or_stageflow(client, worker, project, monkeypatch, caplog):
+    project.store(readings("2020-01-01", [0.5]))
+    monkeypatch.setenv("STAGEFLOW_WORKER_WAIT", "0.6")
+    monkeypatch.setattr("stageflow._pipeline.cluster._QUIET_SECONDS", 0.1)
+    with pytest.raises(sf.ConfigError, match="has had no workers"):
+        sf.run(project.pipeline, scheduler=client.scheduler.address)
+    assert "waiting for one" in caplog.text and not project.output.exists()
+
+    process = worker(has_stageflow=False)
+    client.wait_for_workers(1, timeout=60)
+    assert "a worker lacks this stageflow" in sf.run(project.pipeline, client=client).failed[0]["reason"]
+    lost = sf.run(project.pipeline, client=client, progress=lambda done, total: process.kill())
+    assert "has had no workers" in lost.failed[0]["reason"]
 
 
 def test_a_night_on_s3(network, s3, tmp_path):
