@@ -175,7 +175,7 @@ def test_ids_that_differ_in_case_are_refused_only_where_the_disk_ignores_it(proj
     assert _disk.ignores_case(project.output) == (project.folder / "PROBE").exists()
     with (
         monkeypatch.context() as patch,
-        pytest.raises(sf.ConfigError, match="'Wend' and 'WEND'|'WEND' and 'Wend'"),
+        pytest.raises(sf.ConfigError, match=r"'Wend' and 'WEND'|'WEND' and 'Wend'"),
     ):
         patch.setattr(names, "ignores_case", lambda folder: True)
         project.run()

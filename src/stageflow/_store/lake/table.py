@@ -85,7 +85,7 @@ def _is_long(
     stations = [top for top in tops if top in ids]
     partitions = [top for top in tops if "=" in top and top not in ids]
     plainly_ids = sum(not _YEAR.fullmatch(top) for top in stations) > len(tops) / 2
-    if partitions and not (layout.keyed or stations):
+    if not (layout.keyed or stations) and any(is_parquet(name) for top in partitions for name in tops[top]):
         return True
     if not partitions and (layout.keyed or (plainly_ids and "station" not in columns.model_fields_set)):
         return False
