@@ -20,7 +20,8 @@ from stageflow._store.lake.member import Id, Member
 from stageflow._store.lake.rows import LEVELS, Codes, Kind
 from stageflow._time import DAY
 
-BATCH_ROWS = 1_000_000
+BATCH_ROWS = 2_000_000
+_DECODED_ROWS = 1 << 17
 MARK_KEY = b"stageflow"
 _READ_WHOLE = 64 << 20  # bytes
 _MICROS = {"s": 1_000_000, "ms": 1000, "us": 1}
@@ -108,13 +109,13 @@ class LakeFile:
                 coerce_int96_timestamp_unit="us",
                 page_checksum_verification=True,
             )
-            for batch in file.iter_batches(BATCH_ROWS, columns=list(self._names.values()), use_threads=False):
-                if batch.num_rows:
-                    cells = [
-                        self._cells(batch.column(self._names[role]), role, row, codes)
-                        for role in self.kind.roles
-                    ]
-                    yield *self._stations(batch, row), cells
+            names = list(self._names.values())
+            for batch in _joined(
+                file.iter_batches(min(_DECODED_ROWS, BATCH_ROWS), columns=names, use_threads=False)
+            ):
+                columns = {role: batch[name].combine_chunks() for role, name in self._names.items()}
+                cells = [self._cells(columns[role], role, row, codes) for role in self.kind.roles]
+                yield *self._stations(columns.get("station"), batch.num_rows, row), cells
                 row += batch.num_rows
         except _FAULTS as problem:
             raise unreadable(self.place, problem) from None
@@ -150,10 +151,10 @@ class LakeFile:
             )
         return names
 
-    def _stations(self, batch: pa.RecordBatch, first_row: int) -> tuple[list[Id], NDArray[Any]]:
+    def _stations(self, column: pa.Array | None, rows: int, first_row: int) -> tuple[list[Id], NDArray[Any]]:
         own = self._member.station
-        if "station" in self._names:
-            ids, which = _ids(batch.column(self._names["station"]))
+        if column is not None:
+            ids, which = _ids(column)
             if own is None and None in ids:
                 row = first_row + int(np.argmax(np.take([one is None for one in ids], which))) + 1
                 raise self._refusal(f"row {row} has no station; give it one or remove it")
@@ -167,7 +168,7 @@ class LakeFile:
                         f"holds readings of station {one!r}, but is filed under {own!r}; move it"
                     )
         assert own is not None
-        return [own], np.zeros(batch.num_rows, np.int32)
+        return [own], np.zeros(rows, np.int32)
 
     def _cells(self, column: pa.Array, role: str, first_row: int, codes: Codes) -> Integers:
         if role == "quality":
@@ -207,6 +208,20 @@ class LakeFile:
         return ticks if step == 1 else ticks * step
 
 
+def _joined(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
+    """A small row group of a wide network has only a few rows of each station, too few to handle apart."""
+    held: list[pa.RecordBatch] = []
+    rows = 0
+    for batch in batches:
+        held.append(batch)
+        rows += batch.num_rows
+        if rows >= BATCH_ROWS:
+            yield pa.Table.from_batches(held)
+            held, rows = [], 0
+    if rows:
+        yield pa.Table.from_batches(held)
+
+
 def _matching(names: list[str], wanted: str) -> list[str]:
     exact = [name for name in names if name == wanted]
     return exact or [name for name in names if name.strip().casefold() == wanted.casefold()]
@@ -227,8 +242,7 @@ def _ids(column: pa.Array) -> tuple[list[Id | None], NDArray[Any]]:
     values = [*column.dictionary.to_pylist(), None]
     indexes = column.indices if column.indices.type == pa.int32() else column.indices.cast(pa.int32())
     which = numpy_of(indexes, np.int32, len(values) - 1)
-    used = np.zeros(len(values), np.bool_)  # a dictionary may list ids that no row has
-    used[which] = True
+    used = np.bincount(which, minlength=len(values)) > 0  # a dictionary may list ids that no row has
     places = np.cumsum(used, dtype=np.int32) - 1
     ids = [_id(values[place]) for place in np.flatnonzero(used)]
     return ids, which if used[: len(ids)].all() else places[which]

@@ -27,11 +27,12 @@ def held_rows(place: Location, content: bytes, columns: Columns, codes: Codes) -
     file = LakeFile(place, pa.BufferReader(content), Member(Stamp(len(content), ""), station=""), columns)
     try:
         origins = dict(json.loads(file.footer.metadata[_ORIGINS_KEY]))
-        table = np.concatenate([np.stack(cells, axis=1) for _, _, cells in file.batches(codes)])
-        parts = np.split(table, np.cumsum(list(origins.values()))[:-1])
+        cells = map(np.concatenate, zip(*(cells for _, _, cells in file.batches(codes)), strict=True))
+        cuts = np.cumsum(list(origins.values()))[:-1]
+        parts = list(zip(*(np.split(column, cuts) for column in cells), strict=True))
     except (KeyError, TypeError, ValueError) as problem:
         raise DataError(f"{place}: is damaged ({problem})") from None
-    return (Rows(name, file.kind, part) for name, part in zip(origins, parts, strict=True))
+    return (Rows(name, file.kind, list(part)) for name, part in zip(origins, parts, strict=True))
 
 
 def year_contents(rows: list[Rows], ranks: Mapping[str, int], columns: Columns, codes: Codes) -> list[bytes]:
@@ -44,10 +45,10 @@ def year_contents(rows: list[Rows], ranks: Mapping[str, int], columns: Columns, 
 def _encoded(rows: list[Rows], kind: Kind, columns: Columns, codes: Codes) -> bytes:
     origins: dict[str, int] = {}
     for part in rows:
-        origins[part.file] = origins.get(part.file, 0) + len(part.cells)
+        origins[part.file] = origins.get(part.file, 0) + part.cells[0].size
     arrays = {}
     for place, role in enumerate(kind.roles):
-        cells = np.concatenate([part.cells[:, place] for part in rows])
+        cells = np.concatenate([part.cells[place] for part in rows])
         if role == "quality":
             array = codes.column(cells)
         elif role == "time":

@@ -25,7 +25,7 @@ class Rows(NamedTuple):
 
     file: str
     kind: Kind
-    cells: Integers
+    cells: list[Integers]
 
 
 class Codes:

@@ -1,31 +1,34 @@
 """The first half of copying a lake: each file is read once, and its rows set aside by year and station."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stageflow._arrays import Integers
+from stageflow._arrays import Integers, frozen
 from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._register.pipeline import Columns
 from stageflow._store.lake.file import LakeFile, fetched
 from stageflow._store.lake.member import Id, Member, Roster
 from stageflow._store.lake.rows import Codes, Kind, Rows
+from stageflow._store.lake.sorting import count_keys, scatter
 from stageflow._time import moment
 
 _CELL = 8  # bytes
 
 
 class Spill(NamedTuple):
-    """A batch's rows of one year, in a file: where each station's rows start, then the rows by station."""
+    """A batch's rows of one year, in a file: where each station's rows start, then each column by station."""
 
     name: str
     file: str
     kind: Kind
     stations: range  # the numbers of those that it may hold
+    rows: int
     codes: list[str | None]
 
 
@@ -50,13 +53,22 @@ def split_file(
         for ids, which, cells in file.batches(codes):
             split.ids.update(ids)
             numbers = [nobody if (number := roster.number(one)) is None else number for one in ids]
-            stations = np.array(numbers, np.uint16 if nobody < 1 << 16 else np.uint32)[which]
+            stations = np.array(numbers, np.int32).take(which)
             if nobody in numbers:
                 wanted = np.flatnonzero(stations != nobody)
                 stations, cells = stations[wanted], [column[wanted] for column in cells]
             for year, rows in _by_year(cells[0]):
-                held, counts, content = _by_station(stations[rows], [column[rows] for column in cells])
-                spill = Spill(f"{tag}-{len(split.spills)}", name, file.kind, held, list(codes.numbers))
+                held, counts, content = _by_station(
+                    stations[rows], [column[rows] for column in cells], nobody
+                )
+                spill = Spill(
+                    f"{tag}-{len(split.spills)}",
+                    name,
+                    file.kind,
+                    held,
+                    int(counts.sum()),
+                    list(codes.numbers),
+                )
                 (work / spill.name).write_bytes(content.data)
                 split.spills.append((year, spill, counts.astype(np.int32)))
                 split.years.add(year)
@@ -79,17 +91,19 @@ def _by_year(times: Integers) -> Iterator[tuple[int, slice | Integers]]:
             yield year, rows
 
 
-def _by_station(stations: NDArray[Any], cells: list[Integers]) -> tuple[range, Integers, Integers]:
+def _by_station(
+    stations: NDArray[np.int32], cells: list[Integers], total: int
+) -> tuple[range, Integers, Integers]:
     """Which stations there are, how many rows each has, and a spill's content. Rows keep their order."""
-    order = None if (stations[1:] >= stations[:-1]).all() else np.argsort(stations, kind="stable")
-    stations = stations if order is None else stations[order]
-    held = range(int(stations[0]), int(stations[-1]) + 1)
+    counts = np.zeros(total, np.int64)
+    count_keys(frozen(stations), counts)
+    present, starts = np.flatnonzero(counts), np.append(0, np.cumsum(counts))
+    held = range(int(present[0]), int(present[-1]) + 1)
     content = np.empty(len(held) + 1 + stations.size * len(cells), np.int64)
-    starts, table = content[: len(held) + 1], content[len(held) + 1 :].reshape(-1, len(cells))
-    starts[:] = np.searchsorted(stations, np.arange(held.start, held.stop + 1, dtype=stations.dtype))
-    for place, column in enumerate(cells):
-        table[:, place] = column if order is None else column[order]
-    return held, np.diff(starts), content
+    content[: len(held) + 1] = starts[held.start : held.stop + 1]
+    for column, out in zip(cells, content[len(held) + 1 :].reshape(len(cells), -1), strict=True):
+        scatter(frozen(stations), frozen(column), starts.copy(), out)
+    return held, counts[held.start : held.stop], content
 
 
 def read_spills(work: Location, spills: list[Spill], stations: range, codes: Codes) -> dict[int, list[Rows]]:
@@ -99,23 +113,23 @@ def read_spills(work: Location, spills: list[Spill], stations: range, codes: Cod
         for spill in spills
     ]
     shares = [(spill, share) for spill, share in shares if share]
-    ranges = [(spill, share.start - spill.stations.start, len(share) + 1) for spill, share in shares]
-    indexes = _read(work, ranges)
+    indexes = _read(
+        work, [(spill, share.start - spill.stations.start, len(share) + 1) for spill, share in shares]
+    )
     ranges = [
-        (spill, len(spill.stations) + 1 + int(starts[0]) * width, int(starts[-1] - starts[0]) * width)
+        (spill, len(spill.stations) + 1 + column * spill.rows + int(starts[0]), int(starts[-1] - starts[0]))
         for (spill, _), starts in zip(shares, indexes, strict=True)
-        for width in [len(spill.kind.roles)]
+        for column in range(len(spill.kind.roles))
     ]
-    found: dict[int, list[Rows]] = {}
-    for (spill, share), starts, cells in zip(shares, indexes, _read(work, ranges), strict=True):
-        table = cells.reshape(-1, len(spill.kind.roles))
+    columns, found = iter(_read(work, ranges)), defaultdict(list)
+    for (spill, share), starts in zip(shares, indexes, strict=True):
+        cells = [next(columns) for _ in spill.kind.roles]
         if "quality" in spill.kind.roles:
-            table = table.copy()
-            table[:, -1] = codes.renumbered(spill.codes, table[:, -1])
+            cells[-1] = codes.renumbered(spill.codes, cells[-1])
         edges = (starts - starts[0]).tolist()
         for number, start, end in zip(share, edges, edges[1:], strict=False):
             if end > start:
-                found.setdefault(number, []).append(Rows(spill.file, spill.kind, table[start:end]))
+                found[number].append(Rows(spill.file, spill.kind, [column[start:end] for column in cells]))
     return found
 
 
