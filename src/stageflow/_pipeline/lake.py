@@ -103,6 +103,8 @@ class _Update:
         for files in self._each(gather, list(jobs_of_years)):
             self.touched.update(files.touched)
             self.held[files.year].update(files.held)
+            if files.year in self.doubted:  # a killed run may have written them, and not synced
+                self.touched.update(*files.held.values())
 
     def commit(self) -> Copy:
         """The ledger is written once the disk has all that it vouches for."""
