@@ -28,7 +28,7 @@ def store_years(staging: Staging, archive: Location, sources: Sequence[str]) -> 
     if not (years := staging.years()):
         return {}
     stations = dict(years).keys()
-    if archive.remote or not (archive / LOCK_NAME).path.parent.exists():
+    if not _was_written_to(archive):
         _listed(archive, set(stations))  # not even a lock may be left in a lake
     with writing(archive, wait=LOCK_WAIT_SECONDS) as hold:
         listing = _listed(archive, set(stations))
@@ -40,6 +40,13 @@ def store_years(staging: Staging, archive: Location, sources: Sequence[str]) -> 
         for start in range(0, len(years), _YEARS_AT_ONCE):
             outcomes |= _store(years[start : start + _YEARS_AT_ONCE], files, staging, sources, hold)
         return outcomes
+
+
+def _was_written_to(archive: Location) -> bool:
+    own = (archive / LOCK_NAME).parent
+    with contextlib.suppress(OSError):
+        return bool(own.glob("*")) if own.remote else own.path.is_dir()
+    return False
 
 
 def _listed(archive: Location, stations: set[str]) -> dict[str, Listing]:

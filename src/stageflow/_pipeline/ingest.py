@@ -108,7 +108,7 @@ def _other_stations(sources: dict[int, StageFile], station: str | None, archive:
     renamed = {at: name for at, name in own.items() if name != station}
     if len(set(own.values())) > 1:
         cause = f"unlike others given with it. If it is of {station!r}, ingest it on its own"
-    elif renamed and set(renamed.values()) & list_archive(archive, renamed.values()).keys():
+    elif renamed and set(renamed.values()) & list_archive(archive, set(map(str, renamed.values()))).keys():
         cause = (
             f"which the archive holds apart from {station!r}. If they are one, remove that station's files"
         )
