@@ -11,8 +11,8 @@ import pytest
 import stageflow as sf
 from stageflow import Flag
 from stageflow._pipeline import windows
-from stageflow._store.archive import file as archive_file
-from stageflow._store.archive import record
+from stageflow._store.archive import station_archive as record
+from stageflow._store.archive import with_pyarrow as archive_file
 from tests.project import CRUMP, IDENTITY, Project, assert_same_results, readings, station, utc
 
 THREE = readings("2020-01-01", [1.0, 2.0, 3.0])

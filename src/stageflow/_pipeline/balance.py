@@ -6,10 +6,10 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
+from stageflow._pipeline.commit import remove_results
 from stageflow._pipeline.digests import code_digest, digest
 from stageflow._pipeline.execute import Executor, Failure
 from stageflow._pipeline.jobs import Run, change
-from stageflow._pipeline.orphans import remove_results
 from stageflow._pipeline.state import version
 from stageflow._pipeline.summary import RunSummary
 from stageflow._register.load import Register

@@ -46,6 +46,6 @@ def change(station: str, file: str, action: str, reason: str) -> dict[str, Any]:
 
 def perform(job: StationJob) -> Outcome:
     """Imports the heavy libraries only where the work is done."""
-    from stageflow._pipeline.station import update_station
+    from stageflow._pipeline.work import update_station
 
     return update_station(job)

@@ -12,7 +12,7 @@ from stageflow._pipeline.digests import configuration_digests
 from stageflow._pipeline.windows import Window
 from stageflow._register.station import Station
 from stageflow._series.readings import Readings
-from stageflow._store.archive.record import Survey
+from stageflow._store.archive.station_archive import Survey
 
 
 @dataclass(frozen=True)

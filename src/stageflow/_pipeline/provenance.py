@@ -7,7 +7,7 @@ from stageflow import __version__
 from stageflow._pipeline.digests import code_digest, digest
 from stageflow._pipeline.jobs import Run
 from stageflow._register.station import Station
-from stageflow._store.archive.record import Record
+from stageflow._store.archive.station_archive import Record
 from stageflow._time import ALWAYS, FOREVER
 
 _SETTINGS = (

@@ -10,12 +10,12 @@ from stageflow._errors import ConfigError
 from stageflow._location import Location
 from stageflow._pipeline import state
 from stageflow._pipeline.balance import update_balances
+from stageflow._pipeline.commit import remove_results
 from stageflow._pipeline.digests import station_digest
 from stageflow._pipeline.execute import Executor, Failure
 from stageflow._pipeline.inbox import take_inbox
 from stageflow._pipeline.jobs import Outcome, Run, StationJob, perform
 from stageflow._pipeline.network import tally
-from stageflow._pipeline.orphans import remove_results
 from stageflow._pipeline.run_record import recorded
 from stageflow._pipeline.summary import RunSummary
 from stageflow._register.load import Register

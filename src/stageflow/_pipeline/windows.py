@@ -13,7 +13,7 @@ from stageflow._register.station import Station
 from stageflow._series.days import day_of
 from stageflow._series.readings import Readings
 from stageflow._store.archive.listing import Listing
-from stageflow._store.archive.record import Record, Survey
+from stageflow._store.archive.station_archive import Record, Survey
 from stageflow._store.scratch import Scratch
 from stageflow._time import DAY, FOREVER, micros, moment
 

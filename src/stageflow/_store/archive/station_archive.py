@@ -11,8 +11,8 @@ from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._register.pipeline import Archive
 from stageflow._series.readings import SECOND_GAUGES, Piece, Readings, merge
-from stageflow._store.archive.file import PIECE_ROWS, ArchiveFile, Labels
 from stageflow._store.archive.listing import Listing
+from stageflow._store.archive.with_pyarrow import PIECE_ROWS, ArchiveFile, Labels
 from stageflow._time import ALWAYS, FOREVER
 
 _MARK_EVERY = 8192  # rows

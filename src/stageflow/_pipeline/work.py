@@ -14,11 +14,11 @@ import numpy as np
 
 from stageflow._errors import DataError
 from stageflow._pipeline import state, windows
+from stageflow._pipeline.commit import remove_results
 from stageflow._pipeline.digests import configuration_digests, digest, reading_digest, station_digest
 from stageflow._pipeline.execute import check_cancelled
 from stageflow._pipeline.jobs import Outcome, StationJob, change
 from stageflow._pipeline.memory import Memory, Part
-from stageflow._pipeline.orphans import remove_results
 from stageflow._pipeline.provenance import station_provenance
 from stageflow._series.counting import findings_of
 from stageflow._series.days import daily_totals
@@ -26,7 +26,7 @@ from stageflow._series.means import annual_columns, daily_columns, monthly_colum
 from stageflow._series.rated import rate
 from stageflow._series.readings import Readings
 from stageflow._series.totals import Columns, Totals
-from stageflow._store.archive.record import Record
+from stageflow._store.archive.station_archive import Record
 from stageflow._store.lock import LOCK_NAME
 from stageflow._store.results.files import read_columns, table_content
 from stageflow._store.results.folder import table_file
