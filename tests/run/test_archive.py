@@ -10,9 +10,8 @@ import pytest
 
 import stageflow as sf
 from stageflow import Flag
-from stageflow._pipeline import windows
-from stageflow._store.archive import station_archive as record
-from stageflow._store.archive import with_pyarrow as archive_file
+from stageflow._pipeline import flows, windows
+from stageflow._store.archive import station_archive, survey
 from tests.project import CRUMP, IDENTITY, Project, assert_same_results, readings, station, utc
 
 THREE = readings("2020-01-01", [1.0, 2.0, 3.0])
@@ -85,7 +84,7 @@ def test_renames_units_and_zone(project):
 
 
 def test_row_order_settles_the_repeated_hour(project, monkeypatch):
-    monkeypatch.setattr(archive_file, "PIECE_ROWS", 50)  # so that the night is read in two pieces
+    monkeypatch.setattr(station_archive, "PIECE_ROWS", 50)  # so that the night is read in two pieces
     true = readings("2020-10-24T12:00", np.arange(1.0, 100))
     project.configure('timezone = "Europe/London"')
     project.store(
@@ -194,10 +193,10 @@ def test_results_depend_on_neither_row_order_nor_files(project, tmp_path_factory
 
     # Small limits, so that files are read in pieces, set aside on disk, and cut into many windows.
     for module, name, value in [
-        (archive_file, "PIECE_ROWS", 300),
-        (record, "PIECE_ROWS", 300),
-        (record, "_MARK_EVERY", 16),
-        (record, "_ROWS_KEPT", 500),
+        (station_archive, "PIECE_ROWS", 300),
+        (survey, "MARK_EVERY", 16),
+        (station_archive, "_ROWS_KEPT", 500),
+        (flows, "BATCH_ROWS", 1000),
         (windows, "MOST_ROWS", 600),
     ]:
         monkeypatch.setattr(module, name, value)

@@ -67,6 +67,7 @@ def test_a_revision_that_keeps_size_and_time_is_seen(done):
     assert changed == {
         "flow/007/from-2019.parquet",
         "daily/007/daily.parquet",
+        "monthly/007/monthly.parquet",
         "annual/007/annual.parquet",
         "balance/b/balance.parquet",
     } | {"flow/007/from-2018.parquet"}

@@ -15,6 +15,7 @@ def run(
     station: str | Iterable[str] | None = None,
     catchment: str | None = None,
     workers: int | None = None,
+    processes: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
     force: bool = False,
@@ -23,14 +24,40 @@ def run(
 ) -> RunSummary:
     """Bring a pipeline's results up to date with its archive and register.
 
-    `station` (one id or several) and `catchment` narrow the run. The work is done on `workers` local threads,
-    by default one for each core, or on the Dask cluster of `scheduler` or `client`. `force` recomputes all;
-    `dry_run` only says what would be. `progress` is called with the stations done and those to do.
+    Only what has changed is computed again, and approved values never are changed.
 
-    A station that fails is listed in the summary's `failed`, and keeps its earlier results. A wrong
-    configuration raises `ConfigError` before any work.
+    Parameters
+    ----------
+    pipeline
+        The pipeline file.
+    output
+        A folder or URL, in place of the pipeline's own.
+    station, catchment
+        Narrow the run to one id or several, or to a catchment.
+    workers
+        How many threads do the work. By default, one for each core.
+    processes
+        Use this many worker processes instead, which is faster on a machine with many cores.
+    scheduler, client
+        Use the Dask cluster at this address, or of this `distributed.Client`, which stays open.
+    force
+        Recompute everything.
+    dry_run
+        Write nothing, and say what would be recomputed and why.
+    progress
+        Called with the number of stations done and the number to do.
+
+    Returns
+    -------
+    RunSummary
+        A station that fails raises nothing: it is listed in `failed`, and keeps its earlier results.
+
+    Raises
+    ------
+    ConfigError
+        Before any work, if the configuration is wrong or another run is writing to the output.
     """
     loaded = load_pipeline(pipeline, output)
     selected = loaded.select(station, catchment)
-    with executor(workers, scheduler, client) as pool:
+    with executor(workers, scheduler, client, processes) as pool:
         return run_pipeline(loaded, selected, pool, force, dry_run, progress)

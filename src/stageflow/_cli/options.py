@@ -20,3 +20,4 @@ AtTime = Annotated[
     typer.Option("--time", metavar="T", help="Such as 2015-12-26T09:00Z. By default, now."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead.")]
+OtherOutput = Annotated[str | None, typer.Option(metavar="DIR", help="In place of the pipeline's output.")]

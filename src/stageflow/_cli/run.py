@@ -1,11 +1,20 @@
+import os
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from stageflow._cli import console
-from stageflow._cli.options import AsJson, Catchment, PipelineFile, Scheduler, SomeStations, Workers
+from stageflow._cli.options import (
+    AsJson,
+    Catchment,
+    OtherOutput,
+    PipelineFile,
+    Scheduler,
+    SomeStations,
+    Workers,
+)
 
 if TYPE_CHECKING:
     from stageflow._pipeline.summary import RunSummary
@@ -15,12 +24,13 @@ _MOST_NAMED = 20
 
 def run(
     pipeline: PipelineFile,
-    output: Annotated[
-        str | None, typer.Option(metavar="DIR", help="In place of the pipeline's output.")
-    ] = None,
+    output: OtherOutput = None,
     station: SomeStations = None,
     catchment: Catchment = None,
     workers: Workers = None,
+    processes: Annotated[
+        int | None, typer.Option(metavar="N", help="Local worker processes, for a machine with many cores.")
+    ] = None,
     scheduler: Scheduler = None,
     force: Annotated[bool, typer.Option("--force", help="Recompute even what has not changed.")] = False,
     dry_run: Annotated[
@@ -29,6 +39,8 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Bring the results up to date with the archive and register."""
+    if workers and workers > 0:  # or Polars would use every core all the same
+        os.environ.setdefault("POLARS_MAX_THREADS", str(workers))
     from stageflow._api.run import run as update
 
     with console.progress_bar("Stations") as progress:
@@ -38,6 +50,7 @@ def run(
             station=station or None,
             catchment=catchment,
             workers=workers,
+            processes=processes,
             scheduler=scheduler,
             force=force,
             dry_run=dry_run,
@@ -75,7 +88,7 @@ def _plan(summary: "RunSummary") -> Iterator[str]:
 def _totals(summary: "RunSummary") -> Iterator[str]:
     speed = summary.computed_records / summary.seconds
     yield f"Results   {summary.output}"
-    failed = {failure["station"] for failure in summary.failed} - {None}
+    failed = {failure["station"] for failure in _failures(summary)} - {None}
     yield f"Stations  {summary.stations:,}, of which {len(failed):,} failed"
     yield f"Records   {summary.records:,}"
     if summary.computed_records:
@@ -90,6 +103,16 @@ def _totals(summary: "RunSummary") -> Iterator[str]:
         yield f"{'' if number else 'Flags':<10}{name:<16}{count:>14,} {count / summary.records:>7.2%}"
 
 
+def _failures(summary: "RunSummary") -> list[dict[str, Any]]:
+    return [failure for failure in summary.failed if not failure.get("approved")]
+
+
+def _reproduced(one: dict[str, Any]) -> str:
+    years = ", ".join(one["other_values_differ"])
+    but = f"; the discharges only, since other values of {years} differ" if years else ""
+    return f"{one['station']} (until {one['until']}{but})"
+
+
 def _named(items: list[str]) -> str:
     more = len(items) - _MOST_NAMED
     return ", ".join(items[:_MOST_NAMED]) + (f" and {more:,} more (see --json)" if more > 0 else "")
@@ -98,8 +121,17 @@ def _named(items: list[str]) -> str:
 def _findings(summary: "RunSummary") -> Iterator[tuple[str, str]]:
     removed = [change["station"] for change in summary.changes if change["action"] == "remove"]
     loss = "{station} ({loss:.3g} +/- {uncertainty:.2g} m3/s, {first} to {last})"
+    year = "{station} (year from {start})"
     lists = {
-        "Failed": [failure["station"] or failure.get("file", "the run") for failure in summary.failed],
+        "Failed": [failure["station"] or failure.get("file", "the run") for failure in _failures(summary)],
+        "Approved discharges that differ from today's": [
+            one["station"] for one in summary.failed if one.get("approved")
+        ],
+        "Reproduces what was approved": [_reproduced(one) for one in summary.reproduced],
+        "Annual maximum is SUSPECT": [year.format(**one) for one in summary.suspect_maxima],
+        "INCOMPLETE, and so too low, for want of the highest flows": [
+            year.format(**one) for one in summary.incomplete_years
+        ],
         "Loss exceeds its uncertainty": [loss.format(**one) for one in summary.losses],
         "Stopped reporting": [
             f"{one['station']} (last {one['last_reading'] or 'never'})" for one in summary.silent
@@ -108,9 +140,19 @@ def _findings(summary: "RunSummary") -> Iterator[tuple[str, str]]:
         "Not named as Parquet, and so not read": summary.passed_over,
         "In the register but without readings": summary.without_data,
         "Second-gauge data that no control declares": summary.undeclared_second_gauge,
+        "No upper limit, so a wrong datum would pass unflagged": summary.no_upper_limit,
         "Using default uncertainties": summary.default_uncertainties,
         "Results removed": [] if summary.dry_run else list(dict.fromkeys(removed)),
     }
     yield from ((label, _named(items)) for label, items in lists.items() if items)
+    for one in summary.revised[:_MOST_NAMED]:
+        yield "Past discharges changed", "{station}, since {reason}: {change}".format(**one)
+    if others := [one["station"] for one in summary.revised[_MOST_NAMED:]]:
+        yield "Past discharges changed too", _named(others)
+    for one in summary.unconfirmed:
+        yield (
+            "Unconfirmed",
+            f"{one['formula']}, in {one['records']:,} of the records of {_named(one['stations'])}",
+        )
     if summary.duplicates:
         yield "Duplicate times, of which the later row was used", f"{summary.duplicates:,}"

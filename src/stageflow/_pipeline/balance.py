@@ -3,17 +3,21 @@
 import contextlib
 import json
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from stageflow._location import Location
 from stageflow._pipeline.commit import remove_results
 from stageflow._pipeline.digests import code_digest, digest
 from stageflow._pipeline.execute import Executor, Failure
 from stageflow._pipeline.jobs import Run, change
-from stageflow._pipeline.state import version
+from stageflow._pipeline.state import checksum, version
 from stageflow._pipeline.summary import RunSummary
 from stageflow._register.load import Register
 from stageflow._store.results.folder import STATE, listed, table_file
+
+_STATE = f"{STATE}/balance.json"
 
 
 @dataclass(frozen=True)
@@ -26,16 +30,19 @@ class _Reach:
 
 
 def update_balances(
-    run: Run, register: Register, selected: Register, pool: Executor, summary: RunSummary
-) -> None:
-    """Of the reaches that end at, or start from, a selected station."""
+    run: Run,
+    register: Register,
+    selected: Register,
+    pool: Executor,
+    summary: RunSummary,
+    before_writing: Callable[[], None],
+) -> list[str]:
+    """Of the reaches that end at, or start from, a selected station. Returns the files to sync."""
     upstream = defaultdict(list)
     for above in register.values():
         if above.downstream in register:
             upstream[above.downstream].append(above.id)
-    state_file, known = run.output / STATE / "balance.json", {}
-    with contextlib.suppress(FileNotFoundError, ValueError):
-        known = json.loads(state_file.read_bytes())
+    known, changes = read_balance_state(run.output), len(summary.changes)
     before = dict(known)
     daily, existing = _versions(run, "daily"), _versions(run, "balance")
     pending = {one["station"] for one in summary.changes if run.dry_run and one["file"].startswith("daily/")}
@@ -53,7 +60,12 @@ def update_balances(
         current.append(station)
         inputs = digest(code_digest([]), [(name, daily.get(name)) for name in linked])
         fresh = known.get(station, {}).get("made") == [inputs, existing.get(station)]
-        if run.force or not fresh or not pending.isdisjoint(linked):
+        if (
+            run.force
+            or not fresh
+            or known[station].get("run") in run.unsynced
+            or not pending.isdisjoint(linked)
+        ):
             reaches.append(
                 _Reach(run, station, linked[1:], [name for name in linked if name in daily], inputs)
             )
@@ -69,13 +81,24 @@ def update_balances(
     if run.dry_run:
         for reach in reaches:
             done(reach, None)
-        return
+        return []
+    if reaches:
+        before_writing()
     pool.each(_write, reaches, done)
     if known != before:
-        state_file.write_bytes(json.dumps(known).encode())
+        before_writing()
+        (run.output / _STATE).write_bytes(json.dumps(known).encode())
     summary.losses.extend(
         {"station": name, **loss} for name in current if (loss := known.get(name, {}).get("loss"))
     )
+    return [_STATE, *(one["file"] for one in summary.changes[changes:])]
+
+
+def read_balance_state(output: Location) -> dict[str, dict[str, Any]]:
+    """For each station: what its balance was `made` from, by which `run`, its `checksum`, any `loss`."""
+    with contextlib.suppress(FileNotFoundError, ValueError, TypeError):
+        return dict(json.loads((output / _STATE).read_bytes()))
+    return {}
 
 
 def _versions(run: Run, table: str) -> dict[str, list[int | str]]:
@@ -110,8 +133,12 @@ def _write(reach: _Reach) -> dict[str, Any]:
     columns = balance_columns(daily[reach.station], [daily.get(name, nothing) for name in reach.upstream])
     inputs = [{"file": file, "run": read_description(output / file).get("run")} for file in files.values()]
     place = output / table_file("balance", reach.station)
+    provenance = {**made_by(reach.run), "upstream": reach.upstream, "inputs": inputs}
+    content = table_content("balance", reach.station, columns, provenance)
+    assert reach.run.hold
     with Scratch(output) as scratch:
-        provenance = {**made_by(reach.run), "upstream": reach.upstream, "inputs": inputs}
-        (scratch() / "draft").write_bytes(table_content("balance", reach.station, columns, provenance))
+        (scratch() / "draft").write_bytes(content)
+        reach.run.hold.check()
         place.install(scratch() / "draft")
-    return {"made": [reach.inputs, version(place.stamp())], "loss": loss(columns)}
+    made = [reach.inputs, version(place.stamp())]
+    return {"made": made, "run": reach.run.id, "checksum": checksum(content), "loss": loss(columns)}

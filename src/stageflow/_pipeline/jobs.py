@@ -3,11 +3,15 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from stageflow._location import Location
+from stageflow._location import Location, Stamp
+from stageflow._pipeline.digests import digest, station_digest
 from stageflow._pipeline.state import Status
 from stageflow._register.pipeline import Archive
 from stageflow._register.station import Station
+from stageflow._store.approvals import Entry
 from stageflow._store.archive.listing import Listing
+from stageflow._store.lock import Hold
+from stageflow._store.results.approved import Limit
 
 
 @dataclass(frozen=True)
@@ -15,37 +19,60 @@ class Run:
     """What all the jobs of a run share."""
 
     id: str
-    archive: Location
-    archive_format: Archive
+    now: int  # a later reading is misdated
+    archive: Location  # as the pipeline names it
+    folder: Location  # where its files are read: for a lake, in the copy
+    settings: Archive
     output: Location
-    whole: bool  # not narrowed to some stations
+    whole: bool = True  # not narrowed to some stations
     force: bool = False
-    dry_run: bool = False
+    hold: Hold | None = None  # a dry run has none
+    unsynced: frozenset[str] = frozenset()  # the runs whose files a power cut may have spoilt
+
+    @property
+    def dry_run(self) -> bool:
+        return self.hold is None
 
 
 @dataclass(frozen=True)
-class StationJob:
+class Job:
+    """One station. `stations`, `listings` and `origins` have an entry for it and for each of its donors."""
+
     run: Run
-    station: Station
-    listing: Listing
-    configuration: str  # its digest, which a worker with other code would not reproduce
+    id: str
+    stations: dict[str, Station]
+    listings: dict[str, Listing]
+    origins: dict[str, dict[str, list[dict[str, str]]]]  # the lake's files behind each file of a listing
+    results: dict[str, Stamp]  # as they stood when the run began
+    ledger: list[Entry]
+    limit: Limit | None  # how far the output has taken the ledger in
+    registered: bool = True
+    configuration: str = field(init=False)  # its digest, which a worker with other code would not reproduce
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "configuration", self.configuration_here())
+
+    def configuration_here(self) -> str:
+        return digest(
+            [station_digest(one, self.run.settings) for one in self.stations.values()], self.registered
+        )
+
+    @property
+    def station(self) -> Station:
+        return self.stations[self.id]
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`changes` has the `file`, `action` and `reason` of each result file that is written or removed."""
+    """Its lists go into those of the run's summary."""
 
-    status: Status = field(default_factory=Status)
+    status: Status
     computed_records: int = 0
     changes: list[dict[str, Any]] = field(default_factory=list)
+    revised: list[dict[str, Any]] = field(default_factory=list)
+    reproduced: list[dict[str, Any]] = field(default_factory=list)
+    to_sync: list[str] = field(default_factory=list)  # files of the output, written or removed
 
 
 def change(station: str, file: str, action: str, reason: str) -> dict[str, Any]:
     return {"station": station, "file": file, "action": action, "reason": reason}
-
-
-def perform(job: StationJob) -> Outcome:
-    """Imports the heavy libraries only where the work is done."""
-    from stageflow._pipeline.work import update_station
-
-    return update_station(job)

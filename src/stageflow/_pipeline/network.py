@@ -1,16 +1,20 @@
 """What a run's summary, and the report, say of the network as a whole."""
 
 import datetime as dt
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+from stageflow._controls.limits import no_upper_limit
 from stageflow._flags import Flag
 from stageflow._pipeline.state import Status
 from stageflow._pipeline.summary import RunSummary
+from stageflow._problems import first_few
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
 from stageflow._time import iso, micros
+
+_MOST_CAUTIONS = 10
 
 
 def unknown_links(register: Register, selected: Register) -> list[str]:
@@ -44,7 +48,7 @@ def silent_stations(
 
 
 def tally(
-    summary: RunSummary, pipeline: Pipeline, selected: Register, statuses: Mapping[str, Status]
+    summary: RunSummary, pipeline: Pipeline, selected: Register, statuses: Mapping[str, Status], whole: bool
 ) -> None:
     own = {name: statuses[name] for name in selected if name in statuses and statuses[name].records}
     flags = Counter[str]()
@@ -63,5 +67,38 @@ def tally(
     newest = newest_reading(statuses)
     summary.newest_reading = None if newest is None else iso(newest)
     summary.warnings += unknown_links(pipeline.stations, selected)
+    _name_findings(summary, {name: one for name, one in statuses.items() if whole or name in selected})
+    for listed in (summary.revised, summary.reproduced):
+        listed.sort(key=lambda one: one["station"])
     summary.failed.sort(key=lambda failure: failure["station"] or "")
     summary.changes.sort(key=lambda change: change["station"])
+
+
+def _name_findings(summary: RunSummary, statuses: Mapping[str, Status]) -> None:
+    """A remark that many stations share is made once."""
+    cautions, warnings, unconfirmed = (defaultdict[str, list[str]](list) for _ in range(3))
+    for name, status in sorted(statuses.items()):
+        summary.suspect_maxima += [{"station": name, "start": day} for day in status.suspect_maxima]
+        summary.incomplete_years += [{"station": name, "start": day} for day in status.incomplete_years]
+        summary.failed += [{"station": name, "reason": text, "approved": True} for text in status.held]
+        doubts = [text for text in status.cautions if no_upper_limit("") not in text]
+        summary.no_upper_limit += [name] if doubts != status.cautions else []  # too common for a warning
+        lists = (cautions, doubts), (warnings, status.warnings), (unconfirmed, status.unconfirmed)
+        for shared, texts in lists:
+            for text in texts:
+                shared[text].append(name)
+    summary.unconfirmed = [
+        {
+            "formula": what,
+            "records": sum(statuses[name].unconfirmed[what] for name in names),
+            "stations": names,
+        }
+        for what, names in unconfirmed.items()
+    ]
+    for text, names in [*warnings.items(), *list(cautions.items())[:_MOST_CAUTIONS]]:
+        summary.warnings.append(
+            f"station{'s' * (len(names) > 1)} {first_few([*map(repr, names)], 5)}: {text}"
+        )
+    if len(cautions) > _MOST_CAUTIONS:
+        more = len(cautions) - _MOST_CAUTIONS
+        summary.warnings.append(f"`stageflow check` lists {more:,} more such doubts about controls")

@@ -1,27 +1,31 @@
-"""One run: take the inbox, find the stations that are stale, update them, and leave a record."""
+"""One run: take the inbox, plan, do the work, and leave a record."""
 
 import contextlib
+import dataclasses
 import datetime as dt
 import time
 import uuid
 from collections.abc import Callable, Iterator
 
 from stageflow._errors import ConfigError
-from stageflow._location import Location
-from stageflow._pipeline import state
+from stageflow._pipeline import plan
 from stageflow._pipeline.balance import update_balances
 from stageflow._pipeline.commit import remove_results
-from stageflow._pipeline.digests import station_digest
-from stageflow._pipeline.execute import Executor, Failure
+from stageflow._pipeline.execute import Executor
 from stageflow._pipeline.inbox import take_inbox
-from stageflow._pipeline.jobs import Outcome, Run, StationJob, perform
+from stageflow._pipeline.jobs import Job, Outcome, Run
 from stageflow._pipeline.network import tally
 from stageflow._pipeline.run_record import recorded
+from stageflow._pipeline.source import Source, refresh, source_of
+from stageflow._pipeline.state import Status, read_statuses, state_files, station_results
 from stageflow._pipeline.summary import RunSummary
+from stageflow._pipeline.task import Failure
+from stageflow._pipeline.unsynced import mark_synced, mark_unsynced
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
-from stageflow._store.archive.listing import Listing, list_archive, sort_archive
+from stageflow._store.approvals import read_ledgers
 from stageflow._store.lock import writing
+from stageflow._store.names import refuse_case_clashes
 from stageflow._store.results.folder import listed
 from stageflow._store.scratch import sweep
 
@@ -36,109 +40,150 @@ def run_pipeline(
     dry_run: bool,
     progress: Progress | None,
 ) -> RunSummary:
-    clock, started = time.perf_counter(), dt.datetime.now(dt.UTC)
-    name = f"{started:%Y%m%dT%H%M%S.%f}Z-{uuid.uuid4().hex[:6]}"
-    whole = selected is pipeline.stations
-    run = Run(name, pipeline.archive, pipeline.archive_format, pipeline.output, whole, force, dry_run)
-    summary = RunSummary(run.id, str(run.output), dry_run)
-    archive, summary.passed_over = sort_archive(pipeline.archive)
-    _refuse_if_lost(archive, pipeline)
-    with contextlib.ExitStack() as held:
-        if not dry_run:
-            held.enter_context(writing(run.output))
-        with _reading(run.output):
-            statuses = state.read_statuses(run.output)
-        if not dry_run:
-            sweep(run.output)
-            held.callback(sweep, run.output)
-            held.enter_context(recorded(run, pipeline, selected, started, summary))
+    clock, started, output = time.perf_counter(), dt.datetime.now(dt.UTC), pipeline.output
+    summary = RunSummary(f"{started:%Y%m%dT%H%M%S.%f}Z-{uuid.uuid4().hex[:6]}", str(output), dry_run)
+    source = source_of(pipeline)
+    _refuse_if_lost(source, pipeline, inbox_to_come=pipeline.inbox is not None)
+    refuse_case_clashes(pipeline.stations, output)
+    read_ledgers(pipeline.approvals)  # refuses a damaged one before any work
+    with contextlib.ExitStack() as stack:
+        hold = None if dry_run else stack.enter_context(writing(output))
+        with _reading(pipeline):
+            statuses, run = read_statuses(output), plan.run_of(pipeline, source, summary.run)
+        run = dataclasses.replace(run, whole=selected is pipeline.stations, force=force, hold=hold)
+        if hold:
+            sweep(output)
+            stack.callback(sweep, output)
+            stack.enter_context(recorded(run, pipeline, selected, started, summary))
         take_inbox(pipeline, summary)
-        if summary.inbox and summary.inbox["files"] and not dry_run:
-            archive = list_archive(pipeline.archive)
+        if summary.inbox and summary.inbox["files"] and hold:
+            source = source_of(pipeline)
+        if pipeline.inbox and source.stations and hold:
+            _refuse_if_lost(source, pipeline, inbox_to_come=False)
+        source = refresh(pipeline, source, pool, hold, force)
+        _note_source(source, run, selected, summary)
         try:
-            _update_stations(run, pipeline, selected, archive, statuses, pool, summary, progress)
-            update_balances(run, pipeline.stations, selected, pool, summary)
+            _Update(run, pipeline, selected, source, statuses, summary).all(pool, progress)
         except OSError as problem:
-            reason = f"{run.output}: {problem}; mend it and run again"
-            summary.failed.append({"station": None, "reason": reason})
-        tally(summary, pipeline, selected, statuses)
+            summary.failed.append({"station": None, "reason": f"{output}: {problem}; mend it and run again"})
+        tally(summary, pipeline, selected, statuses, run.whole)
         summary.seconds = time.perf_counter() - clock
     return summary
 
 
+def perform(job: Job) -> Outcome:
+    """Imports the heavy libraries only where the work is done."""
+    from stageflow._pipeline.work import update_station
+
+    return update_station(job)
+
+
 @contextlib.contextmanager
-def _reading(output: Location) -> Iterator[None]:
+def _reading(pipeline: Pipeline) -> Iterator[None]:
     try:
         yield
     except OSError as problem:
-        raise ConfigError(f"{output}: cannot read the output ({problem}); check its access") from None
+        raise ConfigError(
+            f"{pipeline.output}: cannot read the output ({problem}); check its access"
+        ) from None
 
 
-def _refuse_if_lost(archive: dict[str, Listing], pipeline: Pipeline) -> None:
+def _refuse_if_lost(source: Source, pipeline: Pipeline, inbox_to_come: bool) -> None:
     """An archive that seems empty may be a lost mount, which must not pass for deleted readings."""
-    if not archive.keys().isdisjoint(pipeline.stations):
+    if source.copy or not source.stations.keys().isdisjoint(pipeline.stations):
         return
     found = "is absent or holds no Parquet files"
-    if archive:
-        found = f"holds no station of the register, only {', '.join(list(archive)[:5])}"
-    with _reading(pipeline.output):
-        has_results = bool(listed(pipeline.output, "flow"))
+    if source.stations:
+        found = f"holds no station of the register, only {', '.join(list(source.stations)[:5])}"
+    given = {
+        name for name, one in pipeline.stations.items() if any(e.action == "discharge" for e in one.edit)
+    }
+    with _reading(pipeline):
+        has_results = bool(listed(pipeline.output, "flow").keys() - given)
     if has_results:
         raise ConfigError(
             f"{pipeline.archive}: the archive {found}, yet {pipeline.output} holds results. "
             "Nothing was changed. Check its mount and its path; to start afresh, choose another output"
         )
-    if not archive and pipeline.inbox is None:
+    if not inbox_to_come and given != pipeline.stations.keys():
+        remedy = "Check the ids and its path" if source.stations else "Check its path"
         raise ConfigError(
-            f"{pipeline.archive}: the archive {found}. Check its path, or fill it with `stageflow ingest`"
+            f"{pipeline.archive}: the archive {found}. {remedy}, or fill it with `stageflow ingest`"
         )
 
 
-def _update_stations(
-    run: Run,
-    pipeline: Pipeline,
-    selected: Register,
-    archive: dict[str, Listing],
-    statuses: dict[str, state.Status],
-    pool: Executor,
-    summary: RunSummary,
-    progress: Progress | None,
-) -> None:
-    results = state.station_results(run.output)
-    summary.stations = len(selected.keys() & archive.keys())
-    summary.unregistered = [name for name in archive if name not in pipeline.stations] if run.whole else []
+def _note_source(source: Source, run: Run, selected: Register, summary: RunSummary) -> None:
+    summary.stations = len(selected.keys() & source.stations.keys())
+    summary.unregistered = source.unregistered if run.whole else []
+    summary.passed_over = source.passed_over
+    summary.failed += source.failed
+    summary.warnings += source.warnings
+    if source.behind:
+        summary.warnings.append(f"{source.behind}; a dry run leaves out what that would change")
 
-    jobs = []
-    for name, station in selected.items():
-        if name in archive:
-            job = StationJob(run, station, archive[name], station_digest(station, run.archive_format))
-            now = state.fingerprint(job.configuration, job.listing, results.get(name, {}))
-            if run.force or name not in statuses or statuses[name].fingerprint != now:
-                jobs.append(job)
 
-    ended = 0
+@dataclasses.dataclass
+class _Update:
+    run: Run
+    pipeline: Pipeline
+    selected: Register
+    source: Source
+    statuses: dict[str, Status]
+    summary: RunSummary
+    to_sync: list[str] = dataclasses.field(default_factory=list)
+    marked: bool = False
 
-    def done(job: StationJob, outcome: Outcome | Failure) -> None:
-        nonlocal ended
-        if isinstance(outcome, Failure):
-            summary.failed.append({"station": job.station.id, "reason": outcome.reason})
-        else:
-            statuses[job.station.id] = outcome.status
-            summary.computed_records += outcome.computed_records
-            summary.changes += outcome.changes
-        ended += 1
-        if progress:
-            progress(ended, len(jobs))
+    def all(self, pool: Executor, progress: Progress | None) -> None:
+        run, results = self.run, station_results(self.run.output)
+        jobs = list(plan.jobs_of(run, self.pipeline, self.source, self.selected, results))
+        self._do([job for job in jobs if plan.why_stale(job, self.statuses.get(job.id))], pool, progress)
+        for name in sorted({*results, *self.statuses} - {job.id for job in jobs}):
+            if (name in self.selected or run.whole) and not self.source.behind:
+                self._remove(name, list(results.get(name, {})))
+        self.to_sync += update_balances(
+            run, self.pipeline.stations, self.selected, pool, self.summary, self._mark
+        )
+        if run.hold and (self.marked or run.unsynced):
+            cleared = run.unsynced if run.whole and not self.summary.failed else ()
+            mark_synced(run.output, self.to_sync, [run.id, *cleared])
 
-    if progress and jobs:
-        progress(0, len(jobs))
-    pool.each(perform, jobs, done)
+    def _mark(self) -> None:
+        """Called before any result is written or removed."""
+        if self.run.hold:
+            self.run.hold.check()
+            if not self.marked:
+                mark_unsynced(self.run.output, self.run.id)
+        self.marked = True
 
-    for name in sorted({*results, *statuses}):
-        gone = name not in archive if name in selected else run.whole
-        if gone:
-            reason = "it has no readings" if name in selected else "it is not in the register"
-            summary.changes += remove_results(run, name, results.get(name, {}), reason)
-            statuses.pop(name, None)
-            if not run.dry_run:
-                state.state_file(run.output, name).remove()
+    def _do(self, jobs: list[Job], pool: Executor, progress: Progress | None) -> None:
+        summary, ended = self.summary, 0
+
+        def done(job: Job, outcome: Outcome | Failure) -> None:
+            nonlocal ended
+            if isinstance(outcome, Failure):
+                summary.failed.append({"station": job.id, "reason": outcome.reason})
+            else:
+                self.statuses[job.id] = outcome.status
+                self.to_sync += outcome.to_sync
+                summary.computed_records += outcome.computed_records
+                summary.changes += outcome.changes
+                summary.revised += outcome.revised
+                summary.reproduced += outcome.reproduced
+            ended += 1
+            if progress:
+                progress(ended, len(jobs))
+
+        if jobs:
+            self._mark()
+            if progress:
+                progress(0, len(jobs))
+            pool.each(perform, jobs, done)
+
+    def _remove(self, station: str, files: list[str]) -> None:
+        self._mark()
+        reason = "it has no readings" if station in self.selected else plan.UNREGISTERED
+        self.summary.changes += remove_results(self.run, station, files, reason)
+        self.statuses.pop(station, None)
+        self.to_sync += [*files, *state_files(station)]
+        for name in () if self.run.dry_run else state_files(station):
+            (self.run.output / name).remove()

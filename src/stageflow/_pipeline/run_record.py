@@ -33,7 +33,10 @@ def recorded(
     }
 
     def write(status: str) -> None:
-        file.write_bytes(json.dumps({"status": status, **record, **summary.to_dict()}).encode() + b"\n")
+        file.write_bytes(
+            json.dumps({"status": status, **record, **summary.to_dict()}).encode() + b"\n",
+            durable=status != "started",
+        )
 
     try:
         write("started")

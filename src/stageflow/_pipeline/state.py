@@ -1,45 +1,98 @@
 """What a run remembers of each station, so that the next can leave alone what has not changed.
 
-A station's state is three lines: its `Status`, which is all that a run with nothing to do parses, then a
-checksum of the details, then the details.
-The state is only ever an aid: if it is lost or damaged, the station is computed afresh.
+The `Status` is all that a run with nothing to do reads. The `State` has the details, in a file of its own.
+Both are only ever aids: if one is lost or damaged, the station is computed afresh.
 """
 
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
+
+import xxhash
 
 from stageflow._errors import ConfigError
 from stageflow._location import Location, Stamp
-from stageflow._pipeline.digests import digest
-from stageflow._store.archive.listing import Listing
+from stageflow._series.findings import Findings
+from stageflow._series.revision import Revision
+from stageflow._series.totals import Totals
+from stageflow._store.archive.survey import Survey
 from stageflow._store.names import folder_name, station_id
 from stageflow._store.results.folder import STATE, listed
 from stageflow._store.results.schema import FORMAT
 
 STATION_TABLES = ("flow", "daily", "monthly", "annual")
+_STATUSES, _STATES = f"{STATE}/stations", f"{STATE}/details"
+_COMPACT = json.JSONEncoder(separators=(",", ":"), default=vars)
 
 
 @dataclass(frozen=True)
 class Status:
-    """A station's results in brief, and the fingerprint of all that they depend on."""
+    """A station's results in brief."""
 
-    fingerprint: str = ""
+    depends: dict[str, str] = field(default_factory=dict)  # digests, by the reason that a change gives
+    run: str = ""
+    recheck: int | None = None  # when a reading that is dated in the future comes due
     records: int = 0
     flags: dict[str, int] = field(default_factory=dict)
+    unconfirmed: dict[str, int] = field(default_factory=dict)
     duplicates: int = 0
     last_reading: int | None = None
-    undeclared: list[str] = field(default_factory=list)
+    undeclared: list[str] = field(default_factory=list)  # second gauges
+    suspect_maxima: list[str] = field(default_factory=list)  # by the first days of their water years
+    incomplete_years: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    held: list[str] = field(default_factory=list)  # why approved values are not what would be computed now
 
 
-def version(stamp: Stamp) -> list[int | str]:
+@dataclass
+class WindowState:
+    """A window as it was computed."""
+
+    bounds: list[int]
+    inputs: str  # digests: of its files, and of the readings and estimates that were taken from them
+    readings: str
+    duplicates: int
+    findings: Findings
+    loaded: list[int] = field(default_factory=list)  # the first and last times whose configuration counts
+    configuration: dict[str, str] = field(default_factory=dict)  # digests, by the reason that a change gives
+    days: list[int] = field(default_factory=list)  # the first, and the one after the last
+    last: int | None = None  # the time of its last record, and a checksum of all its discharges
+    discharges: str = ""
+    held_records: Revision | None = None  # how its approved values would change, and why
+    held_days: Revision | None = None
+    causes: list[str] = field(default_factory=list)
+
+
+class Written(NamedTuple):
+    size: int
+    modified: str
+    checksum: str
+
+
+@dataclass
+class State:
+    """Files of the archive and of the results go by their names within those folders."""
+
+    run: str = ""
+    decoding: str = ""  # digests: of how the files were read, of all the station's configuration,
+    configuration: str = ""
+    summing: str = ""  # and of what only its months and years depend on
+    files: dict[str, Survey] = field(default_factory=dict)
+    windows: dict[str, WindowState] = field(default_factory=dict)
+    results: dict[str, Written] = field(default_factory=dict)
+    months: Totals = field(default_factory=lambda: Totals.joined([]))  # both cut wherever a window starts
+    years: Totals = field(default_factory=lambda: Totals.joined([]))
+
+
+def checksum(content: Any) -> str:
+    return xxhash.xxh3_64_hexdigest(content)
+
+
+def version(stamp: Stamp | Written) -> list[int | str]:
     """What tells whether a result file is still the one that was written."""
     return [stamp.size, stamp.modified]
-
-
-def fingerprint(configuration: str, inputs: Listing, results: dict[str, Stamp]) -> str:
-    return digest(configuration, inputs, {name: version(stamp) for name, stamp in results.items()})
 
 
 def station_results(output: Location, stations: Iterable[str] | None = None) -> dict[str, dict[str, Stamp]]:
@@ -51,42 +104,66 @@ def station_results(output: Location, stations: Iterable[str] | None = None) -> 
     return results
 
 
-def results_of(output: Location, station: str) -> dict[str, Stamp]:
-    return station_results(output, [station]).get(station, {})
+def state_files(station: str) -> tuple[str, str]:
+    """The names of its status and its state within the output."""
+    return f"{_STATUSES}/{folder_name(station)}.json", f"{_STATES}/{folder_name(station)}.bin"
 
 
-def state_file(output: Location, station: str) -> Location:
-    return output / STATE / "stations" / f"{folder_name(station)}.json"
+def read_statuses(output: Location) -> dict[str, Status]:
+    folder = output / _STATUSES
+    names = [name for name in folder.files() if name.endswith(".json")]
+    found = zip(names, (_status(content, output) for content in folder.read_many(names)), strict=True)
+    return {station_id(name.removesuffix(".json")): status for name, status in found}
 
 
-def _status(content: bytes, output: Location) -> Status | None:
+def _status(content: bytes, output: Location) -> Status:
     try:
-        fields = json.loads(content[: content.index(b"\n")])
-        later = fields.pop("format") > FORMAT
-        status = None if later else Status(**fields)
+        fields = json.loads(content.partition(b"\n")[0])
+        stored = fields.pop("format")
+        fields.pop("fingerprint", None)  # of format 1, whose counts still hold
+        status = Status() if stored > FORMAT else Status(**fields)
     except (ValueError, TypeError, KeyError, AttributeError):
-        return None
-    if later:
+        return Status()
+    if stored > FORMAT:
         raise ConfigError(f"{output} was written by a later stageflow; upgrade, or choose another output")
     return status
 
 
-def read_statuses(output: Location) -> dict[str, Status]:
-    folder = output / STATE / "stations"
-    names = [name for name in folder.files() if name.endswith(".json")]
-    found = zip(names, (_status(content, output) for content in folder.read_many(names)), strict=True)
-    return {station_id(name.removesuffix(".json")): status or Status() for name, status in found}
+def status_content(status: Status) -> bytes:
+    return _COMPACT.encode({"format": FORMAT, **vars(status)}).encode() + b"\n"
 
 
-def read_details(output: Location, station: str) -> dict[str, Any]:
+def state_content(state: State) -> bytes:
+    """A checksum, a line of JSON, and the totals."""
+    fields, months, years = dict(vars(state)), state.months.to_bytes(), state.years.to_bytes()
+    fields["months"], fields["years"] = len(months), len(years)
+    content = b"".join([_COMPACT.encode(fields).encode(), b"\n", months, years])
+    return f"{checksum(content)}\n".encode() + content
+
+
+def read_state(output: Location, station: str) -> State:
+    """Empty if there is none, or if another version left one of another shape."""
     try:
-        _, checksum, details = state_file(output, station).read_bytes().decode().splitlines()
-        return dict(json.loads(details)) if checksum == digest(details) else {}
-    except (FileNotFoundError, ValueError):
-        return {}
+        stated, _, content = (output / state_files(station)[1]).read_bytes().partition(b"\n")
+        if stated.decode() != checksum(content):
+            return State()
+        text, _, totals = content.partition(b"\n")
+        fields = json.loads(text)
+        parsed = {
+            "files": {name: Survey(**one) for name, one in fields["files"].items()},
+            "windows": {name: _window(one) for name, one in fields["windows"].items()},
+            "results": {name: Written(*one) for name, one in fields["results"].items()},
+            "months": Totals.from_bytes(totals[: fields["months"]]),
+            "years": Totals.from_bytes(totals[fields["months"] :]),
+        }
+        return State(**(fields | parsed))
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return State()
 
 
-def write_state(output: Location, station: str, status: Status, details: dict[str, Any]) -> None:
-    text = json.dumps(details, separators=(",", ":"))
-    lines = [json.dumps({"format": FORMAT, **vars(status)}), digest(text), text]
-    state_file(output, station).write_bytes("".join(f"{line}\n" for line in lines).encode())
+def _window(fields: dict[str, Any]) -> WindowState:
+    window = WindowState(**fields)
+    window.findings = Findings(**fields["findings"])
+    window.held_records = fields["held_records"] and Revision(**fields["held_records"])
+    window.held_days = fields["held_days"] and Revision(**fields["held_days"])
+    return window

@@ -24,7 +24,8 @@ class RunSummary:
     flags: dict[str, int] = dataclasses.field(default_factory=dict)
     """How many records have each flag that occurs."""
     failed: list[dict[str, Any]] = dataclasses.field(default_factory=list)
-    """`station` and `reason`. For a file of the inbox, `station` is None and `file` names it."""
+    """`station` and `reason`. For a file of the inbox, `station` is None and `file` names it. With
+    `approved`, the station was computed, but its approved discharges are not those that it would get now."""
     changes: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     """`station`, `file`, `action` (write or remove) and `reason`."""
     unregistered: list[str] = dataclasses.field(default_factory=list)
@@ -41,6 +42,22 @@ class RunSummary:
     inbox: dict[str, int] | None = None
     """How many `files` were taken in, and their readings `added`, `revised` and `unchanged`."""
     warnings: list[str] = dataclasses.field(default_factory=list)
+
+    revised: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    """Where this run changed discharges that were in the results: `station`, `reason`, the `first` and
+    `last` times, how many `records`, and the `largest` change with its `time`, `old` and `new`. `change`
+    says that in words."""
+    reproduced: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    """Where an output that lacked approved discharges has computed them again: `station`, `until`, and the
+    years in which `other_values_differ`, such as uncertainties and flags."""
+    unconfirmed: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    """Each unconfirmed `formula` that was used, with how many `records` rest on it and at which `stations`."""
+    suspect_maxima: list[dict[str, str]] = dataclasses.field(default_factory=list)
+    """`station` and `start` of each water year whose highest record is SUSPECT."""
+    incomplete_years: list[dict[str, str]] = dataclasses.field(default_factory=list)
+    """`station` and `start` of each water year that is INCOMPLETE."""
+    no_upper_limit: list[str] = dataclasses.field(default_factory=list)
+    """Stations with a control that flags no stage as too high, so that a wrong datum would pass."""
 
     def to_dict(self) -> dict[str, Any]:
         return dict(vars(self))

@@ -1,4 +1,4 @@
-"""Cutting a station's record into windows: spans of time that are computed, and stored, one by one.
+"""Cutting a station's record into windows: spans of time that are judged, and stored, one by one.
 
 The cuts follow from the archive's files alone, so an updated output has the same files as a fresh one.
 """
@@ -10,10 +10,13 @@ from dataclasses import dataclass
 from stageflow._location import Location
 from stageflow._register.pipeline import Archive
 from stageflow._register.station import Station
+from stageflow._series import gaps
 from stageflow._series.days import day_of
 from stageflow._series.readings import Readings
 from stageflow._store.archive.listing import Listing
-from stageflow._store.archive.station_archive import Record, Survey
+from stageflow._store.archive.station_archive import StationArchive
+from stageflow._store.archive.survey import Survey
+from stageflow._store.results.folder import table_file
 from stageflow._store.scratch import Scratch
 from stageflow._time import DAY, FOREVER, micros, moment
 
@@ -25,47 +28,51 @@ _OVERHANG = 31 * DAY  # by which a file may run into the next and still be a win
 class Window:
     """It starts at a record, and owns the records up to `end` and the water days that end by then."""
 
-    name: str
+    file: str  # of its flows, within the output
     start: int
     end: int
-
-    def reach(self, station: Station) -> tuple[int, int]:
-        """The first and last times on which its records and days depend."""
-        flat = (station.screening and station.screening.flat) or dt.timedelta(0)
-        margin = micros(3 * station.max_gap + station.second_gauge_max_gap + flat)
-        return self.start - DAY - margin, self.end + margin
-
-    def read(self, station: Station, record: Record) -> Readings:
-        reach = self.reach(station)
-        return record.readings(*reach, station.second_gauges(*reach), micros(station.second_gauge_max_gap))
+    reach: tuple[int, int]  # the first and last times on which its records and days depend
+    rows: int  # roughly
 
     def days(self, station: Station, last_record: int) -> range:
         end = day_of(station, last_record) + 1 if self.end == FOREVER else day_of(station, self.end)
         return range(day_of(station, self.start), end)
 
 
-def cut(surveys: Iterable[Survey]) -> list[Window]:
-    """A window for each year that has files of its own, split further where it would not fit in memory."""
+def cut(station: Station, surveys: Iterable[Survey], others: Iterable[tuple[int, int]] = ()) -> list[Window]:
+    """A window for each year that has files of its own, split further where it would not fit in memory.
+
+    `others` are the first and last times of records that do not come from the archive.
+    """
+    files = [survey for survey in surveys if survey.has_stage]
+    files += [
+        Survey([], first=first, last=last)
+        for first, last in others
+        if not any(survey.first <= first <= survey.last for survey in files)
+    ]
     groups: list[list[Survey]] = []
-    latest = 0
-    for survey in sorted((survey for survey in surveys if survey.has_stage), key=lambda survey: survey.first):
-        if not groups or (
-            _year(survey.first) > _year(groups[-1][0].first) and latest < survey.first + _OVERHANG
-        ):
+    latest = year = 0
+    for survey in sorted(files, key=lambda survey: survey.first):
+        if not groups or (_year(survey.first) > year and latest < survey.first + _OVERHANG):
             groups.append([])
-            latest = survey.last
+            latest, year = survey.last, _year(survey.first)
         groups[-1].append(survey)
         latest = max(latest, survey.last)
 
     named = []
     for group, following in zip(groups, [*(group[0].first for group in groups[1:]), FOREVER], strict=False):
         starts = [start for start in _starts(group) if start < following]
-        name = f"from-{_year(starts[0]):04d}"
-        named += [
-            (f"{name}.{n:04d}" if len(starts) > 1 else name, start) for n, start in enumerate(starts, 1)
-        ]
-    ends = [*(start for _, start in named[1:]), FOREVER]
-    return [Window(name, start, end) for (name, start), end in zip(named, ends, strict=False)]
+        name, rows = f"from-{_year(starts[0]):04d}", sum(survey.rows for survey in group) // len(starts)
+        for number, start in enumerate(starts, 1):
+            named.append((f"{name}.{number:04d}" if len(starts) > 1 else name, start, rows))
+    flat = (station.screening and station.screening.flat) or dt.timedelta(0)
+    margin = gaps.margin(micros(station.max_gap)) + micros(flat)
+    return [
+        Window(table_file("flow", station.id, name), start, end, (start - DAY - margin, end + margin), rows)
+        for (name, start, rows), end in zip(
+            named, [*(start for _, start, _ in named[1:]), FOREVER], strict=False
+        )
+    ]
 
 
 def _year(time: int) -> int:
@@ -84,11 +91,11 @@ def _starts(group: list[Survey]) -> list[int]:
 
 
 def read_windows(
-    station: Station, archive: Location, settings: Archive, listing: Listing
+    station: Station, folder: Location, settings: Archive, listing: Listing
 ) -> Iterator[tuple[Window, Readings]]:
     """A station's whole record in order of time, each window with its margins."""
     with Scratch(None) as scratch:
-        record = Record(archive, settings, listing, scratch)
-        record.survey({})
-        for window in cut(record.surveys.values()):
-            yield window, window.read(station, record)
+        archive = StationArchive(station, folder, settings, listing, scratch)
+        archive.survey({}, micros(dt.datetime.now(dt.UTC)) + DAY)
+        for window in cut(station, archive.believed.values()):
+            yield window, archive.readings(station, *window.reach)

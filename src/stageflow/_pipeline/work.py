@@ -1,192 +1,177 @@
-"""Bringing one station's `flow`, `daily` and `annual` files up to date.
-
-Every new file is finished aside before any is moved into place, so a station that fails keeps its results.
-The state is written last. It names the exact files, so after a kill the next run finds what is unfinished.
-"""
+"""Bringing one station's `flow`, `daily`, `monthly` and `annual` files up to date."""
 
 import dataclasses
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from stageflow._errors import DataError
-from stageflow._pipeline import state, windows
-from stageflow._pipeline.commit import remove_results
-from stageflow._pipeline.digests import configuration_digests, digest, reading_digest, station_digest
-from stageflow._pipeline.execute import check_cancelled
-from stageflow._pipeline.jobs import Outcome, StationJob, change
-from stageflow._pipeline.memory import Memory, Part
-from stageflow._pipeline.provenance import station_provenance
-from stageflow._series.counting import findings_of
-from stageflow._series.days import daily_totals
-from stageflow._series.means import annual_columns, daily_columns, monthly_columns
-from stageflow._series.rated import rate
-from stageflow._series.readings import Readings
-from stageflow._series.totals import Columns, Totals
-from stageflow._store.archive.station_archive import Record
-from stageflow._store.lock import LOCK_NAME
+from stageflow._flags import INCOMPLETE, SUSPECT
+from stageflow._pipeline import approval, plan, summing
+from stageflow._pipeline.commit import Drafts, remove_results
+from stageflow._pipeline.digests import digest, reading_digest
+from stageflow._pipeline.flows import Flows
+from stageflow._pipeline.held import Held, held_sentences
+from stageflow._pipeline.inputs import Inputs
+from stageflow._pipeline.jobs import Job, Outcome, change
+from stageflow._pipeline.revisions import revised
+from stageflow._pipeline.state import (
+    State,
+    Status,
+    checksum,
+    read_state,
+    state_content,
+    status_content,
+    version,
+)
+from stageflow._pipeline.windows import cut
+from stageflow._series import findings
+from stageflow._series.findings import Findings
+from stageflow._series.means import annual_columns, monthly_columns
+from stageflow._series.totals import Totals
 from stageflow._store.results.files import read_columns, table_content
 from stageflow._store.results.folder import table_file
 from stageflow._store.scratch import Scratch
+from stageflow._time import ALWAYS, FOREVER, iso
 
-_ALTERED = "a result file is missing or was altered"
 
-
-def update_station(job: StationJob) -> Outcome:
+def update_station(job: Job) -> Outcome:
     run = job.run
-    if station_digest(job.station, run.archive_format) != job.configuration:
+    if job.configuration_here() != job.configuration:
         raise DataError(
-            "a worker has other stageflow code than this run; install the same on both, and restart it"
+            "a worker has other stageflow code, or other time zone data, than this run; "
+            "install the same on both, and restart it"
         )
-    if not run.dry_run and not run.output.remote and not (run.output / LOCK_NAME).path.exists():
-        raise DataError(
-            f"{run.output}: a worker cannot see this folder; mount it at the same path on every worker"
-        )
+    if run.hold:
+        run.hold.check()
     with Scratch(None if run.dry_run else run.output) as scratch:
-        return _Update(job, scratch).outcome()
+        held, taken_in = approval.held_values(job)
+        work = _Work(job, held, scratch)
+        outcome = work.outcome()
+        if not taken_in:
+            outcome = approval.after_computing(job, outcome)
+        if not run.dry_run:
+            outcome.to_sync.extend(
+                work.drafts.remember(status_content(outcome.status), state_content(work.state))
+            )
+        return outcome
 
 
-class _Update:
-    def __init__(self, job: StationJob, scratch: Scratch) -> None:
-        self.job, self.run, self.station, self.scratch = job, job.run, job.station, scratch
-        self.record = Record(self.run.archive, self.run.archive_format, job.listing, scratch)
-        self.decoding = reading_digest(self.run.archive_format)
-        self.known = Memory() if self.run.force else Memory.recall(self.run.output, self.station.id)
-        self.existing = state.results_of(self.run.output, self.station.id)
-        self.daily_file = table_file("daily", self.station.id)
-        self.annual_file = table_file("annual", self.station.id)
-        self.monthly_file = table_file("monthly", self.station.id)
-        self.reasons: dict[str, str] = {}  # by the name of each file to write
-        self.drafts: dict[str, Path] = {}
-        self.days: list[Columns] = []  # of the windows that were computed
+class _Work:
+    def __init__(self, job: Job, held: Held | None, scratch: Scratch) -> None:
+        self.job, self.run, self.station, self.held = job, job.run, job.station, held
+        self.known = known = read_state(job.run.output, job.id)
+        reusable = known.decoding == reading_digest(job.run.settings) and not job.run.force
+        self.inputs = Inputs(job, known.files if reusable else {}, scratch)
+        self.intact = {name for name in known.results if self._is_intact(name)}
+        self.drafts = Drafts(job.run, job.id, scratch)
+        self.flows = Flows(job, self.inputs, known, self.intact, held, self.drafts)
+        self.state = State(job.run.id, self.inputs.decoding, job.configuration, files=self.inputs.surveys())
 
     def outcome(self) -> Outcome:
-        station = self.station.id
-        self.record.survey(self.known.files if self.known.decoding == self.decoding else {})
-        cuts = {
-            table_file("flow", station, one.name): one for one in windows.cut(self.record.surveys.values())
-        }
-        parts = {name: self._part(name, window) for name, window in cuts.items()}
-        computed = sum(parts[name].records for name in self.reasons)
-        if parts:
-            self._aggregate(parts, cuts)
+        job, state, drafts = self.job, self.state, self.drafts
+        believed = self.inputs.archive.believed.values()
+        start = min((survey.first for survey in believed if survey.has_stage), default=FOREVER)
+        given = [
+            edit.span for edit in self.station.edit if edit.action == "discharge" and edit.span[0] < start
+        ]
+        windows = cut(self.station, believed, [*given, *(self.held.spans() if self.held else ())])
+        self.flows.update(windows)
+        state.windows = self.flows.states
+        wanted = {name for name, window in state.windows.items() if window.findings.records}
+        if wanted:
+            wanted |= self._sum()
 
-        check_cancelled()
-        for name, draft in self.drafts.items():
-            (self.run.output / name).install(draft)
-        changes = [change(station, name, "write", reason) for name, reason in self.reasons.items()]
-        wanted = {*parts, self.daily_file, self.monthly_file, self.annual_file} if parts else set()
-        orphans = [name for name in self.existing if name not in wanted]
-        changes += remove_results(self.run, station, orphans, "its readings are gone or in another file")
-        return Outcome(self._remember(parts), computed, changes)
-
-    def _part(self, name: str, window: windows.Window) -> Part:
-        """Compute the window if it is stale."""
-        check_cancelled()
-        files = self.record.names_between(*window.reach(self.station))
-        inputs = digest(self.decoding, [(file, self.record.surveys[file].sha256) for file in files])
-        old, reason = self.known.parts.get(name), None
-        if old is None:
-            reason = "forced" if self.run.force else "new readings"
-        elif not all(self.known.intact(file, self.existing) for file in (name, self.daily_file)):
-            reason = _ALTERED
-        elif not (reason := old.why_stale(self.station, window)) and old.inputs == inputs:
-            return old
-
-        readings = window.read(self.station, self.record)
-        part = Part.of(self.station, window, readings, inputs)
-        if old and not reason and old.readings == part.readings:
-            return dataclasses.replace(part, flags=old.flags, years=old.years)
-        self.reasons[name] = reason or "readings changed"
-        return part if self.run.dry_run else self._compute(name, window, readings, part, files)
-
-    def _compute(
-        self, name: str, window: windows.Window, readings: Readings, part: Part, files: list[str]
-    ) -> Part:
-        rated, rows = rate(self.station, readings), readings.rows(window.start, window.end)
-        totals = daily_totals(self.station, rated, window.days(self.station, part.loaded[1]))
-        self.days.append(daily_columns(self.station, totals))
-        columns = {
-            "time": readings.time[rows],
-            "stage": rated.stage[rows],
-            "discharge": rated.flow.discharge[rows],
-            "uncertainty": rated.flow.uncertainty[rows],
-            "flags": rated.flow.flags[rows],
-            "quality": None if readings.quality is None else readings.quality[rows],
-        }
-        provenance = station_provenance(self.run, self.station, self.record, files, *part.loaded)
-        self._draft(name, columns, provenance, readings.labels)
-        years = {
-            "years": totals.by_year(self.station.year_start_month).compact(self.station).to_bytes().hex(),
-            "months": totals.by_month().compact(self.station).to_bytes().hex(),
-        }
-        return dataclasses.replace(part, flags=findings_of(self.station, rated, rows).flags, years=years)
-
-    def _draft(
-        self, name: str, columns: Mapping[str, Any], provenance: dict[str, Any], labels: Sequence[str] = ()
-    ) -> None:
-        draft = self.drafts[name] = self.scratch() / f"{len(self.drafts)}.draft"
-        draft.write_bytes(table_content(name.partition("/")[0], self.station.id, columns, provenance, labels))
-
-    def _aggregate(self, parts: dict[str, Part], cuts: dict[str, windows.Window]) -> None:
-        left_alone = [name for name in parts if name not in self.reasons]
-        if self.reasons or parts.keys() != self.known.parts.keys():
-            self.reasons[self.daily_file] = self.reasons[self.annual_file] = "its flows changed"
-        elif self.known.annual != self._annual_digest(parts):
-            self.reasons[self.annual_file] = "the station's settings changed"
-        elif not self.known.intact(self.annual_file, self.existing):
-            self.reasons[self.annual_file] = _ALTERED
-        if self.run.dry_run or self.annual_file not in self.reasons:
-            return
-
-        provenance = station_provenance(self.run, self.station, self.record, self.record.surveys)
-        if self.daily_file in self.reasons:
-            kept = [cuts[name].days(self.station, parts[name].loaded[1]) for name in left_alone]
-            self._draft(self.daily_file, self._spliced(kept), provenance)
-        years, months = (
-            Totals.joined([Totals.from_bytes(bytes.fromhex(part.years[key])) for part in parts.values()])
-            for key in ("years", "months")
+        revisions = [] if self.run.dry_run else revised(job, self.inputs, windows, self.flows, drafts)
+        state.results = {
+            name: self.known.results[name] for name in sorted(wanted & self.intact)
+        } | drafts.install()
+        changes = [change(job.id, name, "write", reason) for name, reason in drafts.reasons.items()]
+        reason = "its readings are gone or in another file" if job.registered else plan.UNREGISTERED
+        changes += remove_results(
+            self.run, job.id, [name for name in job.results if name not in wanted], reason
         )
-        years = years.by_year(self.station.year_start_month)
-        self.reasons[self.monthly_file] = self.reasons[self.annual_file]
-        self._draft(self.monthly_file, monthly_columns(self.station, months.by_month()), provenance)
-        self._draft(self.annual_file, annual_columns(self.station, years), provenance)
+        removed = {one["file"] for one in changes if one["action"] == "remove"}
+        results = {name: stamp for name, stamp in job.results.items() if name not in removed} | state.results
+        status = dataclasses.replace(self._status(), depends=plan.dependencies(job, results))
+        computed = sum(state.windows[name].findings.records for name in self.flows.reasons)
+        checked = self.intact if self.known.run in self.run.unsynced else ()
+        return Outcome(
+            status, computed, changes, revisions, to_sync=[*(one["file"] for one in changes), *checked]
+        )
 
-    def _annual_digest(self, parts: dict[str, Part]) -> str:
-        """What `annual` depends on beyond the windows: the area, and which of them share a control."""
-        spans = [part.loaded for part in parts.values()] or [[0, 0]]
-        return digest(self.station.area_km2, configuration_digests(self.station, spans[0][0], spans[-1][1]))
+    def _is_intact(self, name: str) -> bool:
+        written, stamp = self.known.results[name], self.job.results.get(name)
+        if stamp is None or version(stamp) != version(written):
+            return False
+        unchecked = self.run.force or self.known.run in self.run.unsynced
+        return not unchecked or checksum((self.run.output / name).read_bytes()) == written.checksum
 
-    def _spliced(self, kept: list[range]) -> Columns:
-        """The days just computed, among those of the windows that were left alone."""
-        pieces = self.days
-        if kept:
-            old = read_columns(self.run.output / self.daily_file, "daily")
-            spans = np.searchsorted(old["date"], [(days.start, days.stop) for days in kept])
-            rows = np.concatenate([np.arange(first, end) for first, end in spans])
-            pieces = [*pieces, {name: values[rows] for name, values in old.items()}]
-        order = np.argsort(np.concatenate([piece["date"] for piece in pieces]), kind="stable")
-        return {name: np.concatenate([piece[name] for piece in pieces])[order] for name in pieces[0]}
+    def _sum(self) -> set[str]:
+        """Draft the days, months and years, as far as they are stale. Returns the names of their files."""
+        station, flows, state, known, drafts = self.station, self.flows, self.state, self.known, self.drafts
+        files = {table: table_file(table, station.id) for table in ("daily", "monthly", "annual")}
+        if not self.run.dry_run or not flows.reasons:
+            spans = [window.loaded for window in state.windows.values()]
+            state.summing = digest(
+                station.area_km2, self.inputs.configuration.between(spans[0][0], spans[-1][1])
+            )
+        if flows.reasons or state.windows.keys() != known.windows.keys():
+            drafts.reasons |= dict.fromkeys(files.values(), "its flows changed")
+        for name in [
+            name for name in files.values() if name not in drafts.reasons and name != files["daily"]
+        ]:
+            if state.summing != known.summing or name not in self.intact:
+                drafts.reasons[name] = (
+                    plan.ALTERED if name not in self.intact else "the station's settings changed"
+                )
+        state.months, state.years = known.months, known.years
+        if self.run.dry_run or drafts.reasons.keys().isdisjoint(files.values()):
+            return set(files.values())
 
-    def _remember(self, parts: dict[str, Part]) -> state.Status:
-        results, surveys = state.results_of(self.run.output, self.station.id), self.record.surveys
+        days, kept = Totals.joined(flows.days), summing.kept_days(flows)
+        state.months, state.years = summing.shares(station, flows, days, known)
+        tables = {
+            "monthly": monthly_columns(station, state.months.by_month()),
+            "annual": annual_columns(station, state.years.by_year(station.year_start_month)),
+        }
+        if files["daily"] in drafts.reasons:
+            old = read_columns(self.run.output / files["daily"], "daily") if kept else None
+            tables["daily"] = summing.spliced(station, days, old, kept)
+        provenance = flows.provenance.between(self.inputs.files(ALWAYS, FOREVER))
+        if unconfirmed := Findings.combined(one.findings for one in state.windows.values()).unconfirmed:
+            provenance["unconfirmed"] = unconfirmed
+        if self.held:
+            provenance["approved_until"] = iso(self.held.until)
+        for table, columns in tables.items():
+            if files[table] in drafts.reasons:
+                columns = self.held.before(table, columns) if self.held else columns
+                drafts.add(files[table], table_content(table, station.id, columns, provenance))
+        return set(files.values())
+
+    def _status(self) -> Status:
+        station, archive, windows = self.station, self.inputs.archive, list(self.state.windows.values())
+        found = Findings.combined(window.findings for window in windows)
         undeclared: set[str] = set()
-        for survey in surveys.values():
-            undeclared |= set(survey.gauges) - self.station.second_gauges(survey.first, survey.last)
-        lasts = [part.last_reading for part in parts.values() if part.last_reading is not None]
-        status = state.Status(
-            fingerprint=state.fingerprint(self.job.configuration, self.job.listing, results),
-            records=sum(part.records for part in parts.values()),
-            flags=dict(sum((Counter(part.flags) for part in parts.values()), Counter[str]())),
-            duplicates=sum(part.duplicates for part in parts.values()),
-            last_reading=max(lasts, default=None),
+        for survey in archive.believed.values():
+            undeclared |= set(
+                survey.gauges and set(survey.gauges) - station.second_gauges(survey.first, survey.last)
+            )
+        starts = (spell[0] for survey in self.state.files.values() for spell in survey.spells)
+        due = [*found.ahead[:1], *(start for start in starts if start > self.run.now)]
+        years = self.state.years.by_year(station.year_start_month)
+        first, last = (windows[0].bounds[0], windows[-1].last or FOREVER) if windows else (FOREVER, ALWAYS)
+        return Status(
+            run=self.run.id,
+            recheck=min(due, default=None),
+            records=found.records,
+            flags=found.flags,
+            unconfirmed=found.unconfirmed,
+            duplicates=sum(window.duplicates for window in windows),
+            last_reading=found.last_reading,
             undeclared=sorted(undeclared),
+            suspect_maxima=findings.marked_years(
+                station, years, years.high_flags * (years.high > 0), SUSPECT
+            ),
+            incomplete_years=findings.marked_years(station, years, years.flags, INCOMPLETE),
+            cautions=findings.cautions(station, first, last),
+            warnings=[*archive.warnings, *found.warnings(station)],
+            held=held_sentences(windows, self.held.until) if self.held else [],
         )
-        if not self.run.dry_run:
-            versions = {name: state.version(stamp) for name, stamp in results.items()}
-            memory = Memory(self.decoding, self._annual_digest(parts), surveys, parts, versions)
-            memory.keep(self.run.output, self.station.id, status)
-        return status

@@ -105,7 +105,7 @@ class Period:
     control: Control
 
     @functools.cached_property
-    def _unshifted(self) -> dict[str, Any]:
+    def unshifted(self) -> dict[str, Any]:
         return (
             self.control._replace(shift=()) if isinstance(self.control, Rating) else self.control
         )._settings()
@@ -126,12 +126,12 @@ class Period:
     def hydraulics(self) -> str:
         """The method and its required keys. Periods that share them share the errors of the structure."""
         required = [name for name, field in type(self.control).model_fields.items() if field.is_required()]
-        return json.dumps([self._unshifted[key] for key in ("method", *required)])
+        return json.dumps([self.unshifted[key] for key in ("method", *required)])
 
     def settings(self, first: int = ALWAYS, last: int = FOREVER) -> dict[str, Any]:
         """The control as JSON values, with the shifts that bear on any time from `first` to `last`."""
         shifts = self.shifts.settings(max(first, self.start), min(last, self.end - 1))
-        return {**self._unshifted, "shift": shifts} if shifts else self._unshifted
+        return {**self.unshifted, "shift": shifts} if shifts else self.unshifted
 
     def dates(self) -> dict[str, str]:
         ends = {"from": self.start, "until": self.end}

@@ -44,6 +44,9 @@ def findings_of(station: Station, rated: Rated, rows: slice, now: int = FOREVER)
         unconfirmed=_unconfirmed(station, time, rated_flags if edits else flags),
         long_step=step_beyond(time, micros(station.max_gap)),
         last_reading=_last_reading(time, flags, now),
+        ahead=[int(time[due]), time.size - due]
+        if (due := int(time.searchsorted(now, "right"))) < time.size
+        else [],
         untried=untried,
     )
 

@@ -13,7 +13,7 @@ from stageflow._controls.terms import PARTS
 from stageflow._flags import ABOVE_LIMIT, BRIDGED, ESTIMATED, INCOMPLETE, MISSING, NO_SOLUTION
 from stageflow._jit import kernel, subroutine
 from stageflow._register.station import Station
-from stageflow._series.gaps import UNREAD, is_bridged, with_absences
+from stageflow._series.gaps import BACK, FIRST_ROW, FORTH, UNREAD, is_bridged, with_absences
 from stageflow._series.rated import Rated
 from stageflow._series.totals import OF_THE_EDIT, SYSTEMATIC, Totals
 from stageflow._time import DAY, SECOND, micros
@@ -133,13 +133,12 @@ def _integrate(
     sums: Floats,
 ) -> None:
     """Sum the records from `first` up to `last` over each day from `start`."""
-    # Plain integers: Numba would compile a subroutine again for each literal.
-    back, forth, end = np.int64(-1), np.int64(1), _first_from(time, start, np.int64(0))
+    end = _first_from(time, start, FIRST_ROW)
     for day in range(len(sums)):
         opens, begin = start + day * DAY, end
         end = _first_from(time, opens + DAY, begin)
-        earlier = _neighbour(time, flags, begin, back, opens - max_gap)
-        later = _neighbour(time, flags, end - 1, forth, opens + DAY + max_gap)
+        earlier = _neighbour(time, flags, begin, BACK, opens - max_gap)
+        later = _neighbour(time, flags, end - 1, FORTH, opens + DAY + max_gap)
         coefficient = size = second_size = zero = second_zero = covered = volume = random = share = 0.0
         for row in range(max(earlier, first), min(later + 1, last)):
             i, before, after = np.uint64(row), np.uint64(row - 1), np.uint64(row + 1)  # none wraps around
@@ -153,8 +152,8 @@ def _integrate(
             ):  # nearly every record: its whole triangle lies in the day
                 weight = whole = 0.5 * (time[after] - time[before])
             else:
-                left = _side(time, discharge, flags, row, back, max_gap, opens)
-                right = _side(time, discharge, flags, row, forth, max_gap, opens)
+                left = _side(time, discharge, flags, row, BACK, max_gap, opens)
+                right = _side(time, discharge, flags, row, FORTH, max_gap, opens)
                 weight, whole = left[0] + right[0], left[1] + right[1]
                 if weight == 0.0:
                     continue
@@ -184,14 +183,14 @@ def _extremes(
     union: Flags,
 ) -> None:
     """Each day's lowest and highest record, the row in which the highest first came, and their flags."""
-    end = _first_from(time, start, np.int64(0))
+    end = _first_from(time, start, FIRST_ROW)
     for day in range(low.size):
         begin, end = end, _first_from(time, start + (day + 1) * DAY, end)
         least, most, highest, bits = math.inf, -math.inf, np.uint64(0), np.uint32(0)
         for row in range(np.uint64(begin), np.uint64(end)):
             q = discharge[row]
             least = q if q < least else least
-            highest = row if q > most else highest
+            highest = np.uint64(row) if q > most else highest
             most = q if q > most else most
             bits |= flags[row]
         for row in range(np.uint64(begin), np.uint64(end if bits & (ABOVE_LIMIT | NO_SOLUTION) else begin)):
@@ -217,12 +216,12 @@ def _connections(
     That is the seconds that were bridged or estimated, the discharge at the day's two ends, and the flags of
     records outside the day that have weight in it. A day with neither records nor cover is MISSING.
     """
-    back, forth, end = np.int64(-1), np.int64(1), _first_from(time, start, np.int64(0))
+    end = _first_from(time, start, FIRST_ROW)
     for day in range(union.size):
         opens, closes, begin = start + day * DAY, start + (day + 1) * DAY, end
         end = _first_from(time, closes, begin)
-        row = max(_neighbour(time, flags, begin, back, opens - max_gap), 0)
-        later = min(_neighbour(time, flags, end - 1, forth, closes + max_gap), time.size - 1)
+        row = max(_neighbour(time, flags, begin, BACK, opens - max_gap), 0)
+        later = min(_neighbour(time, flags, end - 1, FORTH, closes + max_gap), time.size - 1)
         plain = not union[day] & (UNREAD | BRIDGED | ESTIMATED)
         bits, previous, absent, unmeasured, used = union[day] & ~BRIDGED, -1, 0, 0.0, begin < end
         opening[day] = closing[day] = math.nan

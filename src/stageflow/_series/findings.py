@@ -1,15 +1,16 @@
 """What a reader of a rated record should be told, beside the flags on its rows."""
 
+import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
+from stageflow._arrays import Flags
 from stageflow._register.station import Station
-from stageflow._time import SECOND, micros
+from stageflow._series.totals import Totals, first_days, months_of, year_starts
+from stageflow._time import SECOND, iso, micros
 
-if TYPE_CHECKING:
-    from stageflow._series.totals import Totals
+_HOUR = 3600 * SECOND
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Findings:
     unconfirmed: dict[str, int] = field(default_factory=dict)  # and how many rest on each such formula
     long_step: int | None = None  # the usual step, where that is beyond `max_gap`
     last_reading: int | None = None
+    ahead: list[int] = field(default_factory=list)  # of rows dated in the future: the first, and how many
     untried: list[str] = field(default_factory=list)  # the edits whose estimates have no uncertainty
 
     @classmethod
@@ -27,14 +29,32 @@ class Findings:
         for one in spans:
             flags.update(one.flags)
             unconfirmed.update(one.unconfirmed)
+        ahead = [one.ahead for one in spans if one.ahead]
         return cls(
             sum(one.records for one in spans),
             dict(flags),
             dict(unconfirmed),
             max((one.long_step for one in spans if one.long_step), default=None),
             max((one.last_reading for one in spans if one.last_reading is not None), default=None),
+            [ahead[0][0], sum(count for _, count in ahead)] if ahead else [],
             list(dict.fromkeys(edit for one in spans for edit in one.untried)),
         )
+
+    def warnings(self, station: Station) -> list[str]:
+        found = [
+            f"{edit} has no uncertainty, since too few spells of its length are known around it"
+            for edit in self.untried
+        ]
+        if self.long_step:
+            step, max_gap = self.long_step / _HOUR, micros(station.max_gap) / _HOUR
+            found.append(
+                f"its usual step, {step:.3g}h, exceeds max_gap, {max_gap:.3g}h, so those days have no mean. "
+                f'To draw means between such readings, set max_gap = "{math.ceil(1.5 * step)}h"'
+            )
+        if self.ahead:
+            rows = "a record is" if self.ahead[1] == 1 else f"{self.ahead[1]:,} records are"
+            found.append(f"{rows} dated in the future, from {iso(self.ahead[0])}; check the logger's clock")
+        return found
 
 
 def cautions(station: Station, first: int, last: int) -> list[str]:
@@ -43,25 +63,9 @@ def cautions(station: Station, first: int, last: int) -> list[str]:
     return list(dict.fromkeys(text for period in periods for text in period.control._cautions()))
 
 
-def step_warning(station: Station, step: int) -> str:
-    def hours(length: int) -> str:
-        return f"{length / SECOND / 3600:.3g}h"
-
-    return (
-        f"its usual step, {hours(step)}, exceeds max_gap, {hours(micros(station.max_gap))}, so those days "
-        f'have no mean. To draw means between readings, set max_gap = "{-(-3 * step // (7200 * SECOND))}h"'
-    )
-
-
-def untried_warning(edit: str) -> str:
-    return f"{edit} has no uncertainty, since too few spells of its length are known around it"
-
-
-def marked_years(station: Station, years: "Totals", of_the_peak: bool, flag: int) -> Iterator[str]:
-    """The first day of each water year that has the flag, or whose highest record has."""
-    from stageflow._series.totals import first_days, months_of, year_starts
-
-    marked = (years.high_flags * (years.high > 0) if of_the_peak else years.flags) & flag != 0
-    if marked.any():
-        starts = first_days(year_starts(months_of(years.date[marked]), station.year_start_month))
-        yield from map(str, starts.view("datetime64[D]"))
+def marked_years(station: Station, years: Totals, flags: Flags, flag: int) -> list[str]:
+    """The first day of each water year whose entry in `flags` has the flag."""
+    dates = years.date[flags & flag != 0]
+    return [
+        *map(str, first_days(year_starts(months_of(dates), station.year_start_month)).view("datetime64[D]"))
+    ]

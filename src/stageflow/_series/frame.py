@@ -1,5 +1,6 @@
 """Rating a Polars frame of readings, for records that do not come from an archive."""
 
+import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +14,7 @@ from stageflow._series.counting import findings_of
 from stageflow._series.days import daily_totals, day_of
 from stageflow._series.estimates.edits import infill_of
 from stageflow._series.estimates.infill import Infill, rate_edited
-from stageflow._series.findings import cautions, step_warning, untried_warning
+from stageflow._series.findings import cautions
 from stageflow._series.means import daily_columns
 from stageflow._series.readings import SECOND_GAUGES, Piece, Readings, merge
 from stageflow._series.totals import Totals
@@ -58,19 +59,15 @@ class RatedFrame:
         found, remarks = findings_of(self._station, self._rated, slice(None)), []
         if count := found.flags.get("IMPLAUSIBLE"):
             remarks.append(
-                f"{count:,} readings cannot be real, and have no discharge; check the unit and the datum, "
+                f"{count:,} of its readings cannot be real (IMPLAUSIBLE); check the unit and the datum, "
                 "or set `plausible`"
             )
         remarks += [
-            f"{count:,} records rest on {what}, which is unconfirmed"
+            f"{what} is unconfirmed, and was used for {count:,} of its records"
             for what, count in found.unconfirmed.items()
         ]
-        if daily and found.long_step:
-            remarks.append(step_warning(self._station, found.long_step))
-        remarks += [
-            *cautions(self._station, *self._rated.readings.span),
-            *map(untried_warning, found.untried),
-        ]
+        found = found if daily else dataclasses.replace(found, long_step=None)
+        remarks += [*cautions(self._station, *self._rated.readings.span), *found.warnings(self._station)]
         return [f"station {self._station.id!r}: {text}" for text in [*remarks, *self._unmade]]
 
     def _infills(self, readings: Readings) -> Iterator[Infill]:
@@ -106,7 +103,3 @@ def _readings(station: Station, frame: pl.DataFrame, of_stage: pl.Series) -> Rea
         columns["quality"] = codes.to_numpy()[rows]
     pieces = [Piece(time[rows], columns), Piece(time, levels)]
     return merge(pieces, micros(station.second_gauge_max_gap), labels)
-
-
-def flow_frame(station: Station, readings: pl.DataFrame, of_stage: pl.Series) -> pl.DataFrame:
-    return RatedFrame(station, readings, of_stage).flow()

@@ -1,5 +1,7 @@
 """The rules for gaps in a record: which rows a mean is drawn across, and where rows are absent."""
 
+from typing import cast
+
 import numpy as np
 
 from stageflow._arrays import Flags, Integers
@@ -9,6 +11,10 @@ from stageflow._jit import inline, kernel, subroutine
 UNREAD = MISSING | IMPLAUSIBLE | EXCLUDED  # rows whose stage says nothing of the river
 _LONGER = 3  # times those around it, and an interval has lost rows
 _AROUND = 24  # intervals on each side, as far as twice `max_gap`
+
+
+# Numba compiles a subroutine again for each literal that it is given, but not for these.
+BACK, FORTH, FIRST_ROW = (cast(int, np.int64(number)) for number in (-1, 1, 0))
 
 
 def margin(max_gap: int) -> int:
@@ -77,7 +83,7 @@ def _mark_absences(time: Integers, usual: int, max_gap: int, flags: Flags) -> No
     for row in range(1, time.size):
         length = time[row] - time[row - 1]
         if usual < length <= max_gap:
-            before = _stands_out(time, row - 1, np.int64(-1), length, max_gap)
-            after = _stands_out(time, row, np.int64(1), length, max_gap) if before else 0
+            before = _stands_out(time, row - 1, BACK, length, max_gap)
+            after = _stands_out(time, row, FORTH, length, max_gap) if before else 0
             if before and after and max(before, after) > 0:
                 flags[row] |= BRIDGED

@@ -13,7 +13,6 @@ from stageflow._flags import ADJUSTED, MISSING, NO_CONTROL
 from stageflow._jit import kernel
 from stageflow._register.station import Period, Station
 from stageflow._series.checks import SET_ASIDE, Checked, checked
-from stageflow._series.checks import correction_amounts as correction_amounts
 from stageflow._series.readings import Readings
 
 Raters = dict[int, Rater]  # by the start of their periods

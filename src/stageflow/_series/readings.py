@@ -1,7 +1,7 @@
 """One station's readings on one clock, merged from whatever pieces they came in."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +15,19 @@ from stageflow._time import ALWAYS, FOREVER
 
 Codes = NDArray[np.int32]
 SECOND_GAUGES: tuple[Gauge, ...] = ("tailwater", "crest_tapping")
+
+
+class Labels:
+    """The quality codes met so far. Their order here is their index in a piece."""
+
+    def __init__(self, texts: Iterable[str] = ()) -> None:
+        self._indexes = {text: index for index, text in enumerate(texts)}
+
+    def codes_of(self, texts: Iterable[str | None]) -> list[int]:
+        return [-1 if text is None else self._indexes.setdefault(text, len(self._indexes)) for text in texts]
+
+    def texts(self) -> list[str]:
+        return list(self._indexes)
 
 
 @dataclass(frozen=True)
@@ -37,7 +50,7 @@ class Piece:
 
     def between(self, first: int, last: int) -> "Piece":
         """Of a piece in order, the rows from `first` to `last`."""
-        return self.take(slice(*np.searchsorted(self.time, [first, last + 1])))
+        return self.take(slice(*self.time.searchsorted([first, last + 1])))
 
 
 @dataclass(frozen=True)

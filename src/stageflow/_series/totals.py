@@ -39,9 +39,6 @@ class Totals:
     part_time: Integers  # a time in the control's period or the edit, near to the row
     part_sums: Floats  # the systematic standard uncertainties of the volume
 
-    def as_json(self) -> Any:
-        return self
-
     def to_bytes(self) -> bytes:
         counts = np.array([self.date.size, self.part_row.size], "<i8")
         return b"".join([counts.tobytes(), *(values.tobytes() for values in vars(self).values())])
@@ -70,10 +67,19 @@ class Totals:
         """The rows that start on those days."""
         first, end = np.searchsorted(self.date, [days.start, days.stop]).tolist()
         entries = np.flatnonzero((self.part_row >= first) & (self.part_row < end))
-        arrays = {
+        arrays: dict[str, Any] = {
             name: one[entries] if name in _PARTS else one[first:end] for name, one in vars(self).items()
         }
         return Totals(**(arrays | {"part_row": arrays["part_row"] - first}))
+
+    def in_order(self) -> "Totals":
+        if (self.date[1:] > self.date[:-1]).all():
+            return self
+        order = np.argsort(self.date)
+        arrays: dict[str, Any] = {
+            name: one if name in _PARTS else one[order] for name, one in vars(self).items()
+        }
+        return Totals(**(arrays | {"part_row": np.argsort(order)[self.part_row]}))
 
     def by_month(self, cuts: Sequence[int] = ()) -> "Totals":
         """A row for each month, cut again at each of those days."""
@@ -156,9 +162,3 @@ def summed(rows: Integers, groups: Integers, sums: Floats) -> tuple[Integers, Fl
     opens[1:] = (rows[1:] != rows[:-1]) | (groups[1:] != groups[:-1])
     starts = np.flatnonzero(opens)
     return order[starts], np.add.reduceat(sums[order], starts)
-
-
-def daily_columns(station: Station, days: Totals) -> Columns:
-    from stageflow._series import means
-
-    return means.daily_columns(station, days)

@@ -71,8 +71,9 @@ def _inserted(readings: Readings, levels: Checked, infills: Sequence[Infill]) ->
     def level(of: Readings | Infill, gauge: Gauge) -> Floats:
         return of.seconds.get(gauge, np.full(of.time.size, math.nan))
 
-    gauges = {gauge for one in (readings, *infills) for gauge in one.seconds}  # type: ignore[attr-defined]
-    seconds = {gauge: column(*(level(one, gauge) for one in [readings, *infills])) for gauge in gauges}
+    sources: list[Readings | Infill] = [readings, *infills]
+    gauges = {gauge for one in sources for gauge in one.seconds}
+    seconds = {gauge: column(*(level(one, gauge) for one in sources)) for gauge in gauges}
     stage = column(levels.stage, *(one.stage for one in infills))
     quality = None if readings.quality is None else column(readings.quality, np.full(added, -1, np.int32))
     marks = None if levels.marks is None else column(levels.marks, np.zeros(added, np.uint32))

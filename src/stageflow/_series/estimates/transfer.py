@@ -52,7 +52,7 @@ class _Relation:
         offsets = self._step * np.arange(_SAMPLES + 1)
         self._near = np.concatenate([first - offsets, last + offsets])
         flows = (self.donor_flow(self._near), known.at(self._near, known.discharge))
-        means = (np.nansum(flow) / max(np.count_nonzero(~np.isnan(flow)), 1) for flow in flows)
+        means = (0.0 if np.isnan(flow).all() else float(np.nanmean(flow)) for flow in flows)
         self._donor_floor, self._floor = (_TRICKLE * mean or 1e-12 for mean in means)
 
     def donor_flow(self, times: Integers) -> Floats:

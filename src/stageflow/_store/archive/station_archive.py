@@ -1,8 +1,10 @@
 """One station's files in the archive, from which any span of time can be read in bounded memory."""
 
+import contextlib
 import uuid
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,27 +12,133 @@ import numpy as np
 from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._register.pipeline import Archive
-from stageflow._series.readings import SECOND_GAUGES, Piece, Readings, merge
+from stageflow._register.station import Station
+from stageflow._series.readings import SECOND_GAUGES, Labels, Piece, Readings, merge
+from stageflow._store.archive import with_polars
 from stageflow._store.archive.listing import Listing
-from stageflow._store.archive.with_pyarrow import PIECE_ROWS, ArchiveFile, Labels
-from stageflow._time import ALWAYS, FOREVER
+from stageflow._store.archive.survey import Survey, believable_span, misdated
+from stageflow._store.archive.with_pyarrow import READ_WHOLE, ArchiveFile
+from stageflow._time import ALWAYS, FOREVER, micros
 
-_MARK_EVERY = 8192  # rows
+PIECE_ROWS = 1_500_000  # decoded at once
 _ROWS_KEPT = 2_000_000
 
 
-@dataclass(frozen=True)
-class Survey:
-    """What a file holds, as far as planning needs to know. It stays true while `stamp` does."""
+class StationArchive:
+    """`scratch` gives a folder for the pieces of large files, which lasts as long as this is used."""
 
-    stamp: list[int | str]
-    sha256: str
-    rows: int
-    first: int
-    last: int
-    has_stage: bool
-    gauges: list[str]  # the second gauges with any reading
-    marks: list[int]  # times that each stand for an equal share of the rows
+    def __init__(
+        self,
+        station: Station,
+        folder: Location,
+        settings: Archive,
+        listing: Listing,
+        scratch: Callable[[], Path],
+    ) -> None:
+        self._folder, self._settings, self._listing, self._scratch = folder, settings, listing, scratch
+        self._names = (station.id, station.name) if station.name else (station.id,)
+        self._labels, self._span = Labels(), (ALWAYS, FOREVER)
+        self._kept: dict[str, list[Piece]] = {}
+        self._rows_kept = 0
+        self._spilled: dict[str, list[_Spilled]] = {}
+        self.surveys: dict[str, Survey] = {}  # of each file, whole
+        self.believed: dict[str, Survey] = {}  # and without its misdated rows
+        self.warnings: list[str] = []
+
+    def survey(self, known: Mapping[str, Survey], now: int) -> None:
+        """Read each file that is not among those `known`, or has changed since."""
+        listing = self._listing
+        changed = [
+            name for name, stamp in listing.items() if name not in known or known[name].stamp != [*stamp]
+        ]
+        read = dict(self._read(changed, keep=False))
+        self.surveys = {name: read.get(name) or known[name] for name in listing}
+        surveys = self.surveys.values()
+        if any(survey.rows for survey in surveys) and not any(survey.has_stage for survey in surveys):
+            first = self._folder / next(iter(listing))
+            raise DataError(f"{first}: has no stage column, nor has any file of this station; add one")
+        self._span = believable_span(surveys, now)
+        self.believed = {name: survey.within(*self._span) for name, survey in self.surveys.items()}
+        self.warnings = misdated(self.surveys, *self._span)
+
+    def names_between(self, first: int, last: int) -> list[str]:
+        return [name for name, one in self.believed.items() if one.first <= last and one.last >= first]
+
+    def readings(self, station: Station, first: int, last: int) -> Readings:
+        """The record from `first` to `last`, with the second gauges that the station declares for then."""
+        gauges, gap = station.second_gauges(first, last), micros(station.second_gauge_max_gap)
+        start, end = (first - gap, last + gap) if gauges else (first, last)
+        start, end = max(start, self._span[0]), min(end, self._span[1])
+        names = self.names_between(start, end)
+        for name in [name for name in self._kept if self.surveys[name].last < start]:
+            del self._kept[name]  # spans are mostly asked for in order of time
+            self._rows_kept -= self.surveys[name].rows
+        absent = [name for name in names if name not in self._kept and name not in self._spilled]
+        for name, survey in self._read(absent, keep=True):
+            if survey.sha256 != self.surveys[name].sha256:
+                raise DataError(f"{self._folder / name}: changed while it was being read; run again")
+        pieces = self._pieces(names, start, end, set(SECOND_GAUGES) - gauges)
+        return merge(list(pieces), gap, self._labels.texts()).between(first, last)
+
+    def _pieces(self, names: list[str], first: int, last: int, unwanted: Collection[str]) -> Iterator[Piece]:
+        spans = sorted((self.believed[name].first, self.believed[name].last) for name in names)
+        overlap = any(later[0] <= earlier[1] for earlier, later in pairwise(spans))
+        for name in names:
+            survey = self.surveys[name]
+            for whole in self._kept.get(name) or self._spilled.get(name, []):
+                piece = whole.between(first, last)
+                piece = Piece(
+                    piece.time, {key: it for key, it in piece.columns.items() if key not in unwanted}
+                )
+                yield from _stated(piece) if overlap and survey.ingested else [piece]
+
+    def _read(self, names: list[str], keep: bool) -> Iterator[tuple[str, Survey]]:
+        for some in self._lots(names):
+            contents = {}
+            with contextlib.suppress(OSError):  # PyArrow tries again, and names the file
+                small = [name for name in some if 0 <= self._listing[name].size <= READ_WHOLE]
+                contents = dict(zip(small, self._folder.read_many(small), strict=True))
+            left = dict.fromkeys(some)
+            for file in with_polars.decode(contents, self._settings, self._names, self._labels, PIECE_ROWS):
+                del left[file.name]
+                survey = Survey([*self._listing[file.name]], file.sha256, file.ingested)
+                survey.add(file.piece)
+                self._keep(file.name, [file.piece], survey.rows, keep)
+                yield file.name, survey
+            contents.clear()
+            yield from ((name, self._read_with_pyarrow(name, keep)) for name in left)
+
+    def _lots(self, names: list[str]) -> Iterator[list[str]]:
+        """As many files at a time as can be held whole."""
+        lot: list[str] = []
+        size = 0
+        for name in names:
+            size += self._listing[name].size
+            if lot and size > READ_WHOLE:
+                yield lot
+                lot, size = [], self._listing[name].size
+            lot.append(name)
+        yield from [lot] if lot else []
+
+    def _read_with_pyarrow(self, name: str, keep: bool) -> Survey:
+        stamp = self._listing[name]
+        file = ArchiveFile(self._folder / name, stamp.size, self._settings, self._names, self._labels)
+        survey, held = Survey([*stamp]), list[Piece]()
+        for piece in (piece.in_order() for piece in file.pieces(PIECE_ROWS) if piece.time.size):
+            survey.add(piece)
+            held.append(piece)
+            if survey.rows > PIECE_ROWS:
+                self._spilled.setdefault(name, []).extend(_Spilled.of(one, self._scratch()) for one in held)
+                held.clear()
+        if held:
+            self._keep(name, held, survey.rows, keep)
+        survey.sha256, survey.ingested = file.sha256, file.ingested
+        return survey
+
+    def _keep(self, name: str, pieces: list[Piece], rows: int, needed: bool) -> None:
+        if needed or self._rows_kept + rows <= _ROWS_KEPT:
+            self._kept[name] = pieces
+            self._rows_kept += rows
 
 
 @dataclass(frozen=True)
@@ -58,81 +166,3 @@ def _stated(piece: Piece) -> Iterator[Piece]:
         blank = values < 0 if name == "quality" else np.isnan(values)
         column = Piece(piece.time, {name: values})
         yield column if name == "stage" else column.take(np.flatnonzero(~blank))
-
-
-class Record:
-    """`scratch` gives a folder for the pieces of large files, which lasts as long as the record is used."""
-
-    def __init__(
-        self, archive: Location, settings: Archive, listing: Listing, scratch: Callable[[], Path]
-    ) -> None:
-        self._labels, self._listing, self._scratch = Labels(), listing, scratch
-        self._files = {
-            name: ArchiveFile(archive / name, stamp.size, settings, self._labels)
-            for name, stamp in listing.items()
-        }
-        self._kept: dict[str, list[Piece]] = {}
-        self._rows_kept = 0
-        self._spilled: dict[str, list[_Spilled]] = {}
-        self.surveys: dict[str, Survey] = {}
-
-    def survey(self, known: dict[str, Survey]) -> None:
-        """Read each file that is not among those `known`, or has changed since."""
-        for name, stamp in self._listing.items():
-            unchanged = name in known and known[name].stamp == list(stamp)
-            self.surveys[name] = known[name] if unchanged else self._read(name)
-        surveys = self.surveys.values()
-        if any(survey.rows for survey in surveys) and not any(survey.has_stage for survey in surveys):
-            first = next(iter(self._files.values())).place
-            raise DataError(f"{first}: has no stage column, nor has any file of this station; add one")
-
-    def names_between(self, first: int, last: int) -> list[str]:
-        return [
-            name for name, survey in self.surveys.items() if survey.first <= last and survey.last >= first
-        ]
-
-    def readings(self, first: int, last: int, gauges: Collection[str], second_gauge_max_gap: int) -> Readings:
-        """The record from `first` to `last`, with those of its second gauges that are asked for."""
-        unwanted, names = set(SECOND_GAUGES) - set(gauges), self.names_between(first, last)
-        found = [(self._files[name], piece) for name in names for piece in self._between(name, first, last)]
-        mixed = not all(file.ingested for file, _ in found)
-        pieces: list[Piece] = []
-        for file, whole in found:
-            piece = Piece(
-                whole.time, {key: values for key, values in whole.columns.items() if key not in unwanted}
-            )
-            pieces += _stated(piece) if mixed and file.ingested else [piece]
-        for name in [name for name in self._kept if self.surveys[name].last < first]:
-            del self._kept[name]  # spans are asked for in order of time
-            self._rows_kept -= self.surveys[name].rows
-        return merge(pieces, second_gauge_max_gap, list(self._labels.indexes))
-
-    def _between(self, name: str, first: int, last: int) -> list[Piece]:
-        at_hand = name in self._kept or name in self._spilled
-        if not at_hand and self._read(name, keep=True).sha256 != self.surveys[name].sha256:
-            raise DataError(f"{self._files[name].place}: changed while it was being read; run again")
-        return [piece.between(first, last) for piece in self._kept.get(name) or self._spilled.get(name, [])]
-
-    def _read(self, name: str, keep: bool = False) -> Survey:
-        file, rows, first, last, has_stage = self._files[name], 0, FOREVER, ALWAYS, False
-        gauges: set[str] = set()
-        marks: list[int] = []
-        held: list[Piece] = []
-        for piece in (piece.in_order() for piece in file.pieces() if piece.time.size):
-            rows += piece.time.size
-            first, last = min(first, int(piece.time[0])), max(last, int(piece.time[-1]))
-            has_stage = "stage" in piece.columns
-            gauges |= {
-                g for g in SECOND_GAUGES if g in piece.columns and not np.isnan(piece.columns[g]).all()
-            }
-            marks += piece.time[::_MARK_EVERY].tolist()
-            held.append(piece)
-            if rows > PIECE_ROWS:
-                self._spilled.setdefault(name, []).extend(_Spilled.of(one, self._scratch()) for one in held)
-                held.clear()
-        if held and (keep or self._rows_kept + rows <= _ROWS_KEPT):
-            self._kept[name] = held
-            self._rows_kept += rows
-        return Survey(
-            list(self._listing[name]), file.sha256, rows, first, last, has_stage, sorted(gauges), marks
-        )

@@ -39,7 +39,7 @@ class Encoded(NamedTuple):
     nulls: int = 0
     dictionary: bytes = b""
     entries: int = 0
-    index: Index | None = None
+    by_row: Index | None = None
 
 
 def numbers(values: NDArray[Any], optional: bool) -> Encoded:
@@ -62,8 +62,8 @@ def following(values: NDArray[Any], leader: Encoded) -> Encoded | None:
 
     So do discharge and uncertainty with stage, under one control. Every row is checked.
     """
-    assert leader.index
-    indexes, first_rows, absent_rows = leader.index
+    assert leader.by_row
+    indexes, first_rows, absent_rows = leader.by_row
     bits, firsts = values.view(f"u{values.itemsize}"), values[first_rows]
     dictionary = firsts.view(bits.dtype)
     if not _follows(frozen(bits), absent_rows, indexes, dictionary):

@@ -15,12 +15,14 @@ from stageflow._store.parquet.specification import ConvertedType, Encoding, Logi
 
 _LZ4 = pa.Codec("lz4_raw")
 _UTC_MICROS = spec.TimestampType(isAdjustedToUTC=True, unit=spec.TimeUnit(MICROS=spec.MicroSeconds()))
+_LOCAL_MICROS = spec.TimestampType(isAdjustedToUTC=False, unit=spec.TimeUnit(MICROS=spec.MicroSeconds()))
 _UNSIGNED = spec.IntType(bitWidth=32, isSigned=False)
 
 # Each kind's physical type, and its converted and logical types where it has them.
 _KINDS: dict[str, tuple[Type, ConvertedType | None, bytes | None]] = {
     "text": (Type.BYTE_ARRAY, ConvertedType.UTF8, LogicalType(STRING=spec.StringType())),
     "time": (Type.INT64, ConvertedType.TIMESTAMP_MICROS, LogicalType(TIMESTAMP=_UTC_MICROS)),
+    "wall_time": (Type.INT64, None, LogicalType(TIMESTAMP=_LOCAL_MICROS)),
     "date": (Type.INT32, ConvertedType.DATE, LogicalType(DATE=spec.DateType())),
     "uint32": (Type.INT32, ConvertedType.UINT_32, LogicalType(INTEGER=_UNSIGNED)),
     "float32": (Type.FLOAT, None, None),
@@ -68,7 +70,7 @@ def parquet_file(rows: int, columns: Sequence[Column], metadata: dict[str, str])
             chunk = _chunk(
                 rows, found, column, leader[1] if leader and found.data is leader[0].data else None
             )
-            leader = leader or (found.index and (found, chunk.data))
+            leader = leader or (found.by_row and (found, chunk.data))
         pages = [page for page in (chunk.dictionary, chunk.data) if page]
         content += [page.content for page in pages]
         lengths = sum(page.uncompressed_size for page in pages), sum(len(page.content) for page in pages)
@@ -119,7 +121,7 @@ def _schema(columns: tuple[tuple[str, str, bool], ...]) -> list[bytes]:
 def _encoded(column: Column, values: NDArray[Any], leader: Encoded | None) -> Encoded:
     if column.kind == "text":
         return encodings.texts(values, column.labels)
-    if column.kind == "time" and column.rises:
+    if column.kind in ("time", "wall_time") and column.rises:
         return encodings.rising(values)
     followed = leader and column.optional and encodings.following(values, leader)
     return followed or encodings.numbers(values, column.optional)

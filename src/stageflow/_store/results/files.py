@@ -91,6 +91,10 @@ def description(footer: pq.FileMetaData) -> dict[str, Any]:
     return found if isinstance(found, dict) else {}
 
 
+def content_description(content: bytes) -> dict[str, Any]:
+    return description(pq.read_metadata(pa.BufferReader(content)))
+
+
 def read_description(file: Location) -> dict[str, Any]:
     """Raises `OSError` if the file cannot be opened."""
     with file.open() as opened:

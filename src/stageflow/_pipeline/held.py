@@ -1,0 +1,129 @@
+"""A station's approved values during a run: kept, and compared with what would be computed now."""
+
+from typing import Any
+
+import numpy as np
+
+from stageflow._arrays import Integers
+from stageflow._pipeline.jobs import Job
+from stageflow._pipeline.plan import UNREGISTERED
+from stageflow._pipeline.provenance import Provenance
+from stageflow._pipeline.state import WindowState
+from stageflow._pipeline.windows import Window
+from stageflow._series.days import daily_totals
+from stageflow._series.held import with_held
+from stageflow._series.means import daily_columns
+from stageflow._series.rated import Rated
+from stageflow._series.revision import Revision
+from stageflow._series.totals import Columns
+from stageflow._store.results.approved import Limit
+from stageflow._store.results.copies import Copies
+from stageflow._time import DAY, iso
+
+
+class Held:
+    def __init__(self, job: Job, limit: Limit, copies: Copies) -> None:
+        self._job, self._limit, self._copies, self.until = job, limit, copies, limit.until
+        self._records: Columns = {}
+        self._days: Columns = {}
+
+    def spans(self) -> list[tuple[int, int]]:
+        """The first and last approved times of each file of flows."""
+        files = [self._copies.files[name] for name in self._copies.flow_files(-(2**62), self.until - 1)]
+        return [(one["first"], min(one["last"], self.until - 1)) for one in files]
+
+    def over(self, live: Rated, first: int, last: int) -> Rated:
+        """The record of those times as it is published."""
+        self._records, texts = self._copies.flows(first, min(last, self.until - 1))
+        return with_held(self._job.station, live, self._records, texts, self.until)
+
+    def before(self, table: str, live: Columns) -> Columns:
+        """The approved days, months or years, and then the live ones that follow."""
+        end, key = self._limit.ends[table], next(iter(live))
+        held, later = self._copies.table(table, end), live[key] >= end
+        return {
+            name: np.concatenate([held[name].astype(one.dtype), one[later]]) for name, one in live.items()
+        }
+
+    def compare(
+        self,
+        window: Window,
+        live: Rated,
+        state: WindowState,
+        provenance: Provenance,
+        inputs: list[dict[str, str]],
+    ) -> None:
+        """Note how the window's approved values would change, and why. `over` has just read them."""
+        end = min(window.end, self.until)
+        ours, theirs = (
+            live.readings.rows(window.start, end),
+            slice(*self._records["time"].searchsorted([window.start, end])),
+        )
+        held = self._records["time"][theirs], self._records["discharge"][theirs]
+        now = live.readings.time[ours], live.flow.discharge[ours]
+        state.held_records = Revision.between(held, now)
+        state.held_days = None if state.held_records else self._compare_days(live, range(*state.days))
+        if not (revision := state.held_records or state.held_days):
+            return
+        span = revision.first, revision.last + DAY * (not state.held_records)
+        made = [one for one in self.provenance(*span) if one["span"][0] <= span[1]]
+        causes = [cause for one in made for cause in provenance.causes(one, span, inputs)]
+        if state.held_records and not np.array_equal(held[0], now[0]) and not live.estimates:
+            causes.append(
+                "readings are gone from the archive" if now[0].size < held[0].size else "readings changed"
+            )
+        causes = [cause for cause in causes if cause != "stageflow changed"] or causes or ["readings changed"]
+        state.causes = list(dict.fromkeys(causes)) if self._job.registered else [UNREGISTERED]
+
+    def _compare_days(self, live: Rated, days: range) -> Revision | None:
+        days = range(days.start, min(days.stop, self._limit.ends["daily"]))
+        if not days or not live.stage.size:
+            return None
+        station, self._days = (
+            self._job.station,
+            self._days or self._copies.table("daily", self._limit.ends["daily"]),
+        )
+        edges = np.array(self._job.ledger[-1].edge_days, "datetime64[D]").astype(np.int64)
+
+        def means(columns: Columns) -> tuple[Integers, Any]:
+            dates = columns["date"].astype(np.int64)
+            rows = (dates >= days.start) & (dates < days.stop) & ~np.isin(dates, edges)
+            return station.day_origin + dates[rows] * DAY, columns["mean"][rows]
+
+        return Revision.between(
+            means(self._days), means(daily_columns(station, daily_totals(station, live, days)))
+        )
+
+    def whole_copy(self, file: str, time: Integers) -> bytes | None:
+        """The file as it was approved, if it has just the records of those times and all are approved."""
+        name = file.rpartition("/")[2]
+        copied = self._copies.files.get(name, {})
+        same = time[-1] < self.until and (copied.get("first"), copied.get("last")) == (time[0], time[-1])
+        return self._copies.content(name) if same else None
+
+    def provenance(self, first: int, last: int) -> list[dict[str, Any]]:
+        """What made the approved records of those times, oldest first, each `until` some time."""
+        made: list[dict[str, Any]] = []
+        for name in self._copies.flow_files(first, min(last, self.until - 1)):
+            own, copied = self._copies.provenance(name), self._copies.files[name]
+            earlier = own.pop("approved", [])
+            own.setdefault("span", [copied["first"], copied["last"]])
+            end = iso(min(self.until, copied["last"] + 1))
+            made += [one | {"until": min(one["until"], end)} for one in earlier]
+            made += [] if earlier and earlier[-1]["until"] >= end else [own | {"until": end}]
+        return made
+
+
+def held_sentences(states: list[WindowState], until: int) -> list[str]:
+    """What the run has to say of approved values that it kept."""
+    records, days = (
+        Revision.combined(getattr(one, key) for one in states) for key in ("held_records", "held_days")
+    )
+    if not (revision := records or days):
+        return []
+    causes = " and ".join(dict.fromkeys(cause for one in states for cause in one.causes))
+    return [
+        f"its results are approved until {iso(until)} and were kept, but {causes}, which would change "
+        f"{revision.sentence('discharge' if records else 'daily mean')}. Undo that, or let the change "
+        "through with `stageflow reopen`"
+    ]
