@@ -1,3 +1,6 @@
+from ._api.approve import Approvals as Approvals
+from ._api.approve import approve as approve
+from ._api.approve import reopen as reopen
 from ._api.check import CheckReport as CheckReport
 from ._api.check import check as check
 from ._api.compare import compare as compare
@@ -10,6 +13,7 @@ from ._api.flow import flow as flow
 from ._api.gauge import gauge as gauge
 from ._api.gauge import gauge_verticals as gauge_verticals
 from ._api.gauge import plot_gauging as plot_gauging
+from ._api.history import history as history
 from ._api.ingest import IngestSummary as IngestSummary
 from ._api.ingest import ingest as ingest
 from ._api.init import init as init
@@ -20,6 +24,8 @@ from ._api.report import report as report
 from ._api.run import run as run
 from ._api.scan import scan as scan
 from ._api.table import table as table
+from ._api.verify import Verification as Verification
+from ._api.verify import verify as verify
 from ._compare.outcome import Changes as Changes
 from ._compare.outcome import Comparison as Comparison
 from ._controls.flumes.long_throated import LongThroated as LongThroated

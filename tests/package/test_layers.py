@@ -12,6 +12,7 @@ LAYERS = [
     "_cli",
     "_api",
     "_report",
+    "_review",
     "_compare",
     "_export",
     "_pipeline",
@@ -60,7 +61,7 @@ def test_no_method_is_built_on_another():
         for name in imports(path)
         if name in modules or name.rpartition(".")[0] in modules
     }
-    assert users - {"fit.py"} == {"methods.py"}
+    assert users - {"fit_result.py"} == {"methods.py"}
 
 
 def test_the_public_names_are_documented_and_nothing_else_is_public():

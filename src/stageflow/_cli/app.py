@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from stageflow import __version__
+from stageflow._cli.approve import approve, reopen
 from stageflow._cli.check import check
 from stageflow._cli.compare import compare
 from stageflow._cli.console import error
@@ -18,12 +19,14 @@ from stageflow._cli.export import export
 from stageflow._cli.fit import fit
 from stageflow._cli.flow import flow
 from stageflow._cli.gauge import gauge
+from stageflow._cli.history import history
 from stageflow._cli.ingest import ingest
 from stageflow._cli.init import init
 from stageflow._cli.provenance import provenance
 from stageflow._cli.report import report
 from stageflow._cli.run import run
 from stageflow._cli.table import table
+from stageflow._cli.verify import verify
 from stageflow._errors import DataError, StageflowError
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
@@ -39,7 +42,11 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     compare,
     report,
     export,
+    approve,
+    reopen,
+    history,
     provenance,
+    verify,
 )
 
 

@@ -1,0 +1,137 @@
+"""Approving results, and reopening them."""
+
+import contextlib
+import datetime as dt
+import os
+from collections.abc import Iterable, Iterator
+
+from stageflow._api.arguments import check_station
+from stageflow._errors import ConfigError, DataError
+from stageflow._model import as_moment
+from stageflow._register.pipeline import Pipeline, load_pipeline
+from stageflow._review.approve import Approvals, approve_stations
+from stageflow._review.entries import Signature
+from stageflow._review.reopen import reopen_station
+from stageflow._store.lock import writing
+
+__all__ = ["Approvals", "approve", "reopen"]
+
+
+def approve(
+    pipeline: str | os.PathLike[str],
+    *,
+    until: str | dt.datetime | dt.date,
+    by: str,
+    reason: str | None = None,
+    station: str | Iterable[str] | None = None,
+    catchment: str | None = None,
+    output: str | os.PathLike[str] | None = None,
+) -> Approvals:
+    """Freeze stations' results up to a time, so that no run changes them.
+
+    The records before `until` are approved, with the days, months and years that end by then. Each approval
+    is a new text file in the pipeline's `approvals` folder, with who, when, why and a digest of the values.
+
+    Parameters
+    ----------
+    pipeline
+        The pipeline file.
+    until
+        A time with its zone, or a date, which means the start of that water day. It is left out.
+    by, reason
+        Who approves, and why.
+    station, catchment
+        One id or several, or a catchment. By default, every station.
+    output
+        A folder or URL, in place of the pipeline's own.
+
+    Returns
+    -------
+    Approvals
+        A station that is already approved that far, or has nothing to approve, is `skipped`.
+
+    Raises
+    ------
+    ConfigError
+        If any of the results are out of date, so that what you looked at is not what a run would give.
+        Nothing is approved then.
+    """
+    end, signature = _time_or_date(until, "--until"), _signature(by, reason)
+    loaded = load_pipeline(pipeline, output)
+    selected = loaded.select(station, catchment)
+    with _writing(loaded):
+        return approve_stations(loaded, selected, end, signature)
+
+
+def reopen(
+    pipeline: str | os.PathLike[str],
+    station: str,
+    *,
+    start: str | dt.datetime | dt.date,
+    by: str,
+    reason: str,
+    output: str | os.PathLike[str] | None = None,
+) -> Approvals:
+    """Let a station's approved results change again, from a time on. The next run changes them.
+
+    The daily values that were approved are kept as CSV in the `approvals` folder; `history` names it.
+
+    Parameters
+    ----------
+    pipeline
+        The pipeline file.
+    station
+        The station's id.
+    start
+        A time with its zone, or a date, which means the start of that water day. What lies before stays
+        approved. On the command line it is `--from`.
+    by, reason
+        Who reopens, and why.
+    output
+        A folder or URL, in place of the pipeline's own.
+
+    Returns
+    -------
+    Approvals
+
+    Raises
+    ------
+    ConfigError
+        If nothing of the station is approved from `start` on.
+    """
+    check_station(station)
+    first, signature = _time_or_date(start, "--from"), _signature(by, reason)
+    if signature.reason is None:
+        raise ConfigError("--reason is empty; say why approved values may change")
+    loaded = load_pipeline(pipeline, output)
+    with _writing(loaded):
+        return reopen_station(loaded, station, first, signature)
+
+
+def _time_or_date(value: str | dt.datetime | dt.date, option: str) -> dt.datetime | dt.date:
+    try:
+        moment = as_moment(value)
+    except ValueError as problem:
+        raise ConfigError(f"{option} {value}: {problem}") from None
+    timed = len(value) > 10 if isinstance(value, str) else isinstance(value, dt.datetime)
+    return moment if timed else moment.date()
+
+
+def _signature(by: str, reason: str | None) -> Signature:
+    if not isinstance(by, str) or not by.strip():
+        raise ConfigError("--by is empty; give the name of the person or team")
+    return Signature(by.strip(), str(reason or "").strip() or None)
+
+
+@contextlib.contextmanager
+def _writing(pipeline: Pipeline) -> Iterator[None]:
+    if pipeline.output.holds(pipeline.approvals):
+        raise ConfigError(
+            f"{pipeline.source}: the approvals would lie inside the output, and be lost with it. "
+            'Name another folder, as in approvals = "../approvals"'
+        )
+    with writing(pipeline.output):
+        try:
+            yield
+        except OSError as problem:
+            raise DataError(f"storage failed ({problem}); mend it, and give the same command again") from None
