@@ -1,5 +1,6 @@
 """Delimited text: finds the separator, the headings and the tables of a file."""
 
+import bisect
 import io
 import itertools
 import re
@@ -14,6 +15,7 @@ from stageflow._tables.text import Piece
 
 # In order of preference: a comma may also be a decimal mark or part of a heading.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
+_SEARCHED = 200_000  # characters, for the first row of values
 _RARE_SEPARATORS = ("~", "^", "!", "\x1f")
 
 
@@ -84,9 +86,10 @@ def _is_enough(top: _Top, first: Piece, search: Search) -> bool:
 
 def _by_values(lines: list[str], source: str, test: HeadingTest) -> _Top | None:
     """The separator is the first that makes rows of values of nearly as many lines as any does."""
-    filled = [at for at, line in enumerate(lines) if line.strip(' \t\f,;"')]
+    lines = lines[: bisect.bisect(list(itertools.accumulate(map(len, lines))), _SEARCHED) + 1]
+    filled = [at for at, line in enumerate(lines) if re.search(r'[^\s,;|"~^!]', line)]
     cuts = {
-        separator: [tidy(split_line(lines[at][:20_000], separator)) for at in filled]
+        separator: [tidy(split_line(lines[at][:20_000], separator)) or [""] for at in filled]
         for separator in (*_SEPARATORS[:-1], *_RARE_SEPARATORS, " ")
         if any(separator in line for line in lines)
     }
@@ -129,12 +132,16 @@ def sections(pieces: Iterable[Piece], mark: bytes) -> Iterator[Iterator[Piece]]:
 
 
 def _candidates(lines: list[str], source: str, first_line: int) -> Iterator[_Top]:
+    seen = 0
     for start, line in enumerate(lines):
+        if seen > limits.TITLE_CELLS:
+            return
         for separator in _SEPARATORS:
             if separator in line and not (separator == " " and re.search(r"[,;\t]|^#", line)):
                 cells, end = row_at(lines, start, separator, len(line))
                 headings = _as_headings(cells)
                 check_width(len(headings), f"{source}, line {first_line + start}")
+                seen += len(headings)
                 yield _Top(start, end, separator, headings)
 
 

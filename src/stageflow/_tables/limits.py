@@ -3,6 +3,7 @@
 LINE_BYTES = 1 << 20  # and the text of one row of a workbook
 COLUMNS = 2_000
 TITLE_LINES = 2_000
+TITLE_CELLS = 50_000
 
 EXPANSION = 200  # of a gzip file, once it has given `FREE_BYTES`
 FREE_BYTES = 16 << 20

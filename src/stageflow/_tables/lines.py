@@ -11,7 +11,7 @@ import polars as pl
 from stageflow._tables.grid import BLOCK_CELLS, FEW_ROWS, Block, empty_column
 from stageflow._tables.text import QUOTED_LINES, Piece, end_of_rows
 
-_WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?)')
+_WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]{0,100}[)\]])?)')
 _CLOCK = re.compile(r"\d{1,2}:\d\d.*|[AP]M|UTC|GMT", re.IGNORECASE)
 _DATE = re.compile(r"\d[-/.]\w{1,3}[-/.]\d")
 
@@ -84,37 +84,42 @@ def blocks_of(pieces: Iterable[Piece], separator: str, width: int) -> Iterator[B
         if not piece.lines or piece.data.isspace():
             continue
         used = width
-        if piece.lines * (width + 1) > BLOCK_CELLS and separator != " ":
-            codes = np.frombuffer(piece.data, np.uint8)
-            marks = codes[(codes == 10) | (codes == ord(separator))]
-            quoted = b'"' in piece.data  # then one row may run over several lines
-            used = (
-                min(width, int(np.diff(np.flatnonzero(marks == 10), prepend=-1).max()))
-                if not quoted
-                else width
-            )
-        if piece.lines * (used + 1) > BLOCK_CELLS and (
-            middle := end_of_rows(piece.data[: len(piece.data) // 2])
-        ):
+        if piece.lines * (width + 1) > BLOCK_CELLS:
+            used = min(width, _most_cells(piece, separator))
+        middle = (
+            end_of_rows(piece.data[: len(piece.data) // 2]) if piece.lines * (used + 1) > BLOCK_CELLS else 0
+        )
+        if middle:
             yield from blocks_of(piece.split(middle), separator, width)
+        elif whole := _at_once(piece, separator, used):
+            yield whole.widened(width)
         else:
-            yield block(piece, separator, used).widened(width)
+            yield from _line_by_line(piece, separator, width)
 
 
-def block(piece: Piece, separator: str, width: int) -> Block:
-    """The cells of a piece. Stray quotes, cells of several lines and aligned columns go line by line."""
-    if (
-        separator != " "
-        and piece.lines * width <= 2 * FEW_ROWS
-        and (whole := _cut_few(piece, separator, width))
-    ):
-        return whole
-    padded_quotes = b'"' in piece.data and f'{separator} "'.encode() in piece.data
-    if separator != " " and not padded_quotes and (whole := cut(piece, separator, width)):
-        return whole
-    lines, rows, start = piece.data.decode().split("\n")[:-1], [], 0
+def _most_cells(piece: Piece, separator: str) -> int:
+    codes = np.frombuffer(piece.data, np.uint8)
+    marks = codes[(codes == 10) | (codes == ord(separator))]
+    return int(np.diff(np.flatnonzero(marks == 10), prepend=-1).max())
+
+
+def _at_once(piece: Piece, separator: str, width: int) -> Block | None:
+    if separator == " " or (b'"' in piece.data and f'{separator} "'.encode() in piece.data):
+        return None
+    few = _cut_few(piece, separator, width) if piece.lines * width <= 2 * FEW_ROWS else None
+    return few or cut(piece, separator, width)
+
+
+def _line_by_line(piece: Piece, separator: str, width: int) -> Iterator[Block]:
+    """For stray quotes, cells of several lines and aligned columns."""
+    lines, start, widest = piece.data.decode().split("\n")[:-1], 0, 0
+    rows: list[tuple[int, list[str]]] = []
     while start < len(lines):
         cells, end = row_at(lines, start, separator, width)
+        widest = max(widest, min(len(cells), width))
+        if len(rows) * widest > BLOCK_CELLS:
+            yield Block.of(rows, width)
+            rows, widest = [], min(len(cells), width)
         rows.append((piece.line + start, cells))
         start = end
-    return Block.of(rows, width)
+    yield Block.of(rows, width)

@@ -11,7 +11,7 @@ from stageflow._tables.units import with_units
 HeadingTest = Callable[[Sequence[str]], float]
 
 _VALUE = re.compile(r"[-+.,]?\d|\w{3,9}\.? \d\d?,? \d{4}")
-_NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?[.,]*\d[\d.,]*(?:[eE][-+]?\d+)?")
 _ROWS_TO_AGREE = 5
 
 

@@ -148,13 +148,14 @@ def chosen_sheets(names: list[str], sheet: str | int | None, source: str) -> lis
 def _grid(rows: Iterator[_Row], source: str, search: Search) -> Grid | None:
     rows = itertools.dropwhile(lambda row: row[0] <= (search.skip_rows or 0), rows)
     head: list[_Row] = []
-    best, start = 0.0, None
+    best, start, cells = 0.0, None, 0
     for row in itertools.islice(rows, limits.TITLE_LINES):
         head.append(row)
         if (score := float(search.test(row[1]))) > best:
             best, start = score, Start(len(head) - 1, len(head), len(row[1]))
-            if best >= 1:
-                break
+        cells += len(row[1])
+        if best >= 1 or cells > limits.TITLE_CELLS:
+            break
     if search.headings_optional and best < search.enough:
         start = start_of_values([cells for _, cells in head], search.test) or start
     if start is None:

@@ -146,7 +146,7 @@ def stated_zone(text: str) -> str | None:
         minutes = abs(offset) // (60 * _time.SECOND)
         return f"{'-' if offset < 0 else '+'}{minutes // 60:02}:{minutes % 60:02}"
     try:
-        return text if "/" in text and _time.zone(text) else None
+        return text if "/" in text and len(text) < 60 and _time.zone(text) else None
     except ValueError:
         return None
 

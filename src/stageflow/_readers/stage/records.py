@@ -144,8 +144,8 @@ class _TableReader:
             earlier = self.parameters.setdefault((station, gauge), stated["parameter"])
             if key(earlier) != key(stated["parameter"]):
                 raise DataError(
-                    f"{self.grid.source}: the rows of {earlier!r} and of {stated['parameter']!r} could each "
-                    f"be the {gauge}. Keep one of these series in the file."
+                    f"{self.grid.source}: the rows of {earlier[-80:]!r} and of {stated['parameter'][-80:]!r} "
+                    f"could each be the {gauge}. Keep one of these series in the file."
                 )
         return series
 

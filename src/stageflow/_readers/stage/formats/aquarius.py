@@ -30,8 +30,8 @@ def _of_series(header: Header) -> Facts:
 
 
 def _identified(identifier: str) -> tuple[str | None, str | None]:
-    parts = re.search(r"([^.@]+)\.[^@]*@(.+)", identifier)
-    return (parts[1].strip(), parts[2].strip()) if parts else (None, None)
+    series, _, location = identifier.partition("@")
+    return (series.partition(".")[0].strip(), location.strip()) if location.strip() else (None, None)
 
 
 def _of_portal(header: Header) -> Facts:

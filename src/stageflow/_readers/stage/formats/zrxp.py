@@ -2,10 +2,10 @@
 
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from stageflow._tables import lines
-from stageflow._tables.grid import Block, Grid
+from stageflow._tables.grid import BLOCK_CELLS, Block, Grid, empty_column
 from stageflow._tables.text import Piece
 
 _KEYWORDS = {
@@ -41,14 +41,16 @@ def grid(pieces: Iterator[Piece], source: str, mark: bytes) -> Grid:
     layout = re.search(r"(?i)LAYOUT\(([^)]*)\)", text)
     headings = re.split(r"\s*,\s*", layout[1].strip()) if layout else ["timestamp", "value", "status"]
     headings = [re.sub("(?i)^primary_", "", heading) for heading in headings]
-    blocks = (_block(piece, len(headings)) for piece in itertools.chain([body], pieces) if piece.lines)
+    blocks = _blocks(itertools.chain([body], pieces), len(headings))
     return Grid(source, "text", [*title, ["missing value", "-777"]], headings, blocks, " ", format="ZRXP")
 
 
-def _block(piece: Piece, width: int) -> Block:
-    data = piece.data.replace(b"\t", b" ")
-    if b"  " in data or b"\n " in data or data.startswith(b" "):
-        data = re.sub(rb"(?m)^ +| +(?= )", b"", data)
-    block = lines.cut(piece._replace(data=data), " ", width) or lines.block(piece, " ", width)
-    # Writers add fields that the layout does not list.
-    return Block([*block.cells[:-1], block.cells[-1].clear(len(block.rows))], block.rows)
+def _blocks(pieces: Iterable[Piece], width: int) -> Iterator[Block]:
+    for piece in filter(lambda piece: piece.lines, pieces):
+        data = piece.data.replace(b"\t", b" ")
+        if b"  " in data or b"\n " in data or data.startswith(b" "):
+            data = re.sub(rb"(?m)^ +| +(?= )", b"", data)
+        whole = piece.lines * width <= BLOCK_CELLS and lines.cut(piece._replace(data=data), " ", width)
+        for block in [whole] if whole else lines.blocks_of([piece], " ", width):
+            # Writers add fields that the layout does not list.
+            yield Block([*block.cells[:-1], empty_column(len(block.rows))], block.rows)
