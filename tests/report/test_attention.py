@@ -9,7 +9,7 @@ import pytest
 
 import stageflow as sf
 from tests.project import IDENTITY
-from tests.report.reading import figure_of
+from tests.report.reading import figure_of, rows_of
 
 DAY = 24
 
@@ -68,3 +68,30 @@ def test_plain_gaugings_are_drawn_and_can_call_for_a_new_rating(network):
     assert figure_of(page, "rating")["data"][-1]["y"] == pytest.approx(stage)
     assert [trace["name"] for trace in figure_of(page, "residuals")["data"]] == ["control", "fresh fit"]
     assert "Ratings to review" in (network.report / "compare.html").read_text(encoding="utf-8")
+
+
+def test_once_a_station_is_approved_all_that_follows_is_under_review(network):
+    network.add("1", [0.4] * (10 * DAY + 12) + [2.6] + [0.4] * 50 * DAY)
+    sf.run(network.pipeline)
+    sf.approve(network.pipeline, until="2020-01-05T00:00Z", by="Hydrometry")
+    assert "above the method's limit on 1 of its 57 unapproved days" in str(network.publish().attention["1"])
+    sf.approve(network.pipeline, until="2020-01-20T00:00Z", by="Hydrometry")
+    assert sf.report(network.pipeline).attention == {}
+
+
+def test_a_new_flood_needs_no_attention_once_it_is_approved(network):
+    network.add("1", [0.4] * 2 * DAY + [2.6] + [0.4] * 5 * DAY)
+    assert network.publish().attention
+    sf.approve(network.pipeline, until="2020-01-05T00:00Z", by="Hydrometry")
+    assert sf.report(network.pipeline).attention == {}
+
+
+def test_approved_values_that_were_kept_are_not_called_a_failed_run(network):
+    network.add("1", [1.0] * 10 * DAY, control=IDENTITY)
+    sf.run(network.pipeline)
+    sf.approve(network.pipeline, until="2020-01-05T00:00Z", by="Hydrometry")
+    network.add("1", [1.0] * 10 * DAY, control=IDENTITY.replace("coefficient = 1", "coefficient = 2"))
+    (reason,) = network.publish().attention["1"]
+    assert "pproved" in reason and "run failed" not in reason
+    days = rows_of(network.sheet("1", 2019), "days")
+    assert (days["2"][3], days["7"][3]) == ("1.00", "2.00")

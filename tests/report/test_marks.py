@@ -141,3 +141,53 @@ def test_duration_figures_are_those_of_export(network):
     (first, headings), (highest, cells) = rows_of(network.page("1"), "duration-figures").items()
     for heading, cell in zip([first, *headings], [highest, *cells], strict=True):
         assert cell.split()[0] == f"{exported[int(heading[1:])]:.2f}"
+
+
+def test_an_estimate_is_marked(network):
+    edit = """[[station.edit]]
+action = "discharge"
+from = 2020-01-03
+until = 2020-01-05
+points = [[2020-01-03, 0.5], [2020-01-05, 0.5]]
+reason = "Ice"
+"""
+    network.add("1", steady(), control=IDENTITY + edit)
+    network.publish()
+    assert [january(network)[day] for day in "136"] == ["1.00", "0.500e", "1.00"]
+    discharge, flags = drawn(network.page("1"), "discharge", "flags")
+    assert set(discharge[flags & sf.Flag.ESTIMATED.value != 0]) == {0.5}
+
+
+def test_approved_is_told_from_provisional(network):
+    network.add("1", np.ones(70 * DAY), control=IDENTITY)
+    sf.run(network.pipeline)
+    sf.approve(network.pipeline, until="2020-02-11T00:00Z", by="Hydrometry <team>", reason="Checked")
+    sf.report(network.pipeline)
+    sheet, page = network.sheet("1", 2019), network.page("1")
+    assert text_of(part(sheet, "status")) == "Approved to 2020-02-10, then provisional"
+    days = sheet.partition('id="months"')[0]
+    assert (days.count("<td>1.00"), days.count('<td class="provisional">1.00')) == (41, 29)
+    assert pl.read_csv(network.report / "daily/1.csv")["approved"].to_list() == [True] * 41 + [False] * 29
+    (strip,) = figure_of(page, "hydrograph")["strips"]
+    assert (strip["name"], strip["spans"][0][1]) == (
+        "Approved",
+        np.datetime64("2020-02-11", "ms").astype(int),
+    )
+    assert rows_of(page, "approvals")["Approved up to 2020-02-11 00:00"][1:] == [
+        "Checked",
+        "Hydrometry <team>",
+    ]
+
+    sf.reopen(network.pipeline, "1", start="2020-01-21T00:00Z", by="Auditor", reason="New survey")
+    sf.report(network.pipeline)
+    assert "Approved to 2020-01-20," in text_of(network.sheet("1", 2019))
+    assert "Reopened from 2020-01-21 00:00" in rows_of(network.page("1"), "approvals")
+
+
+def test_records_of_an_unconfirmed_formula_are_counted(network):
+    network.add(
+        "1", [0.2] * 49, control='[[station.control]]\nmethod = "thin_plate"\nwidth = 1\nheight = 1\n'
+    )
+    network.publish()
+    assert "49 records were computed with an unconfirmed formula" in network.page("1")
+    assert "unconfirmed formula" in network.sheet("1", 2019)

@@ -38,6 +38,11 @@ CHANGES = {
     "one more reading": (lambda network: network.add("c", [0.3] * 241, alternative="narrow"), "c"),
     "the others fall silent": (lambda network: network.add("d", [0.3] * 480), "abcd"),
     "a comparison": (lambda network: sf.compare(network.pipeline), "c"),
+    "an approval": (
+        lambda network: sf.approve(network.pipeline, station="c", until="2020-01-03", by="Us"),
+        "c",
+    ),
+    "a reason": (lambda network: rewrite(network, "b", "width", 'reason = "Rebuilt"\nwidth'), "b"),
     "a gauging": (gauge, "a"),
     "a lost page": (lambda network: (network.report / "yearbook/b/2019.html").unlink(), "b"),
     "a spoilt page": (lambda network: (network.report / "stations/b.html").write_text("oops"), "b"),

@@ -46,9 +46,11 @@ def read_runs(output: Location) -> tuple[dict[str, Any], dict[str, str]]:
     for name in sorted((output / "runs").files(), reverse=True)[:_RUNS_READ]:
         try:
             run = json.loads((output / "runs" / name).read_bytes())
-            reasons = {one["station"]: one["reason"] for one in run["failed"] if one["station"]}
+            # Approved values that were kept are listed as failures too, but their station was computed.
+            failed = [one for one in run["failed"] if one["station"] and not one.get("approved")]
+            reasons = {one["station"]: one["reason"] for one in failed}
             finished, selected = run["status"] == "finished", run["selected"]
-        except (ValueError, KeyError, TypeError):
+        except (ValueError, KeyError, TypeError, AttributeError):
             continue
         newest = newest or run
         if finished:
@@ -59,11 +61,17 @@ def read_runs(output: Location) -> tuple[dict[str, Any], dict[str, str]]:
     return newest, failures
 
 
-def of_register(station: Station, status: Status, reporting: bool) -> Iterator[Finding]:
+def _sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:].removesuffix('.')}."
+
+
+def of_status(station: Station, status: Status, reporting: bool) -> Iterator[Finding]:
+    yield from (Finding(ACT, _sentence(text)) for text in status.held)
+    yield from (Finding(NOTE, _sentence(text)) for text in (*status.warnings, *status.cautions))
     for gauge in status.undeclared:
         unused = f"The archive has {gauge.replace('_', ' ')} readings that no control uses."
         yield Finding(CHECK if reporting else NOTE, unused)
-    for formula, count in getattr(status, "unconfirmed", {}).items():
+    for formula, count in status.unconfirmed.items():
         records = "1 record was" if count == 1 else f"{count:,} records were"
         yield Finding(NOTE, f"{records} computed with an unconfirmed formula: {formula}.")
     if broken := station.periods[-1].control._nonstandard():

@@ -19,6 +19,7 @@ from stageflow._report.attention import ACT, CHECK, NOTE, Finding
 from stageflow._report.comparisons import Comparisons
 from stageflow._report.station.job import Job
 from stageflow._series.balance import RECENT_DAYS
+from stageflow._store.approvals import read_ledgers
 from stageflow._store.results.approved import read_limits
 from stageflow._store.results.folder import listed
 from stageflow._time import DAY, micros
@@ -47,7 +48,7 @@ class Network:
                 f"{output} holds no results yet. Run `stageflow run {pipeline.source}` first, "
                 "or name the results' folder with --results"
             )
-        self.source = source_of(pipeline)
+        self.source, self.ledgers = source_of(pipeline), read_ledgers(pipeline.approvals)
         self.archive, self.gauged = self.source.stations, load_gaugings(pipeline)
         self.comparisons = Comparisons(pipeline, self.source, self.gauged, self.flow)
         self.out_of_date = out_of_date(pipeline, self.source)
@@ -61,11 +62,11 @@ class Network:
         self.context = {"pipeline": pipeline.source.path.name, "compare": shlex.join(command)}
 
     def job(self, station: Station, folder: Location) -> Job:
-        name = station.id
+        name, status = station.id, self._status(station.id)
         context = {
             "upstream": self._upstream[name],
             "linked": station.downstream in self.pipeline.stations,
-            "unconfirmed": bool(getattr(self.statuses.get(name, state.Status()), "unconfirmed", {})),
+            "unconfirmed": bool(status.unconfirmed),
         }
         return Job(
             station=station,
@@ -73,23 +74,27 @@ class Network:
             folder=folder,
             files=self.results.get(name, {}) | self.balances.get(name, {}),
             findings=list(self._findings(station)),
-            doubtful=name in self.out_of_date or name in self.failures,
+            doubtful=name in self.out_of_date or name in self.failures or bool(status.held),
             reporting=self._reported_within(name, RECENT_DAYS),
             approved=self.approved.get(name),
+            ledger=self.ledgers.get(name, []),
             gaugings=self.gauged.by_station.get(name, []),
             compared=self.comparisons.of_station(name),
             context=self.context | context,
         )
 
+    def _status(self, station: str) -> state.Status:
+        return self.statuses.get(station, state.Status())
+
     def _reported_within(self, station: str, days: int) -> bool:
         """Of the network's newest reading, or of now if that is earlier. True if it is not known."""
-        last = self.statuses.get(station, state.Status()).last_reading
+        last = self._status(station).last_reading
         if last is None or self.newest is None:
             return True
         return last >= min(self.newest, micros(dt.datetime.now(dt.UTC))) - days * DAY
 
     def _findings(self, station: Station) -> Iterator[Finding]:
-        name, status = station.id, self.statuses.get(station.id, state.Status())
+        name, status = station.id, self._status(station.id)
         results = name in self.results
         if name in self.failures:
             kept = " Its results are from an earlier run." if results else ""
@@ -98,8 +103,9 @@ class Network:
             why = "run the pipeline" if name in self.archive else "the archive has no readings for it"
             yield Finding(ACT if name in self.archive else CHECK, f"It has no results: {why}.")
         elif name in self.out_of_date:
-            changed = "its readings, its settings or stageflow changed after they were computed"
-            yield Finding(ACT, f"Its results may be out of date: {changed}. Run the pipeline again.")
+            yield Finding(
+                ACT, f"Its results may be out of date: {self.out_of_date[name]}. Run the pipeline again."
+            )
         if name in self.silent:
             last = self.silent[name]
             when = (
@@ -107,7 +113,7 @@ class Network:
             )
             level = ACT if self._reported_within(name, _SILENCE_IS_NEWS) else NOTE
             yield Finding(level, f"It has stopped reporting: {when}.")
-        yield from attention.of_register(station, status, self._reported_within(name, RECENT_DAYS))
+        yield from attention.of_status(station, status, self._reported_within(name, RECENT_DAYS))
 
     def warnings(self) -> Iterator[str]:
         if self.run.get("status", "finished") != "finished":

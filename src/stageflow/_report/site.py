@@ -67,6 +67,7 @@ def _templates() -> jinja2.Environment:
         share=display.share,
         count="{:,}".format,
         flag_words=flag_words,
+        minute=minute,
         # A file's own name may hold percent signs.
         link=lambda station: quote(page_of(station)),
         download=lambda station: quote(download_of(station)),

@@ -7,6 +7,7 @@ from stageflow._compare.tables import Row
 from stageflow._location import Location, Stamp
 from stageflow._register.station import Station
 from stageflow._report.attention import NOTE, Finding
+from stageflow._store.approvals import Entry
 from stageflow._store.results.approved import Limit
 
 
@@ -22,6 +23,7 @@ class Job:
     doubtful: bool  # whether the results may not be those of today's register and readings
     reporting: bool  # whether its record reaches the network's last 30 days
     approved: Limit | None
+    ledger: list[Entry]  # its approvals and reopenings
     gaugings: list[Row]
     compared: dict[str, Any]
     context: dict[str, Any]  # what the templates need of the network

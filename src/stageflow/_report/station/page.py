@@ -128,6 +128,7 @@ def _content(job: Job, results: Results, years: list[Year], trail: list[Entry]) 
         },
         "gaugings": sum(one["stage"] is not None for one in gaugings),
         "trail": trail,
+        "ledger": job.ledger,
         "plots": {
             "hydrograph": hydrograph(results, gaugings, trail, job.approved_until),
             "duration": record_plots.flow_duration(means, units),
