@@ -131,6 +131,32 @@ def test_an_integration_is_judged_by_its_unmeasured_zones(bottom, expected):
     assert found["iso_points"] == approx(2 * expected / 5)
 
 
+def test_the_users_own_uncertainties_by_formula_20():
+    own = {"u_m": 3.0, "u_s": 0.7, "u_b": 0.2, "u_d": 1.1, "u_p": 4.0, "u_c": 2.0, "u_e": 6.0}
+    found = result(uniform(4, points=(0.2, 0.8)), **own)
+    each = 0.2**2 + 1.1**2 + 4.0**2 + (2.0**2 + (6.0**2 + 6.0**2)) / 2
+    assert found["uncertainty_iso"] == approx(2 * math.sqrt(3.0**2 + 0.7**2 + each / 4))
+    assert "UNCERTAINTY_UNDERSTATED" not in warnings_of(found)
+    assert result(uniform(16), u_s=3, u_b=0)["uncertainty_ive"] == approx(6)
+    assert result(uniform(16), **dict.fromkeys(own, 0))["uncertainty_iso"] == 0
+
+
+def test_floats_take_the_users_own_by_formula_23():
+    floats = frame([{"distance": at} for at in range(5)], area=10.0, travel_distance=50.0, travel_time=40.0)
+    found = result(floats, u_m=4, u_b=2, u_d=3)
+    assert found["uncertainty_iso"] == approx(2 * math.sqrt(4**2 + (2**2 + 3**2 + 275) / 5))
+
+
+@pytest.mark.parametrize(("width", "table_d1"), [(100, 0.15), (125, 0.2), (150, 0.2), (200, 0.25)])
+def test_table_d1(width, table_d1):
+    assert result(uniform(4, spacing=width / 5), u_b="range_finder")["iso_width"] == approx(table_d1)
+
+
+@pytest.mark.parametrize(("depth", "table_d2"), [(0.35, 1.5), (0.4, 0.65), (6.0, 0.65), (10.0, 0.25)])
+def test_table_d2(depth, table_d2):
+    assert result(uniform(4, depth=depth), u_d="sounding")["iso_depth"] == approx(table_d2)
+
+
 def test_ive_needs_ten_verticals_and_takes_a_floor():
     assert result(uniform(9))["uncertainty_ive"] is None
     assert result(uniform(10))["ive_depth"] == 0

@@ -134,6 +134,14 @@ def test_oblique_flow_by_formula_2(angle, expected):
     assert vertical(profile({0.2: 1.2, 0.8: 0.8}, angle=angle))["velocity"] == approx(expected)
 
 
+def test_the_stage_is_the_mean_of_the_two_banks():
+    """5.2.4"""
+    assert result(profile({0.6: 1.0}, stage=1.0, stage_opposite=1.1))["stage"] == approx(1.05)
+    apart = frame([edge(0, stage=1.0), row(1, 1.0, 1.0, stage=1.0), edge(2, stage_opposite=1.1)])
+    assert result(apart)["stage"] == approx(1.05)
+    assert result(profile({0.6: 1.0}, stage_opposite=1.1))["stage"] == approx(1.1)
+
+
 def test_unsteady_flow_is_scaled_to_the_mean_reference_velocity():
     rows = [
         row(at, 1.0, 0.5 * rise, 0.6, reference_velocity=rise) for at, rise in enumerate([1.0, 1.2, 1.4], 1)

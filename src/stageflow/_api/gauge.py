@@ -12,7 +12,7 @@ from stageflow._api.arguments import check_station, spare_inputs, validated
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging import surface
 from stageflow._gauging.gaugings import Gaugings
-from stageflow._gauging.options import Options, SectionMethod, VelocityMethod
+from stageflow._gauging.options import MeterType, Options, SectionMethod, VelocityMethod
 from stageflow._gauging.records import COMPONENTS
 from stageflow._gauging.results import COLUMNS, VERTICAL_COLUMNS, Results, compute
 from stageflow._problems import suggestion
@@ -45,6 +45,16 @@ class GaugeOptions(TypedDict, total=False):
     ive_depth_floor: float
     bed_slope: float | None
     float_uncertainty: tuple[float, float, float]
+    u_b: float | Literal["range_finder"] | None
+    u_d: float | Literal["sounding"] | None
+    u_p: float | None
+    u_c: float | None
+    u_e: float | None
+    u_s: float | None
+    u_m: float | None
+    segments: int | None
+    meter_size: float | None
+    meter_type: MeterType
     gauging: str | Sequence[str]
     station: str | None
     units: LengthUnit | None
@@ -104,7 +114,8 @@ def gauge_all(source: Any, given: Mapping[str, Any], *, keep_verticals: bool = F
     reading = validated(Reading, {key: given.get(key) for key in _READING})
     options = validated(Options, {key: given.get(key) for key in Options.model_fields})
     metres = METRES_PER[reading.units or "m"]
-    options = options.model_copy(update={"ive_depth_floor": options.ive_depth_floor * metres})
+    lengths = options.model_dump(include={"ive_depth_floor", "meter_size"}, exclude_none=True)
+    options = options.model_copy(update={name: length * metres for name, length in lengths.items()})
     stages = [stage * metres for stage in _stages(given.get("at_stage"), options)]
     station = given.get("station")
     check_station(station)

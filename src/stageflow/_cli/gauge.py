@@ -15,6 +15,7 @@ def _option(text: str, panel: str, metavar: str | None = None) -> Any:
 
 
 _OUT, _VELOCITY, _SECTION, _DOUBT, _READ = "Output", "Velocity", "Discharge", "Uncertainty", "Reading"
+_OWN = "Your own standard uncertainties, in place of those of ISO 748 Annex D"
 
 
 def gauge(
@@ -40,13 +41,19 @@ def gauge(
     method: Annotated[
         str | None,
         _option(
-            "mid_section (the default), mean_section, horizontal_planes, independent_verticals or floats.",
+            "mid_section (the default), mean_section, horizontal_planes, independent_verticals, floats or "
+            "float_curve.",
             _SECTION,
             "NAME",
         ),
     ] = None,
     edges: Annotated[
-        str | None, _option("Mean-section edge panels: zero (the default) or power.", _SECTION, "NAME")
+        str | None,
+        _option(
+            "Beside the banks, for mean_section and float_curve: zero (the default) or power.",
+            _SECTION,
+            "NAME",
+        ),
     ] = None,
     bathymetry: Annotated[
         str | None,
@@ -59,6 +66,9 @@ def gauge(
     at_stage: Annotated[
         list[float] | None,
         _option("Sum independent verticals at this stage. May be repeated.", _SECTION, "X"),
+    ] = None,
+    segments: Annotated[
+        int | None, _option("Equal segments for float_curve; one for each path by default.", _SECTION, "N")
     ] = None,
     velocity_method: Annotated[
         str | None,
@@ -83,6 +93,12 @@ def gauge(
     meters: Annotated[
         str | None, _option("Current-meter calibrations, for counts.", _VELOCITY, "FILE")
     ] = None,
+    meter_size: Annotated[
+        float | None, _option("The meter's diameter, to check depths and spacing.", _VELOCITY, "X")
+    ] = None,
+    meter_type: Annotated[
+        str | None, _option("rotating (the default), electromagnetic or acoustic.", _VELOCITY, "NAME")
+    ] = None,
     meter_rating: Annotated[str | None, _option("individual (the default) or group.", _DOUBT, "NAME")] = None,
     exposure: Annotated[
         float | None, _option("Seconds at each point that states none; 30 by default.", _DOUBT, "S")
@@ -97,6 +113,13 @@ def gauge(
         tuple[float, float, float] | None,
         _option("Percent, of a float's coefficient, path and time; 15 5 5 by default.", _DOUBT, "K L T"),
     ] = None,
+    u_b: Annotated[str | None, _option("Width; or range_finder, for Table D.1.", _OWN, "PERCENT")] = None,
+    u_d: Annotated[str | None, _option("Depth; or sounding, for Table D.2.", _OWN, "PERCENT")] = None,
+    u_p: Annotated[float | None, _option("The number of points in a vertical.", _OWN, "PERCENT")] = None,
+    u_c: Annotated[float | None, _option("The meter's rating, at each point.", _OWN, "PERCENT")] = None,
+    u_e: Annotated[float | None, _option("The time of exposure, at each point.", _OWN, "PERCENT")] = None,
+    u_s: Annotated[float | None, _option("The calibration of all the instruments.", _OWN, "PERCENT")] = None,
+    u_m: Annotated[float | None, _option("The number of verticals.", _OWN, "PERCENT")] = None,
     station: Annotated[str | None, _option("The station of gaugings that name none.", _READ, "ID")] = None,
     units: Annotated[
         str | None,

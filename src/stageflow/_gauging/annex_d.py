@@ -22,6 +22,11 @@ class ByDepth(NamedTuple):
 INSTRUMENTS = 1.0  # formula 17
 WIDTH = 0.5  # D.2
 DEPTH = ByDepth(1.5, 0.5, 0.5)  # D.3
+SOUNDING = ByDepth(1.5, 0.65, 0.25, shallow=0.4 - 2e-6, deep=6.0)  # Table D.2, and D.3 where that has none
+
+# Table D.1
+_RANGES = np.array([100.0, 150.0])
+_RANGE_FINDER = np.array([0.15, 0.2, 0.25])
 
 # Table D.4 in the order of `VERTICAL_METHODS`. Kreps, three and six points, integration and a given mean
 # are not in the table.
@@ -106,6 +111,10 @@ def meter(speed: float, group_rating: bool) -> float:
         return float(_FAST_METER[rating])
     cell, share = _locate(_METER_VELOCITIES, speed)
     return blend(_METER[rating, cell], _METER[rating, cell + 1], share)
+
+
+def range_finder(width: Floats) -> Floats:
+    return _RANGE_FINDER[np.searchsorted(_RANGES, width - 1e-9)]
 
 
 def verticals(count: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from stageflow._arrays import Integers
-from stageflow._gauging import annex_d, budget, codes, kernel
+from stageflow._gauging import annex_d, budget, codes, kernel, limits
 from stageflow._gauging.gaugings import Gaugings, first_rows, with_errors
 from stageflow._gauging.options import Options
 from stageflow._gauging.order import KEYS, order_rows
@@ -44,8 +44,11 @@ def run(gaugings: Gaugings, options: Options, *, keep_verticals: bool = False) -
     points, channels = _number_channels(gaugings.points)
     starts = np.append(first_rows(points), points.height)
     present = points["index"].gather(starts[:-1])
-    totals, verticals = _run_blocks(points, starts, options, keep_verticals)
-    totals["warnings"][totals["verticals"] < annex_d.FEWEST_VERTICALS] |= codes.UNCERTAINTY_UNDERSTATED
+    limited = limits.apply(points, options)
+    totals, verticals = _run_blocks(points, starts, options, keep_verticals or limited)
+    verticals = verticals.with_columns(index=present.gather(verticals["index"]))
+    if options.u_m is None:
+        totals["warnings"][totals["verticals"] < annex_d.FEWEST_VERTICALS] |= codes.UNCERTAINTY_UNDERSTATED
     parts = budget.combine(totals, options)
 
     table = _frame(totals, _TOTAL_FIELDS).with_columns(
@@ -55,10 +58,12 @@ def run(gaugings: Gaugings, options: Options, *, keep_verticals: bool = False) -
     faults = table.filter(pl.col("fault") > 0).select("index", row="fault_row", reason=reason)
     headers = with_errors(gaugings.headers, faults) if faults.height else gaugings.headers
     sound = table.filter(pl.col("fault") == 0).drop("fault", "fault_row")
+    if limited:
+        sound, verticals = limits.check(sound, verticals, points, options)
+        verticals = verticals if keep_verticals else verticals.clear()
     return Batch(
         headers.join(sound, "index", "left", maintain_order="left"),
         verticals.with_columns(
-            index=present.gather(verticals["index"]),
             channel=pl.Series([None, *channels], dtype=pl.String).gather(verticals["channel"].cast(pl.Int64)),
         ),
     )

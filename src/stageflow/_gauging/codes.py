@@ -1,7 +1,14 @@
-"""The integers by which the kernels name methods, warnings and faults, and the words for each."""
+"""The integers by which the kernels name methods, warnings and faults, and their names."""
 
-SECTION_METHODS = ("mid_section", "mean_section", "horizontal_planes", "floats", "independent_verticals")
-MID_SECTION, MEAN_SECTION, HORIZONTAL_PLANES, FLOATS, INDEPENDENT_VERTICALS = range(5)
+SECTION_METHODS = (
+    "mid_section",
+    "mean_section",
+    "horizontal_planes",
+    "floats",
+    "independent_verticals",
+    "float_curve",
+)
+MID_SECTION, MEAN_SECTION, HORIZONTAL_PLANES, FLOATS, INDEPENDENT_VERTICALS, FLOAT_CURVE = range(6)
 
 # How a vertical got its velocity. Those before EDGE were measured.
 VERTICAL_METHODS = (
@@ -12,29 +19,19 @@ SURFACE, ONE_POINT, TWO_POINT, KREPS, THREE_POINT, FIVE_POINT, SIX_POINT = range
 DISTRIBUTION, INTEGRATION, GIVEN_MEAN, FLOAT, EDGE, BATHYMETRIC = range(7, 13)
 NO_METHOD = -1
 
-WARNINGS = {
-    "FEW_VERTICALS": "fewer verticals than ISO 748 asks for at this width",
-    "SEGMENT_OVER_5_PERCENT": "a segment carries over 5 % of the flow",
-    "SEGMENT_OVER_10_PERCENT": "a segment carries over 10 % of the flow",
-    "SHORT_EXPOSURE": "a velocity was observed for under 30 s, or a float for under 20 s",
-    "POINTS_OVER_20_PERCENT": "neighbouring points of a velocity distribution differ by over 20 %",
-    "CYCLES_OVER_10_PERCENT": "integration cycles differ by over 10 %",
-    "ONE_CYCLE": "a vertical was integrated once, not twice",
-    "LINE_OVER_30_DEGREES": "the sounding line leant by over 30 degrees",
-    "NO_EDGE": "a channel ends at a measured vertical, so any flow beyond it is not counted",
-    "COEFFICIENT_ASSUMED": "a surface velocity was multiplied by 0.85, for want of a coefficient",
-    "STAGE_OUTSIDE_RANGE": "the stage is outside those at which the coefficient or curve was measured",
-    "EXPONENT_ASSUMED": "an independent vertical was seen at too few stages to fit its curve",
-    "REPEATED_POINT": "several velocities at one point were averaged",
-    "MISSING_VELOCITY": "a row inside the channel has a point but no velocity",
-    "METHOD_NOT_APPLIED": "a vertical lacks the points for the chosen method, and kept its own",
-    "ESTIMATED_BESIDE_EDGE": "a velocity was estimated between an edge and the first measured vertical",
-    "UNCERTAINTY_UNDERSTATED": "under 5 verticals, where the standard's table of uncertainty starts",
-    "IMPLAUSIBLE_VELOCITY": "a mean velocity is over 10 m/s; check the units",
-    "TIME_ZONE_ASSUMED": "the time has no zone and was taken as UTC; give the time zone",
-    "DIFFERS_FROM_REPORTED": "the mid-section discharge is over 1 % from the figure in the file",
-    "PROFILE_INCOMPLETE": "part of a distribution or integration is over 0.3 of the depth from any reading",
-}
+# docs/gaugings.md says what each means.
+WARNINGS = (
+    *("FEW_VERTICALS", "SEGMENT_OVER_5_PERCENT", "SEGMENT_OVER_10_PERCENT"),
+    *("SHORT_EXPOSURE", "POINTS_OVER_20_PERCENT", "CYCLES_OVER_10_PERCENT"),
+    *("ONE_CYCLE", "LINE_OVER_30_DEGREES", "NO_EDGE"),
+    *("COEFFICIENT_ASSUMED", "STAGE_OUTSIDE_RANGE", "EXPONENT_ASSUMED"),
+    *("REPEATED_POINT", "MISSING_VELOCITY", "METHOD_NOT_APPLIED"),
+    *("ESTIMATED_BESIDE_EDGE", "UNCERTAINTY_UNDERSTATED", "IMPLAUSIBLE_VELOCITY"),
+    *("TIME_ZONE_ASSUMED", "DIFFERS_FROM_REPORTED", "PROFILE_INCOMPLETE"),
+    *("UNDER_ICE", "SLUSH_OVER_25_PERCENT", "DEAD_WATER_OVER_10_PERCENT"),
+    *("INTEGRATION_TOO_FAST", "INTEGRATION_TOO_SHORT", "INTEGRATION_TOO_SHALLOW"),
+    *("TOO_SHALLOW_FOR_METER", "METER_BREAKS_SURFACE", "VERTICALS_TOO_CLOSE"),
+)
 _BIT = {name: 1 << position for position, name in enumerate(WARNINGS)}
 FEW_VERTICALS = _BIT["FEW_VERTICALS"]
 SEGMENT_OVER_5_PERCENT = _BIT["SEGMENT_OVER_5_PERCENT"]
@@ -57,6 +54,15 @@ IMPLAUSIBLE_VELOCITY = _BIT["IMPLAUSIBLE_VELOCITY"]
 TIME_ZONE_ASSUMED = _BIT["TIME_ZONE_ASSUMED"]
 DIFFERS_FROM_REPORTED = _BIT["DIFFERS_FROM_REPORTED"]
 PROFILE_INCOMPLETE = _BIT["PROFILE_INCOMPLETE"]
+UNDER_ICE = _BIT["UNDER_ICE"]
+SLUSH_OVER_25_PERCENT = _BIT["SLUSH_OVER_25_PERCENT"]
+DEAD_WATER_OVER_10_PERCENT = _BIT["DEAD_WATER_OVER_10_PERCENT"]
+INTEGRATION_TOO_FAST = _BIT["INTEGRATION_TOO_FAST"]
+INTEGRATION_TOO_SHORT = _BIT["INTEGRATION_TOO_SHORT"]
+INTEGRATION_TOO_SHALLOW = _BIT["INTEGRATION_TOO_SHALLOW"]
+TOO_SHALLOW_FOR_METER = _BIT["TOO_SHALLOW_FOR_METER"]
+METER_BREAKS_SURFACE = _BIT["METER_BREAKS_SURFACE"]
+VERTICALS_TOO_CLOSE = _BIT["VERTICALS_TOO_CLOSE"]
 
 # What stops a gauging from being computed, as found by the kernels. Zero is none.
 TWO_DEPTHS, TWO_VALUES, NO_DEPTH, UNKNOWN_POINTS, ICE_BELOW_BED, ZONES_TOO_DEEP = range(1, 7)

@@ -3,7 +3,8 @@
 import math
 from typing import Literal, NamedTuple
 
-from stageflow._units import SENTINELS
+# Codes for no value, matched before any conversion of units.
+_NO_VALUE = (-777.0, -999.0, -999.9, -6999.0, -9999.0, -32768.0, -99999.0, -999999.0, 99999.0)
 
 
 class Column(NamedTuple):
@@ -13,7 +14,7 @@ class Column(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
     allowed: str = "a number"
-    markers: tuple[float, ...] = SENTINELS
+    markers: tuple[float, ...] = _NO_VALUE
 
 
 _TINY = 1e-300
@@ -25,7 +26,9 @@ _FACTOR = Column("number", -2, 2, "a coefficient from -2 to 2")
 
 COLUMNS = {
     "stage": Column("length"),
+    "stage_opposite": Column("length"),
     "distance": Column("length", markers=()),
+    "distance_downstream": Column("length", markers=()),
     "depth": _LENGTH,
     "point": Column("fraction", 0, 1, "a fraction of the depth, from 0 (the surface) to 1 (the bed)"),
     "velocity": Column("velocity"),
@@ -33,6 +36,7 @@ COLUMNS = {
     "factor": _FACTOR,
     "exposure": _DURATION,
     "ice": _LENGTH,
+    "slush": _LENGTH,
     "edge_factor": _FACTOR,
     "exponent": _POSITIVE,
     "chezy": _POSITIVE,
@@ -40,10 +44,12 @@ COLUMNS = {
     "revolutions": Column("number"),
     "meter_slope": Column("length", _TINY, allowed="over 0"),
     "meter_intercept": Column("velocity"),
+    "meter_size": Column("length", _TINY, allowed="over 0"),
     "line_length": _LENGTH,
     "line_angle": Column("degrees", 0, 89, "in degrees from the vertical, from 0 to 89"),
     "reel_height": _LENGTH,
     "cycle": Column("number"),
+    "lowering_speed": Column("velocity", _TINY, allowed="over 0"),
     "unmeasured_top": _LENGTH,
     "unmeasured_bottom": _LENGTH,
     "travel_distance": Column("length", _TINY, allowed="over 0"),

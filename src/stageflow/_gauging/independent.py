@@ -46,7 +46,9 @@ def run(gaugings: Gaugings, options: Options, stages: Sequence[float], keep_vert
         wanted = seen
     points = _predict(wanted, curves)
     rebuilt = Gaugings(headers.select(gaugings.headers.columns), _waterline(points) if stages else points)
-    summed, verticals = batch.run(rebuilt, options, keep_verticals=keep_verticals)
+    summed, verticals = batch.run(
+        rebuilt, options.model_copy(update={"meter_size": None}), keep_verticals=keep_verticals
+    )
     # The uncertainty is that of the observations, which a predicted velocity no longer shows.
     observed = (totals.clear() if stages else totals).select("index", *UNCERTAINTIES, *COMPONENTS)
     summed = summed.drop(*UNCERTAINTIES, *COMPONENTS).join(observed, "index", "left", maintain_order="left")

@@ -86,6 +86,16 @@ def incomplete(points: pl.DataFrame) -> Iterator[Check]:
             "a float needs its travel_time",
         ),
         ("area", given("area") & observed & ~given("travel_time"), "only floats take an area; remove it"),
+        (
+            "distance_downstream",
+            given("distance_downstream") & given("area"),
+            "a float with an area belongs to that segment; remove its distance_downstream, or give depths",
+        ),
+        (
+            "slush",
+            column(points, "slush") > of_vertical(points, "ice").fill_null(0) + 1e-9,
+            "the slush is thicker than ice; give ice down to the underside of the slush, which is part of it",
+        ),
         ("area_downstream", given("area_downstream") & ~given("area"), "area_downstream needs area too"),
         (
             "line_length",
@@ -123,7 +133,7 @@ def _fill(points: pl.DataFrame, name: str, values: pl.Expr) -> pl.DataFrame:
 
 
 def derive(points: pl.DataFrame) -> pl.DataFrame:
-    """Fill in `depth`, `velocity` and `exponent` from the observations that stand for them."""
+    """Fill in distance, depth, stage, velocity and exponent from the observations that stand for them."""
     present = set(points.columns)
     if "line_length" in present:
         steep = column(points, "depth").is_null() & (column(points, "line_angle") > _STEEPEST_LINE)
@@ -135,16 +145,36 @@ def derive(points: pl.DataFrame) -> pl.DataFrame:
         points = _fill(points, "velocity", turns.sign() * speed)
     if "travel_time" in present:
         points = _fill(points, "velocity", column(points, "travel_distance") / pl.col("travel_time"))
-    for name in ("depth", "area"):
+    for name in ("distance", "depth", "area"):
         if {name, f"{name}_downstream"} <= present:
             both = (pl.col(name) + pl.col(f"{name}_downstream")) / 2
             points = points.with_columns(pl.coalesce(both, name).alias(name))
+    if {"travel_time", "depth"} <= present:
+        points = _sound_paths(points)
+    if "stage_opposite" in present:
+        points = _mean_of_banks(points)
     if "chezy" in present:
         exponent = exponent_from_chezy(cast(float, pl.col("chezy")))
         points = _fill(points, "exponent", cast(pl.Expr, exponent))
     if "reference_velocity" in present:
         points = _steady(points)
     return points
+
+
+def _sound_paths(points: pl.DataFrame) -> pl.DataFrame:
+    """B.5: a float that passes between two soundings takes its depth from them."""
+    unsounded = pl.col("travel_time").is_not_null() & of_vertical(points, "area").is_null()
+    points = points.with_columns(sounded=of_vertical(points, "depth"))
+    between = pl.col("sounded").interpolate_by(pl.col("distance").fill_null(0)).over(place(points)[:-1])
+    return _fill(points, "depth", pl.when(unsounded).then(between)).drop("sounded")
+
+
+def _mean_of_banks(points: pl.DataFrame) -> pl.DataFrame:
+    """5.2.4. Where only one gauge was read, the gauging's mean difference between the two stands in."""
+    points = points.with_columns(stage=column(points, "stage"))
+    near, far = pl.col("stage"), pl.col("stage_opposite")
+    half = pl.coalesce((far - near).mean(), far.mean() - near.mean(), 0).over("index") / 2
+    return points.with_columns(stage=pl.coalesce((near + far) / 2, near + half, far - half))
 
 
 def _steady(points: pl.DataFrame) -> pl.DataFrame:

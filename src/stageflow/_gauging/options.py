@@ -1,19 +1,24 @@
 """The choices in computing a gauging that its table does not settle."""
 
+import contextlib
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from stageflow._gauging import annex_d, codes
 from stageflow._gauging.records import CHOICES, Record, blank
 from stageflow._model import Model, NonNegative, Positive
 from stageflow._units import GRAVITY
 
-SectionMethod = Literal["mid_section", "mean_section", "horizontal_planes", "floats", "independent_verticals"]
+SectionMethod = Literal[
+    "mid_section", "mean_section", "horizontal_planes", "floats", "float_curve", "independent_verticals"
+]
+MeterType = Literal["rotating", "electromagnetic", "acoustic"]
 VelocityMethod = Literal[
     "surface", "one_point", "two_point", "kreps", "three_point", "five_point", "six_point", "distribution"
 ]
+Percent = Annotated[float, Field(ge=0, le=100)]
 
 
 def exponent_from_chezy(chezy: float) -> float:
@@ -38,21 +43,54 @@ class Options(Model):
     ive_depth_floor: NonNegative = 0.0
     bed_slope: Annotated[float, Field(ge=0, lt=90)] | None = None
     float_uncertainty: tuple[NonNegative, NonNegative, NonNegative] = (15.0, 5.0, 5.0)
+    segments: Annotated[int, Field(ge=3, le=1000)] | None = None  # B.1.3
+    meter_size: Positive | None = None
+    meter_type: MeterType = "rotating"
+    # D.1: standard uncertainties in place of the annex's
+    u_b: Percent | Literal["range_finder"] | None = None
+    u_d: Percent | Literal["sounding"] | None = None
+    u_p: Percent | None = None
+    u_c: Percent | None = None
+    u_e: Percent | None = None
+    u_s: Percent | None = None
+    u_m: Percent | None = None
+
+    @field_validator("u_b", "u_d", mode="before")
+    @classmethod
+    def _a_figure_or_a_table(cls, value: object, info: ValidationInfo) -> object:
+        """The command gives both as text."""
+        table = "range_finder" if info.field_name == "u_b" else "sounding"
+        if value is None or value == table:
+            return value
+        with contextlib.suppress(ValueError):
+            if 0 <= (percent := float(str(value))) <= 100:
+                return percent
+        raise ValueError(f"give a percentage from 0 to 100, or {table}")
 
     @model_validator(mode="after")
     def _apply_together(self) -> Self:
-        if self.edges == "power" and self.method != "mean_section":
+        if self.edges == "power" and self.method not in ("mean_section", "float_curve"):
             raise ValueError(
-                "edges = power applies only to the method mean_section; choose that, or leave it out"
+                "edges = power applies only to the method mean_section or float_curve; "
+                "choose one, or leave it out"
             )
+        if self.segments and self.method != "float_curve":
+            raise ValueError("segments applies only to the method float_curve; choose that, or leave it out")
         if self.chezy and "exponent" in self.model_fields_set:
             raise ValueError("chezy sets the exponent; give only one of the two")
         return self
 
+    def depths(self) -> annex_d.ByDepth:
+        if self.u_d is None or self.u_d == "sounding":
+            return annex_d.SOUNDING if self.u_d else annex_d.DEPTH
+        return annex_d.ByDepth(self.u_d, self.u_d, self.u_d)
+
     def choices(self) -> Record:
-        forced, depths = self.velocity_method, annex_d.DEPTH
+        forced, depths = self.velocity_method, self.depths()
         values = {
-            "section_method": codes.SECTION_METHODS.index(self.method),
+            "section_method": codes.SECTION_METHODS.index(
+                "floats" if self.method == "float_curve" else self.method
+            ),
             "velocity_method": codes.VERTICAL_METHODS.index(forced) if forced else codes.NO_METHOD,
             "logarithmic": self.extrapolation == "log",
             "power_law_edges": self.edges == "power",
@@ -61,6 +99,7 @@ class Options(Model):
             or self.method in ("mean_section", "horizontal_planes"),
             "group_rating": self.meter_rating == "group",
             "exponent": exponent_from_chezy(self.chezy) if self.chezy else self.exponent,
+            "u_c": math.nan if self.u_c is None else self.u_c,
             "exposure": self.exposure,
             "ive_variance_floor": self.ive_depth_floor**2,
             "bed_gradient": math.nan if self.bed_slope is None else math.tan(math.radians(self.bed_slope)),

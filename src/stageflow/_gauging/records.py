@@ -60,7 +60,7 @@ TOTAL = _layout(
 # `Options` as the kernels take them. A record is passed as one pointer, which compiles faster than a tuple.
 CHOICES = _layout(
     (
-        *("exponent", "exposure", "ive_variance_floor", "bed_gradient"),
+        *("exponent", "exposure", "ive_variance_floor", "bed_gradient", "u_c"),
         *("shallow", "deep", "variance_shallow", "variance_depth", "variance_deep"),
     ),
     (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from stageflow._gauging import batch, codes, independent
+from stageflow._gauging import batch, codes, float_curve, independent
 from stageflow._gauging.gaugings import Gaugings
 from stageflow._gauging.observations import warn
 from stageflow._gauging.options import Options
@@ -37,6 +37,8 @@ def compute(
     """`stages` are for the independent vertical method alone."""
     if options.method == "independent_verticals":
         totals, verticals = independent.run(gaugings, options, stages, keep_verticals)
+    elif options.method == "float_curve":
+        totals, verticals = float_curve.run(gaugings, options, keep_verticals)
     else:
         totals, verticals = batch.run(gaugings, options, keep_verticals=keep_verticals)
     apart = (pl.col("discharge") - pl.col("reported_discharge")).abs() > 0.01 * pl.col("discharge").abs()

@@ -196,7 +196,7 @@ def _set_variances(vertical: Record, readings: Records, choices: Record) -> None
         if reading["used"]:
             count += 1
             speed = abs(reading["velocity"])
-            rating = annex_d.meter(speed, choices["group_rating"])
+            rating = _either(choices["u_c"], annex_d.meter(speed, choices["group_rating"]))
             pulsation = annex_d.exposure(speed, reading["exposure"], reading["point"])
             meter, exposure = meter + rating * rating, exposure + pulsation * pulsation
     vertical["variance_points"] = _VARIANCES[vertical["method"]]

@@ -15,6 +15,7 @@ from stageflow._readers.gaugings.instrument import Part, Row, number, required
 
 # As Canada uses these codes, in hours east of Greenwich.
 _ZONES = {"UTC": 0, "NST": -3.5, "AST": -4, "EST": -5, "CST": -6, "MST": -7, "PST": -8}
+_ICE = re.compile(r"(?i)(?<!no )\b(?:ice|slush)\b(?![ -]free)")
 
 
 class Summary(NamedTuple):
@@ -24,6 +25,7 @@ class Summary(NamedTuple):
     time: dt.datetime | None
     stage: float | None
     discharge: float | None
+    under_ice: bool
 
 
 def recognises(start: bytes) -> bool:
@@ -39,11 +41,11 @@ def read(file: IO[bytes], source: str, timezone: str | None) -> Part:
         rows = [
             row | {"channel": str(at)} for at, channel in enumerate(channels, 1) for row in _rows(channel)
         ]
-        station, time, stage, discharge = _summary(root)
+        station, time, stage, discharge, _ = _summary(root)
         if not rows and stage is not None and discharge is not None:
             raise DataError(
-                f"{source}: this eHSN file holds no verticals, only a stage of {stage:g} m and a discharge of "
-                f"{discharge:g} m3/s. There is nothing to compute; `stageflow fit` reads the pair as it is."
+                f"{source}: this eHSN file holds no verticals, only a stage of {stage:g} m and a discharge "
+                f"of {discharge:g} m3/s. There is nothing to compute; `stageflow fit` reads the pair."
             )
         return instrument.as_points(
             rows, source, station=station, time=time, timezone=timezone, stage=stage, reported=discharge
@@ -63,6 +65,10 @@ def _summary(root: Element) -> Summary:
         time=_time(root),
         stage=number(root.findtext("DisMeas/mgh")),
         discharge=_first(root, ".//MmtSummary/TotalQ", "DisMeas/discharge"),
+        under_ice=root.find(".//Panel/IceCovered/*") is not None
+        or any(
+            _ICE.search(root.findtext(path) or "") for path in ("DisMeas/condition", ".//DeploymentMethod")
+        ),
     )
 
 
@@ -139,4 +145,5 @@ def _depths(panel: Element) -> Row:
         return {"depth": depth}
     effective = required(panel.findtext("IceCovered/EffectiveDepth"), "the effective depth under ice")
     total = max(depth or 0.0, effective)
-    return {"depth": total, "ice": total - effective}
+    slush = min(_first(panel, "IceCovered/SlushThickness") or 0.0, total - effective)
+    return {"depth": total, "ice": total - effective, "slush": max(slush, 0.0)}

@@ -82,15 +82,15 @@ def _rows(stations: list[dict[str, Any]], rate: float | None) -> Iterator[Row]:
         if station["StationType"] in _EDGES:
             yield vertical | {"edge_factor": 1.0 if factor is None else factor}
         else:
-            vertical["ice"] = _ice(station, row)
+            vertical |= _ice(station, row) if station["StationType"] == "Ice" else {}
             yield from (vertical | point for point in _points(station, factor, rate))
 
 
-def _ice(station: dict[str, Any], row: int) -> float | None:
-    if station["StationType"] != "Ice":
-        return None
-    slush = number(_field(station, "WaterSurfaceToBottomOfSlush"))
-    return slush or required(_field(station, "WaterSurfaceToBottomOfIce"), f"the ice depth of station {row}")
+def _ice(station: dict[str, Any], row: int) -> Row:
+    ice, slush = (number(_field(station, f"WaterSurfaceToBottomOf{name}")) for name in ("Ice", "Slush"))
+    if not slush:
+        return {"ice": required(ice, f"the ice depth of station {row}")}
+    return {"ice": slush, "slush": None if ice is None else max(slush - ice, 0.0)}
 
 
 def _points(station: dict[str, Any], factor: float | None, rate: float | None) -> Iterator[Row]:
