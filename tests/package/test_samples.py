@@ -34,5 +34,6 @@ def test_each_pipeline_runs(tmp_path, name):
     assert [one["station"] for one in summary.silent] == ["009"]
     assert (
         name == "nightly"
-        or {"MISSING", "NO_CONTROL", "DROWNED", "ADJUSTED", "SUSPECT"} <= summary.flags.keys()
+        or {"MISSING", "NO_CONTROL", "DROWNED", "ADJUSTED", "SUSPECT", "EXCLUDED", "ESTIMATED"}
+        <= summary.flags.keys()
     )

@@ -177,7 +177,7 @@ class Crump(Weir):
         return [
             Limit("ISO 4360 9.3", f"h >= {lowest} m on a {self.crest} crest", low=lowest),
             Limit("ISO 4360 9.3", "h/p <= 4.5", high=4.5 * self.height),
-            Limit("ISO 4360 9.3, our unconfirmed reading", "b/h >= 2", high=self.width / 2),
+            Limit("ISO 4360 9.3, in an unconfirmed reading", "b/h >= 2", high=self.width / 2),
             self._design_limit(),
             *([self._froude_limit()] if "standing_wave_distance" in self.installation else []),
         ]
