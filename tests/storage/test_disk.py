@@ -99,9 +99,10 @@ def test_results_that_cannot_be_listed_do_not_pass_for_none(project, bits):
         project.store(readings("2020-01-01", [0.5]), f"{name}.parquet")
     project.run()
     with mode(project.output / "flow/007", bits):
-        with pytest.raises(sf.StageflowError, match="007"):
-            sf.scan(project.output, "flow")
         assert "007" in complaint(lambda: sf.run(project.pipeline))
+    with mode(project.output / "flow/007", 0o000), pytest.raises(sf.StageflowError, match="007"):
+        sf.scan(project.output, "flow")
+    assert project.computed().height == 2
 
 
 @pytest.mark.parametrize("bits", [0o644, 0o000])

@@ -3,6 +3,7 @@
 import datetime as dt
 import hashlib
 import math
+import os
 import random
 import shutil
 
@@ -266,6 +267,23 @@ def test_a_file_that_cannot_be_read_deletes_nothing(project, content, message):
         assert project.table().height == 36
     bad.unlink()
     assert project.computed().height == 12
+
+
+def test_damage_to_the_copy_that_keeps_its_size_and_time_is_not_carried_on(project):
+    frames = [long_table("2022-06-01", level=1.234567), long_table("2022-07-01")]
+    project.store(frames[0], "year=2022/a.parquet")
+    project.run()
+    file = project.output / ".stageflow/lake/station=007/2022.pq"
+    status, content = file.stat(), file.read_bytes()
+    bits = np.float64(1.234567).tobytes()
+    assert bits in content
+    file.write_bytes(content.replace(bits, np.float64(7.654321).tobytes()))
+    os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
+    project.store(frames[1], "year=2022/b.parquet")
+    with pytest.raises(sf.DataError, match="was damaged; run again"):
+        project.run()
+    project.run()
+    assert_as_by_station(project, frames)
 
 
 def test_a_misnamed_station_column_is_an_error(project):

@@ -1,6 +1,7 @@
 """Merging what has been read into the archive, under its lock."""
 
 import contextlib
+import datetime as dt
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -63,7 +64,8 @@ def _listed(archive: Location, stations: set[str]) -> dict[str, Listing]:
 def _store(
     years: list[Year], files: dict[str, StationFiles], staging: Staging, sources: Sequence[str], hold: Hold
 ) -> dict[Year, Merged | str]:
-    changes = {key: Changes(hold) for key in years}
+    now = dt.datetime.now(dt.UTC)
+    changes = {key: Changes(hold, now) for key in years}
 
     def merge(key: Year) -> Merged | Exception:
         deliveries = [(sources[source], frames) for source, frames in staging.frames(*key).items()]

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from stageflow._errors import ConfigError, DataError
 from stageflow._location import Location
 from stageflow._pipeline.archiving import store_years
-from stageflow._readers.stage import StageFile, by_station, disputed_times
+from stageflow._readers.stage import StageFile, StageSource, by_station, disputed_times
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import Counts
 from stageflow._store.archive.listing import list_archive
@@ -37,7 +37,7 @@ class IngestSummary:
 
 
 def ingest_files(
-    files: Iterable[Location],
+    files: Iterable[StageSource],
     archive: Location,
     reading: Reading,
     station: str | None = None,

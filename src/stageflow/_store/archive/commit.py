@@ -5,6 +5,7 @@ the disk gets that, and so on. A thousand merges therefore wait for the disk no 
 """
 
 import contextlib
+import datetime as dt
 import enum
 import uuid
 from collections.abc import Mapping
@@ -32,6 +33,7 @@ class Changes:
     """Those of one merge. An object store has each as soon as it is given, so give them in order."""
 
     hold: Hold
+    made_at: dt.datetime
     folders: set[str] = field(default_factory=set)  # to sync even if nothing in them changes
     pending: list[tuple[Step, str, str | None]] = field(default_factory=list)  # each with its draft
 

@@ -54,12 +54,6 @@ def list_archive(archive: Location, ids: Collection[str] = ()) -> dict[str, List
     return layout_of(archive_files(archive), ids).stations()
 
 
-def sort_archive(archive: Location) -> tuple[dict[str, Listing], list[str]]:
-    """Each station's files, and the files in folders that are not named as Parquet."""
-    layout = layout_of(archive_files(archive))
-    return layout.stations(), layout.others
-
-
 def layout_of(files: Listing, ids: Collection[str] = (), key: str = "station") -> Layout:
     """A name that starts with `_` is passed over, unless it is at the top and one of the known `ids`.
 

@@ -58,7 +58,7 @@ def merge_year(
         counts = Counts(added=len(times)) if before is None else count(before, merged, times)
         may_replace = counts.revised or (repeated and len(deliveries) > 1)
         if may_replace and (replaced := replaced_readings(before, merged, deliveries)) is not None:
-            changes.write(Step.REVISIONS, *revision_file(files.station, year, replaced))
+            changes.write(Step.REVISIONS, *revision_file(files.station, year, replaced, changes.made_at))
         # A killed ingest may have left a time in two files.
         doubled = before is not None and before.height < sum(frame.height for frame in old)
         if counts.unchanged < len(times) or doubled or not set(held) <= set(names):

@@ -61,9 +61,9 @@ def replaced_readings(
     return pl.concat(found, how="diagonal") if found else None
 
 
-def revision_file(station: str, year: int, replaced: pl.DataFrame) -> tuple[str, bytes]:
+def revision_file(station: str, year: int, replaced: pl.DataFrame, now: dt.datetime) -> tuple[str, bytes]:
     """Its name within the archive and its content. Other programs would take `.parquet` for readings."""
-    now, content = dt.datetime.now(dt.UTC), io.BytesIO()
+    content = io.BytesIO()
     stamped = replaced.with_columns(replaced_at=pl.lit(now, TIME), by=pl.lit(_user(), pl.String))
     pl.concat([pl.DataFrame(schema=SCHEMA), stamped], how="diagonal").write_parquet(content)
     name = f"{station_folder(station)}/{now:%Y%m%dT%H%M%S.%f}Z-{year}-{uuid.uuid4().hex[:6]}.pq"

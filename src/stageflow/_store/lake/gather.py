@@ -6,33 +6,41 @@ file that was rewritten or removed can be taken out without reading the others a
 
 import itertools
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
+import xxhash
 
+from stageflow._arrays import Integers
 from stageflow._errors import DataError
 from stageflow._location import Location, Stamp
 from stageflow._register.pipeline import Columns
 from stageflow._store.lake.file import MARK_KEY, LakeFile
 from stageflow._store.lake.member import Member
 from stageflow._store.lake.rows import Codes, Kind, Rows
+from stageflow._store.parquet.file import Column, parquet_file
 
-_ORIGINS_KEY = b"stageflow.lake"
+_ORIGINS_KEY = "stageflow.lake"
 
 
-def held_rows(place: Location, content: bytes, columns: Columns, codes: Codes) -> Iterator[Rows]:
+def held_rows(place: Location, content: bytes, columns: Columns, codes: Codes) -> list[Rows]:
     """The rows of a file of the copy. Raises `DataError` if it is damaged."""
     file = LakeFile(place, pa.BufferReader(content), Member(Stamp(len(content), ""), station=""), columns)
     try:
-        origins = dict(json.loads(file.footer.metadata[_ORIGINS_KEY]))
-        cells = map(np.concatenate, zip(*(cells for _, _, cells in file.batches(codes)), strict=True))
-        cuts = np.cumsum(list(origins.values()))[:-1]
-        parts = list(zip(*(np.split(column, cuts) for column in cells), strict=True))
+        origins, checksum = json.loads(file.footer.metadata[_ORIGINS_KEY.encode()])
+        cells = [
+            np.concatenate(parts) for parts in zip(*(cells for *_, cells in file.batches(codes)), strict=True)
+        ]
+        if checksum != _checksum(origins, file.kind, cells, codes):
+            raise ValueError("its checksum differs")
     except (KeyError, TypeError, ValueError) as problem:
         raise DataError(f"{place}: is damaged ({problem})") from None
-    return (Rows(name, file.kind, list(part)) for name, part in zip(origins, parts, strict=True))
+    edges = itertools.pairwise(itertools.accumulate(origins.values(), initial=0))
+    return [
+        Rows(name, file.kind, [column[start:end] for column in cells])
+        for name, (start, end) in zip(origins, edges, strict=True)
+    ]
 
 
 def year_contents(rows: list[Rows], ranks: Mapping[str, int], columns: Columns, codes: Codes) -> list[bytes]:
@@ -42,40 +50,30 @@ def year_contents(rows: list[Rows], ranks: Mapping[str, int], columns: Columns, 
     return [_encoded(list(parts), kind, Columns() if kind.mark else columns, codes) for kind, parts in runs]
 
 
-def _encoded(rows: list[Rows], kind: Kind, columns: Columns, codes: Codes) -> bytes:
+def _encoded(rows: list[Rows], kind: Kind, names: Columns, codes: Codes) -> bytes:
     origins: dict[str, int] = {}
     for part in rows:
         origins[part.file] = origins.get(part.file, 0) + part.cells[0].size
-    arrays = {}
-    for place, role in enumerate(kind.roles):
-        cells = np.concatenate([part.cells[place] for part in rows])
+    cells = [np.concatenate(parts) for parts in zip(*(part.cells for part in rows), strict=True)]
+    time = cells[0]
+    rises = bool((time[1:] >= time[:-1]).all())
+    columns = [Column(names.time, "time" if kind.zoned else "wall_time", time, rises=rises)]
+    for role, values in zip(kind.roles[1:], cells[1:], strict=True):
         if role == "quality":
-            array = codes.column(cells)
-        elif role == "time":
-            array = _array(pa.timestamp("us", "UTC" if kind.zoned else None), cells)
-        elif role in kind.singles:
-            array = _array(pa.float32(), cells.view(np.float64).astype(np.float32))
+            numbers, labels = codes.in_use(values)
+            columns.append(Column(names.quality, "text", numbers, optional=True, labels=labels))
         else:
-            array = _array(pa.float64(), cells)
-        arrays[getattr(columns, role)] = array
-    table = pa.Table.from_arrays(list(arrays.values()), list(arrays))
-    content = pa.BufferOutputStream()
-    with pq.ParquetWriter(
-        content,
-        table.schema,
-        compression="lz4",
-        use_dictionary=table.column_names[1:],
-        column_encoding={columns.time: "DELTA_BINARY_PACKED"},
-        write_statistics=[columns.time],
-        write_page_checksum=True,
-        store_schema=False,
-    ) as writer:
-        writer.write_table(table)
-        marks = {MARK_KEY: kind.mark} if kind.mark else {}
-        writer.add_key_value_metadata({_ORIGINS_KEY: json.dumps(list(origins.items())), **marks})
-    return bytes(content.getvalue())
+            columns.append(Column(getattr(names, role), "float64", values.view(np.float64)))
+    metadata = {MARK_KEY.decode(): kind.mark} if kind.mark else {}
+    metadata[_ORIGINS_KEY] = json.dumps([origins, _checksum(origins, kind, cells, codes)])
+    return parquet_file(time.size, columns, metadata)
 
 
-def _array(kind: pa.DataType, values: np.ndarray) -> pa.Array:
-    """Through its buffer, as `pa.array` imports pandas."""
-    return pa.Array.from_buffers(kind, values.size, [None, pa.py_buffer(values)])
+def _checksum(origins: dict[str, int], kind: Kind, cells: list[Integers], codes: Codes) -> str:
+    """So that damage is not carried into the next version of the file."""
+    digest = xxhash.xxh3_64(json.dumps([origins, kind]).encode())
+    for role, values in zip(kind.roles, cells, strict=True):
+        numbers, labels = codes.in_use(values) if role == "quality" else (values, [])
+        digest.update(numbers.data)
+        digest.update(json.dumps(labels).encode())
+    return digest.hexdigest()

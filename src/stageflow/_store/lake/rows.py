@@ -8,16 +8,13 @@ import pyarrow as pa
 from stageflow._arrays import Integers
 from stageflow._store.arrow import numpy_of
 
-LEVELS = ("stage", "tailwater", "crest_tapping")
-
 
 class Kind(NamedTuple):
     """What a file's rows have. Only rows of one kind can share a file of the copy."""
 
     roles: tuple[str, ...]  # the columns, with time first and any quality last
-    singles: tuple[str, ...]  # the levels in single precision
     zoned: bool
-    mark: bytes | None  # what `ingest` recorded in the file
+    mark: str | None  # what `ingest` recorded in the file
 
 
 class Rows(NamedTuple):
@@ -49,17 +46,10 @@ class Codes:
             texts = [None if text == "nan" else text for text in texts]
         return self.renumbered(texts, numpy_of(column.indices.cast(pa.int64()), np.int64, -1))
 
-    def column(self, numbers: Integers) -> pa.Array:
-        """With only the codes in use, in sorted order, so that equal rows give equal bytes."""
+    def in_use(self, numbers: Integers) -> tuple[Integers, list[str]]:
+        """Renumbered by the codes in use, in sorted order, so that equal rows give equal bytes."""
         texts = list(self.numbers)
         used = sorted(np.flatnonzero(np.bincount(numbers + 1)[1:]).tolist(), key=texts.__getitem__)
-        places = np.zeros(len(texts) + 1, np.int32)
+        places = np.full(len(texts) + 1, -1)
         places[used] = np.arange(len(used))
-        encoded = [texts[number].encode() for number in used]
-        ends = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-        labels = pa.Array.from_buffers(
-            pa.string(), len(used), [None, pa.py_buffer(ends), pa.py_buffer(b"".join(encoded))]
-        )
-        present = pa.py_buffer(np.packbits(numbers >= 0, bitorder="little"))
-        indexes = pa.Array.from_buffers(pa.int32(), numbers.size, [present, pa.py_buffer(places[numbers])])
-        return pa.DictionaryArray.from_arrays(indexes, labels)
+        return places[numbers], [texts[number] for number in used]
