@@ -1,5 +1,6 @@
 """One synthetic record in layouts that need no option, and in those that an option opens."""
 
+import contextlib
 import datetime as dt
 
 import pytest
@@ -160,4 +161,5 @@ def test_a_unit_in_the_title(saved, top, unit):
 )
 def test_other_code_pages(saved, name, code_page):
     content = f"station,time,stage (m)\n{name},2021-03-04T12:00Z,1\n"
-    assert sf.read_stage(saved(content.encode(code_page)))["station"][0] == name
+    with pytest.warns(UserWarning, match=code_page) if code_page != "cp1252" else contextlib.nullcontext():
+        assert sf.read_stage(saved(content.encode(code_page)))["station"][0] == name

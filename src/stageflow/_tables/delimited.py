@@ -46,7 +46,7 @@ def grid(pieces: Iterator[Piece], source: str, search: Search) -> Grid:
     body = itertools.chain([first.split(sum(len(line.encode()) + 1 for line in lines))[1]], pieces)
     heading_row = first.line + top.start if top.end > top.start else None
     blocks = blocks_of(body, separator, len(headings))
-    return Grid(source, "text", title, headings, blocks, separator, heading_row)
+    return Grid(source, "text", title, headings, blocks, separator, heading_row, first.code_page)
 
 
 def _lines(piece: Piece, most: int) -> list[str]:

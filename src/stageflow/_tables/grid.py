@@ -65,6 +65,7 @@ class Grid:
     blocks: Iterator[Block]
     separator: str = ""
     heading_row: int | None = None  # None in Parquet, and where the headings are all "" for want of any
+    code_page: str | None = None  # of text that is not UTF-8
     sheet: str = ""
     format: str | None = None  # its name, where the way in which it was cut into cells shows it
 

@@ -32,6 +32,7 @@ class Piece(NamedTuple):
     data: bytes
     line: int
     lines: int
+    code_page: str | None = None  # what it was taken to be in, if not UTF-8
 
     @classmethod
     def of(cls, data: bytes, line: int) -> "Piece":
@@ -58,7 +59,7 @@ def pieces(file: IO[bytes], source: str) -> Iterator[Piece]:
         end = len(data) if last else end_of_rows(data)
         piece, rest = Piece.of(_as_utf8(data[:end], decoder), line), data[end:] + held
         if piece.lines:
-            yield piece
+            yield piece._replace(code_page=decoder.code_page)
         line += piece.lines
 
 

@@ -95,35 +95,34 @@ def from_format(cells: pl.Series, time_format: str) -> pl.Series:
 
 def date_of(parts: Mapping[str, pl.Series]) -> pl.Series:
     """From `year`, and `day_of_year` or else `month` (a number or a name) and `day`."""
-    year = _whole(parts["year"])
+    year = whole_numbers(parts["year"], large=True)
     year = year.replace({short: dates.full_year(short) for short in range(100)})
     year = year.set(~year.is_between(dates.YEARS.start, dates.YEARS.stop).fill_null(False), None)
     if "day_of_year" in parts:
-        later = _whole(parts["day_of_year"]).clip(0, 400) - 1
+        later = whole_numbers(parts["day_of_year"]).clip(0, 400) - 1
         days = pl.select(pl.date(pl.lit(year), 1, 1) + pl.duration(days=pl.lit(later))).to_series()
         return days.set((days.dt.year() != year).fill_null(False), None).cast(pl.String)
     names = trimmed(parts["month"])
     numbers = {name: dates.month_number(fold(name)) for name in names.drop_nulls().unique()}
-    month = _whole(names)
+    month = whole_numbers(names)
     month = (
         month.fill_null(names.replace_strict(numbers, default=None, return_dtype=pl.Int64))
         if numbers
         else month
     )
-    return year.cast(pl.String) + "-" + _two_digits(month) + "-" + _two_digits(_whole(parts["day"]))
+    return year.cast(pl.String) + "-" + _two_digits(month) + "-" + _two_digits(whole_numbers(parts["day"]))
 
 
 def clock_of(parts: Mapping[str, pl.Series]) -> pl.Series:
     """From `hhmm` or `hour`, and any of `minute`, `second`, `fraction`, `half` (AM or PM) and `zone`."""
-    hour = _whole(parts["hhmm"]) // 100 if "hhmm" in parts else _whole(parts["hour"])
-    minute = _whole(parts["hhmm"]) % 100 if "hhmm" in parts else _whole(parts.get("minute", hour * 0))
-    clock = (
-        _two_digits(hour)
-        + ":"
-        + _two_digits(minute)
-        + ":"
-        + _two_digits(_whole(parts.get("second", hour * 0)))
-    )
+    if "hhmm" in parts:
+        hhmm = whole_numbers(parts["hhmm"], large=True)
+        hour, minute = hhmm // 100, hhmm % 100
+    else:
+        hour = whole_numbers(parts["hour"])
+        minute = whole_numbers(parts.get("minute", hour * 0))
+    second = whole_numbers(parts.get("second", hour * 0))
+    clock = _two_digits(hour) + ":" + _two_digits(minute) + ":" + _two_digits(second)
     for name, mark in (("fraction", "."), ("half", " "), ("zone", " ")):
         clock = clock + mark + trimmed(parts[name]) if name in parts else clock
     return clock
@@ -131,9 +130,9 @@ def clock_of(parts: Mapping[str, pl.Series]) -> pl.Series:
 
 def are_day_numbers(cells: pl.Series) -> bool:
     """Whether a column counts days as a spreadsheet does: 44361.5 is noon on 14 June 2021."""
-    if cells.dtype.is_temporal() or not re.fullmatch(
-        r"\s*\d{3,5}(?:[.,]\d+)?\s*", str(cells.drop_nulls().last())
-    ):
+    present = cells.drop_nulls()
+    middle = str(present[len(present) // 2]) if len(present) and not cells.dtype.is_temporal() else ""
+    if not re.fullmatch(r"\s*\d{3,5}(?:[.,]\d+)?\s*", middle):
         return False
     days = _decimal(cells).drop_nulls().to_numpy()
     next_year = (dt.date.today() - dt.date(1970, 1, 1)).days + _SHEET_DAY_OF_1970 + 366
@@ -163,8 +162,10 @@ def _decimal(cells: pl.Series) -> pl.Series:
     return trimmed(cells).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
 
 
-def _whole(cells: pl.Series) -> pl.Series:
-    return trimmed(cells).str.extract(r"^([0-9]{1,6})(?:[.,]0*)?$").cast(pl.Int64)
+def whole_numbers(cells: pl.Series, *, large: bool = False) -> pl.Series:
+    """Null for any other cell. In a `large` part, as a year is, 2,021 has a mark for thousands."""
+    text = trimmed(cells).str.replace(r"^([12])[,. ]([0-9]{3})$", "${1}${2}") if large else trimmed(cells)
+    return text.str.extract(r"^([0-9]{1,6})(?:[.,]0*)?$").cast(pl.Int64)
 
 
 def _two_digits(numbers: pl.Series) -> pl.Series:

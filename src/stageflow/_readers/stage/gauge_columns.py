@@ -125,10 +125,11 @@ def quality_columns(layout: Layout, stage: Column) -> list[int]:
     """The column called `quality`; else the codes that follow the stage; else the only codes there are."""
     codes = [it for it in layout.columns if it.says.role == "quality" and it.index != stage.index]
     codes = [column for column in codes if not column.says.words & {"tailwater", "tapping", "absolute"}]
-    later = (it.index for it in layout.columns if it.says.role in MEASURED and it.index > stage.index)
-    end = next(later, len(layout.columns))
+    others = [it.index for it in layout.columns if it.says.role in MEASURED and it.index != stage.index]
+    end = next((at for at in others if at > stage.index), len(layout.columns))
     following = [column for column in codes if stage.index < column.index < end]
     exact = [column.index for column in (*following, *codes) if key(column.name) == "quality"]
     if exact and (following or len(exact) == 1):
         return exact[:1]
-    return [it.index for it in following or (codes if len(codes) == 1 and not layout.facts.meanings else [])]
+    unshared = not others or (len(codes) == 1 and not layout.facts.meanings)
+    return [column.index for column in following or (codes if unshared else [])]

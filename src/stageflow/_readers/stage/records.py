@@ -30,6 +30,11 @@ def records(grid: Grid, again: Callable[[], Iterator[Block]], request: Request) 
     `again` gives the table's blocks afresh, for when the first does not settle the order of its dates.
     """
     first = next(grid.blocks, None)
+    if grid.code_page not in (None, "cp1252"):
+        request.findings.note(
+            f"{grid.source}: the file is not UTF-8, and its words are taken to be in {grid.code_page}. "
+            "If its station or codes come out wrong, save it as UTF-8."
+        )
     if first is not None:
         reader = _TableReader(grid, layout_of(grid, first, request.reading), again, request)
         yield from reader.read(first)

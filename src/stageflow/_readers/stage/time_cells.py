@@ -7,6 +7,7 @@ import polars as pl
 
 from stageflow._tables import dates
 from stageflow._tables.grid import Block, trimmed
+from stageflow._tables.time_parts import whole_numbers
 from stageflow._tables.times import has_date, has_dummy_date
 
 _CLOCK = re.compile(rf"(?i){dates.CLOCK}\s*(?:{dates.ZONE})?")
@@ -53,10 +54,9 @@ def are_fractions(cells: pl.Series) -> bool:
 
 def are_whole(cells: pl.Series, highest: int, *, mostly: bool = True) -> bool:
     """Whether the cells, or `mostly` all but a few, are whole numbers from 0 to `highest`."""
-    text = trimmed(cells).drop_nulls()
-    numbers = text.str.extract(r"^([0-9]{1,6})(?:[.,]0*)?$").cast(pl.Int64)
-    fitting = int((numbers <= highest).sum())
-    return fitting > 0 and fitting >= (0.9 if mostly else 1) * int(text.str.contains(r"^\d").sum())
+    fitting = int((whole_numbers(cells, large=highest == 2400) <= highest).sum())
+    others = int(trimmed(cells).str.contains(r"^\d").sum()) - fitting
+    return fitting > 0 and others <= (max(fitting // 10, fitting > 3) if mostly else 0)
 
 
 def ends_with_a_moment(cells: pl.Series) -> bool:

@@ -12,8 +12,11 @@ _NAME = "AQUARIUS CSV"
 def facts(header: Header) -> Facts | None:
     if "iso8601utc" in header.names or "timeseriesidentifier" in header.pairs:
         return _of_series(header)
-    opening = header.title[0][0] if header.title else ""
-    return _of_portal(header) if re.match(r"(?i)#\s*(?:bulk|data ?set) export", opening) else None
+    openings = (
+        at for at, row in enumerate(header.title) if re.match(r"(?i)#\s*(?:bulk|data ?set) export", row[0])
+    )
+    opening = next(openings, None)
+    return None if opening is None else _of_portal(header.title[opening:], header.headings)
 
 
 def _of_series(header: Header) -> Facts:
@@ -34,17 +37,17 @@ def _identified(identifier: str) -> tuple[str | None, str | None]:
     return (series.partition(".")[0].strip(), location.strip()) if location.strip() else (None, None)
 
 
-def _of_portal(header: Header) -> Facts:
+def _of_portal(title: list[list[str]], headings: list[str]) -> Facts:
     """Above each column of values stand its location's id and name, then its series.
 
     The headings of the codes stand beside the series. A data set's export names its series on line 1.
     """
-    above = [row for row in header.title if not row[0].startswith("#")]
+    above = [row for row in title[-3:] if not row[0].startswith("#")]
     above = [[""] * (bool(row[0]) and len(row) == 1) + row for row in above]
     ids, series = (dict(enumerate(row)) for row in (above[0], above[-1])) if above else ({}, {})
-    parameter, location = _identified(header.title[0][0].partition(" - ")[2].split(" - ")[0])
+    parameter, location = _identified(title[0][0].partition(" - ")[2].split(" - ")[0])
     meanings, stations = {}, {}
-    for at, heading in enumerate(header.headings):
+    for at, heading in enumerate(headings):
         if not heading:
             meanings[at] = series.get(at, "")
         elif describe(heading).role == "value" and series.get(at):
