@@ -3,7 +3,7 @@
 import re
 
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
-_WORD = re.compile(rb"[A-Za-z\x80-\xff ]{1,80}")
+_WORD = re.compile(rb"[@-~\x80-\xff ]{1,80}")  # the second byte of a character may be any of these
 # What Western text never has: a byte that Windows-1252 lacks, a word of accented letters alone, or a sign
 # between two letters.
 _NOT_WESTERN = re.compile(

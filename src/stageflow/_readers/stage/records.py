@@ -144,7 +144,8 @@ class _TableReader:
         try:
             series = Series(self.grid, self.layout, self.request, self.zones.fresh(), station, meaning)
         except NotStageError as refusal:
-            return NotStageError(f"{refusal} Its rows are of {meaning!r}.") if meaning else refusal
+            measured = meaning or facts.parameter
+            return NotStageError(f"{refusal} Its rows are of {measured[:80]!r}.") if measured else refusal
         for gauge in series.columns if stated.get("parameter") else ():
             earlier = self.parameters.setdefault((station, gauge), stated["parameter"])
             if key(earlier) != key(stated["parameter"]):
