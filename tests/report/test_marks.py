@@ -45,6 +45,7 @@ def test_a_flood_too_high_to_rate_marks_its_day_month_and_year(network):
     network.publish()
     shown = january(network)
     assert (shown["2"], shown["Mean"], shown["Peak"], shown["± %"]) == ("1.00i+x", "1.00i+", "1.00i+", "-")
+    assert shown["Volume"].endswith("i+")
     page = network.page("1")
     assert "left out of 2019/20, whose figures are too low" in page
     assert rows_of(page, "annual-figures")["2019/20"][3] == "1.00i+"

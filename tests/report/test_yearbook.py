@@ -27,6 +27,7 @@ def test_each_day_and_month_is_in_its_place(network):
     year = text_of(part(page, "year"))
     assert "Mean19.3 m³/s" in year and "Runoff610 mm" in year
     assert "Lowest day1.05 m³/s on 2020-01-01" in year
+    assert "<figcaption>40<br>" in page  # the top of the sketch, over a highest day of 37.55
     assert text_of(part(page, "status")) == "Provisional"
     assert rows_of(network.page("1"), "monthly-figures")["2020"][:2] == ["2.55", "5.55"]
 

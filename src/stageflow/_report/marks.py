@@ -92,6 +92,11 @@ def marked_peak(row: dict[str, Any]) -> Marked:
     return marked(row["max"], row["max_flags"] | row["flags"] & INCOMPLETE, row["coverage"])
 
 
+def marked_total(row: dict[str, Any], column: str) -> Marked:
+    """A volume or a runoff, which lacks whatever passed in the time that is not covered."""
+    return marked(row[column], row["flags"] & INCOMPLETE, row["coverage"])
+
+
 def marked_duration(daily: pl.DataFrame, percents: Sequence[int]) -> dict[int, dict[str, Any]]:
     """The rows of the `duration` table that `export` gives, each with its `marked` discharge."""
     bearing = INCOMPLETE | UNREDUCED | ABOVE_LIMIT | BELOW_LIMIT  # on every day of like flow

@@ -4,14 +4,15 @@ import calendar
 import datetime as dt
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from stageflow._compare.tables import Row
-from stageflow._report.marks import marked_duration, marked_mean, marked_peak
+from stageflow._flags import INCOMPLETE
+from stageflow._report.marks import Marked, marked_duration, marked_mean, marked_peak, marked_total
 from stageflow._report.station.results import Results
 from stageflow._report.station.trail import CONTROL, CORRECTION, EDIT, Entry
 from stageflow._report.units import minute
@@ -49,7 +50,8 @@ class Year:
 
 def years_of(results: Results) -> list[Year]:
     def shown(row: Row) -> Row:
-        return row | {"marked_mean": marked_mean(row), "marked_peak": marked_peak(row)}
+        totals = {f"marked_{column}": marked_total(row, column) for column in ("volume", "runoff")}
+        return row | {"marked_mean": marked_mean(row), "marked_peak": marked_peak(row), **totals}
 
     months, years = {row["start"]: shown(row) for row in results.monthly.to_dicts()}, []
     for row in results.annual.to_dicts():
@@ -69,11 +71,17 @@ def sheet(year: Year, results: Results, trail: list[Entry]) -> dict[str, Any]:
     peak_time = year.figures["max_time"]
     in_force = [entry for entry in trail if entry.start < end and entry.end > start]
     grid = [list(_across(year, number, days)) for number in range(1, 32)]
+    rows = [*days.values(), *filter(None, year.months)]
+    highest = max(known, key=lambda day: day["mean"], default=None)
+    if highest and year.figures["flags"] & INCOMPLETE:  # a higher day may have gone unrated
+        highest = highest | {"marked_mean": marked_mean(highest | {"flags": highest["flags"] | INCOMPLETE})}
     return {
         "grid": grid,
-        "widest": max((len("".join(day["marked_mean"])) for day in known), default=0),
+        "widest": max(
+            len("".join(cell)) for row in rows for cell in row.values() if isinstance(cell, Marked)
+        ),
         "lowest": min(known, key=lambda day: day["mean"], default=None),
-        "highest": max(known, key=lambda day: day["mean"], default=None),
+        "highest": highest,
         "exceeded": marked_duration(table, (10, 50, 95)),
         "days_with_mean": len(known),
         "last_approved": max((date for date, day in days.items() if day["approved"]), default=None),
@@ -82,7 +90,11 @@ def sheet(year: Year, results: Results, trail: list[Entry]) -> dict[str, Any]:
         "day_start": minute(day_start)[11:],
         "peak_time": peak_time and minute(micros(peak_time) + offset),
         "controls": list(dict.fromkeys(entry.title for entry in in_force if entry.kind == CONTROL)),
-        "edits": [entry for entry in in_force if entry.kind in (EDIT, CORRECTION)],
+        "edits": [
+            replace(entry, start=max(entry.start, start) + offset, end=min(entry.end, end) + offset)
+            for entry in in_force
+            if entry.kind in (EDIT, CORRECTION)
+        ],
         "sketch": _sketch(year, known),
     }
 
@@ -106,4 +118,8 @@ def _sketch(year: Year, days: list[Row]) -> dict[str, Any] | None:
         x, y = (day["date"] - year.start).days, _SKETCH_HEIGHT * (1 - day["mean"] / top)
         steps.append(f"V{y:.1f}h1" if x - 1 == previous else f"M{x} {y:.1f}h1")
         previous = x
-    return {"path": "".join(steps), "top": top, "months": [(one - year.start).days for one in year.firsts]}
+    return {
+        "path": "".join(steps),
+        "top": f"{top:,.10g}",
+        "months": [(one - year.start).days for one in year.firsts],
+    }
