@@ -6,6 +6,7 @@ from pytest import approx
 from scipy import stats
 
 import stageflow as sf
+from stageflow._compare.scores import told_apart
 
 A = '[[station]]\nid = "007"\n'
 DAYS, STAGES = np.linspace(1, 700, 20), np.tile([0.6, 0.9, 1.3, 1.8], 5)
@@ -97,3 +98,12 @@ def test_gaugings_that_cannot_be_used_are_named(site, power):
     assert found.scores.is_empty() and found.alternatives.height == 1
     assert "20 gaugings" in found.warnings[0] and "not in the register" in found.warnings[0]
     assert "gaugings-notes.csv" in found.failed[0]["reason"]
+
+
+@pytest.mark.parametrize(
+    ("best", "other", "distinct"),
+    [([0, 0], [3, 3], False), ([0, 0], [5, 5], True), ([0, 0], [3, -3], True), ([3, 3], [4, 4], True)],
+)
+def test_the_allowance_for_a_shared_error_is_as_the_manual_says(best, other, distinct):
+    """For a constant difference, the means must be over 2 % from zero at their midpoint."""
+    assert told_apart(np.tile(best, 500), np.tile(other, 500)) == distinct

@@ -23,8 +23,36 @@ def compare(
 ) -> Comparison:
     """Set each station's control against its alternatives, and all of them against the gaugings.
 
-    It reads the archive, needs no earlier run, and writes its tables to `<output>/compare/`. The keywords are
-    those of `run`. A station that fails is listed in `failed`; a wrong configuration raises `ConfigError`.
+    It reads the archive, needs no earlier run, and writes its tables to `<output>/compare/`. Where a station
+    has enough gaugings, a fresh fit is scored too, on gaugings left out of it.
+
+    Parameters
+    ----------
+    pipeline : path
+        The pipeline file. Its `[gaugings]`, if any, names the gaugings.
+    output : path, optional
+        In place of the pipeline's output folder.
+    station : str or list of str, optional
+        Compare only these stations.
+    catchment : str, optional
+        Compare only the stations of this catchment.
+    workers, scheduler, client, progress : optional
+        As for `run`.
+
+    Returns
+    -------
+    Comparison
+        The tables, as Polars frames. A station or a file of gaugings that fails is listed in `failed`.
+
+    Raises
+    ------
+    ConfigError
+        If the configuration is wrong, or no station has an alternative or a gauging.
+
+    Notes
+    -----
+    Two methods' errors are taken as independent. They share a sensor, so a difference that is within their
+    uncertainty may still be real.
     """
     loaded = load_pipeline(pipeline, output)
     selected = loaded.select(station, catchment)
@@ -45,7 +73,26 @@ def compare_results(
 ) -> Changes:
     """What changed from one output folder to another, by station and water year.
 
-    Nothing is written, unless `save` asks for the table in `<new>/compare/`, where the report finds it.
+    Parameters
+    ----------
+    old, new : path
+        The two folders. They may have been written by different versions of stageflow.
+    station : str or list of str, optional
+        Compare only these stations.
+    save : bool
+        Write the table to `<new>/compare/`, where the report finds it. Otherwise nothing is written.
+    workers, scheduler, client, progress : optional
+        As for `run`.
+
+    Returns
+    -------
+    Changes
+        Counts of records that changed, and the change in each year's volume (m3) and peak (m3/s).
+
+    Raises
+    ------
+    ConfigError
+        If a folder holds no results, both are the same, or neither has a station that is named.
     """
     stations = [station] if isinstance(station, str | int) else station
     with executor(workers, scheduler, client) as pool:
