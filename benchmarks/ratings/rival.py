@@ -20,14 +20,15 @@ def limits(known, new):
     """With the package's defaults: two segments, by variational inference.
 
     Its draws leave out a new gauging's own error, which is added here since stageflow's interval has it.
+    It cannot fit stages below zero, so the datum of such a river is lowered by 2 m.
     """
     from ratingcurve.ratings import PowerLawRating
 
     stated = not np.isnan(known.uncertainty).all()
     sigma = known.discharge * known.uncertainty / 200 if stated else None
-    rating = PowerLawRating()
-    rating.fit(known.stage, known.discharge, sigma, progressbar=False, random_seed=1)
-    draws = rating.predict_posterior(new.stage, extend_idata=False, progressbar=False, random_seed=1)
+    rating, lift = PowerLawRating(), 2.0 * (known.stage.min() <= 0)
+    rating.fit(known.stage + lift, known.discharge, sigma, progressbar=False, random_seed=1)
+    draws = rating.predict_posterior(new.stage + lift, extend_idata=False, progressbar=False, random_seed=1)
     own = np.nan_to_num(new.uncertainty)[:, None] / 200
     draws = draws * np.random.default_rng(1).lognormal(0, own, draws.shape)
     return np.quantile(draws, [0.025, 0.975], axis=1)

@@ -189,3 +189,10 @@ def test_a_standard_error_in_units_of_discharge_becomes_percent():
     table = table.select("h", Q="discharge", q_sigma=0.03 * pl.col("discharge"))
     for each in table, table.rename({"Q": "Q (l/s)"}):
         assert sf.fit(each, units="ft").residuals["uncertainty"].to_list() == approx([6] * 12)
+
+
+def test_gaugings_under_ice_are_known_in_ehsn_files_and_in_the_output_of_gauge(real):
+    files = sorted((real / "gaugings").rglob("*.xml"))
+    (iced,) = [file.stem for file in files if "_Ice_" in file.name]
+    for source in files, sf.gauge(files):
+        assert _read(source)[0].drop_nulls("unused")["gauging"].to_list() == [iced]

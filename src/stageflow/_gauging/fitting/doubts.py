@@ -55,7 +55,7 @@ def of_rating(found: Estimate) -> Iterator[str]:
             yield f"too few gaugings to trust segment {number}: {advice}"
     limited = np.isclose(curve.exponents[:, None], search.EXPONENTS, atol=0.01).any(axis=1)
     limited |= np.isclose(curve.log_gaps[:, None], search.LOG_GAPS, atol=0.01).any(axis=1)
-    for number in np.flatnonzero(limited) + 1:
+    for number in (np.flatnonzero(limited) + 1).tolist():
         yield f"the gaugings do not settle the offset and exponent of segment {number}; do not extrapolate it"
     if (exponent := _implausible_top(found)) is not None:
         cause = (

@@ -17,6 +17,7 @@ from stageflow._uncertainty import COVERAGE_FACTOR
 
 _FIRST_SCATTER = 0.05
 _ROUNDS = 8
+_NOTHING_KNOWN = 10.0  # a standard deviation of log discharge that keeps the limits finite
 _TOO_CLOSE = 0.2  # of the expected scatter
 
 
@@ -42,7 +43,8 @@ class Estimate:
         return np.where(stage > self.zero_flow + 1e-9, self.sample.scale(stage), np.nan)
 
     def discharge(self, stage: Floats) -> Floats:
-        return np.nan_to_num(np.exp(self.curve.log_discharge(self._scaled(stage)))) + 0 * stage
+        scaled = self._scaled(stage)
+        return np.where(np.isnan(scaled) & ~np.isnan(stage), 0.0, np.exp(self.curve.log_discharge(scaled)))
 
     def residuals(self) -> Floats:
         return self.sample.log_discharge - self.curve.log_discharge(self.sample.scaled)
@@ -68,7 +70,9 @@ class Estimate:
             + (np.where(np.isnan(own), typical, own) if typical else 0.0)
         )
         # The error that the gaugings' instruments share does not show as scatter, and never averages out.
-        width: Floats = COVERAGE_FACTOR * np.sqrt(np.maximum(variance, (annex_d.INSTRUMENTS / 100) ** 2))
+        width: Floats = COVERAGE_FACTOR * np.clip(
+            np.sqrt(variance), annex_d.INSTRUMENTS / 100, _NOTHING_KNOWN
+        )
         return width
 
     def _curve_variance(self, scaled: Floats) -> Floats:
@@ -95,8 +99,7 @@ class Estimate:
     def interval(self, stage: Floats, own: Floats | float = math.nan) -> tuple[Floats, Floats]:
         """The lower and upper limits of `half_width`, as discharges. Both are NaN where there is no flow."""
         discharge, lowest = self.discharge(stage), np.full(stage.size, self.sample.lowest)
-        with np.errstate(over="ignore"):
-            factor = np.exp(self.half_width(stage, own))
+        factor = np.exp(self.half_width(stage, own))
         # Toward zero flow the factor has no bound, but less water cannot pass more.
         ceiling = np.where(
             stage < lowest, self.discharge(lowest) * np.exp(self.half_width(lowest, own)), np.inf

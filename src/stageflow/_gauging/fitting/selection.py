@@ -47,7 +47,9 @@ class Selection:
         return kept, marked.drop_nulls("reason")
 
     def _of_station(self, pairs: pl.DataFrame, name: str) -> pl.DataFrame:
-        stations = pairs["station"].unique().sort(nulls_last=True)
+        valued = pl.col("stage").is_not_null() | pl.col("discharge").is_not_null()
+        stations = pairs.filter(valued | (pl.col("station") == pl.lit(self.station)))["station"]
+        stations = stations.unique().sort(nulls_last=True)
         listed = first_few(stations.fill_null("none named").to_list(), _NAMED)
         if self.station is None and stations.count() > 1:
             raise ConfigError(
@@ -92,7 +94,7 @@ def _at(text: str) -> pl.Expr:
 
 def place(pairs: pl.DataFrame) -> str:
     """Of the first gauging."""
-    return pairs["file"][0] + ("" if pairs["row"][0] is None else f", row {pairs['row'][0]}")
+    return str(pairs["file"][0]) + ("" if pairs["row"][0] is None else f", row {pairs['row'][0]}")
 
 
 def names(pairs: pl.DataFrame) -> str:

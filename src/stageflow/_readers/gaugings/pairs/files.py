@@ -82,7 +82,7 @@ def _of_notes(summary: ehsn.Summary, source: str, reading: Reading) -> Descripti
         "day": day,
         "stage": summary.stage,
         "discharge": summary.discharge,
-        "unused": UNDER_ICE if getattr(summary, "under_ice", False) else None,
+        "unused": UNDER_ICE if summary.under_ice else None,
         "zone_assumed": zoneless and not reading.timezone,
         "units_assumed": False,
     }

@@ -45,7 +45,7 @@ _DISCHARGE = (
     "afvoer",
 )
 _LABELS = {
-    "station": ("station", "station_id", "site_no", "station_no", "station_number", "site_id", "site"),
+    "station": ("station", "station_id", "site_no", "station_no", "station_number", "site_id"),
     "gauging": ("gauging", "gauging_id", "gauging_no", "gaging", "measurement_nu", "measurement_id", "id"),
 }
 
@@ -73,7 +73,8 @@ class Columns(NamedTuple):
         stage, discharge = self.stage or "stage, h, w or level", self.discharge or "discharge, q or flow"
         return (
             f"a stage ({stage}) and a discharge ({discharge}), "
-            "which --stage-column and --discharge-column can name or number"
+            "which --stage-column and --discharge-column can name or number "
+            "(pass velocities through `gauge` first)"
         )
 
 
@@ -116,7 +117,7 @@ def pairs_of(table: Table, reading: Reading, columns: Columns) -> Description:
         "unused": unused,
         "units_assumed": not (from_gauge or reading.units) and units[stage].origin == "assumed",
     }
-    records = pl.select(**{name: values.get(name) for name in SCHEMA}).cast(SCHEMA)
+    records = pl.DataFrame().select(**{name: values.get(name) for name in SCHEMA}).cast(SCHEMA)
     roles = {at: role for role, at in labels.items()} | dict.fromkeys(marks, "status")
     roles |= times.roles | stated.roles() | {stage: "stage", flow: "discharge"}
     usgs = table.headings[flow] == "discharge_va"

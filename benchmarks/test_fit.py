@@ -1,0 +1,120 @@
+"""How often the interval of a fitted rating holds gaugings that it has not seen, and its false alarms.
+
+RATINGCURVE_FITS may name the file that `benchmarks.ratings.rival` wrote, to set that package beside it.
+"""
+
+import datetime as dt
+import functools
+import os
+import time
+
+import numpy as np
+import polars as pl
+import pytest
+
+import stageflow as sf
+from benchmarks.ratings import holdout, rival, synthetic
+
+real = pytest.mark.skipif(not holdout.REAL.is_dir(), reason="the agency files are not beside this checkout")
+
+
+def _table(river):
+    return pl.DataFrame(river._asdict(), nan_to_null=True).drop("name")
+
+
+def _limits(known, new):
+    limits = sf.fit(_table(known)).interval(new.stage, new.uncertainty)
+    return limits["lower"].to_numpy(), limits["upper"].to_numpy()
+
+
+@functools.cache
+def _trials():
+    """For each river and part of it, what was left out and stageflow's limits for that."""
+    trials = {}
+    for river in holdout.real_rivers():
+        for part in ("highest", *range(holdout.FOLDS)):
+            out = river.highest() if part == "highest" else river.fold(part)
+            trials[river.name, part] = river, out, _limits(river.part(~out), river.part(out))
+    return trials
+
+
+def _report(figure, name, limits):
+    """`limits` has the lower and upper limits of some of the trials."""
+    highest, folds = [], []
+    for key, (lower, upper) in limits.items():
+        river, out, _ = _trials()[key]
+        scores = [*holdout.scored(river.discharge[out], lower, upper), river.thirds()[out]]
+        (highest if key[1] == "highest" else folds).append(np.array(scores))
+    inside, score, _ = np.hstack(highest)
+    figure(f"{name}: highest 15 % of {len(highest)} rivers, inside", _share(inside), "92% or more")
+    figure(f"{name}: the same, mean interval score", f"{score.mean():.2f}", "0.5 at most")
+    if folds:
+        inside, score, third = np.hstack(folds)
+        shares = ", ".join(f"{inside[third == number].mean():.1%}" for number in range(3))
+        figure(f"{name}: {len(folds)} folds, inside by thirds", f"{shares} of {inside.size}", "92% to 98%")
+        figure(f"{name}: the same, mean interval score", f"{np.nanmean(score):.2f}")
+
+
+def _share(inside):
+    return f"{inside.mean():.1%} ({inside.sum():.0f} of {inside.size})"
+
+
+@real
+def test_real_rivers(figure):
+    _report(figure, "fit", {key: limits for key, (_, _, limits) in _trials().items()})
+    seconds = []
+    for river in holdout.real_rivers():
+        started = time.process_time()
+        sf.fit(_table(river))
+        seconds.append(time.process_time() - started)
+    figure("fit: processor time for the slowest river", f"{max(seconds):.2f} s", "2 s at most")
+
+
+@real
+@pytest.mark.skipif("RATINGCURVE_FITS" not in os.environ, reason="RATINGCURVE_FITS names no file")
+def test_beside_ratingcurve(figure):
+    """On the trials that it has finished; of the folds, on whole rivers only."""
+    fits = rival.saved(os.environ["RATINGCURVE_FITS"])
+    keys = [key for key in fits if key[1] == "highest" or (key[0], holdout.FOLDS - 1) in fits]
+    _report(figure, "ratingcurve", {key: (fits[key]["lower"], fits[key]["upper"]) for key in keys})
+    _report(figure, "fit, on the same", {key: _trials()[key][2] for key in keys})
+    figure(
+        "ratingcurve: median processor time", f"{np.median([fit['seconds'] for fit in fits.values()]):.0f} s"
+    )
+
+
+@pytest.mark.parametrize("kind", synthetic.KINDS)
+def test_synthetic_rivers(kind, figure):
+    """Half of a river's gaugings, less their highest 15 %, are fitted. The other half are the test."""
+    within, above = [], []
+    for count in 10, 30, 80:
+        for seed in range(1000, 1020):
+            river = synthetic.river(kind, 2 * count, seed)
+            known, new = river.part(slice(0, None, 2)), river.part(slice(1, None, 2))
+            known = known.part(~known.highest())
+            inside, _ = holdout.scored(new.discharge, *_limits(known, new))
+            within.append(inside[new.stage <= known.stage[-1]])
+            above.append(inside[new.stage > known.stage[-1]])
+    shares = (
+        f"{np.concatenate(within).mean():.1%} among the gaugings, {np.concatenate(above).mean():.1%} above"
+    )
+    figure(f"fit: inside, synthetic {kind.__name__}", shares, "about 95%")
+
+
+def test_changes_in_time(figure):
+    """Monthly gaugings in a random order of stage. Where the bed rises, it does so halfway."""
+    for rise, rivers in (0.0, 400), (0.01, 100):
+        alarms = 0
+        for seed in range(rivers):
+            river = synthetic.river(synthetic.KINDS[seed % 5], (20, 40, 80)[seed % 3], 2000 + seed)
+            month = np.random.default_rng(seed).permutation(river.stage.size)
+            bed = rise * np.ptp(river.stage) * (month >= month.size / 2)
+            dates = pl.Series([dt.date(2000, 1, 1) + dt.timedelta(30 * int(number)) for number in month])
+            found = sf.fit(_table(river._replace(stage=river.stage + bed)).with_columns(date=dates))
+            alarms += any(text.startswith("the control") for text in found.warnings)
+        what = (
+            f"a bed that rose by {rise:.0%} of the range is found"
+            if rise
+            else "false alarms on stable rivers"
+        )
+        figure(f"fit: {what}", f"{alarms} of {rivers}", "" if rise else "1 in 20 at most")
