@@ -6,7 +6,6 @@ import numpy as np
 
 from stageflow._arrays import Floats
 from stageflow._compare.tables import Row
-from stageflow._controls.ratings.stage_fall import StageFall
 from stageflow._flags import ABOVE_LIMIT, BELOW_LIMIT
 from stageflow._register.station import Period, Station
 from stageflow._report import plots
@@ -42,7 +41,7 @@ class InForce:
     @property
     def condition(self) -> str:
         """Under which its curve is drawn."""
-        return "at its reference fall" if isinstance(self.period.control, StageFall) else "in free flow"
+        return "at its reference fall" if self.period.control.method == "stage_fall" else "in free flow"
 
 
 def _latest(period: Period, time: int) -> int:

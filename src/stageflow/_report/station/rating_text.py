@@ -9,8 +9,6 @@ from stageflow._arrays import Floats
 from stageflow._compare.display import Shown, figure, fixed
 from stageflow._controls.control import Control
 from stageflow._controls.ratings.segments import Segmented
-from stageflow._controls.ratings.stage_fall import StageFall
-from stageflow._controls.ratings.table import RatingTable
 from stageflow._report.marks import flag_words
 from stageflow._report.station.control_plots import InForce
 from stageflow._report.units import Units
@@ -26,7 +24,7 @@ _FIXED_UNITS = {"angle": "°", "gravity": " m/s²"} | dict.fromkeys(
 
 def equations(control: Control, units: Units) -> list[dict[str, str]]:
     """The terms of Q = coefficient (h - offset)^exponent for each segment of a rating, and its range."""
-    found, low = [], None
+    found, low, fall_exponent = [], None, dict(control).get("fall_exponent")
     for segment in control.segments if isinstance(control, Segmented) else ():
         coefficient = segment.coefficient * units.length.size**segment.exponent / units.flow.size
         offset = segment.offset / units.length.size
@@ -36,7 +34,7 @@ def equations(control: Control, units: Units) -> list[dict[str, str]]:
                 "coefficient": f"{coefficient:.8g}",
                 "depth": f"(h {'-' if offset > 0 else '+'} {abs(offset):.8g})" if offset else "h",
                 "exponent": f"{segment.exponent:.8g}",
-                "fall_exponent": f"{control.fall_exponent:.8g}" if isinstance(control, StageFall) else "",
+                "fall_exponent": f"{fall_exponent:.8g}" if fall_exponent else "",
                 "range": f"h above {units.level(segment.offset if low is None else low)}{top}",
             }
         )
@@ -59,8 +57,8 @@ def dimensions(control: Control, units: Units) -> list[str]:
         return f"{value:.8g}{_FIXED_UNITS.get(key, '')}" if isinstance(value, float) else str(value)
 
     settings = control._as_json()
-    if isinstance(control, StageFall):  # the equation needs it, even at its default
-        settings.setdefault("reference_fall", control.reference_fall)
+    if fall := dict(control).get("reference_fall"):  # the equation needs it, even at its default
+        settings.setdefault("reference_fall", fall)
     return [
         f"{key.replace('_', ' ')} {text(key, value)}"
         for key, value in settings.items()
@@ -70,9 +68,9 @@ def dimensions(control: Control, units: Units) -> list[str]:
 
 def rating_table(now: InForce, units: Units) -> Shown:
     """At a short table's own points; otherwise at round stages over the range of the plot."""
-    control = now.period.control
-    if isinstance(control, RatingTable) and len(control.points) <= _MOST_POINTS:
-        stage = np.array([level for level, _ in control.points])
+    points = dict(now.period.control).get("points", ())
+    if 0 < len(points) <= _MOST_POINTS:
+        stage = np.array([level for level, _ in points])
     else:
         stage = _round_levels(*now.stage[[0, -1]] / units.length.size) * units.length.size
     flow, _ = rating_curve(now.period, now.time, stage)

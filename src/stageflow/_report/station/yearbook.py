@@ -66,7 +66,9 @@ def sheet(year: Year, results: Results, trail: list[Entry]) -> dict[str, Any]:
     offset, day_start = (int(float(settings[key][:-1]) * SECOND) for key in ("utc_offset", "day_start"))
     start, end = ((year.firsts[n] - _EPOCH).days * DAY + day_start - offset for n in (0, -1))
     table = results.daily.filter(pl.col("date").is_between(year.start, year.last_day))
-    days = {day["date"]: day | {"marked_mean": marked_mean(day)} for day in table.to_dicts()}
+    days: dict[dt.date, Row] = {
+        day["date"]: day | {"marked_mean": marked_mean(day)} for day in table.to_dicts()
+    }
     known = [day for day in days.values() if day["mean"] is not None]
     peak_time = year.figures["max_time"]
     in_force = [entry for entry in trail if entry.start < end and entry.end > start]
