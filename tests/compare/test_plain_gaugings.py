@@ -68,6 +68,15 @@ def test_a_station_in_feet_needs_the_units_of_its_table_and_ice_is_left_out(site
     assert "marked as under ice" in found.warnings[0]
 
 
+def test_the_advice_for_half_stated_units_works(site, power):
+    site.record("007", [1.0] * 3)
+    site.register(_station("007") + power() + power("other"))
+    site.points(_pairs(site, "007", count=3).rename({"stage": "stage (ft)"}))
+    assert 'give units = "ft" under [gaugings]' in sf.compare(site.pipeline).failed[0]["reason"]
+    site.pipeline.write_text(site.pipeline.read_text() + 'units = "ft"\n')
+    assert sf.compare(site.pipeline).residuals["stage"].max() == approx(3 * 0.3048)
+
+
 def test_a_fresh_fit_shows_which_ratings_most_need_review(site, power):
     coefficients = {"good": 10, "poor": 11, "worst": 13}
     site.register("".join(_station(name) + power(None, value, 2) for name, value in coefficients.items()))

@@ -1,5 +1,6 @@
 """The gaugings that a pipeline names, computed and shared out among its stations."""
 
+import re
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -51,10 +52,10 @@ def load_gaugings(pipeline: Pipeline) -> Gauged:
         try:
             pairs, notes = read_pairs(file, reading, Columns())
         except DataError as problem:
-            gauged.errors.append(str(problem))
+            gauged.errors.append(_with_keys(str(problem)))
         else:
             found.append(pairs.with_columns(pl.col("gauging").fill_null(pl.format("in row {}", "row"))))
-            gauged.warnings += notes
+            gauged.warnings += map(_with_keys, notes)
     usable = _usable(pl.concat(found), pipeline, gauged.warnings).sort("time", maintain_order=True)
     columns = (
         "station",
@@ -68,6 +69,15 @@ def load_gaugings(pipeline: Pipeline) -> Gauged:
     for one in usable.select(columns).to_dicts():
         gauged.by_station.setdefault(one.pop("station"), []).append(one)
     return gauged
+
+
+def _with_keys(message: str) -> str:
+    """With any option that it advises worded as the pipeline file has it."""
+    return re.sub(
+        r"--(units|date-order|decimal|timezone) (\w+)",
+        lambda option: f'{option[1].replace("-", "_")} = "{option[2]}" under [gaugings]',
+        message,
+    )
 
 
 def _computed(files: list[Location], reading: Reading, gauged: Gauged) -> pl.DataFrame:
