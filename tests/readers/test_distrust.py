@@ -70,6 +70,7 @@ def written(top, row, readings):
         ("time,stage,x1", "%F %R,0,{h}", 30, "status codes, while 'x1'", {"stage_column": 3}),
         ("Variable: Streamflow\ntime,value", "%F %R,{h}", 30, "is a discharge", None),
         ("Unit Name,cubic meter per second\ntime,value", "%F %R,{h}", 30, "is a discharge", None),
+        ("Ford, in m3/s\ntime,value", "%F %R,{h}", 30, "is a discharge", None),
         ("time,Value (US Gal/d)", "%F %R,{h}", 30, "is a discharge", None),
         ("2021-01-01 00:00,1\ntime,stage", "%F %R,{h}", 30, "--skip-rows 1", {"skip_rows": 1}),
         (
@@ -89,6 +90,11 @@ def test_a_refusal_whose_advice_works(saved, top, row, minutes, words, remedy):
         sf.read_stage(file, **USUAL)
     if remedy:
         assert sf.read_stage(file, **USUAL | remedy).select("time", "stage").rows() == record(60, minutes)
+
+
+def test_a_count_of_seconds_is_no_day_number(saved):
+    with pytest.raises(sf.DataError, match="time cannot be read"):
+        sf.read_stage(saved("time,stage\n36000,1\n36900,2\n37800,3\n"), **USUAL)
 
 
 def test_a_revised_copy_further_down_is_no_collapse(saved):

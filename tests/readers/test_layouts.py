@@ -25,6 +25,7 @@ def written(top, row):
             d=serial(time),
             day=int(serial(time)),
             part=serial(time) % 1,
+            hours=time.hour + time.minute / 60,
             hhmm=100 * time.hour + time.minute,
         )
         for time, stage in zip(TIMES, STAGES, strict=True)
@@ -49,6 +50,7 @@ def check(file, **options):
         ("year,Julian day,time,stage", "%Y,%j,{hhmm},{h}"),
         ("year,DOY,hour,min,stage", "%Y,%j,%H,%M,{h}"),
         ("date,hour (UTC),minute,stage", "%Y-%m-%d,%H,%M,{h}"),
+        ("date,hour,stage", "%Y-%m-%d,{hours},{h}"),
         ("date,hhmm,stage", "%Y%m%d,{hhmm},{h}"),
         ("date,UTC,stage", "%Y%m%d,%H%M,{h}"),
         ("time,stage", "{d!r},{h}"),

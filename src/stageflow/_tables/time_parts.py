@@ -114,10 +114,13 @@ def date_of(parts: Mapping[str, pl.Series]) -> pl.Series:
 
 
 def clock_of(parts: Mapping[str, pl.Series]) -> pl.Series:
-    """From `hhmm` or `hour`, and any of `minute`, `second`, `fraction`, `half` (AM or PM) and `zone`."""
+    """From `hhmm`, `decimal_hours` or `hour`, and any of `minute`, `second`, `fraction`, `half`, `zone`."""
     if "hhmm" in parts:
         hhmm = whole_numbers(parts["hhmm"], large=True)
         hour, minute = hhmm // 100, hhmm % 100
+    elif "decimal_hours" in parts:
+        minutes = (decimals(parts["decimal_hours"]) * 60).round().cast(pl.Int64, strict=False)
+        hour, minute = minutes // 60, minutes % 60
     else:
         hour = whole_numbers(parts["hour"])
         minute = whole_numbers(parts.get("minute", hour * 0))
@@ -134,7 +137,7 @@ def are_day_numbers(cells: pl.Series) -> bool:
     middle = str(present[len(present) // 2]) if len(present) and not cells.dtype.is_temporal() else ""
     if not re.fullmatch(r"\s*\d{3,5}(?:[.,]\d+)?\s*", middle):
         return False
-    days = _decimal(cells).drop_nulls().to_numpy()
+    days = decimals(cells).drop_nulls().to_numpy()
     next_year = (dt.date.today() - dt.date(1970, 1, 1)).days + _SHEET_DAY_OF_1970 + 366
     return bool(days.size and days.min() > 366 and 10_000 <= days.max() <= next_year)
 
@@ -144,8 +147,8 @@ def from_day_numbers(days: pl.Series, fractions: pl.Series | None = None) -> pl.
 
     `fractions` are the times of day, where those have a column of their own.
     """
-    number = _decimal(days) if fractions is None else _decimal(days).floor() + _decimal(fractions)
-    number = number.set(~_decimal(days).is_between(61, 100_000).fill_null(False), None)
+    number = decimals(days) if fractions is None else decimals(days).floor() + decimals(fractions)
+    number = number.set(~decimals(days).is_between(61, 100_000).fill_null(False), None)
     digits = trimmed(days if fractions is None else fractions).str.extract(r"[.,](\d+)$").str.len_chars()
     micros, minute = (number - _SHEET_DAY_OF_1970) * DAY, 60 * SECOND
     nearest = (micros / minute).round() * minute
@@ -158,7 +161,7 @@ def _spelt(micros: pl.Series) -> pl.Series:
     return within.cast(pl.Int64).cast(pl.Datetime("us")).dt.to_string("%Y-%m-%d %H:%M:%S%.f")
 
 
-def _decimal(cells: pl.Series) -> pl.Series:
+def decimals(cells: pl.Series) -> pl.Series:
     return trimmed(cells).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
 
 

@@ -10,7 +10,7 @@ from stageflow._readers.stage.layout import MEASURED, Layout
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import GAUGES
 from stageflow._tables.grid import Grid, trimmed
-from stageflow._tables.units import key
+from stageflow._tables.units import key, unit_in_title
 
 _MOST_CODES = 5  # different values in a column of status codes
 
@@ -78,7 +78,8 @@ def _in_context(column: Column, grid: Grid, layout: Layout, series: str | None) 
     elif says.role == "value" and not says.unit and not facts.unit:
         title = [describe(cell) for row in grid.title for cell in row]
         if not any(line.role == "stage" for line in title) and any(line.other for line in title):
-            says = replace(says, role="unknown")
+            flow = None if layout.first("other") else unit_in_title(grid.title, "discharge", ())
+            says = replace(says, role="unknown", other=f"a discharge ({flow.symbol})" if flow else None)
     if not says.unit:
         unit = describe(facts.unit or "")
         # A title's unit that is no length belongs to another column, if there is one for it.

@@ -27,13 +27,14 @@ _LEVEL = _set(
 )
 _LEVEL_LETTERS = _set("h w s")
 _VALUE = _set(
-    "value values valeur wert messwert valor reading result measurement waarde numeriekewaarde meetwaarde"
+    "value values valeur wert messwert valor reading result measurement waarde numeriekewaarde meetwaarde resultat"
 )
 _ELEVATION = _set("elevation elev absolute maod masl aod navd navd88 ngvd ngvd29 ahd mahd nhn")
 _TAILWATER = _set("tailwater tail tw downstage unterwasser")
 _DOWNSTREAM = _set("downstream ds aval")
 _QUALITY = _set("quality qual qualitat qualite qcode qc qa flag flags status state cd grade symbol approval")
 _QUALITY |= _set("qualifier qualifiers qualification statut calidad qualita kwaliteit kwaliteitsoordeel")
+_QUALITY |= _set("kvalitet prufstatus validity qualitycode qualityflag qcflag")
 # Beside one of these, "level" is a rank and not a height.
 _GRADING = _set("code consistency consistencia confidence validation processing review verification")
 _RANKING = _set("alert alarm warning risk threshold class category id type log access")
@@ -114,7 +115,7 @@ def _role(folded: str, words: frozenset[str], has_length: bool, other: str | Non
         return "time"
     if words & {"unit", "units", "uom", "einheit", "eenheid"} and not has_length:
         return "unit"
-    if words & {"parameter", "variable", "parametre", "grootheid"} or plain == {"measure"}:
+    if words & {"parameter", "variable", "parametre", "grootheid", "grandeur"} or plain == {"measure"}:
         return "parameter"
     if plain & _PLACE and plain <= _PLACE | _IDENTIFIER | {"name"} and not has_length:
         return (

@@ -60,6 +60,8 @@ class Series:
         stage = found.get("stage")
         if stage and stage.says.role == "elevation" and not reading.stage_column:
             self._note(f"{stage} is taken as the stage, so the station's controls must be on its datum.")
+        if stage and stage.says.other and not describe(stage.name).other:
+            self._note(f"{stage} is taken as the stage, though the file says that it is {stage.says.other}.")
         self.columns = {gauge: self._with_unit(column) for gauge, column in found.items()}
         self.quality = quality_columns(layout, stage) if stage else []
         self.station = station or facts.stations.get(

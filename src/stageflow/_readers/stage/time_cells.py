@@ -52,6 +52,15 @@ def are_fractions(cells: pl.Series) -> bool:
     return _all(re.compile(r"[01]|0?[.,]\d+(?:[eE]-\d+)?").fullmatch, cells)
 
 
+def are_decimal_hours(cells: pl.Series) -> bool:
+    """9.25 may be 09:25, but 9.75 is no clock, and nor are whole and half hours alone."""
+    text = trimmed(cells).drop_nulls()
+    if not len(text) or not text.str.contains(r"^[0-9]{1,2}(?:[.,][0-9]+)?$").all():
+        return False
+    fractions = set(text.str.extract(r"[.,]([0-9]*[1-9])").drop_nulls())
+    return fractions == {"5"} or any(fraction[0] > "5" for fraction in fractions)
+
+
 def are_whole(cells: pl.Series, highest: int, *, mostly: bool = True) -> bool:
     """Whether the cells, or `mostly` all but a few, are whole numbers from 0 to `highest`."""
     fitting = int((whole_numbers(cells, large=highest == 2400) <= highest).sum())
@@ -65,14 +74,13 @@ def ends_with_a_moment(cells: pl.Series) -> bool:
     return bool(re.search(r"[1-9]\d?:\d\d|:(?!00)\d\d", last)) and has_date(last) and not has_dummy_date(last)
 
 
-def shape(cells: pl.Series, *, beside_date: bool = False) -> str:
-    """What a column holds: a "moment", a "date", a date at "midnight", a "clock", or else "".
-
-    A clock with a "dummy" date is a clock `beside_date`.
+def shape(cells: pl.Series) -> str:
+    """What a column holds: a "moment", a "date", a date at "midnight", a "clock", a clock with a
+    "dummy" date, or else "".
     """
     texts = _first(cells)
     if texts and all(map(has_dummy_date, texts)) and has_dummy_date(str(cells.drop_nulls()[-1])):
-        return "clock" if beside_date else "dummy"
+        return "dummy"
     if isinstance(cells.dtype, pl.Datetime):
         return "moment" if (cells.dt.time().cast(pl.Int64) != 0).any() else "midnight"
     timed = [text for text in texts if re.search(rf"(?i){dates.CLOCK}|^\d{{12}}|\d[T ]\d+\.?\d\d", text)]

@@ -5,31 +5,20 @@ import itertools
 import re
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from stageflow._errors import DataError
-from stageflow._readers.stage import time_cells as cells
+from stageflow._readers.stage import time_cells
+from stageflow._readers.stage.clock_columns import clock_in_parts, clock_of_table, several_times
 from stageflow._readers.stage.columns import Column, listed, named_place
 from stageflow._readers.stage.timing import Timing, parts_among
 from stageflow._register.reading import Reading
 from stageflow._tables.grid import Block, Grid
-from stageflow._tables.time_parts import are_day_numbers, has_clock
+from stageflow._tables.time_parts import are_day_numbers, decimals, has_clock
 
-_DATE_PARTS = ("year", "month", "day", "day_of_year")
-_NOT_DAYS = {
-    "s",
-    "sec",
-    "secs",
-    "seconds",
-    "ms",
-    "min",
-    "minutes",
-    "elapsed",
-    "mjd",
-    "julian",
-    "epoch",
-    "unix",
-}
+_NOT_DAYS = re.compile(r"t|m?s|secs?|seconds|min|minutes|elapsed|mjd|julian|epoch|unix")
+_SEARCHED = 50  # columns, for dates under a heading that is not known
 
 
 class NoTimeError(DataError):
@@ -44,7 +33,7 @@ def timing_of(grid: Grid, columns: list[Column], first: Block, reading: Reading)
         timing = _of_several(named, first)
     else:
         timing = _found(grid, columns, named[0] if named else None, first)
-    halves = (it for it in columns if not it.says.role and cells.are_half_days(first.cells[it.index]))
+    halves = (it for it in columns if not it.says.role and time_cells.are_half_days(first.cells[it.index]))
     half = next(halves, None)
     if half and half not in timing.columns and "%p" not in (reading.time_format or ""):
         return replace(timing, parts={**timing.parts, "half": half})
@@ -65,174 +54,127 @@ def _by_format(
     grid: Grid, columns: list[Column], named: list[Column], first: Block, time_format: str
 ) -> Timing:
     """The columns that were named, or else those that the format fits, alone or side by side."""
-    parts = list(parts_among(columns).values())
+    parts = parts_among(columns).values()
     timed = [it for it in columns if it.says.role in ("time", "some_time") or it in parts][:8]
-    alone = [(it,) for it in [*timed, *(it for it in columns[:50] if not it.says.role)]]
-    beside = [tuple(named), *((named[0], it) for it in timed if it not in named)] if named else []
-    for strung in beside or [*alone, *itertools.permutations(timed, 2), *[tuple(timed)] * bool(timed)]:
-        timing = Timing(strung=strung, time_format=time_format, origin="option")
-        if len(strung) == 1 and isinstance(first.cells[strung[0].index].dtype, pl.Datetime):
-            return _found(grid, columns, strung[0], first)
-        if timing.cells(cells.head(first, 200)).count():
-            others = [it for it in columns if it not in strung]
-            return timing if has_clock(time_format) else replace(timing, parts=_clock(grid, others, first))
-    shown = (
-        " ".join(first.row(0)[it.index] for it in named or timed or columns[:3]) if len(first.rows) else ""
-    )
-    raise DataError(
+    if any(isinstance(first.cells[it.index].dtype, pl.Datetime) for it in named or timed):
+        return _found(grid, columns, named[0] if named else None, first)
+    tries: list[list[tuple[Column, ...]]]
+    if named:
+        tries = [[tuple(named)], [(*named, it) for it in timed if it not in named]]
+    else:
+        unknown = [(it,) for it in columns[:_SEARCHED] if not it.says.role and it not in timed]
+        tries = [[(it,) for it in timed], [*itertools.permutations(timed, 2)], [tuple(timed)], unknown]
+    sample = time_cells.head(first, 200)
+    for choices in tries:
+        timings = [Timing(strung=it, time_format=time_format, origin="option") for it in choices if it]
+        fitting = [timing for timing in timings if timing.cells(sample).count()]
+        if len(fitting) > 1:
+            raise several_times(grid, list(dict.fromkeys(it for timing in fitting for it in timing.strung)))
+        if fitting:
+            others = [it for it in columns if it not in fitting[0].strung]
+            return replace(
+                fitting[0], parts={} if has_clock(time_format) else clock_of_table(grid, others, first)
+            )
+    row = first.row(0) if len(first.rows) else [""] * len(columns)
+    shown = " ".join(row[it.index] for it in named or timed or columns[:3])
+    raise NoTimeError(
         f"{grid.source}: times such as {shown[:60]!r} do not fit --time-format {time_format!r}. Correct the "
         "format, or name all of the time's columns, as in --time-column 1,2."
     )
 
 
 def _of_several(named: list[Column], first: Block) -> Timing:
-    parts = parts_among(named)
-    date = {part: column for part, column in parts.items() if part in _DATE_PARTS}
-    if not _is_a_date(date):
-        shapes = [cells.shape(first.cells[it.index]) for it in named]
-        date = {
-            "date": named[1 if shapes[0] in ("clock", "dummy") and shapes[1] in ("date", "midnight") else 0]
-        }
+    """A date and a clock, in either order and perhaps in parts; or else any cells, strung together."""
+    shapes = [time_cells.shape(first.cells[it.index]) for it in named]
+    clock_first = shapes[0] in ("clock", "dummy") and shapes[1] in ("date", "midnight")
+    date = _date_in_parts(named) or {"date": named[1 if clock_first else 0]}
     rest = [it for it in named if it not in date.values()]
-    clock = _clock_parts(parts, first) or ({"clock": rest[0]} if len(rest) == 1 else {})
+    clock = clock_in_parts(parts_among(rest), first) or ({"clock": rest[0]} if len(rest) == 1 else {})
     if len(clock) != len(rest):
         return Timing(strung=tuple(named), origin="option")
-    return _with_day_numbers(Timing({**date, **clock}, origin="option"), first)
-
-
-def _is_a_date(parts: dict[str, Column]) -> bool:
-    return "year" in parts and ("day_of_year" in parts or parts.keys() >= {"month", "day"})
-
-
-def _clock_parts(parts: dict[str, Column], first: Block) -> dict[str, Column]:
-    """The columns of the hour, minute and second, or of hhmm, where they hold whole numbers."""
-    if "hhmm" in parts and cells.are_whole(first.cells[parts["hhmm"].index], 2400):
-        return {"hhmm": parts["hhmm"]}
-    if "hour" in parts and cells.are_whole(first.cells[parts["hour"].index], 24):
-        finer = (
-            it
-            for it in ("minute", "second")
-            if it in parts and cells.are_whole(first.cells[parts[it].index], 60)
-        )
-        return {part: parts[part] for part in ("hour", *finer)}
-    return {}
-
-
-def _clock(grid: Grid, columns: list[Column], first: Block, named: Column | None = None) -> dict[str, Column]:
-    """The time of day that goes with a date, from among the other columns."""
-    parts = parts_among(columns)
-    if (in_parts := _clock_parts(parts, first)) and (named is None or named in in_parts.values()):
-        return in_parts
-    if named:
-        return {"clock": named}
-    hours = [parts[part] for part in ("hour", "hhmm") if part in parts]
-    # Small whole numbers under "day" or "t" are no clock.
-    timed = [it for it in columns if it.says.role in ("time", "some_time") or it in hours]
-    shapes = {
-        it: cells.shape(first.cells[it.index], beside_date=True)
-        for it in timed
-        if not it.says.words & {"day", "t", "data", "dt"}
-        or it in hours
-        or cells.are_clocks(first.cells[it.index])
-    }
-    fitting = [it for it, shape in shapes.items() if shape == "clock"]
-    clocks = [it for it in fitting if it.says.role == "time"] or fitting
-    # Dates alone would put a day's readings at midnight, so a clock is looked for under any heading.
-    clocks = clocks or [it for it in columns if not it.says.role and _is_unheaded_clock(it, first)]
-    # A time of day that cannot be read must make its row unreadable, and not midnight.
-    clocks = clocks or [
-        it
-        for it, shape in shapes.items()
-        if not shape and it.says.role != "some_time" and first.cells[it.index].count()
-    ]
-    if len(clocks) > 1:
-        raise _several(grid, clocks)
-    return {"clock": clocks[0]} if clocks else {}
-
-
-def _is_unheaded_clock(column: Column, first: Block) -> bool:
-    """Under a heading that is only a zone, as `PST` is, 2200 is a clock too."""
-    return cells.are_clocks(first.cells[column.index]) or (
-        column.says.zone is not None and cells.are_hhmm(first.cells[column.index])
-    )
+    return _timing({**date, **clock}, first, "option")
 
 
 def _found(grid: Grid, columns: list[Column], named: Column | None, first: Block) -> Timing:
     """By the headings and the first cells. A column that the user named may be the date or the clock."""
     timed = [it for it in columns if it.says.role in ("time", "some_time") or it is named]
-    origin = "heading"
-    if len(timed) == 1 and cells.ends_with_a_moment(first.cells[timed[0].index]):
+    if len(timed) == 1 and time_cells.ends_with_a_moment(first.cells[timed[0].index]):
         return Timing({"date": timed[0]})
     shapes = {it: _shape(it, first) for it in timed}
-    parts = {part: it for part, it in parts_among(columns).items() if part in _DATE_PARTS}
-    if not {"moment", "midnight", "date"}.intersection(shapes.values()):
-        if _is_a_date(parts):
-            others = [it for it in columns if it not in parts.values()]
-            return Timing({**parts, **_clock(grid, others, first, named if named in others else None)})
-        unheaded = {it: cells.shape(first.cells[it.index]) for it in columns[:50] if not it.says.role}
-        if dated := {
-            it: shape
-            for it, shape in unheaded.items()
-            if shape != "dummy" and cells.are_dates(first.cells[it.index])
-        }:
-            shapes, origin = (
-                shapes | (dated if named is None or shapes[named] in ("clock", "dummy") else {}),
-                "cells",
-            )
-
-    def having(*wanted: str) -> list[Column]:
-        fitting = [it for it, shape in shapes.items() if shape in wanted]
-        return (
-            [named]
-            if named and named in fitting
-            else [it for it in fitting if it.says.role == "time"] or fitting
-        )
-
-    moments, days = having("moment"), having("date", "midnight")
-    if len(moments) == len(days) == 1 and cells.has_idle_date(
-        first.cells[moments[0].index], first.cells[days[0].index]
-    ):
-        return Timing({"date": days[0], "clock": moments[0]}, origin=origin)
-    if named and (shapes[named] == "moment" or not days or shapes[named] == ""):
-        return _with_day_numbers(Timing({"date": named}), first)
-    if days and (named or not moments or moments[0].says.role != "time"):
-        others = [it for it in columns if it not in (*days, *moments)]
-        clock = _clock(grid, others, first, None if named in days else named)
-        days = having("midnight") or days if len(days) > 1 and not clock else days
-        if clock or named or not moments:
-            if len(days) > 1:
-                raise _several(grid, days)
-            return _with_day_numbers(Timing({"date": days[0], **clock}, origin=origin), first)
-    if len(moments) > 1:
-        raise _several(grid, moments)
-    if moments or len(timed) == 1:
-        return _with_day_numbers(Timing({"date": (moments or timed)[0]}, origin=origin), first)
+    if parts := _dated(grid, columns, shapes, named, first):
+        return _timing(parts, first)
+    if date := _date_in_parts(columns):
+        others = [it for it in columns if it not in date.values()]
+        return Timing(date | clock_of_table(grid, others, first, named if named in others else None))
+    unknown = [it for it in columns[:_SEARCHED] if not it.says.role and it is not named]
+    shapes |= {it: _shape(it, first) for it in unknown if time_cells.are_dates(first.cells[it.index])}
+    if parts := _dated(grid, columns, shapes, named, first):
+        return _timing(parts, first, "cells")
+    if named or len(timed) == 1:  # its rows will say what is wrong with them
+        return _timing({"date": named or timed[0]}, first)
     raise NoTimeError(
         f"{grid.source}: found no column of dates among {listed(columns)}. Name it with --time-column, or "
         "several as in --time-column 1,2, and give --time-format if its dates are written in a rare way."
     )
 
 
+def _dated(
+    grid: Grid, columns: list[Column], shapes: dict[Column, str], named: Column | None, first: Block
+) -> dict[str, Column]:
+    """The column of dates among those that have `shapes`, with any clock; or nothing if there is none."""
+
+    def having(*wanted: str) -> list[Column]:
+        fitting = [it for it, shape in shapes.items() if shape in wanted]
+        plain = [it for it in fitting if it.says.role == "time"]
+        return [named] if named and named in fitting else plain or fitting
+
+    moments, days = having("moment"), having("date", "midnight")
+    if len(moments) == len(days) == 1:
+        moment, day = moments[0], days[0]
+        if time_cells.has_idle_date(first.cells[moment.index], first.cells[day.index]):
+            return {"date": day, "clock": moment}
+    if named and (shapes[named] == "moment" or (not shapes[named] and (days or moments))):
+        return {"date": named}
+    clock: dict[str, Column] = {}
+    if days and (named or not moments or moments[0].says.role != "time"):
+        others = [it for it in columns if it not in (*days, *moments)]
+        clock = clock_of_table(grid, others, first, None if named in days else named)
+    if clock or named or not moments:
+        choices = days if clock or len(days) < 2 else having("midnight") or days
+    else:
+        choices = moments
+    if len(choices) > 1:
+        raise several_times(grid, choices)
+    return {"date": choices[0], **clock} if choices else {}
+
+
+def _date_in_parts(columns: list[Column]) -> dict[str, Column]:
+    parts = parts_among(columns)
+    for needed in (("year", "month", "day"), ("year", "day_of_year")):
+        if parts.keys() >= set(needed):
+            return {part: parts[part] for part in needed}
+    return {}
+
+
 def _shape(column: Column, first: Block) -> str:
-    counts = first.cells[column.index]
-    if not column.says.words & _NOT_DAYS and are_day_numbers(counts):
-        return "date" if cells.are_whole(counts, 100_000, mostly=False) else "moment"
-    return cells.shape(counts)
+    cells = first.cells[column.index]
+    if _counts_days(column, first):
+        return "date" if time_cells.are_whole(cells, 100_000, mostly=False) else "moment"
+    return time_cells.shape(cells)
 
 
-def _with_day_numbers(timing: Timing, first: Block) -> Timing:
+def _counts_days(column: Column, first: Block) -> bool:
+    """A count of seconds may have the size of a spreadsheet's day number, but not its small steps."""
+    cells = first.cells[column.index]
+    if any(map(_NOT_DAYS.fullmatch, column.says.words)) or not are_day_numbers(cells):
+        return False
+    steps = np.diff(np.unique(decimals(cells).drop_nulls().to_numpy()))
+    return not steps.size or bool(np.median(steps) <= 31)
+
+
+def _timing(parts: dict[str, Column], first: Block, origin: str = "heading") -> Timing:
     """Beside a spreadsheet's day numbers, the time of day may be a fraction."""
-    parts = dict(timing.parts)
-    date = parts.get("date")
-    if date is None or date.says.words & _NOT_DAYS or not are_day_numbers(first.cells[date.index]):
-        return timing
-    if "clock" in parts and cells.are_fractions(first.cells[parts["clock"].index]):
+    day_numbers = "date" in parts and _counts_days(parts["date"], first)
+    if day_numbers and "clock" in parts and time_cells.are_fractions(first.cells[parts["clock"].index]):
         parts["day_fraction"] = parts.pop("clock")
-    return replace(timing, parts=parts, day_numbers=True)
-
-
-def _several(grid: Grid, columns: list[Column]) -> DataError:
-    return DataError(
-        f"{grid.source}: {listed(columns, numbered=True)} could each be the time. "
-        "Name the right one with --time-column."
-    )
+    return Timing(parts, day_numbers=day_numbers, origin=origin)

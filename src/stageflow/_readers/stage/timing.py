@@ -25,6 +25,7 @@ _PARTS = {
     "minute": "minute minutes min mi mn minuto minuut",
     "second": "second seconds sec ss sekunde",
 }
+_CLOCKS = {"clock", "hour", "hhmm", "decimal_hours"}
 _PART_OF = {name: part for part, names in _PARTS.items() for name in names.split()}
 
 
@@ -47,13 +48,13 @@ class Timing:
 
     @property
     def has_clock_column(self) -> bool:
-        return bool(self.parts.keys() & {"clock", "hour", "hhmm", "day_fraction"})
+        return bool(self.parts.keys() & {*_CLOCKS, "day_fraction"})
 
     def cells(self, block: Block) -> pl.Series:
         """One column that `TimeReader` takes."""
         cells = {part: block.cells[column.index] for part, column in self.parts.items()}
         half, time = cells.pop("half", None), self._date(block, cells)
-        if cells.keys() & {"clock", "hour", "hhmm"}:
+        if cells.keys() & _CLOCKS:
             if self.origin == "option":  # the user has said which clock counts
                 time = trimmed(time).str.replace(r"[T ]+\d\d?:\d\d(?::\d\d(?:\.0+)?)?$", "")
             time = joined(time, cells["clock"] if "clock" in cells else clock_of(cells))
