@@ -23,6 +23,11 @@ def station(name, control=CRUMP, settings=""):
     return f'[[station]]\nid = "{name}"\n{settings}\n{control}\n'
 
 
+def edit(action, start, until, more=""):
+    dates = f"from = {start}:00Z\nuntil = {until}:00Z"
+    return f'[[station.edit]]\naction = "{action}"\n{dates}\nreason = "Fault"\nby = "Team"\n{more}\n'
+
+
 def utc(text):
     return dt.datetime.fromisoformat(text).replace(tzinfo=dt.UTC)
 

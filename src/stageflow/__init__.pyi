@@ -17,6 +17,8 @@ from ._api.history import history as history
 from ._api.ingest import IngestSummary as IngestSummary
 from ._api.ingest import ingest as ingest
 from ._api.init import init as init
+from ._api.inspect import Inspection as Inspection
+from ._api.inspect import inspect as inspect
 from ._api.provenance import provenance as provenance
 from ._api.read import read_stage as read_stage
 from ._api.report import Report as Report

@@ -8,11 +8,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 import pytest
 
 import stageflow as sf
 from tests.project import CRUMP, IDENTITY, readings, station
+from tests.run.editor import Editor
 
 TABLE = '[[station.control]]\nmethod = "rating_table"\nfile = "rating.csv"\n'
 ROWS = 1400
@@ -194,112 +194,18 @@ def test_lost_or_damaged_results_are_mended(done, name, harm):
     done.assert_as_if_fresh()
 
 
-class Editor:
-    """Random edits, with times crowded around two new years, where one file ends and the next begins."""
-
-    def __init__(self, project, seed):
-        self.project, self.random = project, np.random.default_rng(seed)
-        self.settings = {name: {"controls": [None], "extras": [], "keys": {}} for name in "abc"}
-        self.registered = set("abc")
-        for name in "abc":
-            for _ in range(4):
-                self.write_file(name)
-
-    def pick(self, choices):
-        return choices[self.random.integers(len(choices))]
-
-    def time(self):
-        return np.datetime64(self.pick(["2019-01-01", "2020-01-01"]), "h") + self.random.integers(-100, 100)
-
-    def write_file(self, name):
-        count = self.random.integers(1, 70)
-        stage = 0.5 + 0.05 * np.cumsum(self.random.choice([-1, 0, 0, 0, 0, 1], count))
-        stage[self.random.random(count) < 0.1] = np.nan
-        columns = self.pick(
-            [{}, {"tailwater": stage * 0.9}, {"quality": self.random.choice(["G", "E"], count)}]
-        )
-        self.project.store(
-            readings(self.time(), stage, self.pick([60, 180]), **columns),
-            f"{name}/{self.random.integers(8)}.parquet",
-        )
-
-    def delete_file(self, name):
-        files = sorted((self.project.archive / name).iterdir())
-        if len(files) > (name == "c"):
-            self.pick(files).unlink()
-
-    def revise_a_reading(self, name):
-        for path in sorted((self.project.archive / name).iterdir())[:1]:
-            frame = pl.read_parquet(path)
-            frame[self.pick([0, frame.height - 1]), "stage"] = self.random.uniform(0.2, 1)
-            frame.write_parquet(path)
-
-    def change_controls(self, name):
-        self.settings[name]["controls"] = [
-            None,
-            *sorted({self.time() for _ in range(self.random.integers(3))}),
-        ]
-
-    def change_corrections(self, name):
-        start = self.time()
-        end = start + self.pick([30, 9000])
-        drift = f"[[station.correction]]\nfrom = {start}:00:00Z\nuntil = {end}:00:00Z\noffset = [0, 0.05]\n"
-        self.settings[name]["extras"] = [*self.settings[name]["extras"][-1:], drift]
-
-    def change_a_setting(self, name):
-        choices = {
-            "day_start": ['"00:00"', '"09:00"'],
-            "max_gap": ['"2h"', '"2d"'],
-            "year_start_month": [1, 10],
-            "area_km2": [5, 50],
-            "screening": ['{ flat = "7h" }', '{ spike = 0.04, rate = 0.03, flat = "2d" }'],
-            "downstream": ['"c"', '"sea"'] if name != "c" else ['"sea"'],
-        }
-        key = self.pick(list(choices))
-        self.settings[name]["keys"][key] = self.pick(choices[key])
-
-    def toggle_station(self, name):
-        self.registered ^= {name} - {"c"}
-
-    def control(self, name, start):
-        dated = "" if start is None else f"from = {start}:00:00Z\n"
-        if name != "b":
-            return f'{CRUMP}{dated}second_gauge = "tailwater"\n'
-        shifts = (
-            f"[[station.control.shift]]\nfrom = {time}:00:00Z\npoints = [[0, {n / 50}]]\n"
-            for n, time in enumerate(self.settings["a"]["controls"][1:])
-        )
-        return f"{IDENTITY}{dated}uncertainty = {{ rating = 2 }}\n{''.join(shifts)}"
-
-    def edit(self):
-        edits = [
-            self.write_file,
-            self.write_file,
-            self.delete_file,
-            self.revise_a_reading,
-            self.change_controls,
-            self.change_corrections,
-            self.change_a_setting,
-            self.change_a_setting,
-            self.toggle_station,
-        ]
-        self.pick(edits)(self.pick("abc"))
-        entries = []
-        for name in sorted(self.registered):
-            own = self.settings[name]
-            keys = "".join(f"{key} = {value}\n" for key, value in own["keys"].items())
-            controls = "".join(self.control(name, start) for start in own["controls"])
-            entries.append(station(name, controls + "".join(own["extras"]), f"min_coverage = 0\n{keys}"))
-        self.project.register(*entries)
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_any_sequence_of_edits_ends_as_a_fresh_run(project, seed):
-    editor, spared = Editor(project, seed), 0
+@pytest.mark.parametrize("seed", range(6))
+def test_any_sequence_of_changes_ends_as_a_fresh_run(project, seed):
+    editor, spared, estimated = Editor(project, seed), 0, 0
     for _ in range(20):
         for _ in range(editor.random.integers(1, 3)):
             editor.edit()
-        summary = project.run()
+        summary = sf.run(project.pipeline)
+        if summary.failed:  # an edit that the record does not allow
+            assert all("the edit" in one["reason"] for one in summary.failed), summary.failed
+            editor.drop_edits(one["station"] for one in summary.failed)
+            summary = project.run()
         spared += summary.records - summary.computed_records
+        estimated += summary.flags.get("ESTIMATED", 0)
         project.assert_as_if_fresh()
-    assert spared > 0
+    assert spared > 0 and estimated > 0

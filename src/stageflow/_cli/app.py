@@ -22,6 +22,7 @@ from stageflow._cli.gauge import gauge
 from stageflow._cli.history import history
 from stageflow._cli.ingest import ingest
 from stageflow._cli.init import init
+from stageflow._cli.inspect import inspect
 from stageflow._cli.provenance import provenance
 from stageflow._cli.report import report
 from stageflow._cli.run import run
@@ -33,6 +34,7 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     init,
     run,
     check,
+    inspect,
     flow,
     ingest,
     explain,

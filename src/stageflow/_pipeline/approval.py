@@ -15,14 +15,14 @@ from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._pipeline.held import Held
 from stageflow._pipeline.jobs import Job, Outcome
-from stageflow._pipeline.plan import as_approved, has_taken_in
+from stageflow._pipeline.plan import as_approved
 from stageflow._pipeline.state import station_results
 from stageflow._register.station import Station
 from stageflow._series.days import day_of
 from stageflow._series.totals import first_days, months_of, year_starts
 from stageflow._store.approvals import Entry
-from stageflow._store.results.approved import Limit, limit_file, write_limit
-from stageflow._store.results.copies import Copies, copies_folder, value_digests
+from stageflow._store.results.approved import Limit, copies_folder, limit_file, write_limit
+from stageflow._store.results.copies import Copies, value_digests
 from stageflow._store.results.files import read_columns
 from stageflow._time import iso
 
@@ -61,7 +61,7 @@ def take_in(output: Location, ledger: list[Entry], values: str | None) -> Limit 
     if entry.until is None or values is None:
         limit_file(output, entry.station).remove()
     else:
-        limit = limit_of(ledger, entry.until, entry.number, values)
+        limit = limit_of(output, ledger, entry.until, entry.number, values)
         write_limit(output, entry.station, limit)
     folder = copies_folder(output, entry.station)
     for other in {name.partition("/")[0] for name in folder.files()} - {limit and limit.values}:
@@ -70,8 +70,10 @@ def take_in(output: Location, ledger: list[Entry], values: str | None) -> Limit 
     return limit
 
 
-def limit_of(ledger: list[Entry], until: int, number: int, values: str) -> Limit:
-    return Limit(until, ends_of(as_approved(ledger[-1].station, ledger), until), number, values)
+def limit_of(output: Location, ledger: list[Entry], until: int, number: int, values: str) -> Limit:
+    station = as_approved(ledger[-1].station, ledger)
+    files = (copies_folder(output, station.id) / values).files()
+    return Limit(until, ends_of(station, until), number, values, len(files))
 
 
 def values_name(entry: Entry) -> str:
@@ -102,7 +104,7 @@ def standing(output: Location, ledger: list[Entry], limit: Limit | None) -> tupl
         copies = Copies.open(copies_folder(output, station) / values)
         if copies and len(untils) == len(ledger) - number + 1:
             whole = min(untils) == untils[-1]
-            return limit_of(ledger, min(untils), len(ledger) if whole else number, values), copies
+            return limit_of(output, ledger, min(untils), len(ledger) if whole else number, values), copies
     return None
 
 
@@ -125,7 +127,7 @@ def held_values(job: Job) -> tuple[Held | None, bool]:
             standing(output, ledger, take_in(output, ledger, copy_published(output, ledger[-1]))),
             True,
         )
-    elif found and not job.run.dry_run and not (has_taken_in(job) and found[0] == job.limit):
+    elif found and not job.run.dry_run and found[0] != job.limit:
         write_limit(output, job.id, found[0])
     elif not found and job.limit and not job.run.dry_run:
         limit_file(output, job.id).remove()

@@ -24,7 +24,7 @@ from stageflow._series.readings import Readings
 from stageflow._series.totals import Totals
 from stageflow._store.results.files import table_content
 from stageflow._store.results.folder import table_file
-from stageflow._time import DAY
+from stageflow._time import DAY, FOREVER
 
 # Rated at once: enough that Python's share is small, and few enough to stay in the processor's cache.
 BATCH_ROWS = 300_000
@@ -39,6 +39,7 @@ class Flows:
         self._job, self._station, self._inputs, self._drafts = job, job.station, inputs, drafts
         self._known, self._intact, self._held = known, intact, held
         self._raters: Raters = {}
+        self._start = FOREVER  # of the first window
         self.provenance = Provenance(job.run, job.station, job.stations)
         self.states: dict[str, WindowState] = {}
         self.reasons: dict[str, str] = {}  # of the windows that were computed
@@ -46,7 +47,7 @@ class Flows:
         self.appended: set[str] = set()  # those whose earlier discharges are all as they were
 
     def update(self, windows: list[Window]) -> None:
-        doubtful = {}
+        doubtful, self._start = {}, windows[0].start if windows else FOREVER
         for window in windows:
             inputs, reason = self._inputs.digest(*window.reach), self._why_stale(window)
             if reason or self._known.windows[window.file].inputs != inputs:
@@ -77,6 +78,7 @@ class Flows:
     def _configuration(self, window: Window, loaded: list[int] | None) -> dict[str, str]:
         """Without `loaded`, it leaves out what follows from the register."""
         found = {"it was reopened": str(plan.last_reopening(self._job.ledger, window.reach[1]))}
+        found["readings changed"] = str(window.start > self._start)  # so a gap before it is no start
         if loaded is not None:
             found |= self._inputs.configuration.between(*loaded)
             found["an edit changed"] = self._inputs.configuration.edits(*window.reach)
@@ -110,7 +112,11 @@ class Flows:
             self._finish(window, live, rated)
         days = range(self.states[windows[0].file].days[0], self.states[windows[-1].file].days[1])
         if days and rated.stage.size and not self._job.run.dry_run:
-            self.days.append(daily_totals(station, rated, days))
+            self.days.append(
+                daily_totals(
+                    station, rated, days, (windows[0].start > self._start, windows[-1].end < FOREVER)
+                )
+            )
 
     def _finish(self, window: Window, live: Rated, rated: Rated) -> None:
         """`live` is the record as it would be computed now, and `rated` as it is published."""

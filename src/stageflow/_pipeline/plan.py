@@ -12,7 +12,7 @@ from stageflow._pipeline.unsynced import unsynced_runs
 from stageflow._register.pipeline import Pipeline
 from stageflow._register.station import Settings, Station
 from stageflow._store.approvals import Entry, read_ledgers
-from stageflow._store.results.approved import read_limits
+from stageflow._store.results.approved import copies_folder, read_limits
 from stageflow._time import DAY, micros
 
 ALTERED = "a result file is missing or was altered"
@@ -79,7 +79,9 @@ def last_reopening(ledger: list[Entry], up_to: float = float("inf")) -> int:
 def has_taken_in(job: Job) -> bool:
     """Whether the output holds just what the ledger says is approved."""
     wanted = job.ledger[-1].number if job.ledger and job.ledger[-1].until is not None else None
-    return wanted == (job.limit and job.limit.number)
+    if job.limit is None or job.limit.number != wanted:
+        return job.limit is None and wanted is None
+    return len((copies_folder(job.run.output, job.id) / job.limit.values).files()) >= job.limit.files
 
 
 def why_stale(job: Job, status: Status | None) -> str | None:

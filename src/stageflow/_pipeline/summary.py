@@ -51,7 +51,7 @@ class RunSummary:
     """Where an output that lacked approved discharges has computed them again: `station`, `until`, and the
     years in which `other_values_differ`, such as uncertainties and flags."""
     unconfirmed: list[dict[str, Any]] = dataclasses.field(default_factory=list)
-    """Each unconfirmed `formula` that was used, with how many `records` rest on it and at which `stations`."""
+    """Each unconfirmed `formula`, with how many `records` rest on it and at which `stations`."""
     suspect_maxima: list[dict[str, str]] = dataclasses.field(default_factory=list)
     """`station` and `start` of each water year whose highest record is SUSPECT."""
     incomplete_years: list[dict[str, str]] = dataclasses.field(default_factory=list)

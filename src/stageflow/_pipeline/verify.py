@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 from stageflow._location import Location, Stamp
 from stageflow._pipeline.state import checksum, read_state
 from stageflow._store.archive.listing import Listing
-from stageflow._store.results.approved import Limit
-from stageflow._store.results.copies import Copies, copies_folder
+from stageflow._store.results.approved import Limit, copies_folder
+from stageflow._store.results.copies import Copies
 
 _RESTORE = "restore it from a backup"
 _REMAKE = "remove it, and run the pipeline"
@@ -106,6 +106,4 @@ def _of_copies(stored: StoredFiles) -> Iterator[Verdict]:
             for name, one in copies.files.items()
         )
     else:
-        yield Verdict(
-            str(folder), "differs", "lacks some copies of approved values; run the pipeline with --force"
-        )
+        yield Verdict(str(folder), "differs", "lacks some copies of approved values; run the pipeline")

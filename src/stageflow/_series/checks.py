@@ -1,6 +1,7 @@
 """A station's readings corrected and checked, before any is rated."""
 
 import math
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -85,4 +86,12 @@ def _meanings(codes: QualityCodes, readings: Readings) -> Flags:
     """The flag for each of the readings' labels, and last for no label."""
     lists = ((codes.estimated, ESTIMATED), (codes.suspect, SUSPECT), (codes.exclude, EXCLUDED))
     flag_of = {code: flag for listed, flag in lists for code in listed}
-    return np.array([*(flag_of.get(label.strip(), 0) for label in readings.labels), 0], np.uint32)
+    flags = [{flag_of.get(part, 0) for part in _codes_in(label)} for label in readings.labels]
+    return np.array([*map(sum, flags), 0], np.uint32)
+
+
+def _codes_in(label: str) -> list[str]:
+    """The label itself, and each of the codes that it may join, as in `Approved;50`, `A:e` or `A e`."""
+    parts, words = re.split(r"[;:,|]", label), label.split()
+    letters = words if all(len(word) <= 3 for word in words) else []
+    return [part.strip() for part in (label, *parts, *letters)]

@@ -7,6 +7,7 @@ day, of a triangle that is 1 at the record and 0 at its neighbours. The same wei
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stageflow._arrays import Flags, Floats, Integers, Singles, frozen
 from stageflow._controls.terms import PARTS
@@ -28,8 +29,13 @@ def day_of(station: Station, time: int) -> int:
     return (time - station.day_origin) // DAY
 
 
-def daily_totals(station: Station, rated: Rated, days: range) -> Totals:
-    """The totals of those days. The record must reach `gaps.margin` beyond them, if it has readings there."""
+def daily_totals(
+    station: Station, rated: Rated, days: range, goes_on: tuple[bool, bool] = (False, False)
+) -> Totals:
+    """The totals of those days. `rated` must reach `gaps.margin` beyond them, if there are readings there.
+
+    `goes_on` says whether the station has records before all those of `rated`, and after them.
+    """
     count, start, max_gap = len(days), station.day_origin + days.start * DAY, micros(station.max_gap)
     time, discharge = frozen(rated.readings.time), rated.flow.discharge
     flags = with_absences(time, rated.flow.flags, max_gap)
@@ -65,7 +71,12 @@ def daily_totals(station: Station, rated: Rated, days: range) -> Totals:
     low, high, estimated, opening, closing = np.empty((5, count))
     peak, union = np.empty(count, np.int64), np.empty(count, np.uint32)
     _extremes(time, discharge, flags, start, low, high, peak, union)
-    _connections(time, discharge, flags, start, max_gap, estimated, opening, closing, union)
+    cut_short = np.empty(count, np.bool_)
+    _connections(
+        time, discharge, flags, start, max_gap, goes_on, estimated, opening, closing, cut_short, union
+    )
+    if cut_short.any():  # a mean that stands for the whole day must show that a gap took part of it
+        union[cut_short & (covered >= station.min_coverage * (DAY // SECOND)) & (covered > 0)] |= MISSING
     return Totals(
         date=np.arange(days.start, days.stop),
         covered=np.round(covered, 6),
@@ -206,15 +217,18 @@ def _connections(
     flags: Flags,
     start: int,
     max_gap: int,
+    goes_on: tuple[bool, bool],
     estimated: Floats,
     opening: Floats,
     closing: Floats,
+    cut_short: NDArray[np.bool_],
     union: Flags,
 ) -> None:
     """What follows from the lines drawn between records, for each day.
 
-    That is the seconds that were bridged or estimated, the discharge at the day's two ends, and the flags of
-    records outside the day that have weight in it. A day with neither records nor cover is MISSING.
+    That is the seconds that were bridged or estimated, the discharge at the day's two ends, whether a gap
+    beyond `max_gap` reaches into it, and the flags of records outside it that have weight in it. A day with
+    neither records nor cover is MISSING.
     """
     end = _first_from(time, start, FIRST_ROW)
     for day in range(union.size):
@@ -224,7 +238,7 @@ def _connections(
         later = min(_neighbour(time, flags, end - 1, FORTH, closes + max_gap), time.size - 1)
         plain = not union[day] & (UNREAD | BRIDGED | ESTIMATED)
         bits, previous, absent, unmeasured, used = union[day] & ~BRIDGED, -1, 0, 0.0, begin < end
-        opening[day] = closing[day] = math.nan
+        opening[day], closing[day], broken = math.nan, math.nan, False
         while row <= later:
             absent |= flags[row] & BRIDGED
             if not is_bridged(flags[row]):
@@ -238,8 +252,11 @@ def _connections(
                     unmeasured += (until - since) * (1.0 if absent or row - previous > 1 else share)
                     opening[day] = discharge[previous] + near * rise if since == opens else opening[day]
                     closing[day] = discharge[previous] + far * rise if until == closes else closing[day]
+                if since < until and length > max_gap if previous >= 0 else time[row] > opens:
+                    broken = broken or previous >= 0 or begin > 0 or goes_on[0]
                 if plain and begin < row < end - 2:  # nothing more happens until the day's last records
                     row = end - 2
                 previous, absent = row, 0
             row += 1
+        cut_short[day] = broken or (time[previous] < closes and (end < time.size or goes_on[1]))
         estimated[day], union[day] = unmeasured / SECOND, bits if used else MISSING

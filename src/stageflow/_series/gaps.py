@@ -29,9 +29,9 @@ def is_bridged(flags: int) -> bool:
 
 
 def with_absences(time: Integers, flags: Flags, max_gap: int) -> Flags:
-    """The flags, with BRIDGED on each row that ends an interval from which rows are absent."""
+    """The flags, with BRIDGED on each row that ends an interval that has lost rows or exceeds `max_gap`."""
     shortest, longest = _range_of_steps(time)
-    if longest <= _LONGER * shortest:
+    if longest <= min(_LONGER * shortest, max_gap):
         return flags
     marked = flags.copy()
     _mark_absences(time, _LONGER * shortest, max_gap, marked)
@@ -82,7 +82,9 @@ def _stands_out(time: Integers, edge: int, direction: int, length: int, max_gap:
 def _mark_absences(time: Integers, usual: int, max_gap: int, flags: Flags) -> None:
     for row in range(1, time.size):
         length = time[row] - time[row - 1]
-        if usual < length <= max_gap:
+        if length > max_gap:
+            flags[row] |= BRIDGED
+        elif length > usual:
             before = _stands_out(time, row - 1, BACK, length, max_gap)
             after = _stands_out(time, row, FORTH, length, max_gap) if before else 0
             if before and after and max(before, after) > 0:

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from stageflow._arrays import Flags, Floats, Singles, frozen
-from stageflow._controls.rater import Flow, Rater, empty_flow
+from stageflow._controls.rater import BLOCK, Flow, Rater, empty_flow
 from stageflow._controls.terms import PARTS
 from stageflow._flags import ADJUSTED, MISSING, NO_CONTROL
 from stageflow._jit import kernel
@@ -15,7 +15,7 @@ from stageflow._register.station import Period, Station
 from stageflow._series.checks import SET_ASIDE, Checked, checked
 from stageflow._series.readings import Readings
 
-Raters = dict[int, Rater]  # by the start of their periods
+Raters = dict[tuple[int, int], Rater]  # by the start of the period, and the rows of a block
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,10 @@ def rate_checked(station: Station, readings: Readings, levels: Checked, raters: 
         rows = readings.rows(period.start, period.end)
         if rows.start < rows.stop:
             _without_control(rated, slice(done, rows.start))
-            if period.start not in raters:
+            if (key := (period.start, min(count, BLOCK))) not in raters:
                 raters.clear()  # periods come in order of time
-                raters[period.start] = Rater(period.control, count)
-            _rate_period(period, raters[period.start], rated, levels.usable[rows], rows)
+                raters[key] = Rater(period.control, key[1])
+            _rate_period(period, raters[key], rated, levels.usable[rows], rows)
             rated.spans.append(rows)
             done = rows.stop
     _without_control(rated, slice(done, count))

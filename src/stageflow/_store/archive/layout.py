@@ -42,7 +42,7 @@ class Layout:
             codes = settings.missing and tuple(code * METRES_PER[settings.units] for code in settings.missing)
             own = {"units": "m", "timezone": "UTC", "columns": Columns(), "missing": codes}
             settings = settings.model_copy(update=own)
-        return cls(schema, _names(schema, settings.columns), settings, bool(recorded))
+        return cls(schema, column_names(schema, settings.columns), settings, bool(recorded))
 
     def kind(self, role: str) -> pa.DataType:
         return self.schema.field(self.names[role]).type
@@ -62,7 +62,7 @@ def is_of_station(value: object, names: tuple[str, ...]) -> bool:
     return any({name.casefold(), name.lstrip("0")} & spellings for name in names)
 
 
-def _names(schema: pa.Schema, wanted: Columns) -> dict[str, str]:
+def column_names(schema: pa.Schema, wanted: Columns) -> dict[str, str]:
     names = {}
     for role, name in wanted:
         found = [own for own in schema.names if own == name]

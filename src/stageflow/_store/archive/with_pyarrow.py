@@ -91,7 +91,7 @@ class ArchiveFile:
             if "station" in names:
                 self._check_station(batch.column(names["station"]))
             column = batch.column(names["time"])
-            piece = Piece(_times(column, row), self._values(batch, layout))
+            piece = Piece(times_in(column, row), self._values(batch, layout))
             row += batch.num_rows
             if getattr(column.type, "tz", None):
                 yield piece
@@ -117,14 +117,14 @@ class ArchiveFile:
     def _values(self, batch: pa.RecordBatch, layout: Layout) -> dict[str, NDArray[Any]]:
         levels = {role: name for role, name in layout.names.items() if role in LEVELS}
         values: dict[str, NDArray[Any]] = {
-            role: layout.metres(_numbers(batch.column(name), name)) for role, name in levels.items()
+            role: layout.metres(numbers_in(batch.column(name), name)) for role, name in levels.items()
         }
         if "quality" in layout.names:
             values["quality"] = _codes(batch.column(layout.names["quality"]), self._labels)
         return values
 
 
-def _times(column: pa.Array, first_row: int) -> Integers:
+def times_in(column: pa.Array, first_row: int) -> Integers:
     kind = column.type
     if not (pa.types.is_timestamp(kind) or pa.types.is_date32(kind)):
         raise Unreadable(f"its time column holds {kind}, not timestamps; load it with `stageflow ingest`")
@@ -143,7 +143,7 @@ def _times(column: pa.Array, first_row: int) -> Integers:
     return ticks if step == 1 else ticks * step
 
 
-def _numbers(column: pa.Array, name: str) -> Floats:
+def numbers_in(column: pa.Array, name: str) -> Floats:
     kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
     if column.null_count == len(column):
         return np.full(len(column), np.nan)

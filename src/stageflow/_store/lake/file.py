@@ -15,8 +15,8 @@ from stageflow._arrays import Integers
 from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._register.pipeline import Columns
-from stageflow._store.archive.layout import LEVELS, Unreadable, _names, is_of_station
-from stageflow._store.archive.with_pyarrow import _numbers, _times
+from stageflow._store.archive.layout import LEVELS, Unreadable, column_names, is_of_station
+from stageflow._store.archive.with_pyarrow import numbers_in, times_in
 from stageflow._store.arrow import numpy_of
 from stageflow._store.lake.member import Id, Member
 from stageflow._store.lake.rows import Codes, Kind
@@ -101,9 +101,9 @@ class LakeFile:
             rows = min(_DECODED_ROWS, BATCH_ROWS)
             for batch in _joined(file.iter_batches(rows, columns=list(names.values()), use_threads=False)):
                 columns = {role: batch[name].combine_chunks() for role, name in names.items()}
-                cells = [_times(columns["time"], row)]
+                cells = [times_in(columns["time"], row)]
                 cells += [
-                    _numbers(columns[role], names[role]).view(np.int64) for role in LEVELS if role in names
+                    numbers_in(columns[role], names[role]).view(np.int64) for role in LEVELS if role in names
                 ]
                 cells += [codes.of(columns["quality"])] if "quality" in names else []
                 yield *self._stations(columns.get("station"), batch.num_rows, row), cells
@@ -119,7 +119,7 @@ class LakeFile:
                 schema.field(own).with_name(name) for name, own in stored_as.items() if own in schema.names
             )
             schema = pa.schema(fields)
-        names = _names(schema, wanted)
+        names = column_names(schema, wanted)
         if "station" not in names and self._member.station is None:
             raise Unreadable(
                 f"has no column {wanted.station!r}, only {', '.join(map(repr, schema.names))}; "

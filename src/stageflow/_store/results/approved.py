@@ -25,6 +25,11 @@ class Limit:
     ends: dict[str, int]  # by table: the first date that is not approved, in days since 1970
     number: int  # of the station's latest approval or reopening that the output has taken in
     values: str  # the folder of the copies that hold the approved values
+    files: int = 0  # how many it holds
+
+
+def copies_folder(output: Location, station: str) -> Location:
+    return output / APPROVED / "values" / folder_name(station)
 
 
 def limit_file(output: Location, station: str) -> Location:

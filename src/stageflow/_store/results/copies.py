@@ -13,16 +13,10 @@ from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._series.readings import Labels
 from stageflow._series.totals import Columns
-from stageflow._store.names import folder_name
-from stageflow._store.results.approved import APPROVED
 from stageflow._store.results.files import content_description, read_columns
 from stageflow._store.results.schema import TABLES
 
 _CONTENTS = "contents.json"
-
-
-def copies_folder(output: Location, station: str) -> Location:
-    return output / APPROVED / "values" / folder_name(station)
 
 
 class Copies:
