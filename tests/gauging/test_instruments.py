@@ -125,4 +125,4 @@ def test_an_oversized_zip_member_is_refused(tmp_path):
 def test_an_xml_entity_declaration_is_refused(tmp_path, encoding):
     text = '<?xml version="1.0"?><!DOCTYPE EHSN [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">]><EHSN>&b;</EHSN>'
     (path := tmp_path / "entities.xml").write_text(text, encoding)
-    assert re.search("entity.*refused", _error(path))
+    assert re.search("entities, which are not read", _error(path))

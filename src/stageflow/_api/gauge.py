@@ -17,13 +17,14 @@ from stageflow._gauging.records import COMPONENTS
 from stageflow._gauging.results import COLUMNS, VERTICAL_COLUMNS, Results, compute
 from stageflow._problems import suggestion
 from stageflow._readers.gaugings.files import locations, read_gaugings
+from stageflow._readers.gaugings.roles import chosen_columns
 from stageflow._register.reading import Reading
 from stageflow._units import METRES_PER, LengthUnit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_READING = ("units", "timezone", "date_order", "decimal")
+_READING = ("units", "timezone", "date_order", "decimal", "time_format", "sheet", "skip_rows")
 
 
 class GaugeOptions(TypedDict, total=False):
@@ -61,6 +62,10 @@ class GaugeOptions(TypedDict, total=False):
     timezone: str | None
     date_order: Literal["dmy", "mdy", "ymd"] | None
     decimal: Literal["point", "comma"] | None
+    time_format: str | None
+    sheet: str | int | None
+    skip_rows: int | None
+    column: Mapping[str, str | int | None] | Sequence[str] | None
 
 
 class Gauged(NamedTuple):
@@ -69,25 +74,98 @@ class Gauged(NamedTuple):
 
 
 def gauge(source: Any, *, components: bool = False, **options: Unpack[GaugeOptions]) -> pl.DataFrame:
-    """The discharge and uncertainty of each gauging, in SI.
+    """The discharge and uncertainty of each velocity-area gauging, by ISO 748:2021.
 
-    `source` is a file, a folder, a pattern, a list of those, or a gauging table as a data frame. `options`
-    are those of `stageflow gauge`, and `components` adds the parts of each uncertainty.
+    By default this is the mid-section method, Q = sum of v d (b[i+1] - b[i-1]) / 2 (formula 14), with the
+    uncertainty of formula 19.
 
-    The result has the command's columns and then `error`. A gauging or file that could not be computed has
-    its reason there and null for every figure, and a `UserWarning` counts those.
+    Parameters
+    ----------
+    source
+        A file, a folder, a pattern, a list of those, or a gauging table as a data frame. Files may be
+        gauging tables, or come from a FlowTracker, FlowTracker2, MF pro, AquaCalc or eHSN.
+    components
+        Whether to add the parts of each uncertainty.
+    **options
+        Those of `stageflow gauge`, which the manual's page on gaugings lists. Lengths are in `units`, metres
+        by default. `u_b`, `u_d`, `u_p`, `u_c`, `u_e`, `u_s` and `u_m` are standard uncertainties in percent.
+        `column` maps roles to headings, as in `{"distance": "Tape"}`.
+
+    Returns
+    -------
+    polars.DataFrame
+        A row for each gauging, in SI and UTC, with uncertainties in percent at 95 %. A gauging or file that
+        could not be computed has its reason in `error`, and null for every figure.
+
+    Raises
+    ------
+    ConfigError
+        If an option is wrong, or no file is found.
+    DataError
+        If a data frame lacks the columns that are needed, or their units cannot be told.
+
+    Warns
+    -----
+    UserWarning
+        Counts the gaugings that could not be computed, and names columns that look misspelt.
+
+    Notes
+    -----
+    A gauging outside the standard's limits is still computed, and the column `warnings` says which.
+
+    Examples
+    --------
+    >>> table = {"distance": [0, 1, 3, 6], "depth": [0, 1, 2, 0], "velocity": [None, 0.5, 1.0, None]}
+    >>> gauge(table)["discharge"].item()
+    5.75
     """
     table = _telling(gauge_all(source, options)).gaugings
     return table.select(*COLUMNS, *(COMPONENTS if components else ()), "error")
 
 
 def gauge_verticals(source: Any, **options: Unpack[GaugeOptions]) -> pl.DataFrame:
-    """A row for each vertical: its method, its mean velocity and its segment. The arguments are `gauge`'s."""
+    """The working of `gauge`: each vertical's method, mean velocity and segment.
+
+    Parameters
+    ----------
+    source, **options
+        As for `gauge`, which also says what is raised.
+
+    Returns
+    -------
+    polars.DataFrame
+        A row for each vertical and water's edge, in SI, with its `share` of the flow in percent and its `row`
+        in the file. A gauging that could not be computed has no rows, and a `UserWarning` counts those.
+
+    Examples
+    --------
+    >>> table = {"distance": [0, 1, 3, 6], "depth": [0, 1, 2, 0], "velocity": [None, 0.5, 1.0, None]}
+    >>> gauge_verticals(table)["discharge"].to_list()
+    [0.0, 0.75, 5.0, 0.0]
+    """
     return _telling(gauge_all(source, options, keep_verticals=True)).verticals.select(VERTICAL_COLUMNS)
 
 
 def plot_gauging(source: Any, **options: Unpack[GaugeOptions]) -> "Figure":
-    """The cross-section of one gauging, as a Matplotlib figure. Choose it with `gauging=` if need be."""
+    """Draw the cross-section of one gauging: its bed, its velocities and each segment's share of the flow.
+
+    Parameters
+    ----------
+    source, **options
+        As for `gauge`. If there are several gaugings, choose one with `gauging=`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Not yet shown or saved.
+
+    Raises
+    ------
+    ConfigError
+        If an option is wrong, or there is more than one gauging.
+    DataError
+        If the gauging cannot be computed.
+    """
     from stageflow._report.section import section_figure
 
     results = gauge_all(source, options, keep_verticals=True).results
@@ -119,9 +197,10 @@ def gauge_all(source: Any, given: Mapping[str, Any], *, keep_verticals: bool = F
     stages = [stage * metres for stage in _stages(given.get("at_stage"), options)]
     station = given.get("station")
     check_station(station)
+    columns = chosen_columns(given.get("column"))
 
     def read(files: Any) -> tuple[Gaugings, list[str]]:
-        return read_gaugings(files, reading, station=station, meters=given.get("meters"))
+        return read_gaugings(files, reading, station=station, meters=given.get("meters"), columns=columns)
 
     gaugings, notes = read(source)
     if given.get("paired") is not None:

@@ -22,7 +22,7 @@ def gauge(
     files: Annotated[
         list[str],
         typer.Argument(
-            help="Gauging tables, FlowTracker2 .ft, FlowTracker .dis or eHSN XML; or folders of them.",
+            help="Gauging tables; FlowTracker, MF pro, AquaCalc or eHSN files; or folders of them.",
             metavar="FILE",
         ),
     ],
@@ -128,6 +128,17 @@ def gauge(
     timezone: Annotated[str | None, _option("The zone of times that state none.", _READ, "ZONE")] = None,
     date_order: Annotated[str | None, _option("dmy, mdy or ymd.", _READ, "ORDER")] = None,
     decimal: Annotated[str | None, _option("point or comma, if 1,234 is ambiguous.", _READ, "MARK")] = None,
+    column: Annotated[
+        list[str] | None,
+        _option(
+            "Which column is which, as in distance=Tape or depth=3. May be repeated.", _READ, "ROLE=HEADING"
+        ),
+    ] = None,
+    time_format: Annotated[
+        str | None, _option("How the times are written, as in '%d%m%y %H%M'.", _READ, "FORMAT")
+    ] = None,
+    sheet: Annotated[str | None, _option("Read only this sheet of a workbook.", _READ, "NAME")] = None,
+    skip_rows: Annotated[int | None, _option("Pass over this many lines at the top.", _READ, "N")] = None,
 ) -> None:
     """Compute velocity-area gaugings by ISO 748; CSV on standard output."""
     arguments = dict(locals())

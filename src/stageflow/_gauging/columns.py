@@ -8,9 +8,7 @@ _NO_VALUE = (-777.0, -999.0, -999.9, -6999.0, -9999.0, -32768.0, -99999.0, -9999
 
 
 class Column(NamedTuple):
-    quantity: Literal[
-        "length", "velocity", "area", "discharge", "seconds", "degrees", "fraction", "percent", "number"
-    ]
+    quantity: Literal["length", "velocity", "area", "discharge", "seconds", "degrees", "fraction", "number"]
     low: float = -math.inf
     high: float = math.inf
     allowed: str = "a number"

@@ -5,13 +5,12 @@ import math
 import re
 from collections.abc import Iterator
 from typing import IO, NamedTuple
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException, ElementTree
+from xml.etree.ElementTree import Element
 
 from stageflow._errors import DataError
 from stageflow._readers.gaugings import instrument
 from stageflow._readers.gaugings.instrument import Part, Row, number, required
+from stageflow._tables.documents import read_xml
 
 # As Canada uses these codes, in hours east of Greenwich.
 _ZONES = {"UTC": 0, "NST": -3.5, "AST": -4, "EST": -5, "CST": -6, "MST": -7, "PST": -8}
@@ -35,7 +34,7 @@ def recognises(start: bytes) -> bool:
 
 
 def read(file: IO[bytes], source: str, timezone: str | None) -> Part:
-    with instrument.damage(source, "XML", ParseError):
+    with instrument.damage(source, "eHSN"):
         root = _parse(file, source)
         channels = root.findall("MidsecMeas/DischargeMeasurement/Channels/Channel")
         rows = [
@@ -48,13 +47,20 @@ def read(file: IO[bytes], source: str, timezone: str | None) -> Part:
                 f"of {discharge:g} m3/s. There is nothing to compute; `stageflow fit` reads the pair."
             )
         return instrument.as_points(
-            rows, source, station=station, time=time, timezone=timezone, stage=stage, reported=discharge
+            rows,
+            source,
+            "eHSN",
+            station=station,
+            time=time,
+            timezone=timezone,
+            stage=stage,
+            reported=discharge,
         )
 
 
 def read_summary(file: IO[bytes], source: str) -> Summary:
     """The hydrographer's own stage and discharge, which need no verticals."""
-    with instrument.damage(source, "XML", ParseError):
+    with instrument.damage(source, "eHSN"):
         return _summary(_parse(file, source))
 
 
@@ -73,13 +79,7 @@ def _summary(root: Element) -> Summary:
 
 
 def _parse(file: IO[bytes], source: str) -> Element:
-    try:
-        root: Element = ElementTree.fromstring(instrument.whole_text(file, source).lstrip(), forbid_dtd=True)
-    except DefusedXmlException:
-        raise DataError(
-            f"{source}: the XML declares a document type or an entity, which is refused as unsafe. "
-            "Export the gauging again from eHSN."
-        ) from None
+    root = read_xml(file, source, lambda element, parent: False)
     if root.tag != "EHSN":
         raise DataError(f"{source}: this XML is not an eHSN file. Save the gauging as a gauging table.")
     return root
@@ -128,15 +128,10 @@ def _rows(channel: Element) -> Iterator[Row]:
 def _velocity(panel: Element, measurement: Element) -> float | None:
     """From the count and the meter's equation that gives the noted velocity, which has only three figures."""
     noted, turns, seconds = (_first(measurement, name) for name in ("Velocity", "Revolutions", "ElapsedTime"))
-    if not (noted and turns and seconds):
-        return noted
-    rounding = 0.0005 if abs(noted) < 1 else 0.005
-    for equation in ("", "2"):
-        slope, intercept = _first(panel, f"Slop{equation}"), _first(panel, f"Intercept{equation}")
-        speed = (slope or 0.0) * abs(turns) / seconds + (intercept or 0.0)
-        if slope and abs(speed - abs(noted)) <= rounding:
-            return math.copysign(speed, noted)
-    return noted
+    if noted is None:
+        return None
+    equations = ((_first(panel, f"Slop{which}"), _first(panel, f"Intercept{which}")) for which in ("", "2"))
+    return instrument.counted(noted, turns, seconds, equations, 0.0005 if abs(noted) < 1 else 0.005)
 
 
 def _depths(panel: Element) -> Row:

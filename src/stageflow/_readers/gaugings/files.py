@@ -4,48 +4,89 @@ import glob
 import os
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging.gaugings import Gaugings
 from stageflow._location import Location
-from stageflow._readers.gaugings import ehsn, flowtracker, flowtracker2, table
+from stageflow._readers.gaugings import ehsn, flowtracker, flowtracker2, meters, table
 from stageflow._readers.gaugings.instrument import Part
-from stageflow._readers.gaugings.sheet import Sheet, checked, sheets
-from stageflow._readers.grid import HeadingTest
-from stageflow._readers.source import opened, start_of
+from stageflow._readers.gaugings.roles import Chosen
 from stageflow._register.reading import Reading
+from stageflow._tables.description import Description
+from stageflow._tables.source import opened, start_of
+from stageflow._tables.table import read_tables, tables_in
 
 _Name = str | os.PathLike | Location  # type: ignore[type-arg]
 
 
 def read_gaugings(
-    source: Any, reading: Reading, *, station: str | None = None, meters: Any = None
+    source: Any,
+    reading: Reading,
+    *,
+    station: str | None = None,
+    meters: Any = None,
+    columns: Chosen | None = None,
 ) -> tuple[Gaugings, list[str]]:
     """The gaugings of a file, folder or pattern, several of those, or a data frame, and notes for the user.
 
     `station` is for the gaugings whose file names none, and `meters` is a table of calibrations. A gauging
     or a file that cannot be read has an `error` in the headers.
     """
-    equations = None
-    if meters is not None:
-        try:
-            found = read_sheets(meters, table.is_meters_heading, table.METERS_WANTED)
-            equations = pl.concat([table.read_meters(sheet, reading) for sheet in found])
-        except DataError as problem:
-            raise ConfigError(str(problem)) from None
-    notes: list[str] = []
+    equations, chosen = None if meters is None else _equations(meters, reading), columns or {}
     if (places := locations(source)) is None:
-        parts = [_from_sheet(checked(Sheet.of_frame(source), table.is_heading, table.WANTED), reading, notes)]
+        (frame,) = read_tables(source, table.search(reading, chosen), table.WANTED)
+        parts = [table.read(frame, reading, chosen)]
     else:
-        parts = [part for place in places for part in _from_file(place, reading, notes)]
+        parts = [part for place in places for part in _or_its_error(place, reading, chosen)]
     runs = pl.concat([part.runs for part in parts], rechunk=True)
     runs = runs.with_columns(pl.col("station").fill_null(station)) if station else runs
-    points = pl.concat([part.points for part in parts], how="diagonal", rechunk=len(parts) > 1)
+    points = pl.concat([part.description.records for part in parts], how="diagonal", rechunk=len(parts) > 1)
+    notes = [note for part in parts for note in part.description.warnings]
     return Gaugings.from_rows(runs, points, equations), notes
+
+
+def describe_gaugings(place: Location, reading: Reading, columns: Chosen | None = None) -> list[Description]:
+    """What `inspect` shows. Raises `DataError` if the file holds no gaugings."""
+    return [_described(part, reading) for part in _from_file(place, reading, columns or {})]
+
+
+def _described(part: Part, reading: Reading) -> Description:
+    points, warnings = part.description.records, part.description.warnings
+    if "error" in points.columns:
+        faults = points.drop_nulls("error").head(5)
+        warnings = [
+            *warnings,
+            *(f"row {row}: {error}" for row, error in faults.select("row", "error").rows()),
+        ]
+    assumed = "warnings" in points.columns and bool(points["warnings"].sum())
+    timed = "time" in points.columns and points["time"].count() > 0
+    ids = part.runs.select("station", "gauging")[np.repeat(np.arange(part.runs.height), part.runs["rows"])]
+    records = ids.hstack(points.drop("row", "warnings", "error", strict=False))
+    return replace(
+        part.description,
+        records=records.select(column.name for column in records if column.count()),
+        zone=(reading.timezone or "UTC") if timed else None,
+        zone_from=("assumed" if assumed else "option" if reading.timezone else "cells") if timed else None,
+        warnings=warnings,
+    )
+
+
+def _equations(source: Any, reading: Reading) -> pl.DataFrame:
+    try:
+        found = [
+            one
+            for each in locations(source) or [source]
+            for one in read_tables(each, meters.SEARCH, meters.WANTED)
+        ]
+        return pl.concat([meters.read(one, reading) for one in found])
+    except DataError as problem:
+        raise ConfigError(str(problem)) from None
 
 
 def locations(source: Any) -> list[Location] | None:
@@ -93,41 +134,24 @@ def _remote_matches(place: Location) -> list[Location]:
     return sorted(shown, key=str)
 
 
-def read_sheets(source: Any, test: HeadingTest, wanted: str) -> list[Sheet]:
-    """The tables of some files, or of a data frame."""
-    if (places := locations(source)) is None:
-        return [checked(Sheet.of_frame(source), test, wanted)]
-    found: list[Sheet] = []
-    for place in places:
-        with opened(place) as file:
-            found += sheets(file, str(place), test, wanted)
-    return found
-
-
-def _from_file(place: Location, reading: Reading, notes: list[str]) -> list[Part]:
+def _or_its_error(place: Location, reading: Reading, chosen: Chosen) -> list[Part]:
     """A file that cannot be read is one row, with its `error`."""
     try:
-        with opened(place) as file:
-            return list(_by_content(file, str(place), reading, notes))
+        return _from_file(place, reading, chosen)
     except DataError as problem:
         row = pl.DataFrame({"row": [None], "error": [str(problem)]}, {"row": pl.Int64, "error": pl.String})
-        return [Part.single(row, str(place), None, None)]
+        return [Part.single(Description(str(place), "", row), None, None)]
 
 
-def _by_content(file: IO[bytes], source: str, reading: Reading, notes: list[str]) -> Iterator[Part]:
-    start = start_of(file, 4096)
-    text = start.replace(b"\0", b"").decode("ascii", "ignore").lstrip()
-    if start.startswith(b"PK\x03\x04") and flowtracker2.recognises(file, source):
-        yield flowtracker2.read(file, source, reading.timezone)
-    elif ehsn.recognises(start):
-        yield ehsn.read(file, source, reading.timezone)
-    elif flowtracker.recognises(text):
-        yield flowtracker.read(file, source, reading.timezone)
-    else:
-        for sheet in sheets(file, source, table.is_heading, table.WANTED):
-            yield _from_sheet(sheet, reading, notes)
-
-
-def _from_sheet(sheet: Sheet, reading: Reading, notes: list[str]) -> Part:
-    notes += table.misspellings(sheet)
-    return table.read_points(sheet, reading)
+def _from_file(place: Location, reading: Reading, chosen: Chosen) -> list[Part]:
+    source = str(place)
+    with opened(place) as file:
+        start = start_of(file, 4096)
+        if start.startswith(b"PK\x03\x04") and flowtracker2.recognises(file, source):
+            return [flowtracker2.read(file, source, reading.timezone)]
+        if ehsn.recognises(start):
+            return [ehsn.read(file, source, reading.timezone)]
+        if flowtracker.recognises(start.replace(b"\0", b"").decode("ascii", "ignore")):
+            return [flowtracker.read(file, source, reading.timezone)]
+        found = tables_in(file, source, table.search(reading, chosen), table.WANTED)
+        return [table.read(one, reading, chosen) for one in found]

@@ -9,9 +9,7 @@ from typing import IO
 
 from stageflow._readers.gaugings import instrument
 from stageflow._readers.gaugings.instrument import Part, Row, number, required
-from stageflow._units import FOOT, METRES_PER
 
-_DISCHARGE_UNITS = {"cfs": FOOT**3, "ft^3/s": FOOT**3, "m^3/s": 1.0, "cms": 1.0, "l/s": 0.001}
 _TABLE = re.compile(r"^ *St\s+Clock\s+Loc\s.*$", re.MULTILINE)
 
 
@@ -30,15 +28,15 @@ def read(file: IO[bytes], source: str, timezone: str | None) -> Part:
         points = list(_table(content[table.start() :], head.count("\n") + 1))
         if (count := len({point["St"] for point in points})) != int(named["#_Stations"]):
             raise ValueError(f"it lists {count} of its {named['#_Stations']} stations")
-        total, unit = named["Total_Discharge"].split()
         return instrument.as_points(
             list(_rows(points)),
             source,
+            "FlowTracker",
             station=named.get("Site_Name"),
             time=dt.datetime.strptime(re.sub("[-.]", "/", named["Start_Date_and_Time"]), "%Y/%m/%d %H:%M:%S"),
             timezone=timezone,
             stage=_stage(head),
-            reported=required(total, "the discharge") * _DISCHARGE_UNITS[unit.lower()],
+            reported=instrument.quantity(named["Total_Discharge"], "discharge"),
         )
 
 
@@ -46,8 +44,9 @@ def _table(text: str, first_line: int) -> Iterator[Row]:
     """Each line's numbers by their headings, in SI."""
     lines = [(row, line.split()) for row, line in enumerate(text.split("\n"), first_line) if line.strip()]
     (_, names), (_, units), *body = lines
-    lengths = {name: unit.strip("()").removesuffix("/s") for name, unit in zip(names, units, strict=True)}
-    scales = {name: METRES_PER[lengths[name]] for name in ("Loc", "Depth", "IceD", "Vel", "MeanV")}
+    stated = dict(zip(names, units, strict=True))
+    scales = {name: instrument.size_of(stated[name], "length") for name in ("Loc", "Depth", "IceD")}
+    scales |= {name: instrument.size_of(stated[name], "velocity") for name in ("Vel", "MeanV")}
     scales |= dict.fromkeys(("St", "%Dep", "Npts", "CorrFact"), 1.0)
     for row, cells in body:
         if len(cells) != len(names):
@@ -83,4 +82,6 @@ def _stage(head: str) -> float | None:
     heights = re.findall(r"^ *\d+ +\S+ +\d+:\d+:\d+ +\S+ +(-?[\d.,]+)", head, re.MULTILINE)
     if not unit or not heights:
         return None
-    return statistics.fmean(number(height) or 0.0 for height in heights) * METRES_PER[unit[1]]
+    return statistics.fmean(number(height) or 0.0 for height in heights) * instrument.size_of(
+        unit[1], "length"
+    )

@@ -1,20 +1,22 @@
 """SonTek FlowTracker2 `.ft`: a zip whose `DataFile.json` is in SI, whatever the display showed."""
 
 import datetime as dt
-import json
+import io
 import statistics
 import zipfile
 import zlib
 from collections.abc import Iterator
 from typing import IO, Any
 
+from stageflow._errors import DataError
 from stageflow._readers.gaugings import instrument
 from stageflow._readers.gaugings.instrument import Part, Row, number, required
+from stageflow._tables.documents import read_json
 
 _MEMBER = "DataFile.json"
 _KIND = "FlowTracker2"
 _EDGES = ("LeftBank", "RightBank", "IslandEdge")
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, RuntimeError)
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError)
 
 
 def recognises(file: IO[bytes], source: str) -> bool:
@@ -29,10 +31,17 @@ def read(file: IO[bytes], source: str, timezone: str | None) -> Part:
     with instrument.damage(source, _KIND, *_ZIP_ERRORS):
         data = _load(file, source)
         properties, results = data["Properties"], data.get("Calculations") or {}
-        rate = number(_field(data.get("Configuration") or {}, "SamplingRate"))
+        configuration = data.get("Configuration") or {}
+        if str(configuration.get("DataCollectionMode")).casefold() == "general":
+            raise DataError(
+                f"{source}: this FlowTracker2 file was recorded in General mode, so it holds scattered "
+                "points and not a cross-section. A discharge needs a file recorded in Discharge mode."
+            )
+        rate = number(_field(configuration, "SamplingRate"))
         return instrument.as_points(
             list(_rows(data["Stations"], rate)),
             source,
+            _KIND,
             station=properties.get("SiteNumber"),
             time=dt.datetime.fromisoformat(properties["StartTime"]),
             timezone=timezone,
@@ -50,7 +59,7 @@ def _load(file: IO[bytes], source: str) -> Any:
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise ValueError("it is packed by a method that the instrument does not use")
         with package.open(member) as content:
-            return json.loads(content.read(instrument.LARGEST_BYTES))
+            return read_json(io.BytesIO(content.read(instrument.LARGEST_BYTES)), source)
 
 
 def _field(record: dict[str, Any], name: str) -> Any:

@@ -3,7 +3,9 @@
 import contextlib
 import datetime as dt
 import math
-from collections.abc import Iterator
+import re
+import statistics
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import PurePath
 from typing import IO, Any, NamedTuple
 
@@ -11,7 +13,10 @@ import polars as pl
 
 from stageflow._errors import DataError, StageflowError
 from stageflow._gauging import codes
-from stageflow._readers import text
+from stageflow._tables import text
+from stageflow._tables.description import Description
+from stageflow._tables.table import Table
+from stageflow._tables.units import Quantity, fold, unit_of
 from stageflow._time import zone
 
 LARGEST_BYTES = 32 << 20  # unpacked; one gauging takes well under a megabyte
@@ -21,15 +26,16 @@ _KINDS = {"row": pl.Int64, "channel": pl.String}
 
 
 class Part(NamedTuple):
-    """What one file or sheet holds, as `Gaugings.from_rows` takes it."""
+    """What one file or sheet holds. `runs` and the description's records are for `Gaugings.from_rows`."""
 
     runs: pl.DataFrame
-    points: pl.DataFrame
+    description: Description
 
     @classmethod
-    def single(cls, points: pl.DataFrame, source: str, station: str | None, gauging: str | None) -> "Part":
+    def single(cls, description: Description, station: str | None, gauging: str | None) -> "Part":
         schema = {"rows": pl.Int64, "file": pl.String, "station": pl.String, "gauging": pl.String}
-        return cls(pl.DataFrame([(points.height, source, station, gauging)], schema, orient="row"), points)
+        run = (description.records.height, description.source, station, gauging)
+        return cls(pl.DataFrame([run], schema, orient="row"), description)
 
 
 def too_large(source: str, what: str) -> DataError:
@@ -84,9 +90,73 @@ def required(value: Any, what: str) -> float:
     return result
 
 
+def mean(values: Sequence[float]) -> float | None:
+    return statistics.fmean(values) if values else None
+
+
+def size_of(unit: str, of: Quantity) -> float:
+    """In SI."""
+    if (known := unit_of(unit, of)) is None:
+        raise ValueError(f"{unit!r} is not a known unit of {of}")
+    return known.size
+
+
+def quantity(text: str, of: Quantity) -> float:
+    """A number and its unit, as in "28.76 lps", in SI."""
+    value, _, unit = " ".join(text.split()).partition(" ")
+    return required(value, f"the {of}") * size_of(unit, of)
+
+
+def numbers(table: Table, column: int, size: float = 1.0) -> list[Any]:
+    values, errors = table.numbers(column)
+    table.refuse(errors)
+    return (values * size).to_list()
+
+
+def named_values(table: Table) -> dict[str, str]:
+    """The title's lines of a name and a value, with the names as `total_discharge`. The first use counts."""
+    named: dict[str, str] = {}
+    for first, *rest in table.title:
+        name, _, value = first.partition(": ")
+        named.setdefault(
+            "_".join(re.findall(r"\w+", fold(name.casefold()))), " ".join([value, *rest]).strip()
+        )
+    return named
+
+
+def month_first(date: str, clock: str, date_order: str | None) -> dt.datetime:
+    """A date as these American instruments write it, unless the user or the date itself says otherwise."""
+    parts = re.findall(r"\d+", date)
+    order = "ymd" if len(parts[0]) == 4 else "dmy" if int(parts[0]) > 12 else "mdy"
+    order = date_order if date_order and order == "mdy" and int(parts[1]) <= 12 else order
+    day = dict(zip(order, parts, strict=True))
+    year = dt.datetime.strptime(day["y"], "%Y" if len(day["y"]) == 4 else "%y").year
+    hour, minute, second = [*map(int, re.findall(r"\d+", clock)), 0][:3]
+    if half := re.search(r"(?i)([ap])m", clock):
+        hour = hour % 12 + (12 if half[1] in "pP" else 0)
+    return dt.datetime(year, int(day["m"]), int(day["d"]), hour, minute, second)
+
+
+def counted(
+    noted: float,
+    turns: float | None,
+    seconds: float | None,
+    equations: Iterable[tuple[float | None, float | None]],
+    rounding: float,
+) -> float:
+    """The velocity by the slope and intercept that give the one noted, which was rounded; else as noted."""
+    for slope, intercept in equations:
+        if noted and turns and seconds and slope:
+            speed = slope * abs(turns) / seconds + (intercept or 0.0)
+            if abs(speed - abs(noted)) <= rounding:
+                return math.copysign(speed, noted)
+    return noted
+
+
 def as_points(
     rows: list[Row],
     source: str,
+    kind: str,
     *,
     station: str | None,
     time: dt.datetime | None,
@@ -111,6 +181,5 @@ def as_points(
         pl.Series(name, [row.get(name) for row in rows], _KINDS.get(name, pl.Float64)) for name in names
     ]
     columns += [pl.Series(name, [value] * len(rows), kind) for name, (value, kind) in shared.items()]
-    return Part.single(
-        pl.DataFrame(columns), source, str(station or "").strip() or None, PurePath(source).stem
-    )
+    described = Description(source, kind, pl.DataFrame(columns))
+    return Part.single(described, str(station or "").strip() or None, PurePath(source).stem)

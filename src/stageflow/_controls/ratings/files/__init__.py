@@ -1,0 +1,1 @@
+"""Rating tables in files, a module for each format."""

@@ -1,0 +1,53 @@
+"""The numbers of a gauging table or a table of meters, in SI."""
+
+import re
+from collections.abc import Mapping
+from typing import cast, get_args
+
+from stageflow._errors import DataError
+from stageflow._gauging.columns import Column
+from stageflow._register.reading import Reading
+from stageflow._tables.scales import Scale, scales
+from stageflow._tables.table import Cells, Table
+from stageflow._tables.units import Heading, Quantity
+
+# The quantities that are alike in every system of units: what each is written in, and its spellings.
+_PLAIN = {
+    "seconds": ("seconds", {"s": 1.0, "sec": 1.0, "secs": 1.0, "seconds": 1.0, "min": 60.0}),
+    "degrees": ("degrees", {"deg": 1.0, "degrees": 1.0}),
+    "fraction": ("a fraction of the depth", {"d": 1.0, "fraction": 1.0, "%": 0.01, "percent": 0.01}),
+}
+
+
+def in_si(
+    table: Table, kinds: Mapping[int, Column], reading: Reading
+) -> tuple[dict[int, Cells], dict[int, Scale]]:
+    """The columns at these places, and the units of those that have one of length or made from it."""
+    measured = [
+        (at, cast(Quantity, kind.quantity))
+        for at, kind in kinds.items()
+        if kind.quantity in get_args(Quantity)
+        and (table.cells[at].count() or Heading.of(table.headings[at]).stated)
+    ]
+    units = scales(table, measured, reading.units)
+    columns = {}
+    for at, kind in kinds.items():
+        size = units[at].to_si if at in units else _plain_size(table, at, kind.quantity)
+        large = kind.quantity == "discharge" or (kind.quantity == "length" and size <= 0.01)
+        values, errors = table.numbers(at, decimal=reading.decimal, large=large, markers=kind.markers)
+        columns[at] = Cells(values if size == 1 else values * size, errors)
+    return columns, units
+
+
+def _plain_size(table: Table, column: int, quantity: str) -> float:
+    heading = table.headings[column]
+    stated = re.sub(r"[^a-z\d%]", "", Heading.of(heading).stated.casefold())
+    if quantity not in _PLAIN or not stated:
+        return 1.0
+    usual, sizes = _PLAIN[quantity]
+    if stated not in sizes:
+        raise DataError(
+            f"{table.source}: the unit in the heading {heading!r} is not known. "
+            f"Convert the column to {usual}, and take the unit out of its heading."
+        )
+    return sizes[stated]
