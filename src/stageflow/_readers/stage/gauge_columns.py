@@ -78,7 +78,8 @@ def _in_context(column: Column, grid: Grid, layout: Layout, series: str | None) 
     elif says.role == "value" and not says.unit and not facts.unit:
         title = [describe(cell) for row in grid.title for cell in row]
         if not any(line.role == "stage" for line in title) and any(line.other for line in title):
-            flow = None if layout.first("other") else unit_in_title(grid.title, "discharge", ())
+            shared = layout.first("other") or any(line.role == "elevation" for line in title)
+            flow = None if shared else unit_in_title(grid.title, "discharge", ())
             says = replace(says, role="unknown", other=f"a discharge ({flow.symbol})" if flow else None)
     if not says.unit:
         unit = describe(facts.unit or "")

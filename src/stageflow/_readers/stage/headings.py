@@ -27,7 +27,8 @@ _LEVEL = _set(
 )
 _LEVEL_LETTERS = _set("h w s")
 _VALUE = _set(
-    "value values valeur wert messwert valor reading result measurement waarde numeriekewaarde meetwaarde resultat"
+    "value values valeur wert messwert valor reading result measurement waarde numeriekewaarde"
+    " meetwaarde resultat"
 )
 _ELEVATION = _set("elevation elev absolute maod masl aod navd navd88 ngvd ngvd29 ahd mahd nhn")
 _TAILWATER = _set("tailwater tail tw downstage unterwasser")
