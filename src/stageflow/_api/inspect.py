@@ -12,8 +12,10 @@ import polars as pl
 
 from stageflow._api.arguments import check_station, validated
 from stageflow._api.read import ReadingOptions
+from stageflow._controls.ratings.files.find import describe_rating
 from stageflow._errors import ConfigError, DataError
 from stageflow._location import Location
+from stageflow._readers.gaugings.files import describe_gaugings
 from stageflow._readers.gaugings.pairs import describe_pairs
 from stageflow._readers.stage import StageSource, stage_source
 from stageflow._readers.stage.inspection import describe_stage
@@ -141,7 +143,7 @@ def inspect(
     for name in [kind] if kind else readers:
         try:
             found[name] = readers[name]()
-        except ValueError as refusal:  # a rating's faults are its register's, and have no class of their own
+        except DataError as refusal:
             refusals[name] = str(refusal)
     telling = {name: text for name, text in refusals.items() if not _OTHER_KIND.search(text)}
     if not found:
@@ -162,6 +164,8 @@ def _readers(
         "stage": lambda: describe_stage(source, reading, station)
     }
     if isinstance(source, Location):
+        readers["gaugings"] = lambda: describe_gaugings(source, reading)
+        readers["rating"] = lambda: describe_rating(source, reading.units, reading.sheet, reading.skip_rows)
         readers["pairs"] = lambda: describe_pairs(source, reading)
     return readers
 

@@ -85,7 +85,7 @@ def _summary(found: "Inspection") -> dict[str, str | None]:
             [re.sub(r".*, (?=sheet |series )", "", name) for name in found.other_tables], 10
         ),
         "Stations": first_few(found.stations, 10),
-        "Time zone": zone if found.start else None,
+        "Time zone": zone if found.kind == "stage" or found.zone_from else None,
         "Rows": f"{found.rows:,}",
         "Span": f"{iso(found.start)} to {iso(found.end)}" if found.start and found.end else None,
         "Usual step": _duration(found.step) if found.step else None,

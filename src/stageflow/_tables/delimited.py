@@ -63,16 +63,22 @@ def _after(pieces: Iterator[Piece], skipped: int) -> Iterator[Piece]:
 
 
 def _by_headings(first: Piece, source: str, test: HeadingTest) -> _Top | None:
+    lines = _lines(first, limits.TITLE_LINES)
     best, found = 0.0, None
-    for top in _candidates(_lines(first, limits.TITLE_LINES), source, first.line):
+    for top in _candidates(lines, source, first.line):
         # Any sentence has spaces, so they are the last resort, and the lowest such line is the likeliest.
         score = float(test(top.headings)) * (0.25 if top.separator == " " else 1)
-        if score > best or (
-            found and score == best and top.separator == " " and top.headings != found.headings
-        ):
+        is_lower = found and score == best and top.separator == " " and top.headings != found.headings
+        if score > best or is_lower:
             best, found = score, top
-            if best >= 1:
-                break
+        if best >= 1:
+            break
+    if found and best >= 1 and lines[found.start].startswith("#"):
+        # A remark such as "# Stage in feet, flow in cfs" gives way to headings under the remarks.
+        below = next((at for at in range(found.end, len(lines)) if lines[at].strip()[:1] not in ("", "#")), 0)
+        for top in _candidates(lines[below : below + 1], source, first.line + below) if below else ():
+            if test(top.headings) >= 1:
+                return top._replace(start=below, end=below + 1)
     return found
 
 

@@ -12,6 +12,7 @@ from stageflow._errors import DataError
 from stageflow._tables import limits
 
 FEW_ROWS = 400  # which Python goes through in less time than Polars takes to start on them
+_ABSENT = r"(?i)^(?:-+|na|n/a|#n/a|nan|null|none)$"
 BLOCK_CELLS = 4_000_000  # the most in one block, so that a wide table takes no more memory than a narrow one
 
 
@@ -72,6 +73,25 @@ class Grid:
     def __post_init__(self) -> None:
         check_width(len(self.headings), self.source)
 
+    def all_blocks(self) -> list[Block]:
+        """For a table that is to be held whole."""
+        blocks, cells, empty = [], 0, 0
+        for block in self.blocks:
+            blocks.append(block)
+            cells += len(block.rows) * len(self.headings)
+            empty += sum(column.null_count() for column in block.cells[:-1])
+            if empty > max(limits.EMPTY_CELLS, 0.9 * cells):
+                raise DataError(
+                    f"{self.source}: the table is past the limit of {limits.EMPTY_CELLS:,} empty cells. "
+                    "Remove the columns and rows that are not needed."
+                )
+            if self.kind != "parquet" and cells > limits.TABLE_CELLS:
+                raise DataError(
+                    f"{self.source}: the table has more than the limit of {limits.TABLE_CELLS:,} cells. "
+                    "Remove the columns that are not needed, split the file, or save it as Parquet."
+                )
+        return blocks
+
     def place(self, row: int) -> str:
         return f"{self.source}, {self.row_word} {row}"
 
@@ -113,3 +133,9 @@ def trimmed(column: pl.Series) -> pl.Series:
         bare = [(cell and cell.strip()) or None for cell in cells]
         return column if bare == cells else pl.Series(column.name, bare, pl.String)
     return column.cast(pl.String).str.strip_chars().replace("", None)
+
+
+def present(cells: pl.Series) -> pl.Series:
+    """Trimmed, and null for a dash or a word such as n/a."""
+    text = trimmed(cells)
+    return text.set(text.str.contains(_ABSENT).fill_null(False), None)

@@ -15,19 +15,17 @@ from stageflow._arrays import as_typed
 from stageflow._clock import ClockError, to_utc
 from stageflow._errors import DataError
 from stageflow._location import Location
-from stageflow._tables import limits
 from stageflow._tables.columns import column_at
-from stageflow._tables.frames import FRAME, as_cells, columns_of
-from stageflow._tables.grid import Block, Grid, NoTableError, trimmed
+from stageflow._tables.frames import FRAME, columns_of
+from stageflow._tables.grid import Block, Grid, NoTableError, present, trimmed
 from stageflow._tables.numbers import DECIMAL_MARKS, CellError, NumberReader
 from stageflow._tables.search import HeadingTest, Search
 from stageflow._tables.source import grids, opened
-from stageflow._tables.time_parts import are_day_numbers, from_day_numbers, from_format, has_clock
-from stageflow._tables.times import TimeReader, has_date, has_dummy_date, joined
+from stageflow._tables.time_parts import time_cells
+from stageflow._tables.times import TimeReader
 from stageflow._tables.units import Heading, with_units
 
 _SUMMARY = r"(?i)(?:totals?|sum|mean|average):?"  # in the first cell of the last row
-_ABSENT = r"(?i)^(?:-+|na|n/a|#n/a|nan|null|none)$"
 _FIELD_WIDTH = re.compile(r"(?i)\d+[sdn]")  # under the headings of a USGS RDB file
 
 
@@ -67,7 +65,7 @@ class Table:
     @classmethod
     def of_grid(cls, grid: Grid) -> Self:
         """Without empty rows, `#` remarks, repeated headings, RDB field widths and a last row of totals."""
-        blocks = _within_limit(grid) or [Block.of([], len(grid.headings))]
+        blocks = grid.all_blocks() or [Block.of([], len(grid.headings))]
         cells = [pl.concat(parts) for parts in zip(*(block.cells for block in blocks), strict=True)]
         rows = pl.Series(np.concatenate([block.rows for block in blocks]))
         if grid.kind == "parquet":
@@ -140,7 +138,7 @@ class Table:
             values = values.fill_nan(None)
             bad = values.is_infinite()
         else:
-            cells = _present(cells)
+            cells = present(cells)
             try:
                 values = NumberReader(self.separator, large, DECIMAL_MARKS[decimal]).read(cells)
             except CellError as problem:
@@ -162,23 +160,13 @@ class Table:
         time_format: str | None = None,
     ) -> tuple[Cells, pl.Series]:
         """UTC times, and which were taken as UTC for want of a zone. The day may be in the column `date`."""
-        cells = as_cells(self.cells[column])
-        days = None if date in (None, column) else as_cells(self.cells[date])
-        sample = str(cells.drop_nulls().first() or "")
-        if days is not None and (not has_date(sample) or has_dummy_date(sample)):
-            if time_format and has_clock(time_format):
-                cells = trimmed(days) + " " + trimmed(cells)
-            else:
-                days = _as_dates(days, time_format)
-                cells, time_format = (
-                    pl.select(pl.coalesce(joined(days, cells), trimmed(days))).to_series(),
-                    None,
-                )
-        cells = _as_dates(cells, time_format)
+        cells = time_cells(
+            self.cells[column], None if date in (None, column) else self.cells[date], time_format
+        )
         runs = cells.rle_id()
         first = (runs.diff().fill_null(1) > 0).arg_true()
         distinct = cells.gather(first)
-        distinct = distinct if isinstance(distinct.dtype, pl.Datetime) else _present(distinct)
+        distinct = distinct if isinstance(distinct.dtype, pl.Datetime) else present(distinct)
         try:
             micros, readable, zoned = TimeReader(date_order).read(distinct)
         except CellError as problem:
@@ -240,41 +228,8 @@ def reasons(bad: pl.Series, message: pl.Expr) -> pl.Series | None:
     return pl.select(pl.when(bad).then(message)).to_series() if bad.any() else None
 
 
-def _within_limit(grid: Grid) -> list[Block]:
-    blocks, cells, empty = [], 0, 0
-    for block in grid.blocks:
-        blocks.append(block)
-        cells += len(block.rows) * len(grid.headings)
-        empty += sum(column.null_count() for column in block.cells[:-1])
-        if empty > max(limits.EMPTY_CELLS, 0.9 * cells):
-            raise DataError(
-                f"{grid.source}: the table has more than the limit of {limits.EMPTY_CELLS:,} empty cells. "
-                "Remove the columns and rows that are not needed."
-            )
-        if grid.kind != "parquet" and cells > limits.TABLE_CELLS:
-            raise DataError(
-                f"{grid.source}: the table has more than the limit of {limits.TABLE_CELLS:,} cells. "
-                "Remove the columns that are not needed, split the file, or save it as Parquet."
-            )
-    return blocks
-
-
 def _is_ordinary(values: pl.Series, markers: Sequence[float]) -> bool:
     """Whether the column's range rules out NaN, infinities and the markers, which is quick to tell."""
     each = pl.first()
     low, high, total = values.to_frame().select(low=each.min(), high=each.max(), total=each.sum()).row(0)
     return bool(np.isfinite(total)) and not any(low <= marker <= high for marker in markers)
-
-
-def _as_dates(cells: pl.Series, time_format: str | None) -> pl.Series:
-    """Cells that `TimeReader` takes. One that does not fit the format is made unreadable, not empty."""
-    if isinstance(cells.dtype, pl.Datetime):
-        return cells
-    if time_format:
-        return from_format(cells, time_format).fill_null(_present(cells) + f" (not {time_format})")
-    return from_day_numbers(cells).fill_null(trimmed(cells)) if are_day_numbers(cells) else cells
-
-
-def _present(cells: pl.Series) -> pl.Series:
-    text = trimmed(cells)
-    return text.set(text.str.contains(_ABSENT).fill_null(False), None)

@@ -11,7 +11,9 @@ from collections.abc import Mapping
 import polars as pl
 
 from stageflow._tables import dates
-from stageflow._tables.grid import trimmed
+from stageflow._tables.frames import as_cells
+from stageflow._tables.grid import present, trimmed
+from stageflow._tables.times import has_date, has_dummy_date, joined
 from stageflow._tables.units import fold
 from stageflow._time import DAY, SECOND
 
@@ -154,6 +156,37 @@ def from_day_numbers(days: pl.Series, fractions: pl.Series | None = None) -> pl.
     nearest = (micros / minute).round() * minute
     close = (micros - nearest).abs() <= DAY / 10.0 ** digits.fill_null(0).cast(pl.Float64)
     return _spelt(nearest.zip_with(close.fill_null(False), (micros / SECOND).round() * SECOND))
+
+
+def time_cells(cells: pl.Series, days: pl.Series | None, time_format: str | None) -> pl.Series:
+    """One column of times, from `cells` alone or, if those are clocks, with the dates in `days`."""
+    cells = as_cells(cells)
+    days = None if days is None else as_cells(days)
+    sample = str(cells.drop_nulls().first() or "")
+    if days is not None and (not has_date(sample) or has_dummy_date(sample)) and not _are_moments(cells):
+        if time_format and has_clock(time_format):
+            cells = trimmed(days) + " " + trimmed(cells)
+        else:
+            days = _as_dates(days, time_format)
+            cells, time_format = (
+                pl.select(pl.coalesce(joined(days, cells), trimmed(days))).to_series(),
+                None,
+            )
+    return _as_dates(cells, time_format)
+
+
+def _are_moments(cells: pl.Series) -> bool:
+    """Whole numbers of that size may be clocks, such as 43000 for half past four."""
+    return are_day_numbers(cells) and bool((decimals(cells) % 1 != 0).any())
+
+
+def _as_dates(cells: pl.Series, time_format: str | None) -> pl.Series:
+    """Cells that `TimeReader` takes. One that does not fit the format is made unreadable, not empty."""
+    if isinstance(cells.dtype, pl.Datetime):
+        return cells
+    if time_format:
+        return from_format(cells, time_format).fill_null(present(cells) + f" (not {time_format})")
+    return from_day_numbers(cells).fill_null(trimmed(cells)) if are_day_numbers(cells) else cells
 
 
 def _spelt(micros: pl.Series) -> pl.Series:

@@ -54,7 +54,8 @@ _SHORT_FORMS = {
 
 
 def _per(period: str) -> str:
-    return rf"(?: ?/ ?| per |[ .*_]?)(?:{_PERIODS[period][1]})(?:-?1)?"
+    """A symbol may run into its period, as in m3s, but the s of metres is no second."""
+    return rf"(?: ?/ ?| per |[ .*_]|(?<![a-z]{{3}}))(?:{_PERIODS[period][1]})(?:-?1)?"
 
 
 def _spellings() -> Iterator[tuple[Unit, str]]:
