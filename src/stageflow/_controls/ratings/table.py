@@ -36,6 +36,8 @@ class RatingTable(Rating):
         In metres and m3/s.
     file : str, optional
         A rating file to read, in place of `points`.
+    sheet : str, optional
+        The sheet of a workbook that holds several ratings.
     interpolation : {"log", "linear"}
         Between the points.
     offsets, breakpoints : list of float
@@ -61,6 +63,7 @@ class RatingTable(Rating):
 
     points: Annotated[Points, Field(min_length=2)]
     file: str | None = None
+    sheet: str | None = None
     interpolation: Literal["log", "linear"] = "log"
     offsets: tuple[Number, ...] = ()
     breakpoints: tuple[Number, ...] = ()
@@ -75,7 +78,12 @@ class RatingTable(Rating):
         if "points" in settings:
             raise ValueError("give points or file, not both")
         context = info.context or {}
-        found = read_rating(Location.of(settings["file"], context.get("folder")), context.get("units", "m"))
+        found = read_rating(
+            Location.of(settings["file"], context.get("folder")),
+            context.get("units", "m"),
+            sheet=None if settings.get("sheet") is None else str(settings["sheet"]),
+            own_offsets="offsets" in settings or "breakpoints" in settings,
+        )
         if "offsets" in settings:
             found.pop("breakpoints", None)
         return {**found, **settings, "file": str(settings["file"])}
