@@ -85,7 +85,7 @@ def test_zero_flow_that_is_only_extrapolated_is_not_dry():
         ({"points": [[1, 4]]}, "at least 2"),
         ({"points": [[1, 4], [2, 5]], "offsets": [0, 0.1]}, "one more entry"),
         ({"points": [[1, 4], [2, 5]], "file": "a.csv"}, "not both"),
-        ({"file": "absent.csv"}, "cannot read .*absent.csv"),
+        ({"file": "absent.csv"}, r"absent\.csv.*No such file"),
         ({"segments": SEGMENTS[::-1]}, "segment 2 must have up_to above 2"),
         ({"segments": [SEGMENTS[0] | {"exponent": -1}]}, r"segments\[1\].exponent"),
     ],
