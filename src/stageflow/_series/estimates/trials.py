@@ -31,9 +31,6 @@ def errors(
     true, estimate = known.at(times, known.discharge), method(times)
     with np.errstate(all="ignore"):
         misses = np.where(estimate > 0, np.abs(true - estimate) / estimate, math.nan)
-    # Spells that overlap share their floods. The fewer lie apart, the nearer to the worst miss one goes.
-    apart = np.minimum(np.diff(starts), length).sum() / length + 1
-    level = min(0.95 * (1 + 1 / apart), 1.0)
     tried = [column[~np.isnan(column)] for column in misses.T]
-    bounds = [np.quantile(column, level) if column.size >= _FEWEST else math.nan for column in tried]
+    bounds = [np.quantile(column, 0.95) if column.size >= _FEWEST else math.nan for column in tried]
     return np.asarray(np.interp((time - ends[0]) / length, _PLACES, bounds) / COVERAGE_FACTOR)
