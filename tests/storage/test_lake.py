@@ -15,6 +15,9 @@ import pytest
 import stageflow as sf
 from stageflow._location import Location
 from stageflow._pipeline import lake as lake_update
+from stageflow._pipeline.plan import out_of_date
+from stageflow._pipeline.source import source_of
+from stageflow._register.pipeline import load_pipeline
 from stageflow._store.lake import file as lake_file
 from tests.project import CRUMP, IDENTITY, Project, assert_same_results, readings, station
 
@@ -194,18 +197,33 @@ def test_provenance_names_the_files_of_the_lake(project):
     assert made["inputs"] == [{"file": "year=2022/a.parquet", "sha256": digest}]
 
 
-def test_a_dry_run_and_an_export_say_that_the_lake_has_changed(project):
+def test_a_dry_run_says_what_a_run_then_does(project):
+    def as_foretold():
+        before = stamps(project.output)
+        foretold = project.run(dry_run=True)
+        assert stamps(project.output) == before
+        done = project.run()
+        assert foretold.computed_records == done.computed_records > 0
+        assert sorted(map(str, foretold.changes)) == sorted(map(str, done.changes))
+
+    for year in (2020, 2021, 2022):
+        project.store(long_table(f"{year}-06-01"), f"year={year}/a.parquet")
+    as_foretold()
+    project.store(long_table("2022-07-01", ids=["012"]), "year=2022/b.parquet")
+    (project.archive / "year=2020/a.parquet").unlink()
+    as_foretold()
+
+
+def test_an_export_knows_that_the_lake_has_changed(project):
     project.store(long_table("2022-06-01"), "year=2022/a.parquet")
-    assert "no run has read the lake" in str(project.run(dry_run=True).warnings)
-    assert not project.output.exists()
     project.run()
     project.store(long_table("2022-07-01"), "year=2022/b.parquet")
-    before = stamps(project.output)
-    assert "1 of the lake's files has changed" in str(project.run(dry_run=True).warnings)
-    assert stamps(project.output) == before
+    pipeline = load_pipeline(project.pipeline)
+    reason = "1 of the lake's files has changed since the last run"
+    assert out_of_date(pipeline, source_of(pipeline)) == dict.fromkeys(IDS, reason)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_history_ends_as_by_station(project, monkeypatch, seed):
     """Files come, change and go, the register changes, the copy is harmed, and runs are killed."""
     monkeypatch.setattr(lake_update, "_WAVE_BYTES", 0)

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import json
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -98,6 +99,27 @@ def refresh(
             "until every file of the lake can be read"
         )
     return source
+
+
+@contextlib.contextmanager
+def rehearsed(pipeline: Pipeline, source: Source, pool: "Executor") -> Iterator[Source]:
+    """For a dry run: the source as `refresh` would leave it, in a temporary folder of links to the copy.
+
+    It stays `behind` where that cannot be done, as for a cluster, whose workers could not see the folder.
+    """
+    if not (source.copy and source.behind) or pool.client or (source.folder.remote and source.stations):
+        yield source
+        return
+    with tempfile.TemporaryDirectory(prefix="stageflow-") as folder:
+        stand_in = dataclasses.replace(pipeline, output=Location.of(folder))
+        with contextlib.suppress(OSError, DataError), writing(stand_in.output) as hold:
+            source.copy.ledger.write(stand_in.output)
+            for name in (name for listing in source.stations.values() for name in listing):
+                link = (stand_in.output / COPY / name).path
+                link.parent.mkdir(parents=True, exist_ok=True)
+                link.symlink_to((source.folder / name).path)
+            source = refresh(stand_in, source, pool, hold)
+        yield source
 
 
 def current_source(pipeline: Pipeline, pool: "Executor") -> Source:
