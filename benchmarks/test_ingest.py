@@ -10,6 +10,9 @@ import polars as pl
 import pytest
 
 import stageflow as sf
+from stageflow._location import Location
+from stageflow._readers.stage import StageFile
+from stageflow._register.reading import Reading
 
 STATIONS = 200
 ISO = "%Y-%m-%dT%H:%M:%SZ"
@@ -38,6 +41,23 @@ def test_ten_million_rows(tmp_path, speedup, times):
 
     speedup(f"Ingest 10 million CSV rows, against Polars, times {times}", ours, polars, ">= 0.5x", rounds=3)
     shutil.rmtree(tmp_path)
+
+
+def test_small_files(tmp_path, speedup):
+    """The fixed cost of finding a file's layout and checking it, which a night pays for every station."""
+    source = tmp_path / "day.csv"
+    record("2024-01-01", 96, 15).with_columns(station=pl.lit("007")).write_csv(source, datetime_format=ISO)
+    place, reading = Location.of(source), Reading()
+
+    def ours():
+        for _ in range(STATIONS):
+            assert sum(frame.height for frame in StageFile(place, reading)) == 96
+
+    def polars():
+        for _ in range(STATIONS):
+            pl.read_csv(source, schema_overrides={"time": pl.Datetime("us", "UTC"), "station": pl.String})
+
+    speedup("Read a CSV of 96 rows, against Polars given the types", ours, polars, ">= 0.5x", rounds=3)
 
 
 @pytest.mark.parametrize("form", ["one long table", "a file a station"])

@@ -3,13 +3,8 @@
 import codecs
 
 
-def decoded(content: bytes, otherwise: str = "utf-8") -> str:
-    """UTF-16, UTF-8 or else `otherwise`, with line feeds for line ends. Raises `UnicodeDecodeError`."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = content.decode("utf-16")
-    else:
-        try:
-            text = content.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = content.decode(otherwise)
+def decoded(content: bytes) -> str:
+    """UTF-16 or UTF-8, with line feeds for line ends. Raises `UnicodeDecodeError`."""
+    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = content.decode("utf-16" if is_wide else "utf-8-sig")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

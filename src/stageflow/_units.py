@@ -1,4 +1,4 @@
-"""Units of length, and the values that stand for no reading."""
+"""Units of length, and the discharge that goes with each."""
 
 from typing import Literal
 
@@ -7,9 +7,6 @@ LengthUnit = Literal["m", "cm", "mm", "ft", "in"]
 FOOT = 0.3048
 METRES_PER: dict[str, float] = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": FOOT, "in": 0.0254}
 GRAVITY = 9.81
-
-# Matched before any conversion of units.
-SENTINELS = (-777.0, -999.0, -9999.0, -99999.0, -999999.0, 99999.0)
 
 
 def discharge_factor(units: str) -> float:

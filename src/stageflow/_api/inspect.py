@@ -26,9 +26,11 @@ from stageflow._time import iso
 Kind = Literal["stage", "rating", "gaugings", "pairs"]
 
 _FIRST_ROWS = 5
+_DAY = dt.timedelta(days=1)
 # The words in which a reader says that a file is not of its kind at all.
 _OTHER_KIND = re.compile(
-    r"found no (?:row of |column of )?(?:headings|dates)|this is (?:an XML|JSON)|no column is known"
+    r"found no (?:row of |column of )?(?:headings|dates)|no column is known|this is (?:an XML|JSON)"
+    r"|is not (?:a workbook|an eHSN file)"
 )
 
 
@@ -154,7 +156,9 @@ def inspect(
         if "stage" in telling and chosen == "pairs"
         else []
     )
-    return _inspection(chosen, [name for name in found if name != chosen], found[chosen], doubts)
+    # The reader of ratings takes any stage and discharge, so its consent alone says little.
+    others: list[Kind] = [name for name in found if name not in (chosen, "rating")]
+    return _inspection(chosen, others, found[chosen], doubts)
 
 
 def _readers(
@@ -175,12 +179,15 @@ def _records(tables: list[Description]) -> pl.DataFrame:
 
 
 def _likeliest(records: dict[Kind, pl.DataFrame]) -> Kind:
-    """Stage and discharge at least daily are a logger's record. With no times, and in order, a rating."""
+    """Stage and discharge read daily for a month, or more often, are a logger's record.
+
+    With no times, and in order, they are a rating.
+    """
     if "gaugings" in records:
         return "gaugings"
     if "stage" in records:
         step = _usual_step(records["stage"])
-        if "pairs" not in records or (step and step <= dt.timedelta(days=1)):
+        if "pairs" not in records or (step and step <= (_DAY if records["stage"].height > 30 else _DAY / 2)):
             return "stage"
     if "rating" in records and ("pairs" not in records or _is_tabulated(records["pairs"])):
         return "rating"

@@ -22,6 +22,7 @@ _KINDS = {
 _COLUMNS_LISTED = 40  # past that, those that are not used are only counted
 
 
+@reading.options
 def inspect(
     context: typer.Context,
     file: Annotated[
@@ -35,18 +36,6 @@ def inspect(
         str | None, typer.Option(metavar="ID", help="The one to take from a file of several.")
     ] = None,
     as_json: AsJson = False,
-    timezone: reading.Timezone = None,
-    units: reading.Units = None,
-    date_order: reading.DateOrder = None,
-    decimal: reading.Decimal = None,
-    time_column: reading.TimeColumn = None,
-    stage_column: reading.StageColumn = None,
-    tailwater_column: reading.TailwaterColumn = None,
-    crest_tapping_column: reading.CrestTappingColumn = None,
-    missing: reading.Missing = None,
-    skip_rows: reading.SkipRows = None,
-    time_format: reading.TimeFormat = None,
-    sheet: reading.Sheet = None,
 ) -> None:
     """Show what would be read from any input file, and why."""
     from stageflow._api.inspect import inspect as examine

@@ -1,5 +1,8 @@
-"""The options that say how to read a stage file, shared by `flow` and `ingest`."""
+"""The options that say how to read a stage file, shared by `flow`, `ingest` and `inspect`."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -45,8 +48,36 @@ Missing = Annotated[
 ]
 
 
+_OPTIONS = {
+    "timezone": Timezone,
+    "units": Units,
+    "date_order": DateOrder,
+    "decimal": Decimal,
+    "time_column": TimeColumn,
+    "stage_column": StageColumn,
+    "tailwater_column": TailwaterColumn,
+    "crest_tapping_column": CrestTappingColumn,
+    "missing": Missing,
+    "skip_rows": SkipRows,
+    "time_format": TimeFormat,
+    "sheet": Sheet,
+}
+
+
+def options(command: Callable[..., None]) -> Callable[..., None]:
+    """Adds all the reading options to a command, which gets their values from `given`."""
+
+    @functools.wraps(command)
+    def with_options(**arguments: Any) -> None:
+        command(**{name: value for name, value in arguments.items() if name not in _OPTIONS})
+
+    own = inspect.signature(command).parameters.values()
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    added = (inspect.Parameter(name, keyword, default=None, annotation=it) for name, it in _OPTIONS.items())
+    vars(with_options)["__signature__"] = inspect.Signature([*own, *added])
+    return with_options
+
+
 def given(context: typer.Context) -> dict[str, Any]:
     """The reading options among a command's parameters."""
-    from stageflow._register.reading import Reading
-
-    return {name: context.params[name] for name in Reading.model_fields if name in context.params}
+    return {name: context.params[name] for name in _OPTIONS if name in context.params}

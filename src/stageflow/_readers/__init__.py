@@ -1,5 +1,1 @@
 """Users' files in."""
-
-from stageflow._tables import text
-
-__all__ = ["text"]

@@ -60,7 +60,7 @@ def start_of_values(rows: Sequence[Sequence[str]], test: HeadingTest) -> Start |
     alike = (at for at in range(first) if valued[at] and shape_of(rows[at][0]) == shape)
     first = next((at for at in alike if len(rows[at]) == usual), first)
     while first and _VALUE.match(cell := rows[first - 1][0]) and shape_of(cell) == shape:
-        if len(cell) > len(rows[first][0]) + 4:
+        if len(cell) > len(rows[first][0]) + 4 or test(rows[first - 1]):
             break
         first -= 1
     width = max(len(row) for at, row in enumerate(rows) if at == first or (at > first and valued[at]))

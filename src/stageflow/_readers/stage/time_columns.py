@@ -62,8 +62,8 @@ def _by_format(
     if named:
         tries = [[tuple(named)], [(*named, it) for it in timed if it not in named]]
     else:
-        unknown = [(it,) for it in columns[:_SEARCHED] if not it.says.role and it not in timed]
-        tries = [[(it,) for it in timed], [*itertools.permutations(timed, 2)], [tuple(timed)], unknown]
+        tries = [[(it,) for it in timed], [*itertools.permutations(timed, 2)], [tuple(timed)]]
+        tries.append([(it,) for it in columns[:_SEARCHED] if not it.says.role and it not in timed])
     sample = time_cells.head(first, 200)
     for choices in tries:
         timings = [Timing(strung=it, time_format=time_format, origin="option") for it in choices if it]
