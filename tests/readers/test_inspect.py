@@ -66,7 +66,7 @@ def test_the_content_decides_the_kind(saved, content, kind, roles):
 def test_a_refusal_is_that_of_the_reader_which_knew_the_file(saved):
     with pytest.raises(sf.DataError, match="--date-order"):
         sf.inspect(saved("time,stage (m)\n03/04/2021 01:00,1\n"))
-    with pytest.raises(sf.DataError, match="does not state the unit of 'Discharge'"):
+    with pytest.raises(sf.DataError, match="may be ft3/s or m3/s"):
         sf.inspect(saved("Stage (ft),Discharge\n1,10\n2,40\n"))
     with pytest.raises(sf.ConfigError, match="kind"):
         sf.inspect(saved(""), kind="levels")
