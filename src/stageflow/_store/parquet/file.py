@@ -1,6 +1,7 @@
 """The pages and footer of a Parquet file."""
 
 import functools
+import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -44,6 +45,7 @@ class Column(NamedTuple):
     labels: Sequence[str] = ()
     rises: bool = False
     bounded: bool = False  # its least and greatest values are recorded, so that a reader may skip the file
+    checked: bool = False  # its pages carry checksums
 
 
 class _Page(NamedTuple):
@@ -141,8 +143,12 @@ def _chunk(rows: int, found: Encoded, column: Column, data: _Page | None) -> _Ch
     dictionary = None
     if found.entries:
         header = spec.DictionaryPageHeader(num_values=found.entries, encoding=Encoding.PLAIN)
-        dictionary = _page(PageType.DICTIONARY_PAGE, found.dictionary, dictionary_page_header=header)
-    data = data or _page(PageType.DATA_PAGE, found.data, data_page_header=_data_header(rows, found.encoding))
+        dictionary = _page(
+            PageType.DICTIONARY_PAGE, found.dictionary, column.checked, dictionary_page_header=header
+        )
+    data = data or _page(
+        PageType.DATA_PAGE, found.data, column.checked, data_page_header=_data_header(rows, found.encoding)
+    )
     least = greatest = None
     if column.values is not None and (column.rises or column.bounded) and found.nulls < rows:
         least, greatest = encodings.bounds(column.values, found, column.rises)
@@ -160,9 +166,10 @@ def _data_header(rows: int, encoding: Encoding) -> bytes:
     )
 
 
-def _page(kind: PageType, data: bytes, **details: bytes) -> _Page:
+def _page(kind: PageType, data: bytes, checked: bool, **details: bytes) -> _Page:
     packed = _LZ4.compress(data, asbytes=True)
+    crc = (zlib.crc32(packed) ^ 1 << 31) - (1 << 31) if checked else None  # as a signed integer
     header = spec.PageHeader(
-        type=kind, uncompressed_page_size=len(data), compressed_page_size=len(packed), **details
+        type=kind, uncompressed_page_size=len(data), compressed_page_size=len(packed), crc=crc, **details
     )
     return _Page(header + packed, len(header) + len(data))
