@@ -32,13 +32,14 @@ def measure(module, *arguments, **environment):
     return Measured(*json.loads(done.stdout))
 
 
-def run(pipeline, workers=2):
-    return measure("stageflow", "run", pipeline, "--workers", workers, "--json")
+def run(pipeline, workers=2, option="--workers"):
+    return measure("stageflow", "run", pipeline, option, workers, "--json")
 
 
 def clear(pipeline):
     """Remove the results, and let the disk settle."""
-    shutil.rmtree(pipeline.parent / "results", ignore_errors=True)
+    for folder in ("results", "rival"):
+        shutil.rmtree(pipeline.parent / folder, ignore_errors=True)
     os.sync()
 
 
@@ -47,9 +48,13 @@ def run_afresh(pipeline, workers=2):
     return run(pipeline, workers)
 
 
-def rival(name, pipeline, threads):
+def rival(name, pipeline):
+    return measure("benchmarks.rivals", name, pipeline.parent, POLARS_MAX_THREADS="2")
+
+
+def copy_afresh(pipeline):
     clear(pipeline)
-    return measure("benchmarks.rivals", name, pipeline.parent, POLARS_MAX_THREADS=str(threads))
+    return rival("copy", pipeline)
 
 
 def best_of(rounds, *contenders):

@@ -2,15 +2,17 @@
 
 import itertools
 import json
+import os
 import shutil
 
 import polars as pl
+import pytest
 
-import stageflow as sf
-from benchmarks.processes import best_of, measure, run, run_afresh
+from benchmarks.archives import ingest, write_quarters
+from benchmarks.processes import best_of, measure, rival, run
 from benchmarks.synthetic.network import LAST_YEAR, record, write_pipeline
 
-STATIONS, ROUNDS = 200, 5
+STATIONS, ROUNDS = 300, 5
 
 
 class Agency:
@@ -18,46 +20,39 @@ class Agency:
 
     def __init__(self, folder, years):
         self.folder, self.days, self.tails = folder, itertools.count(20), []
-        self.pipeline = write_pipeline(folder, STATIONS, years, extra='[inbox]\nfiles = "incoming/*.csv"')
+        self.pipeline = write_quarters(folder, STATIONS, years, extra='[inbox]\nfiles = "incoming/*.csv"')
         archived = pl.col("time").dt.date() < pl.date(LAST_YEAR, 12, 20)
         for station in range(STATIONS):
-            frame = record(station, years).select(
-                pl.lit(f"{station:05d}").alias("station"), "time", pl.col("stage").alias("stage (m)")
-            )
-            frame.filter(archived).drop("station").write_parquet(folder / "source.parquet")
-            sf.ingest(folder / "source.parquet", folder / "archive", station=f"{station:05d}")
-            self.tails.append(frame.filter(~archived))
+            frame = record(station, years)
+            ingest(frame.filter(archived), folder, station)
+            named = pl.lit(f"{station:05d}").alias("station"), "time", pl.col("stage").alias("stage (m)")
+            self.tails.append(frame.filter(~archived).select(named))
         (folder / "incoming").mkdir()
 
-    def night(self):
-        """A new day arrives, as a file for each station."""
+    def bare_night(self):
+        """A new day arrives, as a file for each station. The rival writes beside the archive, not into it."""
         day = next(self.days)
         for station, tail in enumerate(self.tails):
-            tail.filter(pl.col("time").dt.day() == day).write_csv(self.folder / f"incoming/{station}.csv")
+            tail.filter(pl.col("time").dt.day() == day).write_csv(self.folder / f"incoming/{station:05d}.csv")
+        os.sync()
+        return rival("night", self.pipeline)
+
+    def night(self):
+        os.sync()
         measured = run(self.pipeline)
         assert json.loads(measured.printed)["inbox"]["added"] == STATIONS * 96
         return measured
 
 
-def test_a_night(scratch, figure):
-    long, short = Agency(scratch / "long", 30), Agency(scratch / "short", 3)
-    run(short.pipeline)
-    full, idle = best_of(2, lambda: run_afresh(long.pipeline), lambda: run(long.pipeline))
-    still, night, short_night = best_of(ROUNDS, lambda: run(long.pipeline), long.night, short.night)
-    idle = min(idle, still)
+@pytest.mark.parametrize("years", [3, 30])
+def test_a_night(scratch, figure, years):
+    agency, name = Agency(scratch, years), f"{STATIONS} stations by {years} years"
+    full = run(agency.pipeline)
+    idle, bare, night = best_of(ROUNDS, lambda: run(agency.pipeline), agency.bare_night, agency.night)
     assert json.loads(idle.printed)["computed_records"] == 0
-    figure("200 stations by 30 years: the full run", f"{full.seconds:.1f} s")
-    figure("nothing to do", f"{idle.seconds / full.seconds:.1%} ({idle.seconds:.2f} s)", "under 5 %")
-    figure(
-        "one new day, ingest included",
-        f"{night.seconds / full.seconds:.1%} ({night.seconds:.2f} s)",
-        "under 25 %",
-    )
-    figure(
-        "that night against one on a 3-year archive",
-        f"{night.seconds / short_night.seconds:.2f}x",
-        "1.5x at most",
-    )
+    figure(f"{name}: in full, and with nothing to do", f"{full.seconds:.1f} s and {idle.seconds:.2f} s")
+    measured = f"{night.seconds / bare.seconds:.2f}x ({night.seconds:.2f} s against {bare.seconds:.2f} s)"
+    figure(f"{name}: a night, in bare Polars' time", measured, "1.3x at most")
 
 
 def test_planning(scratch, figure):
