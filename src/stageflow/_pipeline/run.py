@@ -16,7 +16,7 @@ from stageflow._pipeline.inbox import take_inbox
 from stageflow._pipeline.jobs import Job, Outcome, Run
 from stageflow._pipeline.network import tally
 from stageflow._pipeline.run_record import recorded
-from stageflow._pipeline.source import Source, refresh, source_of
+from stageflow._pipeline.source import Source, refresh, rehearsed, source_of
 from stageflow._pipeline.state import Status, read_statuses, state_files, station_results
 from stageflow._pipeline.summary import RunSummary
 from stageflow._pipeline.task import Failure
@@ -60,7 +60,11 @@ def run_pipeline(
             source = source_of(pipeline)
         if pipeline.inbox and source.stations and hold:
             _refuse_if_lost(source, pipeline, inbox_to_come=False)
-        source = refresh(pipeline, source, pool, hold, force)
+        if hold:
+            source = refresh(pipeline, source, pool, hold, force)
+        else:
+            source = stack.enter_context(rehearsed(pipeline, source, pool))
+            run = dataclasses.replace(run, folder=source.folder)
         _note_source(source, run, selected, summary)
         try:
             _Update(run, pipeline, selected, source, statuses, summary).all(pool, progress)
