@@ -9,6 +9,7 @@ import pytest
 
 import stageflow as sf
 from stageflow._levels import no_reading
+from stageflow._readers.stage import neighbours
 from stageflow._tables import text
 
 START = dt.datetime(2021, 6, 14, 1, tzinfo=dt.UTC)
@@ -158,6 +159,7 @@ def test_the_users_codes_count_always_and_the_common_ones_still_do(saved):
 def test_codes_are_judged_by_their_own_station_wherever_a_block_ends(saved, monkeypatch, seed):
     """The reference is the rule itself, applied to each station's readings alone and whole."""
     monkeypatch.setattr(text, "PIECE_BYTES", 400)
+    monkeypatch.setattr(neighbours, "_RECENT_OF_SEVERAL", 6)
     chance, times = np.random.default_rng(seed), [time for time, _ in record(80)]
     readings = {
         "low": chance.choice([-900.0, -777, -777, -650], 80),

@@ -165,3 +165,8 @@ def test_other_code_pages(saved, name, code_page):
     content = f"station,time,stage (m)\n{name},2021-03-04T12:00Z,1\n"
     with pytest.warns(UserWarning, match=code_page) if code_page != "cp1252" else contextlib.nullcontext():
         assert sf.read_stage(saved(content.encode(code_page)))["station"][0] == name
+
+
+def test_a_named_format_is_still_known_under_skipped_rows(saved):
+    file = saved("time,stage\n1,2\n#TZUTC+1|*|SANR007|*|CNAMEW|*|CUNITcm|*|\n20210304130000 150\n")
+    assert sf.read_stage(file, skip_rows=2).select("station", "stage").rows() == [("007", 1.5)]

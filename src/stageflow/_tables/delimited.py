@@ -30,7 +30,7 @@ class _Top(NamedTuple):
 
 def grid(pieces: Iterator[Piece], source: str, search: Search) -> Grid:
     """The table under the first line that passes the test, or else under the line that comes nearest."""
-    pieces = _after(pieces, search.skip_rows) if search.skip_rows else pieces
+    pieces = after(pieces, search.skip_rows or 0)
     first = next(pieces, Piece(b"", 1, 0))
     top = _by_headings(first, source, search.test)
     if search.headings_optional and not (top and _is_enough(top, first, search)):
@@ -53,7 +53,8 @@ def _lines(piece: Piece, most: int) -> list[str]:
     return b"".join(itertools.islice(io.BytesIO(piece.data), most)).decode().split("\n")[:-1]
 
 
-def _after(pieces: Iterator[Piece], skipped: int) -> Iterator[Piece]:
+def after(pieces: Iterator[Piece], skipped: int) -> Iterator[Piece]:
+    """The pieces without the file's first lines."""
     for piece in pieces:
         if piece.line > skipped:
             yield piece
@@ -117,10 +118,10 @@ def sections(pieces: Iterable[Piece], mark: bytes) -> Iterator[Iterator[Piece]]:
 
     def numbered() -> Iterator[tuple[int, Piece]]:
         section, held = 0, Piece(b"", 1, 0)
-        for piece in pieces:
+        for count, piece in enumerate(pieces):
             piece = Piece(held.data + piece.data, piece.line - held.lines, held.lines + piece.lines)
             # Lines above the first table's own `#` lines are its title.
-            start = max(piece.data.find(mark), 0) if piece.line == 1 else 0
+            start = max(piece.data.find(mark), 0) if not count else 0
             while b"\n#" in piece.data and (match := opening.search(piece.data, start)):
                 start = 0
                 head, piece = piece.split(match.end())

@@ -123,7 +123,7 @@ def empty_column(size: int) -> pl.Series:
 def is_constant(column: pl.Series) -> bool:
     if len(column) <= FEW_ROWS:
         return len(set(column.to_list())) == 1
-    return bool(column.eq_missing(column[0]).all())
+    return bool(column[0] == column[-1] and column.eq_missing(column[0]).all())
 
 
 def trimmed(column: pl.Series) -> pl.Series:

@@ -10,11 +10,13 @@ from stageflow._arrays import Floats
 from stageflow._levels import MISSING_CODES, is_calm, no_reading
 from stageflow._readers.stage.midnights import Midnights, may_be_early
 from stageflow._readers.stage.rows import Rows
+from stageflow._tables.grid import is_constant
 from stageflow._time import DAY
 from stageflow._units import METRES_PER
 
 _MOST_WAITING = 500_000  # rows; past that, a run of codes is judged by the readings before it alone
 _RECENT = 64  # rows, among which the last two readings nearly always are
+_RECENT_OF_SEVERAL = 8_192
 
 
 class Neighbours:
@@ -64,12 +66,21 @@ class Neighbours:
         return self._earlier[0]
 
     def _last_rows(self, rows: Rows) -> Rows:
-        stations = rows.by_station() if "station" in rows.frame.columns else None
-        recent = rows.take(slice(-_RECENT, None))
-        if len(stations or "1") == 1 and all(self._sure(recent, gauge).sum() > 1 for gauge in self._units):
-            return recent.take(np.arange(recent.frame.height))
+        """Most stations' are near the end, so only the other stations' rows are searched further back."""
+        size = rows.frame.height
+        if "station" not in rows.frame.columns or is_constant(rows.frame["station"]):
+            recent = rows.take(np.arange(max(size - _RECENT, 0), size))
+            if all(self._sure(recent, gauge).sum() > 1 for gauge in self._units):
+                return recent
+        elif size > _RECENT_OF_SEVERAL:
+            recent = rows.take(slice(-_RECENT_OF_SEVERAL, None))
+            whole = np.logical_and.reduce([self._sure(recent, gauge) for gauge in self._units])
+            stations = recent.frame["station"].filter(whole)
+            served = stations.filter(stations.is_duplicated()).unique()
+            others = ~rows.frame["station"][:-_RECENT_OF_SEVERAL].is_in(served.implode())
+            rows = rows.take(others.arg_true().to_numpy().astype(np.intp)).then(recent)
         sure = [np.ones(rows.frame.height, np.bool_), *(self._sure(rows, gauge) for gauge in self._units)]
-        kept = [places[it[places]][-2:] for places in stations or rows.by_station() for it in sure]
+        kept = [places[it[places]][-2:] for places in rows.by_station() for it in sure]
         return rows.take(np.unique(np.concatenate(kept)))
 
     def _judged(self, before: Rows | None, rows: Rows, doubtful: list[str], final: bool) -> Rows:

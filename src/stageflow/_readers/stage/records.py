@@ -167,6 +167,10 @@ class _TableReader:
         if not cells.null_count() and (name := cells[0].strip()) and is_constant(cells):
             self.findings.stations.add(name)
             return name, rows & (only in (None, name))
+        names = cells.unique()
+        if only is None and rows.all() and not names.has_nulls() and trimmed(names).equals(names):
+            self.findings.stations.update(names)
+            return cells, rows
         ids = trimmed(cells)
         if (nameless := rows & ids.is_null().to_numpy()).any():
             example = ",".join(tidy(block.row(int(nameless.argmax()))))

@@ -77,12 +77,10 @@ def _grids(file: IO[bytes], name: str, search: Search) -> Generator[Grid, None, 
     if kind != "text":
         yield from grids(file, name, search)
         return
-    pieces = text.pieces(file, name)
+    pieces = delimited.after(text.pieces(file, name), search.skip_rows or 0)
     first = list(itertools.islice(pieces, 1))
     start, pieces = first[0].data[: 1 << 18] if first else b"", itertools.chain(first, pieces)
-    if search.skip_rows:
-        yield delimited.grid(pieces, name, search)
-    elif mark := zrxp.field_mark(start):
+    if mark := zrxp.field_mark(start):
         yield from (zrxp.grid(part, name, mark) for part in delimited.sections(pieces, mark))
     elif solinst.is_lev(start):
         yield solinst.lev_grid(pieces, name)
