@@ -1,20 +1,26 @@
 """Ingesting through kills and power cuts, and what it keeps of replaced readings. Records are synthetic."""
 
 import datetime as dt
+import hashlib
 import itertools
 import json
 import os
 from pathlib import Path
 
+import numpy as np
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
+from polars.testing import assert_frame_equal
 
 import stageflow as sf
 from stageflow import _disk
 from stageflow._location import Location
 from stageflow._store.archive.commit import Changes
 from stageflow._store.archive.revisions import revised_stations, revisions
-from tests.project import IDENTITY, station
+from stageflow._store.archive.year_content import with_kernels, with_pyarrow
+from tests.project import IDENTITY, readings, station
 from tests.readers.test_ingest import at, held, table
 
 
@@ -119,7 +125,6 @@ def test_a_sync_that_fails_leaves_the_file_in_the_inbox(project, monkeypatch):
 
 def test_the_inbox_remembers_what_the_first_release_took(project):
     """The digests are made as that release made them, from its own spelling of the options."""
-    import hashlib
 
     def digest(*values):
         return hashlib.sha256(json.dumps(values).encode()).hexdigest()[:32]
@@ -175,3 +180,22 @@ def test_a_night_that_only_appends_writes_what_a_single_ingest_would(project, in
     appended, project.archive = contents(project.archive), project.folder / "at-once"
     ingest(table(first | second))
     assert appended == contents(project.archive)
+
+
+@pytest.mark.parametrize("rows", [1, 300, 35_000])
+def test_the_inbox_writes_what_pyarrow_would_and_no_larger(rows):
+    chance = np.random.default_rng(rows)
+    levels = np.round(1 + np.cumsum(chance.normal(0, 0.002, (2, rows)), axis=1), 3)
+    levels[chance.random((2, rows)) < 0.01] = np.nan
+    codes = [("good", None, "é")[row * 3 // rows] for row in range(rows)]
+    frame = readings("2020-01-01", levels[0], tailwater=levels[1], quality=codes).fill_nan(None)
+    for year in (frame, frame.select("time", "stage"), frame.select("time", stage=pl.lit(None, pl.Float64))):
+        ours, theirs = with_kernels(year), with_pyarrow(year)
+        file = pq.ParquetFile(pa.BufferReader(ours), page_checksum_verification=True)
+        assert_frame_equal(pl.DataFrame(file.read()), year, check_exact=True)
+        assert pl.read_parquet_metadata(ours)["stageflow"] == pl.read_parquet_metadata(theirs)["stageflow"]
+        assert len(ours) <= len(theirs)
+    damaged = bytearray(with_kernels(frame))
+    damaged[pq.read_metadata(pa.BufferReader(damaged)).row_group(0).column(0).total_compressed_size] ^= 1
+    with pytest.raises(OSError, match="checksum"):
+        pq.read_table(pa.BufferReader(damaged), page_checksum_verification=True)

@@ -10,7 +10,7 @@ from stageflow._errors import ConfigError, DataError
 from stageflow._location import Location
 from stageflow._store.archive.commit import Changes, commit, sweep_drafts
 from stageflow._store.archive.listing import Listing, archive_files, layout_of
-from stageflow._store.archive.merge import Merged, merge_year
+from stageflow._store.archive.merge import Encode, Merged, merge_year
 from stageflow._store.archive.revisions import station_folder
 from stageflow._store.archive.staging import Staging
 from stageflow._store.archive.year_files import StationFiles
@@ -24,7 +24,9 @@ _YEARS_AT_ONCE = 1000  # their drafts take room beside the files that they repla
 Year = tuple[str, int]
 
 
-def store_years(staging: Staging, archive: Location, sources: Sequence[str]) -> dict[Year, Merged | str]:
+def store_years(
+    staging: Staging, archive: Location, sources: Sequence[str], encode: Encode
+) -> dict[Year, Merged | str]:
     """What became of each year of each station, or why it was not stored. `sources` names the files."""
     if not (years := staging.years()):
         return {}
@@ -39,7 +41,7 @@ def store_years(staging: Staging, archive: Location, sources: Sequence[str]) -> 
             sweep_drafts(archive / station_folder(name))
         outcomes: dict[Year, Merged | str] = {}
         for start in range(0, len(years), _YEARS_AT_ONCE):
-            outcomes |= _store(years[start : start + _YEARS_AT_ONCE], files, staging, sources, hold)
+            outcomes |= _store(years[start : start + _YEARS_AT_ONCE], files, staging, sources, hold, encode)
         return outcomes
 
 
@@ -62,7 +64,12 @@ def _listed(archive: Location, stations: set[str]) -> dict[str, Listing]:
 
 
 def _store(
-    years: list[Year], files: dict[str, StationFiles], staging: Staging, sources: Sequence[str], hold: Hold
+    years: list[Year],
+    files: dict[str, StationFiles],
+    staging: Staging,
+    sources: Sequence[str],
+    hold: Hold,
+    encode: Encode,
 ) -> dict[Year, Merged | str]:
     now = dt.datetime.now(dt.UTC)
     changes = {key: Changes(hold, now) for key in years}
@@ -70,7 +77,7 @@ def _store(
     def merge(key: Year) -> Merged | Exception:
         deliveries = [(sources[source], frames) for source, frames in staging.frames(*key).items()]
         try:
-            return merge_year(files[key[0]], key[1], deliveries, changes[key])
+            return merge_year(files[key[0]], key[1], deliveries, changes[key], encode)
         except (DataError, OSError) as problem:
             changes[key].discard()
             changes[key].folders.clear()

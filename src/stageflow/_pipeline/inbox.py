@@ -99,11 +99,17 @@ def take_inbox(pipeline: Pipeline, summary: RunSummary) -> None:
 def _ingest(pipeline: Pipeline, waiting: list[Location], reading: Reading, summary: RunSummary) -> set[str]:
     """Returns the files that failed. The disk has the readings of the others."""
     from stageflow._pipeline.ingest import ingest_files
+    from stageflow._store.archive.year_content import with_kernels
 
     assert pipeline.inbox and summary.inbox
     try:
         ingested = ingest_files(
-            waiting, pipeline.archive, reading, pipeline.inbox.station, pipeline.inbox.also_called
+            waiting,
+            pipeline.archive,
+            reading,
+            pipeline.inbox.station,
+            pipeline.inbox.also_called,
+            with_kernels,
         )
     except ConfigError as problem:  # what the archive already holds can still be computed
         summary.failed += [{"station": None, "file": str(file), "reason": str(problem)} for file in waiting]

@@ -12,8 +12,9 @@ from stageflow._readers.stage import StageFile, StageSource, by_station, dispute
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import Counts
 from stageflow._store.archive.listing import list_archive
-from stageflow._store.archive.merge import Merged
+from stageflow._store.archive.merge import Encode, Merged
 from stageflow._store.archive.staging import Staging
+from stageflow._store.archive.year_content import with_pyarrow
 from stageflow._store.archive.year_files import LATE
 from stageflow._store.names import folder_name
 
@@ -42,6 +43,7 @@ def ingest_files(
     reading: Reading,
     station: str | None = None,
     also_called: Collection[str] | None = None,
+    encode: Encode = with_pyarrow,
 ) -> IngestSummary:
     """Merge the files, of which a later one wins over an earlier. A file that is refused changes nothing.
 
@@ -62,7 +64,7 @@ def ingest_files(
         )
         read = {at: source for at, source in enumerate(sources) if at not in failed}
         staging.accept(read)
-        outcomes = store_years(staging, archive, [str(source.place) for source in sources])
+        outcomes = store_years(staging, archive, [str(source.place) for source in sources], encode)
     stored: dict[str, list[Merged]] = defaultdict(list)
     for (name, year), outcome in outcomes.items():
         if isinstance(outcome, Merged):

@@ -4,7 +4,7 @@ A year is two files: the times that have a stage, and those that have only a sec
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,9 @@ from stageflow._arrays import Integers
 from stageflow._store.archive.commit import Changes, Step
 from stageflow._store.archive.incoming import Counts, count, plain, settle, times_of
 from stageflow._store.archive.revisions import replaced_readings, revision_file
-from stageflow._store.archive.year_files import StationFiles, year_content
+from stageflow._store.archive.year_files import StationFiles
+
+Encode = Callable[[pl.DataFrame], bytes]
 
 
 class Merged(NamedTuple):
@@ -25,7 +27,11 @@ class Merged(NamedTuple):
 
 
 def merge_year(
-    files: StationFiles, year: int, deliveries: Sequence[tuple[str, list[pl.DataFrame]]], changes: Changes
+    files: StationFiles,
+    year: int,
+    deliveries: Sequence[tuple[str, list[pl.DataFrame]]],
+    changes: Changes,
+    encode: Encode,
 ) -> Merged:
     """Each delivery is a file's name and its rows; later rows win. A file that would not change is left."""
     incoming, disputed = settle([frame for _, frames in deliveries for frame in frames])
@@ -50,7 +56,7 @@ def merge_year(
         and (longer := _extended(held[names[0]], incoming)) is not None
     ):
         counts = Counts(added=len(times))
-        changes.write(Step.STAGE, names[0], year_content(longer))
+        changes.write(Step.STAGE, names[0], encode(longer))
     else:
         old = [_stated(frame) for frame in held.values() if frame.height]
         before = settle(old)[0] if old else None
@@ -62,7 +68,7 @@ def merge_year(
         # A killed ingest may have left a time in two files.
         doubled = before is not None and before.height < sum(frame.height for frame in old)
         if counts.unchanged < len(times) or doubled or not set(held) <= set(names):
-            _replace(held, dict(zip(names, _split(merged), strict=True)), changes)
+            _replace(held, dict(zip(names, _split(merged), strict=True)), changes, encode)
 
     others = [name for name in users if files.may_hold(name, int(times[0]), int(times[-1]))]
     overlaid = [name for name in others if name < names[1] and counts.unchanged < len(times)]
@@ -73,18 +79,21 @@ def _extended(held: pl.DataFrame, incoming: pl.DataFrame) -> pl.DataFrame | None
     """The year with new rows at its end, as most nights bring. None if there is more to do than that."""
     if "stage" not in incoming.columns or incoming["stage"].null_count():
         return None
-    if not held.height or times_of(held).max() >= times_of(incoming)[0]:
+    times = times_of(held)
+    if not (times.size and times[-1] < times_of(incoming)[0] and (times[1:] > times[:-1]).all()):
         return None
     new = _lean(incoming)
     return held.vstack(new) if new.columns == held.columns else None
 
 
-def _replace(held: dict[str, pl.DataFrame], parts: dict[str, pl.DataFrame], changes: Changes) -> None:
+def _replace(
+    held: dict[str, pl.DataFrame], parts: dict[str, pl.DataFrame], changes: Changes, encode: Encode
+) -> None:
     for step, (name, part) in zip((Step.STAGE, Step.SECOND_GAUGE), parts.items(), strict=True):
         if part.height and not (
             name in held and part.height == held[name].height and part.equals(held[name])
         ):
-            changes.write(step, name, year_content(part))
+            changes.write(step, name, encode(part))
     for name in held:
         if name not in parts or not parts[name].height:
             changes.remove(name)

@@ -1,6 +1,7 @@
 """One station's files in the archive: those that ingesting wrote, and those that users put there."""
 
 import datetime as dt
+import functools
 import json
 import re
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ import pyarrow.parquet as pq
 from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._store.archive.incoming import COLUMNS
+from stageflow._store.archive.year_content import MARK
 from stageflow._store.names import folder_name
 from stageflow._time import DAY, micros
 
@@ -21,7 +23,6 @@ SECOND_GAUGE = "-second"
 # Later files win, so beside a user's files a year takes a name that comes after theirs.
 LATE = "zz-ingested-"
 
-_MARK = {"format": 1, "table": "archive", "units": "m", "timezone": "UTC"}
 _YEAR_FILE = re.compile(rf"(?:{LATE})?\d{{4}}(?:{SECOND_GAUGE})?\.parquet")
 
 
@@ -34,7 +35,7 @@ class StationFiles:
     names: list[str]
     _marked: dict[str, bool] = field(default_factory=dict)
 
-    @property
+    @functools.cached_property
     def folder(self) -> str:
         return f"station={folder_name(self.station)}"
 
@@ -130,25 +131,9 @@ class StationFiles:
         )
 
 
-def year_content(frame: pl.DataFrame) -> bytes:
-    """A year's file."""
-    table = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
-    content = pa.BufferOutputStream()
-    pq.write_table(
-        table.replace_schema_metadata({"stageflow": json.dumps(_MARK, separators=(",", ":"))}),
-        content,
-        compression="lz4",
-        use_dictionary=frame.columns[1:],
-        column_encoding={"time": "DELTA_BINARY_PACKED"},
-        write_statistics=["time"],
-        write_page_checksum=True,
-    )
-    return bytes(content.getvalue())
-
-
 def _has_mark(file: Any) -> bool:
     try:
-        return bool(json.loads((file.metadata.metadata or {}).get(b"stageflow", "null")) == _MARK)
+        return bool(json.loads((file.metadata.metadata or {}).get(b"stageflow", "null")) == MARK)
     except ValueError:
         return False
 
