@@ -11,7 +11,7 @@ from stageflow._store.lake.gather import held_rows, year_contents
 from stageflow._store.lake.ledger import COPY, copy_name
 from stageflow._store.lake.member import Member, Roster
 from stageflow._store.lake.rows import Codes, Rows
-from stageflow._store.lake.split import Spill, Split, read_spills, split_file
+from stageflow._store.lake.split import Spill, Split, Splitter, read_spills
 from stageflow._store.lock import Hold
 
 
@@ -52,15 +52,13 @@ class Gathered(NamedTuple):
 
 def split(job: SplitJob) -> dict[str, Split | str]:
     """What each file held, or why it could not be read."""
-    copying, roster = job.copying, Roster(job.stations)
+    copying = job.copying
     copying.hold.check()
+    splitter = Splitter(copying.lake, copying.columns, Roster(job.stations), copying.work, check_cancelled)
     outcomes: dict[str, Split | str] = {}
     for place, (name, member) in enumerate(job.files.items()):
-        tag = f"{job.tag}-{place}"
         try:
-            for so_far in split_file(copying.lake, name, member, copying.columns, roster, copying.work, tag):
-                check_cancelled()
-                outcomes[name] = so_far
+            outcomes[name] = splitter.split(name, member, f"{job.tag}-{place}")
         except DataError as problem:
             outcomes[name] = str(problem)
     return outcomes

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import tempfile
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -21,10 +21,10 @@ from stageflow._store.arrow import numpy_of
 from stageflow._store.lake.member import Id, Member
 from stageflow._store.lake.rows import Codes, Kind
 
-BATCH_ROWS = 2_000_000
+BATCH_ROWS = 1_500_000
 _DECODED_ROWS = 1 << 17
 MARK_KEY = b"stageflow"
-_READ_WHOLE = 64 << 20  # bytes
+_READ_WHOLE = 32 << 20  # bytes
 
 
 @contextlib.contextmanager
@@ -71,6 +71,12 @@ def first_ids(place: Location, column: str) -> set[Id]:
     return found
 
 
+class Batch(NamedTuple):
+    ids: list[Id]
+    which: NDArray[Any]  # of the ids each row has
+    cells: list[Integers]  # a column for each role
+
+
 class LakeFile:
     """Every failure to read it is a `DataError` that names it."""
 
@@ -85,8 +91,7 @@ class LakeFile:
             zoned = member.in_utc or bool(getattr(schema.field(self._names["time"]).type, "tz", None))
             self.kind = Kind(roles, zoned, mark and mark.decode())
 
-    def batches(self, codes: Codes) -> Iterator[tuple[list[Id], NDArray[Any], list[Integers]]]:
-        """The ids in each batch, which of them each row has, and a column of cells for each role."""
+    def batches(self, codes: Codes) -> Iterator[Batch]:
         row, names = 0, self._names
         with _named(self._place):
             file = pq.ParquetFile(
@@ -99,17 +104,23 @@ class LakeFile:
                 page_checksum_verification=True,
             )
             rows = min(_DECODED_ROWS, BATCH_ROWS)
-            for batch in _joined(file.iter_batches(rows, columns=list(names.values()), use_threads=False)):
-                columns = {role: batch[name].combine_chunks() for role, name in names.items()}
-                cells = [times_in(columns["time"], row)]
-                cells += [
-                    numbers_in(columns[role], names[role]).view(np.int64) for role in LEVELS if role in names
-                ]
-                cells += [codes.of(columns["quality"])] if "quality" in names else []
-                yield *self._stations(columns.get("station"), batch.num_rows, row), cells
-                row += batch.num_rows
+            parts = file.iter_batches(rows, columns=list(names.values()), use_threads=False)
+            while batch := self._next(parts, row, codes):
+                row += batch.which.size
+                yield batch
+                del batch  # before the next is decoded
             if row != self.footer.num_rows:
                 raise Unreadable(f"holds {row} of its {self.footer.num_rows} rows; restore it or remove it")
+
+    def _next(self, parts: Iterator[pa.RecordBatch], first_row: int, codes: Codes) -> Batch | None:
+        if not (columns := _joined(parts, self._names)):
+            return None
+        cells = [times_in(columns["time"], first_row)]
+        cells += [
+            numbers_in(columns[role], self._names[role]).view(np.int64) for role in LEVELS if role in columns
+        ]
+        cells += [codes.of(columns["quality"])] if "quality" in columns else []
+        return Batch(*self._stations(columns.get("station"), cells[0].size, first_row), cells)
 
     def _find(self, schema: pa.Schema, wanted: Columns) -> dict[str, str]:
         """The file's name for each column that it has."""
@@ -141,18 +152,13 @@ class LakeFile:
         return known, which
 
 
-def _joined(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
+def _joined(parts: Iterator[pa.RecordBatch], names: dict[str, str]) -> dict[str, pa.Array]:
     """A small row group of a wide network has only a few rows of each station, too few to handle apart."""
-    held: list[pa.RecordBatch] = []
-    rows = 0
-    for batch in batches:
-        held.append(batch)
-        rows += batch.num_rows
-        if rows >= BATCH_ROWS:
-            yield pa.Table.from_batches(held)
-            held, rows = [], 0
-    if rows:
-        yield pa.Table.from_batches(held)
+    held, rows = [], 0
+    while rows < BATCH_ROWS and (part := next(parts, None)) is not None:
+        held.append(part)
+        rows += part.num_rows
+    return {role: pa.concat_arrays([part[name] for part in held]) for role, name in names.items() if rows}
 
 
 def _ids(column: pa.Array) -> tuple[list[Id | None], NDArray[Any]]:

@@ -1,7 +1,7 @@
 """The first half of copying a lake: each file is read once, and its rows set aside by year and station."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from stageflow._arrays import Integers, frozen
 from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._register.pipeline import Columns
-from stageflow._store.lake.file import LakeFile, fetched
+from stageflow._store.lake.file import Batch, LakeFile, fetched
 from stageflow._store.lake.member import Id, Member, Roster
 from stageflow._store.lake.rows import Codes, Kind, Rows
 from stageflow._store.lake.sorting import count_keys, scatter
@@ -43,37 +43,45 @@ class Split:
     spills: list[tuple[int, Spill, NDArray[np.int32]]] = field(default_factory=list)
 
 
-def split_file(
-    lake: Location, name: str, member: Member, columns: Columns, roster: Roster, work: Location, tag: str
-) -> Iterator[Split]:
-    """Yields the split so far after each batch, and at the end. Raises `DataError` if the file is unsound."""
-    nobody = len(roster.stations)
-    with fetched(lake / name, member.stamp.size) as (source, sha256):
-        file, split, codes = LakeFile(lake / name, source, member, columns), Split(sha256), Codes()
-        for ids, which, cells in file.batches(codes):
-            split.ids.update(ids)
-            numbers = [nobody if (number := roster.number(one)) is None else number for one in ids]
-            stations = np.array(numbers, np.int32).take(which)
-            if nobody in numbers:
-                wanted = np.flatnonzero(stations != nobody)
-                stations, cells = stations[wanted], [column[wanted] for column in cells]
-            for year, rows in _by_year(cells[0]):
-                held, counts, content = _by_station(
-                    stations[rows], [column[rows] for column in cells], nobody
-                )
-                spill = Spill(
-                    f"{tag}-{len(split.spills)}",
-                    name,
-                    file.kind,
-                    held,
-                    int(counts.sum()),
-                    list(codes.numbers),
-                )
-                (work / spill.name).write_bytes(content.data)
-                split.spills.append((year, spill, counts.astype(np.int32)))
-                split.years.add(year)
-            yield split
-    yield split
+@dataclass(frozen=True)
+class Splitter:
+    lake: Location
+    columns: Columns
+    roster: Roster
+    work: Location  # where spills go
+    between_batches: Callable[[], None]
+
+    def split(self, name: str, member: Member, tag: str) -> Split:
+        """`tag` starts the names of the file's spills. Raises `DataError` if the file is unsound."""
+        with fetched(self.lake / name, member.stamp.size) as (source, sha256):
+            file, split, codes = (
+                LakeFile(self.lake / name, source, member, self.columns),
+                Split(sha256),
+                Codes(),
+            )
+            for batch in file.batches(codes):
+                self.between_batches()
+                split.ids.update(batch.ids)
+                for year, held, counts, content in self._sorted(batch):
+                    place, rows = f"{tag}-{len(split.spills)}", int(counts.sum())
+                    (self.work / place).write_bytes(content.data)
+                    spill = Spill(place, name, file.kind, held, rows, list(codes.numbers))
+                    split.spills.append((year, spill, counts.astype(np.int32)))
+                    split.years.add(year)
+                    del content
+                del batch  # before the next is decoded
+        return split
+
+    def _sorted(self, batch: Batch) -> Iterator[tuple[int, range, Integers, Integers]]:
+        """The rows of the register's stations, year by year."""
+        nobody = len(self.roster.stations)
+        numbers = [nobody if (number := self.roster.number(one)) is None else number for one in batch.ids]
+        stations, cells = np.array(numbers, np.int32).take(batch.which), batch.cells
+        if nobody in numbers:
+            wanted = np.flatnonzero(stations != nobody)
+            stations, cells = stations[wanted], [column[wanted] for column in cells]
+        for year, rows in _by_year(cells[0]):
+            yield year, *_by_station(stations[rows], [column[rows] for column in cells], nobody)
 
 
 def _by_year(times: Integers) -> Iterator[tuple[int, slice | Integers]]:
