@@ -10,58 +10,15 @@ import uuid
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 from stageflow import _disk
 from stageflow._errors import ConfigError
+from stageflow._stamps import Stamp, folders_of, is_object, local_stamp, remote_stamp, walk
+
+__all__ = ["Location", "Stamp"]
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+]+://")
-
-
-class Stamp(NamedTuple):
-    """What a listing says of a file. `size` is -1 for a file or folder that cannot be looked at."""
-
-    size: int
-    modified: str
-    changed: str = ""  # moves even when a copy preserves the modification time
-
-
-def _local_stamp(path: str, status: os.stat_result) -> Stamp:
-    return Stamp(status.st_size, str(status.st_mtime_ns), _disk.time_of_change(path, status))
-
-
-def _remote_stamp(info: dict[str, Any]) -> Stamp:
-    version = next((info[key] for key in ("ETag", "etag", "mtime", "created") if key in info), "")
-    return Stamp(info["size"], str(version))
-
-
-def _is_file(name: str, info: dict[str, Any]) -> bool:
-    """Consoles and Hadoop mark a folder in an object store with an empty object."""
-    return bool(name) and info["type"] == "file" and not name.endswith(("/", "_$folder$"))
-
-
-def _folders(names: Iterable[str]) -> set[str]:
-    """Every folder on the way to one of the files."""
-    parents = {name[: name.rfind("/") + 1] for name in names}
-    return {parent[: slash.start()] for parent in parents for slash in re.finditer("/", parent)}
-
-
-def _walk(folder: str, prefix: str, found: dict[str, Stamp], shown: Collection[str]) -> None:
-    with os.scandir(folder) as entries:
-        for entry in entries:
-            if entry.name.startswith(".") and entry.name not in shown:
-                continue
-            try:
-                if not entry.is_dir():
-                    found[prefix + entry.name] = _local_stamp(entry.path, entry.stat())
-                elif not (
-                    entry.is_symlink() and Path(folder).resolve().is_relative_to(Path(entry).resolve())
-                ):
-                    _walk(entry.path, f"{prefix}{entry.name}/", found, shown)
-            except OSError as problem:
-                # Only "no such file" shows that it has gone. Any other fault leaves that unknown.
-                if not isinstance(problem, FileNotFoundError) or os.path.lexists(entry.path):
-                    found[prefix + entry.name] = Stamp(-1, "")
 
 
 @dataclass(frozen=True)
@@ -133,15 +90,15 @@ class Location:
         found: dict[str, Stamp] = {}
         if not self.remote:
             with contextlib.suppress(FileNotFoundError, NotADirectoryError):
-                _walk(self.url, "", found, shown)
+                walk(self.url, "", found, shown)
             return found
         with contextlib.suppress(FileNotFoundError), self._store() as (store, root):
             for key, info in store.find(root, detail=True).items():
                 name = key[len(root) + 1 :]
                 hidden = (part for part in name.split("/") if part.startswith("."))
-                if _is_file(name, info) and all(part in shown for part in hidden):
-                    found[name] = _remote_stamp(info)
-        folders = _folders(found)
+                if is_object(name, info) and all(part in shown for part in hidden):
+                    found[name] = remote_stamp(info)
+        folders = folders_of(found)
         return {name: stamp for name, stamp in found.items() if stamp.size or name not in folders}
 
     def glob(self, pattern: str) -> list["Location"]:
@@ -151,13 +108,13 @@ class Location:
             return [found for name in names if not (found := Location.of(name, self)).path.is_dir()]
         with Location.of(pattern, self)._store() as (store, key):
             matches = store.glob(key, detail=True).items()
-            return [Location(store.unstrip_protocol(name)) for name, info in matches if _is_file(name, info)]
+            return [Location(store.unstrip_protocol(name)) for name, info in matches if is_object(name, info)]
 
     def stamp(self) -> Stamp:
         if not self.remote:
-            return _local_stamp(self.url, self.path.stat())
+            return local_stamp(self.url, self.path.stat())
         with self._store() as (store, key):
-            return _remote_stamp(store.info(key, refresh=True))
+            return remote_stamp(store.info(key, refresh=True))
 
     def read_bytes(self) -> bytes:
         if not self.remote:
@@ -244,7 +201,7 @@ class Location:
             above = [self.path.parent] if os.access(self.path.parent, os.R_OK) else []
             _disk.sync_all(
                 [self.path / name for name in names if content],
-                [*above, self.path, *(self.path / folder for folder in _folders(names))],
+                [*above, self.path, *(self.path / folder for folder in folders_of(names))],
             )
 
     def create(self, content: bytes) -> None:
