@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs bench
 
 demo: .venv/with-stageflow  ## Compute the synthetic catchment, compare its methods, and write the report
 	$(BIN)/stageflow run pipelines/demo.toml
@@ -15,6 +15,9 @@ lint: .venv/with-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/with-test  ## Build the manual as a site, in build/site
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/with-bench  ## Half an hour, on an idle machine with a few gigabytes of free disk
 	$(BIN)/pytest benchmarks -q --benchmark-quiet

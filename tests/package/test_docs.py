@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import doctest
+import inspect
 import os
 import re
 import shutil
@@ -50,13 +51,16 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 @pages_with("toml")
 def test_configuration_examples_are_valid(page, project):
+    named = {re.match(r"(?:# (\S+\.toml)\n)?", code)[1]: code for _, code in blocks(page, "toml")}
     for _, code in blocks(page, "toml"):
+        if (register := re.search(r'^stations = "(.*)"', code, re.MULTILINE)) and register[1] in named:
+            continue  # the page's commands run this pair
         if "[archive]" in code:
             project.pipeline.write_text(code)
         else:
             control = "" if "[[station.control]]" in code else IDENTITY
             project.register(code if "[[station]]" in code else f'[[station]]\nid = "a"\n{control}{code}')
-        assert sf.check(project.pipeline).stations == 1
+        assert sf.check(project.pipeline).stations == max(1, code.count("[[station]]"))
 
 
 @pytest.mark.parametrize("name", [name for name in sf.__all__ if ">>>" in getattr(sf, name).__doc__])
@@ -83,3 +87,17 @@ def test_the_manual_has_every_column_and_flag():
     columns = {column for table in TABLES.values() for column in table if column.name != "start"}
     assert [one for one in columns if f"| `{one.name}` | {one.kind} | {one.unit} |" not in manual] == []
     assert [flag for flag in sf.Flag if f"| {flag.value} | `{flag.name}` |" not in manual] == []
+
+
+def test_the_reference_has_every_public_name_and_each_function_explains_its_parameters():
+    assert sorted(re.findall(r"::: stageflow\.(\w+)", (ROOT / "docs/reference.md").read_text())) == sorted(
+        sf.__all__
+    )
+    functions = [one for name in sf.__all__ if inspect.isfunction(one := getattr(sf, name))]
+    unexplained = [
+        f"{one.__name__}({name})"
+        for one in functions
+        for name in inspect.signature(one).parameters
+        if not re.search(rf"^ *[\w*, ]*\b{name}\b[\w*, ]*( :.*)?$", one.__doc__, re.MULTILINE)
+    ]
+    assert unexplained == []

@@ -83,7 +83,7 @@ def test_flow_never_writes_over_its_input(cli, folder, saved):
 def test_flow_brings_a_second_gauge_to_the_stages_times(folder, saved):
     rows = ["08:50Z,tailwater,0.40", "09:00Z,stage,0.5", "09:10Z,tailwater,0.48"]
     file = saved("time,parameter,value\n" + "".join(f"2021-03-01T{row}\n" for row in rows))
-    with pytest.warns(UserWarning, match="drowned flow, which is unconfirmed"):
+    with pytest.warns(UserWarning, match="drowned flow is unconfirmed"):
         table = sf.flow(file, folder / "stations.toml", "=Río/2", units="m")
     midway = sf.Crump(width=5.0, height=0.6).flow([0.5], tailwater=[0.44])
     assert table["discharge"].to_list() == pytest.approx(midway.discharge.tolist())

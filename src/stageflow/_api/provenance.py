@@ -7,9 +7,26 @@ from stageflow._store.results.files import read_description
 
 
 def provenance(file: str | os.PathLike[str]) -> dict[str, Any]:
-    """What made a result file: its inputs, controls and settings, the version, and the run.
+    """Say what made a result file.
 
-    `run_record` is the path of that run's record, if the file still lies in its output folder.
+    Parameters
+    ----------
+    file
+        One `.parquet` file of an output folder.
+
+    Returns
+    -------
+    dict
+        The `format`, `version` and `run`; the `inputs`, each with its SHA-256; and the `controls`,
+        `corrections`, `edits` and `settings` in force, in SI. `run_record` is the path of that run's record,
+        if the file still lies in its output folder.
+
+    Raises
+    ------
+    ConfigError
+        If the file cannot be read.
+    DataError
+        If stageflow did not write it.
     """
     place = Location.of(file)
     try:

@@ -10,6 +10,7 @@ from stageflow._cli.export import Output
 from stageflow._cli.options import OneStation, RegisterFile
 
 
+@reading.options
 def flow(
     context: typer.Context,
     file: Annotated[
@@ -22,18 +23,6 @@ def flow(
         str | None, typer.Option(metavar="FILE", help="Draw the hydrograph as a .png, .svg or .pdf file.")
     ] = None,
     output: Output = None,
-    timezone: reading.Timezone = None,
-    units: reading.Units = None,
-    date_order: reading.DateOrder = None,
-    decimal: reading.Decimal = None,
-    time_column: reading.TimeColumn = None,
-    stage_column: reading.StageColumn = None,
-    tailwater_column: reading.TailwaterColumn = None,
-    crest_tapping_column: reading.CrestTappingColumn = None,
-    missing: reading.Missing = None,
-    skip_rows: reading.SkipRows = None,
-    time_format: reading.TimeFormat = None,
-    sheet: reading.Sheet = None,
 ) -> None:
     """Turn one stage file into discharge: records, daily values or a hydrograph."""
     from stageflow._api.flow import flow_of

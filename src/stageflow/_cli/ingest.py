@@ -10,6 +10,7 @@ from stageflow._cli.console import error, print_json, warn
 from stageflow._cli.options import AsJson
 
 
+@reading.options
 def ingest(
     context: typer.Context,
     files: Annotated[list[str], typer.Argument(metavar="FILE", help="Stage files, or folders of them.")],
@@ -19,18 +20,6 @@ def ingest(
         typer.Option(metavar="ID", help="The files' station, or the one to take from a file of several."),
     ] = None,
     as_json: AsJson = False,
-    timezone: reading.Timezone = None,
-    units: reading.Units = None,
-    date_order: reading.DateOrder = None,
-    decimal: reading.Decimal = None,
-    time_column: reading.TimeColumn = None,
-    stage_column: reading.StageColumn = None,
-    tailwater_column: reading.TailwaterColumn = None,
-    crest_tapping_column: reading.CrestTappingColumn = None,
-    missing: reading.Missing = None,
-    skip_rows: reading.SkipRows = None,
-    time_format: reading.TimeFormat = None,
-    sheet: reading.Sheet = None,
 ) -> None:
     """Merge stage files into the archive."""
     from stageflow._api.ingest import ingest as merge

@@ -1,0 +1,67 @@
+site_name: stageflow
+site_dir: build/site
+use_directory_urls: false  # so that it can be read from a disk
+theme:
+  name: readthedocs
+  highlightjs: false
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions:
+  - toc:
+      permalink: true
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            filters: ["!^_", "!^model_"]
+            inherited_members: true
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            heading_level: 3
+            show_source: false
+nav:
+  - index.md
+  - tutorial.md
+  - how-to.md
+  - Getting data in:
+      - register.md
+      - stage-files.md
+      - input-files.md
+      - rating-files.md
+      - archive.md
+  - Computing:
+      - operating.md
+      - results.md
+      - uncertainty.md
+      - editing.md
+  - Ratings:
+      - gaugings.md
+      - fit.md
+      - compare.md
+  - Publishing:
+      - export.md
+      - report.md
+  - Methods:
+      - methods/iso-4360.md
+      - methods/iso-3846.md
+      - methods/astm-d5614.md
+      - methods/thin-plates.md
+      - methods/flumes.md
+      - methods/iso-18481.md
+      - methods/installation.md
+      - methods/ratings.md
+      - methods/iso-748.md
+      - standards.md
+  - Looking up:
+      - glossary.md
+      - python.md
+      - reference.md
+      - performance.md
+      - upgrading.md
+      - architecture.md
