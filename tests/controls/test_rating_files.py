@@ -46,6 +46,7 @@ def test_the_stored_points_give_the_agencys_own_expansion(real):
     [
         b"stage,discharge\n0.5,1.25\n2,20\n",
         b"0.5,1.25\n2,20",
+        b"stage;discharge\n0.5;1,250\n2;20,000",
         b"Stage in cm, discharge in l/s\nstage,discharge\n50,1250\n200,20000\n",
         b"# checked\n0,5;1,250\n2;20,000",
         "Wasserstand [cm];Abfluss [m³/s]\n50;1,25\n200;20\n".encode("cp1252"),

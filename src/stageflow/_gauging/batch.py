@@ -14,7 +14,7 @@ from stageflow._gauging.options import Options
 from stageflow._gauging.order import KEYS, order_rows
 from stageflow._gauging.records import POINT, READING, TOTAL, VERTICAL, Record, Records, blank
 
-_ROWS_IN_BLOCK = 32_768
+_ROWS_IN_BLOCK = 65_536
 _MOST_THREADS = 8
 _VERTICAL_FIELDS = (
     *("index", "row", "channel", "distance", "depth", "ice", "stage", "method", "points", "velocity"),

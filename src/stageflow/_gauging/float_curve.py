@@ -41,7 +41,7 @@ def _segments(channel: pl.DataFrame, options: Options) -> pl.DataFrame:
 
     def in_segments(values: Floats) -> Floats:
         so_far = np.append(0, np.cumsum(np.diff(across) * (values[1:] + values[:-1]) / 2))
-        return np.diff(np.interp(bounds, across, so_far))
+        return np.asarray(np.diff(np.interp(bounds, across, so_far)))
 
     width, area = np.diff(bounds), in_segments(np.interp(across, distance, channel["depth"]))
     velocity = in_segments(_curve(channel.drop_nulls("velocity"), across, options)) / width

@@ -46,28 +46,22 @@ def estimate_velocities(verticals: Records) -> None:
             share = (vertical["distance"] - left["distance"]) / (right["distance"] - left["distance"])
             ratio = blend(_froude_ratio(left), _froude_ratio(right), share)
             vertical["velocity"] = ratio * math.sqrt(vertical["depth"])
-            verticals[position - 1]["after"] = position
+            verticals[position - 1]["after"] = verticals[position + 1]["before"] = position
             if not (measured(left) and measured(right)):
                 vertical["warnings"] |= codes.ESTIMATED_BESIDE_EDGE
         start = end
 
 
 @inline
-def _area_before(near: Record, far: Record, limit: float, stepped: bool) -> float:
-    """The area between two neighbouring soundings, as far as the distance `limit`.
-
-    The bed is a straight line between them, or, if `stepped`, holds each depth to half way.
-    """
+def _area_before(near: Record, far: Record, limit: float) -> float:
+    """The area over a straight bed between two neighbouring soundings, as far as the distance `limit`."""
     gap = far["distance"] - near["distance"]
-    span = 0.0 if limit < near["distance"] else gap if limit > far["distance"] else limit - near["distance"]
-    if stepped:
-        past_half = span - gap / 2 if span > gap / 2 else 0.0
-        return float(near["depth"] * (span - past_half) + far["depth"] * past_half)
+    span = min(max(limit - near["distance"], 0.0), gap)
     return float(span * blend(near["depth"], far["depth"], span / gap / 2))
 
 
 @inline
-def _share_out(verticals: Records, start: int, end: int, limit: float, stepped: bool) -> None:
+def _share_out(verticals: Records, start: int, end: int, limit: float) -> None:
     """Add the water between two verticals to their segments, which meet at the distance `limit`."""
     left, right = verticals[start], verticals[end]
     if end == start + 1 and not water_between(left, right):
@@ -76,9 +70,9 @@ def _share_out(verticals: Records, start: int, end: int, limit: float, stepped: 
     right["width"] += right["distance"] - limit
     for position in range(start, end):
         near, far = verticals[position], verticals[position + 1]
-        before = _area_before(near, far, limit, stepped)
+        before = _area_before(near, far, limit)
         left["area"] += before
-        right["area"] += _area_before(near, far, math.inf, stepped) - before
+        right["area"] += _area_before(near, far, math.inf) - before
 
 
 @inline
@@ -95,14 +89,23 @@ def _multiply_out(verticals: Records, total: Record) -> None:
 
 @subroutine
 def mid_section(verticals: Records, total: Record) -> None:
-    """Formula 13, with the areas corrected by any bathymetric verticals (8.1.4 a)."""
-    start = 0
-    while start < len(verticals) - 1:
-        end = _panel_end(verticals, start)
-        _share_out(
-            verticals, start, end, (verticals[start]["distance"] + verticals[end]["distance"]) / 2, True
-        )
-        start = end
+    """Formula 13, with the areas corrected by any bathymetric verticals (8.1.4 a).
+
+    Each sounding holds its depth half way to the next, and that water goes to the nearer velocity.
+    """
+    for position in range(len(verticals) - 1):
+        near, far = verticals[position], verticals[position + 1]
+        if not water_between(near, far):
+            continue
+        left, right = verticals[far["before"]], verticals[near["after"]]
+        half = (far["distance"] - near["distance"]) / 2
+        reach = ((left["distance"] - near["distance"]) + (right["distance"] - near["distance"])) / 2
+        of_near = 0.0 if reach < 0 else half if reach > half else reach
+        of_far = 0.0 if reach < half else half if reach > 2 * half else reach - half
+        left["width"] += of_near + of_far
+        left["area"] += of_near * near["depth"] + of_far * far["depth"]
+        right["width"] += 2 * half - of_near - of_far
+        right["area"] += (half - of_near) * near["depth"] + (half - of_far) * far["depth"]
     _multiply_out(verticals, total)
 
 
@@ -118,7 +121,7 @@ def mean_section(verticals: Records, choices: Record, total: Record) -> None:
     while start < len(verticals) - 1:
         end = _panel_end(verticals, start)
         left, right = verticals[start], verticals[end]
-        _share_out(verticals, start, end, right["distance"], False)
+        _share_out(verticals, start, end, right["distance"])
         share = 0.5
         if choices["power_law_edges"] and (still_edge(left) or still_edge(right)):
             share = boundary_share(right["exponent"] if still_edge(left) else left["exponent"])
@@ -135,7 +138,7 @@ def float_segments(verticals: Records, total: Record) -> None:
         end = _panel_end(verticals, start)
         left, right = verticals[start], verticals[end]
         share = 0.0 if not measured(left) else 0.5 if measured(right) else 1.0
-        _share_out(verticals, start, end, blend(left["distance"], right["distance"], share), False)
+        _share_out(verticals, start, end, blend(left["distance"], right["distance"], share))
         start = end
     given = False
     for position in range(len(verticals)):

@@ -18,9 +18,10 @@ _FEWEST_FOR_IVE = 10  # 9.5
 def iso(verticals: Records, choices: Record, total: Record) -> None:
     """Formula 19. The width's is for an uncertainty of 1 %."""
     width = depth = points = meter = exposure = 0.0
+    each = 1 / total["discharge"]
     for position in range(len(verticals)):
         vertical = verticals[position]
-        share, metres = vertical["discharge"] / total["discharge"], vertical["depth"]
+        share, metres = vertical["discharge"] * each, vertical["depth"]
         weight = share * share
         width += weight
         if metres <= choices["shallow"]:
@@ -55,11 +56,11 @@ def interpolated_variance(verticals: Records, choices: Record, total: Record) ->
         if beside_an_edge or left["before"] == before or right["after"] == after:
             continue
         share = (vertical["distance"] - left["distance"]) / (right["distance"] - left["distance"])
-        spread = 2 * (1 - share + share * share)
+        weight = 0.5 / (1 - share + share * share)
         depth_error = vertical["depth"] - blend(left["depth"], right["depth"], share)
         velocity_error = vertical["velocity"] - blend(left["velocity"], right["velocity"], share)
-        depth_scatter += depth_error * depth_error / spread
-        velocity_scatter += velocity_error * velocity_error / spread
+        depth_scatter += depth_error * depth_error * weight
+        velocity_scatter += velocity_error * velocity_error * weight
         count += 1
     if total["verticals"] >= _FEWEST_FOR_IVE and count > 1:
         percent = 1e4 / (total["discharge"] * total["discharge"])
@@ -70,10 +71,9 @@ def interpolated_variance(verticals: Records, choices: Record, total: Record) ->
 
 @inline
 def _unsounded(before: Record, here: Record, after: Record) -> float:
-    """The variance of a segment's mean depth, for a bed gradient of 1."""
+    """4 root 3 times the standard uncertainty of a segment's mean depth, for a bed gradient of 1."""
     left, right = here["distance"] - before["distance"], after["distance"] - here["distance"]
-    reach = (left * left + right * right) / (left + right)
-    return float(reach * reach / 48)
+    return float((left * left + right * right) / (left + right))
 
 
 @subroutine
@@ -86,13 +86,13 @@ def bed_slope(verticals: Records, choices: Record, total: Record) -> None:
         after = position + 1 if here["after"] > position else position
         rise += abs(here["depth"] - verticals[before]["depth"])
         if here["discharge"] != 0 and here["depth"] != 0:
-            share = here["discharge"] / (total["discharge"] * here["depth"])
-            depth += share * share * _unsounded(verticals[before], here, verticals[after])
-            velocity += (
-                share * share * _unsounded(verticals[here["before"]], here, verticals[here["after"]]) / 4
-            )
-    percent = 100 * (
-        rise / total["width"] if math.isnan(choices["bed_gradient"]) else choices["bed_gradient"]
-    )
+            flow = here["discharge"] / here["depth"]
+            error = flow * _unsounded(verticals[before], here, verticals[after])
+            depth += error * error
+            if here["after"] - here["before"] > after - before:  # bathymetric verticals tell of depth alone
+                error = flow * _unsounded(verticals[here["before"]], here, verticals[here["after"]])
+            velocity += error * error
+    gradient = rise / total["width"] if math.isnan(choices["bed_gradient"]) else choices["bed_gradient"]
+    percent = 100 * gradient / (4 * math.sqrt(3) * total["discharge"])
     total["bed_slope_depth"] = percent * percent * depth
-    total["bed_slope_velocity"] = percent * percent * velocity
+    total["bed_slope_velocity"] = percent * percent * velocity / 4

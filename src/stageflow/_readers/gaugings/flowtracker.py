@@ -44,6 +44,8 @@ def _table(text: str, first_line: int) -> Iterator[Row]:
     """Each line's numbers by their headings, in SI."""
     lines = [(row, line.split()) for row, line in enumerate(text.split("\n"), first_line) if line.strip()]
     (_, names), (_, units), *body = lines
+    if len(names) != len(units):
+        raise ValueError(f"its table has {len(names)} headings and {len(units)} units")
     stated = dict(zip(names, units, strict=True))
     scales = {name: instrument.size_of(stated[name], "length") for name in ("Loc", "Depth", "IceD")}
     scales |= {name: instrument.size_of(stated[name], "velocity") for name in ("Vel", "MeanV")}

@@ -50,8 +50,9 @@ def _runs(table: Table, ids: dict[str, int]) -> tuple[pl.DataFrame, pl.Series | 
     """
     starts = np.zeros(1, np.int64)
     for at in ids.values():
-        changes = table.cells[at][1:].ne_missing(table.cells[at][:-1]).arg_true().to_numpy() + 1
-        starts = np.union1d(starts, changes) if len(starts) > 1 else np.append(starts, changes)
+        lengths = table.cells[at].rle().struct.field("len").to_numpy().astype(np.int64)
+        own = np.cumsum(lengths) - lengths
+        starts = np.union1d(starts, own) if len(starts) > 1 else own
     runs = pl.DataFrame({"rows": np.diff(starts, append=len(table.rows))}).with_columns(
         file=pl.lit(table.source),
         station=pl.lit(None, pl.String),

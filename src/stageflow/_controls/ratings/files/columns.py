@@ -41,7 +41,8 @@ def read(table: Table, units: str | None, option: str | None) -> Found:
     """`units` goes for the columns that state none, and `option` is how the user sets it."""
     if (columns := _columns(table.headings)) is None and not _is_bare(table):
         raise DataError(
-            f"{table.source}: found no headings that are known; name one column stage and one discharge."
+            f"{table.source}: found no headings that are known; name one column stage and one discharge, "
+            "or head a matrix with steps that rise evenly from 0."
         )
     stage, discharge = columns or (0, 1)
     headings = [

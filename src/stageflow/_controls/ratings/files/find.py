@@ -17,7 +17,12 @@ _MOST_SENTENCES = 4
 
 def one_rating(place: Location, units: str, sheet: str | None) -> Found:
     """The rating of a file that a register names."""
-    tables = _tables(place, sheet, None)
+    try:
+        tables = _tables(place, sheet, None)
+    except DataError as problem:
+        if isinstance(cause := problem.__context__, FileNotFoundError):
+            raise DataError(f"cannot read {place} ({cause.strerror or cause}); check the name") from None
+        raise
     if len(tables) > 1:
         names = first_few([repr(table.sheet) for table in tables], 20)
         raise DataError(f"{place}: the sheets {names} each hold a rating. Choose one with the key sheet.")

@@ -85,7 +85,7 @@ def numbers(table: Table, column: int, scales: dict[int, Scale]) -> pl.Series:
         seen = [
             name for name, mark in _MARKS.items() if table.text(stage).str.contains(mark, literal=True).any()
         ]
-        if small_stage and len(seen) == 1:
+        if small_stage and len(seen) == 1 and (seen, table.separator) != (["point"], ";"):
             values, errors = table.numbers(column, large=True, decimal=seen[0], markers=_NO_VALUE)
         elif table.separator == ";":
             values, errors = table.numbers(column, markers=_NO_VALUE)

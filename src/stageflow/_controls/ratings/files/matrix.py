@@ -14,7 +14,7 @@ from stageflow._tables.scales import Scale, stated_scale, usual_unit
 from stageflow._tables.table import Table
 from stageflow._tables.units import Heading
 
-_STEP = re.compile(r"\+?(?:\d{1,4}|\d{0,4}[.,]\d{1,6})")
+_STEP = re.compile(r"\+?(?:\d{1,4}|\d{0,4}[.,]\d{1,9})(?:[eE][-+]?\d\d?)?")
 _FEWEST_COLUMNS = 4
 
 
