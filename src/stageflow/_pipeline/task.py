@@ -47,7 +47,7 @@ def packed(function: Callable[[J], Any], job: J) -> bytes:
 
     Being bytes both ways, it passes through a scheduler that has no stageflow.
     """
-    import cloudpickle  # type: ignore[import-untyped]  # Dask requires it
+    import cloudpickle  # Dask requires it
 
     return pickle.dumps(_Packed(cloudpickle.dumps((function, job))))
 

@@ -140,7 +140,7 @@ class LakeFile:
 
     def _stations(self, column: pa.Array | None, rows: int, first_row: int) -> tuple[list[Id], NDArray[Any]]:
         own = self._member.station
-        ids, which = ([], np.empty(0)) if column is None else _ids(column)
+        ids, which = ([], np.empty(0, np.int32)) if column is None else _ids(column)
         known = [one for one in ids if one is not None]
         if own is not None:
             if strangers := [one for one in known if not is_of_station(one, (str(own),))]:
