@@ -46,6 +46,9 @@ def test_the_stored_points_give_the_agencys_own_expansion(real):
     [
         b"stage,discharge\n0.5,1.25\n2,20\n",
         b"0.5,1.25\n2,20",
+        b"# made in 2020, 2 points\n0.5,1.25\n# gauged, twice, in May\n2,20",
+        b"# made in 2020, by eye, 2 points\n0.5,1.25\n2,20",
+        b"stage,discharge\n# low, so less sure\n0.5,1.25\n2,20",
         b"stage;discharge\n0.5;1,250\n2;20,000",
         b"Stage in cm, discharge in l/s\nstage,discharge\n50,1250\n200,20000\n",
         b"# checked\n0,5;1,250\n2;20,000",

@@ -1,9 +1,10 @@
 """Tells the formats of rating files apart by their content."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from stageflow._controls.ratings.files import columns, matrix, usgs
-from stageflow._controls.ratings.files.found import Found
+from stageflow._controls.ratings.files.found import Found, without
 from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._problems import first_few
@@ -13,6 +14,7 @@ from stageflow._tables.source import opened, start_of
 from stageflow._tables.table import Table, tables_in
 
 _MOST_SENTENCES = 4
+_ERROR_VALUE = r"^#(?:[A-Z/0]+[!?]|N/A)"  # of a spreadsheet
 
 
 def one_rating(place: Location, units: str, sheet: str | None) -> Found:
@@ -57,11 +59,8 @@ def _tables(place: Location, sheet: str | None, skip_rows: int | None) -> list[T
                 return _is_heading(cells) and list(cells) not in sentences
 
             file.seek(0)
-            return list(
-                tables_in(
-                    file, str(place), Search(test, sheet, skip_rows, headings_optional=True), columns.WANTED
-                )
-            )
+            how = Search(test, sheet, skip_rows, headings_optional=True)
+            return [_unremarked(table, start) for table in tables_in(file, str(place), how, columns.WANTED)]
 
         # A title such as "Stage in ft, discharge in cfs" passes for the headings, but heads no numbers.
         tables = first = search()
@@ -75,6 +74,21 @@ def _tables(place: Location, sheet: str | None, skip_rows: int | None) -> list[T
             except DataError:
                 break
     return list(filter(_is_rating, tables)) or [max(first, key=lambda table: _is_heading(table.headings))]
+
+
+def _unremarked(table: Table, start: bytes) -> Table:
+    """A line that opens with # is a remark, whatever separators it holds, unless it is the headings."""
+    first = table.text(0)
+    if (remarks := first.str.starts_with("#")).any():
+        table = without(table, remarks & ~first.str.contains(_ERROR_VALUE))
+    if table.kind != "text" or table.heading_row is None or _is_heading(table.headings):
+        return table
+    line = b"".join(start.splitlines()[table.heading_row - 1 : table.heading_row])
+    if not line.lstrip(b'\xef\xbb\xbf\xff\xfe" ').startswith(b"#"):
+        return table
+    cells = [column for at, column in enumerate(table.cells) if at < 2 or column.count()]
+    title = [*table.title, ["#", *table.headings]]
+    return replace(table, title=title, headings=[""] * len(cells), cells=cells, heading_row=None)
 
 
 def _is_rating(table: Table) -> bool:

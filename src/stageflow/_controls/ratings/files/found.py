@@ -59,6 +59,16 @@ class Found:
         )
 
 
+def without(table: Table, rows: pl.Series) -> Table:
+    """The table less the rows that are true."""
+    if not rows.any():
+        return table
+    keep = ~rows.fill_null(False)
+    overflowing = None if table.overflowing is None else table.overflowing.filter(keep)
+    cells = [column.filter(keep) for column in table.cells]
+    return replace(table, cells=cells, rows=table.rows.filter(keep), overflowing=overflowing)
+
+
 def two_columns(table: Table, scales: dict[int, Scale]) -> pl.DataFrame:
     """The points of a table that has a row for each."""
     stage, discharge = scales

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from stageflow._controls.ratings.files.found import Found, two_columns
+from stageflow._controls.ratings.files.found import Found, two_columns, without
 from stageflow._errors import DataError
 from stageflow._tables.scales import scales
 from stageflow._tables.table import Table, has_headings
@@ -32,17 +32,11 @@ def read(table: Table) -> Found:
     found = scales(replace(table, headings=headings, title=[]), columns, "ft", None)
     # Old files have a row of zeros under the field widths, which is no point.
     cells = pl.select(pl.concat_str(table.cells, separator=" ", ignore_nulls=True)).to_series()
-    table = _rows(table, ~cells.str.contains(r"^(?:\s*0){2,}$"))
+    table = without(table, cells.str.contains(r"^(?:\s*0){2,}$"))
     linear = keys.get("rating.expansion", "").startswith("lin")
     offsets, breakpoints = (_series(keys, name, table.source) for name in ("offset", "breakpoint"))
     points = two_columns(table, found)
     return Found(table, points, found, "USGS RDB rating", "linear" if linear else "log", offsets, breakpoints)
-
-
-def _rows(table: Table, keep: pl.Series) -> Table:
-    overflowing = None if table.overflowing is None else table.overflowing.filter(keep)
-    cells = [column.filter(keep) for column in table.cells]
-    return replace(table, cells=cells, rows=table.rows.filter(keep), overflowing=overflowing)
 
 
 def _keys(title: Sequence[Sequence[str]]) -> dict[str, str]:
