@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from stageflow._arrays import Floats, Integers
-from stageflow._gauging import codes, edges, section, uncertainty, vertical
+from stageflow._gauging import codes, edges, profile, section, uncertainty, vertical
 from stageflow._gauging.planes import horizontal_planes
 from stageflow._gauging.records import Record, Records
 from stageflow._jit import kernel, subroutine
@@ -69,7 +69,7 @@ def integrate_profiles(verticals: Records, readings: Records, choices: Record, t
         here = verticals[position]
         if codes.DISTRIBUTION <= here["method"] <= codes.INTEGRATION and not totals[here["index"]]["fault"]:
             first = here["first_reading"]
-            vertical.integrate(here, readings[first : first + here["points"]], choices)
+            profile.integrate(here, readings[first : first + here["points"]], choices)
 
 
 @subroutine

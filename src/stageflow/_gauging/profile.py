@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from stageflow._gauging import codes
+from stageflow._gauging import annex_d, codes
 from stageflow._gauging.annex_d import blend
-from stageflow._gauging.records import Records
+from stageflow._gauging.records import Record, Records
 from stageflow._jit import inline, subroutine
 
 # The standard points. A reading's slot is its place in this list.
@@ -33,6 +33,7 @@ _WEIGHTS = np.array(
 _NEEDS = (_WEIGHTS > 0) @ (1 << np.arange(ELSEWHERE + 1))
 _FEWEST_FOR_DISTRIBUTION = 4
 _POINTS_IN_LOGARITHMIC_FIT = 3
+_FARTHEST_FROM_A_POINT = 0.3 + 1e-9  # of the depth, as in the two-point method
 
 
 def _slot(point: float) -> int:
@@ -183,3 +184,19 @@ def velocity_at(readings: Records, point: float, exponent: float, under_ice: boo
 def integration_factor(depth: float, top: float, bottom: float) -> float:
     """Formulas A.1 and A.2: the mean of the whole vertical over that of its measured part."""
     return (depth - top - bottom + top / 0.9 + 2 * bottom / 3) / depth
+
+
+@subroutine
+def integrate(vertical: Record, readings: Records, choices: Record) -> None:
+    """Finish a distribution or an integration: the mean of the one, and u_p of either (9.4 c)."""
+    count, farthest = math.inf, vertical["unmeasured"]
+    if vertical["method"] == codes.DISTRIBUTION:
+        mean, warnings = distribution_mean(
+            readings, vertical["exponent"], choices["logarithmic"], vertical["ice"] > 0
+        )
+        vertical["velocity"] = mean * vertical["factor"]
+        vertical["warnings"] |= warnings
+        count, farthest = len(readings), farthest_from_a_point(readings)
+    vertical["variance_points"] = annex_d.coverage(count, farthest) ** 2
+    if farthest > _FARTHEST_FROM_A_POINT:
+        vertical["warnings"] |= codes.PROFILE_INCOMPLETE

@@ -10,7 +10,6 @@ ASSUMED_SURFACE_COEFFICIENT = 0.85  # 7.2.5 gives 0.84 to 0.90
 _SHORTEST_EXPOSURE = 30.0  # 7.1.2
 _SHORTEST_FLOAT_RUN = 20.0  # B.1.2
 _VARIANCES = annex_d.POINTS**2
-_FARTHEST_FROM_A_POINT = 0.3 + 1e-9  # of the depth, as in the two-point method
 
 
 @inline
@@ -241,19 +240,3 @@ def build(rows: Records, vertical: Record, store: Records, choices: Record) -> i
         return fault or codes.UNKNOWN_POINTS
     _set_variances(vertical, readings, choices)
     return 0
-
-
-@subroutine
-def integrate(vertical: Record, readings: Records, choices: Record) -> None:
-    """Finish a distribution or an integration: the mean of the one, and u_p of either (9.4 c)."""
-    count, farthest = math.inf, vertical["unmeasured"]
-    if vertical["method"] == codes.DISTRIBUTION:
-        mean, warnings = profile.distribution_mean(
-            readings, vertical["exponent"], choices["logarithmic"], vertical["ice"] > 0
-        )
-        vertical["velocity"] = mean * vertical["factor"]
-        vertical["warnings"] |= warnings
-        count, farthest = len(readings), profile.farthest_from_a_point(readings)
-    vertical["variance_points"] = annex_d.coverage(count, farthest) ** 2
-    if farthest > _FARTHEST_FROM_A_POINT:
-        vertical["warnings"] |= codes.PROFILE_INCOMPLETE
