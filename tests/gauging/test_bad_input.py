@@ -36,6 +36,7 @@ def _written(tmp_path, text, encoding="utf-8"):
         ("B,1,2,0.6,fast", 6, "'fast' in the column 'velocity'"),
         ("B,1,2,0.6,-9999", 6, "not a measured number"),
         ("B,1,2,0.6,inf", 6, "not a measured number"),
+        ("B,1,2,0.6,1e308", 5, "too large to be a measurement"),
         ("B,1,,0.6,0.5", 6, "no depth"),
         ("B,,2,0.6,0.5", 6, "no distance"),
         (",1,2,0.6,0.5", 6, "no gauging id"),

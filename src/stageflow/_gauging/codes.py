@@ -66,7 +66,7 @@ VERTICALS_TOO_CLOSE = _BIT["VERTICALS_TOO_CLOSE"]
 
 # What stops a gauging from being computed, as found by the kernels. Zero is none.
 TWO_DEPTHS, TWO_VALUES, NO_DEPTH, UNKNOWN_POINTS, ICE_BELOW_BED, ZONES_TOO_DEEP = range(1, 7)
-NO_VELOCITY, NO_WIDTH, INNER_EDGE, MIXED_FLOATS, CHANNEL_UNNAMED, NO_FLOW_AREA = range(7, 13)
+NO_VELOCITY, NO_WIDTH, INNER_EDGE, MIXED_FLOATS, CHANNEL_UNNAMED, NO_FLOW_AREA, TOO_LARGE = range(7, 14)
 FAULTS = {
     TWO_DEPTHS: "two depths at one distance; give one, or give each gauging or channel its own id",
     TWO_VALUES: "the rows of one vertical differ in ice, factor, area or unmeasured zones; give one value",
@@ -84,6 +84,7 @@ FAULTS = {
     MIXED_FLOATS: "floats are mixed with other velocities, or only some have an area; use one kind",
     CHANNEL_UNNAMED: "the row has no channel, though others of its gauging do; name it",
     NO_FLOW_AREA: "every depth is zero; give the depths",
+    TOO_LARGE: "a distance, depth or velocity is too large to be a measurement; correct it",
 }
 
 

@@ -16,6 +16,7 @@ from stageflow._jit import kernel, subroutine
 
 _UNNAMED_CHANNEL = 0.0
 _IMPLAUSIBLE_VELOCITY = 10.0
+_BEYOND_ANY_RIVER = 1e15
 
 
 @kernel
@@ -115,7 +116,9 @@ def _check(verticals: Records, total: Record) -> None:
         here["warnings"] = own
         warnings |= own
     total["warnings"], total["checked"] = warnings, True
-    if not total["area"] > 0:
+    if not abs(total["discharge"]) + total["area"] < _BEYOND_ANY_RIVER:
+        total["fault"] = codes.TOO_LARGE
+    elif total["area"] <= 0:
         total["fault"] = codes.NO_FLOW_AREA
 
 

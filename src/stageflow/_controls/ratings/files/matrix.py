@@ -51,8 +51,9 @@ def read(table: Table, units: str | None) -> Found:
     refuse(table, rows.is_null(), "there is no stage; give it or remove the row")
     stages = rows.to_numpy()[:, None] + _added(table, rows.to_numpy(), np.array(list(steps.values())))
     flows = np.column_stack([numbers(table, at, found).to_numpy() for at in steps])
-    points = pl.DataFrame({"stage": stages.ravel().round(9), "discharge": flows.ravel()}, nan_to_null=True)
-    return Found(table, points.drop_nulls().unique(maintain_order=True), found, "rating matrix")
+    points = pl.DataFrame({"stage": stages.ravel(), "discharge": flows.ravel()}, nan_to_null=True)
+    points = points.drop_nulls().with_columns(pl.col("stage").round(9))
+    return Found(table, points.unique(maintain_order=True), found, "rating matrix")
 
 
 def _aligned(table: Table, columns: list[int]) -> Table:
