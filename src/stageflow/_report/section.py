@@ -15,6 +15,7 @@ from stageflow._report.pictures import AMBER, BLUE, GREY, PICTURE_SUFFIXES, RED,
 from stageflow._store.names import folder_name
 
 _WATER, _BED, _ICE = "#d4e8f5", "#6b5a45", "#b8c4cc"
+_BY_FLOATS = ("floats", "float_curve")  # whose segments have no limit on their share
 
 
 def section_figure(gauging: Mapping[str, Any], verticals: pl.DataFrame) -> Figure:
@@ -30,7 +31,7 @@ def section_figure(gauging: Mapping[str, Any], verticals: pl.DataFrame) -> Figur
     velocities.axhline(0, color=GREY, linewidth=0.6)
     bed.set(xlabel="Distance (m)", ylabel="Depth (m)")
     bed.invert_yaxis()
-    if gauging["method"] != "floats":
+    if gauging["method"] not in _BY_FLOATS:
         limits = [Patch(color=AMBER, label="over 5 %"), Patch(color=RED, label="over 10 %")]
         shares.legend(handles=limits, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False)
     labelled = dict(zip(*reversed(bed.get_legend_handles_labels()), strict=True))
@@ -63,7 +64,7 @@ def _draw_shares(axes: Axes, channel: pl.DataFrame, method: str) -> None:
     width = channel["width"].to_numpy()
     share = channel["share"].fill_null(0).to_numpy()
     colours = np.select([np.abs(share) > 10 + 1e-7, np.abs(share) > 5 + 1e-7], [RED, AMBER], BLUE)
-    colours = np.full(len(share), BLUE) if method == "floats" else colours
+    colours = np.full(len(share), BLUE) if method in _BY_FLOATS else colours
     starts = channel["land"].to_numpy() + np.cumsum(width) - width
     axes.bar(starts, share, width, align="edge", color=colours, edgecolor="white")
 
