@@ -18,6 +18,9 @@ plugins:
           paths: [src]
           options:
             docstring_style: numpy
+            docstring_options:
+              warn_unknown_params: false  # a control takes its fields as keywords
+              warn_missing_types: false
             filters: ["!^_", "!^model_"]
             inherited_members: true
             show_bases: false
