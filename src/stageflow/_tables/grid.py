@@ -1,6 +1,6 @@
 """What every kind of file is turned into: title rows, headings, and blocks of cells."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -69,12 +69,15 @@ class Grid:
     code_page: str | None = None  # of text that is not UTF-8
     sheet: str = ""
     format: str | None = None  # its name, where the way in which it was cut into cells shows it
+    whole: Callable[[], Block | None] | None = None  # all the rows at once, where that is quicker and works
 
     def __post_init__(self) -> None:
         check_width(len(self.headings), self.source)
 
     def all_blocks(self) -> list[Block]:
         """For a table that is to be held whole."""
+        if self.whole and (block := self.whole()):
+            return [block]
         blocks, cells, empty = [], 0, 0
         for block in self.blocks:
             blocks.append(block)

@@ -46,7 +46,22 @@ def grid(file: IO[bytes], source: str, search: Search) -> Grid:
             f"{source}: {rows:,} rows are more than the limit of {limits.PARQUET_ROWS_A_BYTE} for each byte "
             "of the file, as only repeated rows can be. If it is a real record, split it."
         )
-    return Grid(source, "parquet", title, [name.strip() for name in names], _blocks(parquet, names, source))
+    headings, blocks = [name.strip() for name in names], _blocks(parquet, names, source)
+    return Grid(source, "parquet", title, headings, blocks, whole=lambda: _whole(file, parquet, names))
+
+
+def _whole(file: IO[bytes], parquet: Any, names: list[str]) -> Block | None:
+    """Polars decodes on every core. What it cannot read, or might misread, is left to the batches."""
+    size = parquet.metadata.num_rows
+    if size * len(names) > limits.TABLE_CELLS or any(it.physical_type == "INT96" for it in parquet.schema):
+        return None
+    try:
+        file.seek(0)
+        frame = pl.read_parquet(file, columns=names)
+        cells = [*map(as_cells, frame), pl.Series(dtype=pl.String).clear(frame.height)]
+    except _DAMAGE:
+        return None
+    return Block(cells, np.arange(1, frame.height + 1))
 
 
 @contextlib.contextmanager

@@ -67,7 +67,7 @@ class Table:
         """Without empty rows, `#` remarks, repeated headings, RDB field widths and a last row of totals."""
         blocks = grid.all_blocks() or [Block.of([], len(grid.headings))]
         cells = [pl.concat(parts) for parts in zip(*(block.cells for block in blocks), strict=True)]
-        rows = pl.Series(np.concatenate([block.rows for block in blocks]))
+        rows = pl.concat(pl.Series(block.rows) for block in blocks)
         if grid.kind == "parquet":
             return cls(grid.source, grid.headings, cells[:-1], rows, kind=grid.kind, title=grid.title)
         cells = list(map(trimmed, cells))
