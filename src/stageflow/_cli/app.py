@@ -2,7 +2,6 @@
 
 import gc
 import io
-import os
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -29,6 +28,7 @@ from stageflow._cli.run import run
 from stageflow._cli.table import table
 from stageflow._cli.verify import verify
 from stageflow._errors import DataError, StageflowError
+from stageflow._process import take_over
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
     init,
@@ -81,9 +81,7 @@ def application(arguments: list[str]) -> typer.Typer:
 
 
 def main() -> None:
-    # Importing Numba and its like makes a great many objects and no garbage, so collect seldom.
-    gc.set_threshold(200_000)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and no matrix here is large
+    take_over()
     if isinstance(sys.stdout, io.TextIOWrapper):  # cron's locale may lack the letters of a station's name
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -12,7 +12,7 @@ SomeStations = Annotated[
 ]
 Catchment = Annotated[str | None, typer.Option(metavar="NAME", help="Only the stations of this catchment.")]
 Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="Local threads; by default one for each core.")
+    int | None, typer.Option(metavar="N", help="Local workers; by default one for each core.")
 ]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Do the work on this Dask cluster.")]
 AtTime = Annotated[

@@ -56,8 +56,7 @@ class Drafts:
 
     def _finished(self, content: bytes, name: str) -> Path:
         draft = self._scratch() / f"{name}.draft"
-        with draft.open("wb") as file:
-            file.write(content)
+        draft.write_bytes(content)
         return draft
 
 

@@ -6,14 +6,17 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from threading import get_ident
 from typing import Any
 
+from stageflow import _process
 from stageflow._errors import ConfigError
 from stageflow._pipeline import cluster
 from stageflow._pipeline.processes import Processes
 from stageflow._pipeline.task import Failure, J, R, attempt, cancel_on, check_cancelled
 
 __all__ = ["Executor", "Failure", "attempt", "check_cancelled", "executor"]
+_JOBS_FOR_A_PROCESS = 16
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,25 @@ class Executor:
     workers: int  # how many jobs can be done at once
     client: Any = None
     processes: Processes | None = None
+    shares_work: bool = False  # whether one worker is a thread of this process, though there are `processes`
+
+    @contextlib.contextmanager
+    def widened(self, ahead: Sequence[str]) -> Iterator[Callable[[int], "Executor"]]:
+        """A function of a number of jobs that gives the executor for them, and starts what it will need.
+
+        Threads take turns at one interpreter. So where the command has enough jobs to repay their start, all
+        its workers but one are processes, which first import the modules `ahead`.
+        """
+        with contextlib.closing(Processes(ahead)) as helpers:
+
+            def for_jobs(count: int) -> Executor:
+                threads = self.client is None and self.processes is None and self.workers > 1
+                if not (threads and _process.is_ours() and count >= _JOBS_FOR_A_PROCESS * self.workers):
+                    return self
+                helpers.start(self.workers - 1)
+                return Executor(self.workers, processes=helpers, shares_work=True)
+
+            yield for_jobs
 
     def each(
         self, function: Callable[[J], R], jobs: Sequence[J], done: Callable[[J, R | Failure], None]
@@ -37,14 +59,14 @@ class Executor:
         import dask.threaded
 
         def task(index: int) -> R | Failure:
-            if self.processes:
+            if self.processes and not (self.shares_work and here.setdefault(0, get_ident()) == get_ident()):
                 return self.processes.attempt(function, jobs[index], cancelled)
             return attempt(function, jobs[index])
 
         def finished(key: tuple[str, int], result: Any, *_: Any) -> None:
             done(jobs[key[1]], result)
 
-        cancelled = threading.Event()
+        cancelled, here = threading.Event(), dict[int, int]()  # the first thread to ask works in this process
         pool = ThreadPoolExecutor(self.workers, initializer=cancel_on, initargs=(cancelled,))
         graph = {("job", index): (task, index) for index in range(len(jobs))}
         try:

@@ -105,9 +105,10 @@ class Flows:
             self._drafts.reasons |= {one.file: self.reasons[one.file] for one in windows}
             return
         station = self._station
-        live = rated = rate_edited(station, readings, infills, self._raters)
-        if self._held and windows[0].reach[0] < self._held.until:
-            rated = self._held.over(live, windows[0].reach[0], windows[-1].reach[1])
+        held = self._held if self._held and windows[0].reach[0] < self._held.until else None
+        live = rated = rate_edited(station, readings, infills, self._raters, sharing=not held)
+        if held:
+            rated = held.over(live, windows[0].reach[0], windows[-1].reach[1])
         for window in windows:
             self._finish(window, live, rated)
         days = range(self.states[windows[0].file].days[0], self.states[windows[-1].file].days[1])

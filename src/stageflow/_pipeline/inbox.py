@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+from collections.abc import Callable
 
 from stageflow._errors import ConfigError
 from stageflow._location import Location
@@ -59,8 +60,11 @@ def _recall(memory: Location) -> dict[str, list[str]]:
         return {}
 
 
-def take_inbox(pipeline: Pipeline, summary: RunSummary) -> None:
-    """Each delivery is taken once, so a file that lingers cannot undo a later revision."""
+def take_inbox(pipeline: Pipeline, summary: RunSummary, expect: Callable[[int], object] = int) -> None:
+    """Each delivery is taken once, so a file that lingers cannot undo a later revision.
+
+    `expect` is told how many files are new, before they are read.
+    """
     inbox = pipeline.inbox
     if inbox is None:
         return
@@ -80,6 +84,7 @@ def take_inbox(pipeline: Pipeline, summary: RunSummary) -> None:
     marks = {file: _mark(file, options, taken.get(str(file), [])) for file in files}
     waiting = [file for file, mark in marks.items() if not mark or taken.get(str(file), [])[1:] != mark[1:]]
     summary.inbox["files"] = len(waiting)
+    expect(0 if summary.dry_run else len(waiting))
     if waiting and summary.dry_run:
         summary.warnings.append(
             f"a dry run leaves out what the {len(waiting)} files in the inbox would change"

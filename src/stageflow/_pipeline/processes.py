@@ -1,10 +1,11 @@
-"""Worker processes on this machine, for `run --processes`.
+"""Worker processes on this machine, for `run --processes` and for the command's larger runs.
 
 Each is a fresh interpreter that takes jobs from a pipe. It opens no port and does not import the caller's
 script, which therefore needs no `__main__` guard. It ends when the pipe closes, so it cannot outlive its run.
 """
 
 import contextlib
+import importlib
 import json
 import os
 import pickle
@@ -12,28 +13,37 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from typing import IO, Any
 
+from stageflow import _process
 from stageflow._jit import QUIET
 from stageflow._pipeline.task import Failure, J, R, packed
 
 _ONE_THREAD = ("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _START = (
-    "import json, signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); "
+    "import gc, json, signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); gc.set_threshold(200_000); "
     f"sys.path[:] = json.loads(sys.argv[1]); from {__name__} import serve; serve()"
 )
 _TRIES = 2
 
 
 class Processes:
-    """A process is started when a job finds none idle, so there are as many as there are calling threads."""
+    """A process is started when a job finds none idle, so there are as many as there are calling threads.
 
-    def __init__(self) -> None:
+    Each first imports the modules `ahead`.
+    """
+
+    def __init__(self, ahead: Sequence[str] = ()) -> None:
+        self._ahead = ahead
         self._idle: list[subprocess.Popen[bytes]] = []
         self._busy: set[subprocess.Popen[bytes]] = set()
         self._lock = threading.Lock()
+
+    def start(self, count: int) -> None:
+        """Have that many ready by the time that there are jobs for them."""
+        self._idle += [_start(self._ahead, quiet=True) for _ in range(count - len(self._idle))]
 
     def attempt(self, function: Callable[[J], R], job: J, cancelled: threading.Event) -> R | Failure:
         """The job of a process that dies is given once more to another."""
@@ -69,7 +79,7 @@ class Processes:
         with self._lock:
             if cancelled.is_set():
                 raise CancelledError
-            process = self._idle.pop() if self._idle else _start(quiet=bool(self._busy))
+            process = self._idle.pop() if self._idle else _start(self._ahead, quiet=bool(self._busy))
             self._busy.add(process)
             return process
 
@@ -82,9 +92,9 @@ class Processes:
             _end(process)
 
 
-def _start(*, quiet: bool) -> subprocess.Popen[bytes]:
+def _start(ahead: Sequence[str], *, quiet: bool) -> subprocess.Popen[bytes]:
     return subprocess.Popen(
-        [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path)))],
+        [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path))), *ahead],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env={**dict.fromkeys(_ONE_THREAD, "1"), **({QUIET: "1"} if quiet else {}), **os.environ},
@@ -117,6 +127,10 @@ def serve() -> None:
             os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
+    _process.take_over()
+    _process.keep_freed_memory()
+    for module in sys.argv[2:]:
+        importlib.import_module(module)
     with contextlib.suppress(BrokenPipeError):
         while True:
             _send(answers, pickle.loads(jobs.get()))

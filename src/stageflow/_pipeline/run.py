@@ -21,6 +21,7 @@ from stageflow._pipeline.state import Status, read_statuses, state_files, statio
 from stageflow._pipeline.summary import RunSummary
 from stageflow._pipeline.task import Failure
 from stageflow._pipeline.unsynced import mark_synced, mark_unsynced
+from stageflow._process import keep_freed_memory
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
 from stageflow._store.approvals import read_ledgers
@@ -30,6 +31,7 @@ from stageflow._store.results.folder import listed
 from stageflow._store.scratch import sweep
 
 Progress = Callable[[int, int], None]
+_LONG_FILE = 1 << 20  # bytes
 
 
 def run_pipeline(
@@ -55,7 +57,9 @@ def run_pipeline(
             sweep(output)
             stack.callback(sweep, output)
             stack.enter_context(recorded(run, pipeline, selected, started, summary))
-        take_inbox(pipeline, summary)
+        keep_freed_memory()
+        pool_for = stack.enter_context(pool.widened(["stageflow._pipeline.work", "numba"]))
+        take_inbox(pipeline, summary, lambda files: pool_for(min(files, len(selected))))
         if summary.inbox and summary.inbox["files"] and hold:
             source = source_of(pipeline)
         if pipeline.inbox and source.stations and hold:
@@ -67,7 +71,7 @@ def run_pipeline(
             run = dataclasses.replace(run, folder=source.folder)
         _note_source(source, run, selected, summary)
         try:
-            _Update(run, pipeline, selected, source, statuses, summary).all(pool, progress)
+            _Update(run, pipeline, selected, source, statuses, summary).all(pool_for, progress)
         except OSError as problem:
             summary.failed.append({"station": None, "reason": f"{output}: {problem}; mend it and run again"})
         tally(summary, pipeline, selected, statuses, run.whole)
@@ -80,6 +84,12 @@ def perform(job: Job) -> Outcome:
     from stageflow._pipeline.work import update_station
 
     return update_station(job)
+
+
+def _is_mostly_python(job: Job) -> bool:
+    """Long files are nearly all decoding and kernels, which threads share as well as processes do."""
+    sizes = [stamp.size for stamp in job.listings[job.id].values()]
+    return sum(sizes) < len(sizes) * _LONG_FILE
 
 
 @contextlib.contextmanager
@@ -137,10 +147,12 @@ class _Update:
     to_sync: list[str] = dataclasses.field(default_factory=list)
     marked: bool = False
 
-    def all(self, pool: Executor, progress: Progress | None) -> None:
+    def all(self, pool_for: Callable[[int], Executor], progress: Progress | None) -> None:
         run, results = self.run, station_results(self.run.output)
         jobs = list(plan.jobs_of(run, self.pipeline, self.source, self.selected, results))
-        self._do([job for job in jobs if plan.why_stale(job, self.statuses.get(job.id))], pool, progress)
+        stale = [job for job in jobs if plan.why_stale(job, self.statuses.get(job.id))]
+        pool = pool_for(sum(map(_is_mostly_python, stale)))
+        self._do(stale, pool, progress)
         for name in sorted({*results, *self.statuses} - {job.id for job in jobs}):
             if (name in self.selected or run.whole) and not self.source.behind:
                 self._remove(name, list(results.get(name, {})))

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from stageflow._arrays import Flags, Floats, Integers, Singles, frozen
 from stageflow._controls.terms import PARTS
+from stageflow._distinct import Indexes
 from stageflow._flags import ABOVE_LIMIT, BRIDGED, ESTIMATED, INCOMPLETE, MISSING, NO_SOLUTION
 from stageflow._jit import kernel, subroutine
 from stageflow._register.station import Station
-from stageflow._series.gaps import BACK, FIRST_ROW, FORTH, UNREAD, is_bridged, with_absences
+from stageflow._series.gaps import BACK, FORTH, UNREAD, is_bridged, with_absences
 from stageflow._series.rated import Rated
 from stageflow._series.totals import OF_THE_EDIT, SYSTEMATIC, Totals
 from stageflow._time import DAY, SECOND, micros
@@ -22,6 +23,8 @@ from stageflow._time import DAY, SECOND, micros
 # The `sums` array has a row for each day: a control's systematic parts, then the covered time, the volume,
 # and the two random variances.
 _OF_A_CONTROL, _COMMON = len(PARTS) - 1, 4
+_EACH_ITS_OWN = np.empty(0, np.uint32)
+_MAGNITUDE, _INFINITY = 2**63 - 1, 0x7FF << 52  # as the bits of a double
 
 
 def day_of(station: Station, time: int) -> int:
@@ -39,6 +42,9 @@ def daily_totals(
     count, start, max_gap = len(days), station.day_origin + days.start * DAY, micros(station.max_gap)
     time, discharge = frozen(rated.readings.time), rated.flow.discharge
     flags = with_absences(time, rated.flow.flags, max_gap)
+    firsts = np.empty(count + 1, np.int64)  # each day's first row
+    _first_rows(time, start, firsts)
+    index = _EACH_ITS_OWN if rated.index is None else rated.index
     common = np.zeros((_COMMON, count))
     rows, times, parts = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty((0, SYSTEMATIC))]
 
@@ -49,7 +55,8 @@ def daily_totals(
         if first >= last:
             return
         sums, own = np.empty((last - first, _OF_A_CONTROL + _COMMON)), np.zeros((last - first, SYSTEMATIC))
-        _integrate(time, discharge, flags, errors, span.start, span.stop, start + first * DAY, max_gap, sums)
+        within, opens = (span.start, span.stop), start + first * DAY
+        _integrate(time, discharge, flags, errors, index, within, firsts[first:], opens, max_gap, sums)
         if of_control:
             common[:, first:last] += sums[:, _OF_A_CONTROL:].T
             own[:, :_OF_A_CONTROL] = sums[:, :_OF_A_CONTROL]
@@ -70,10 +77,11 @@ def daily_totals(
     covered, volume, random, random_share = common
     low, high, estimated, opening, closing = np.empty((5, count))
     peak, union = np.empty(count, np.int64), np.empty(count, np.uint32)
-    _extremes(time, discharge, flags, start, low, high, peak, union)
+    _extremes(discharge.view(np.int64), flags, firsts, low.view(np.int64), high.view(np.int64), peak, union)
+    high[np.isinf(low)] = -math.inf
     cut_short = np.empty(count, np.bool_)
     _connections(
-        time, discharge, flags, start, max_gap, goes_on, estimated, opening, closing, cut_short, union
+        time, discharge, flags, firsts, start, max_gap, goes_on, estimated, opening, closing, cut_short, union
     )
     if cut_short.any():  # a mean that stands for the whole day must show that a gap took part of it
         union[cut_short & (covered >= station.min_coverage * (DAY // SECOND)) & (covered > 0)] |= MISSING
@@ -97,16 +105,18 @@ def daily_totals(
     )
 
 
-@subroutine
-def _first_from(time: Integers, moment: int, low: int) -> int:
-    """The first row from `low` on that is not before `moment`. NumPy's own search is slow to compile."""
-    step = 1
-    while low + step <= time.size and time[low + step - 1] < moment:
-        low, step = low + step, 2 * step
-    while step > 1:
-        step >>= 1
-        low += step if low + step <= time.size and time[low + step - 1] < moment else 0
-    return low
+@kernel
+def _first_rows(time: Integers, start: int, firsts: Integers) -> None:
+    """The first row from the start of each day on. Most days have as many rows as the day before."""
+    row = rows = 0
+    for day in range(firsts.size):
+        opens, low, high = start + day * DAY, row, time.size
+        if 0 < row + rows < high and time[row + rows - 1] < opens <= time[row + rows]:
+            low = high = row + rows
+        while low < high:
+            middle = (low + high) >> 1
+            low, high = (middle + 1, high) if time[middle] < opens else (low, middle)
+        firsts[day], rows, row = low, low - row, low
 
 
 @subroutine
@@ -137,17 +147,17 @@ def _integrate(
     discharge: Floats,
     flags: Flags,
     parts: Singles,
-    first: int,
-    last: int,
+    index: Indexes,
+    within: tuple[int, int],
+    firsts: Integers,
     start: int,
     max_gap: int,
     sums: Floats,
 ) -> None:
-    """Sum the records from `first` up to `last` over each day from `start`."""
-    end = _first_from(time, start, FIRST_ROW)
+    """Sum the records `within` two rows over each day from `start`."""
+    first, last = within
     for day in range(len(sums)):
-        opens, begin = start + day * DAY, end
-        end = _first_from(time, opens + DAY, begin)
+        opens, begin, end = start + day * DAY, firsts[day], firsts[day + 1]
         earlier = _neighbour(time, flags, begin, BACK, opens - max_gap)
         later = _neighbour(time, flags, end - 1, FORTH, opens + DAY + max_gap)
         coefficient = size = second_size = zero = second_zero = covered = volume = random = share = 0.0
@@ -168,6 +178,7 @@ def _integrate(
                 weight, whole = left[0] + right[0], left[1] + right[1]
                 if weight == 0.0:
                     continue
+            i = np.uint64(index[i]) if index.size else i
             coefficient += weight * parts[0, i]
             size += weight * parts[1, i]
             second_size += weight * parts[2, i]
@@ -184,30 +195,32 @@ def _integrate(
 
 @kernel
 def _extremes(
-    time: Integers,
-    discharge: Floats,
+    discharge: Integers,
     flags: Flags,
-    start: int,
-    low: Floats,
-    high: Floats,
+    firsts: Integers,
+    low: Integers,
+    high: Integers,
     peak: Integers,
     union: Flags,
 ) -> None:
-    """Each day's lowest and highest record, the row in which the highest first came, and their flags."""
-    end = _first_from(time, start, FIRST_ROW)
+    """Each day's lowest and highest record, the row in which the highest first came, and their flags.
+
+    Discharges are never negative, so they are compared by their bits, which vectorises. NaN is over infinity.
+    """
     for day in range(low.size):
-        begin, end = end, _first_from(time, start + (day + 1) * DAY, end)
-        least, most, highest, bits = math.inf, -math.inf, np.uint64(0), np.uint32(0)
-        for row in range(np.uint64(begin), np.uint64(end)):
-            q = discharge[row]
-            least = q if q < least else least
-            highest = np.uint64(row) if q > most else highest
-            most = q if q > most else most
-            bits |= flags[row]
-        for row in range(np.uint64(begin), np.uint64(end if bits & (ABOVE_LIMIT | NO_SOLUTION) else begin)):
-            if math.isnan(discharge[row]) and flags[row] & (ABOVE_LIMIT | NO_SOLUTION):
-                bits |= np.uint32(INCOMPLETE)
-        low[day], high[day], peak[day], union[day] = least, most, highest, bits
+        begin, end = np.uint64(firsts[day]), np.uint64(firsts[day + 1])
+        least, most, bits, unrated = _INFINITY, 0, 0, 0
+        for row in range(begin, end):
+            q = discharge[row] & _MAGNITUDE
+            least, most = min(least, q), max(most, q if q <= _INFINITY else 0)
+            bits, unrated = bits | flags[row], unrated | (flags[row] if q > _INFINITY else 0)
+        peak[day] = 0
+        for row in range(begin, end):
+            if discharge[row] & _MAGNITUDE == most:
+                peak[day] = row
+                break
+        low[day], high[day] = least, most
+        union[day] = bits | (INCOMPLETE if unrated & (ABOVE_LIMIT | NO_SOLUTION) else 0)
 
 
 @kernel
@@ -215,6 +228,7 @@ def _connections(
     time: Integers,
     discharge: Floats,
     flags: Flags,
+    firsts: Integers,
     start: int,
     max_gap: int,
     goes_on: tuple[bool, bool],
@@ -230,10 +244,8 @@ def _connections(
     beyond `max_gap` reaches into it, and the flags of records outside it that have weight in it. A day with
     neither records nor cover is MISSING.
     """
-    end = _first_from(time, start, FIRST_ROW)
     for day in range(union.size):
-        opens, closes, begin = start + day * DAY, start + (day + 1) * DAY, end
-        end = _first_from(time, closes, begin)
+        opens, closes, begin, end = start + day * DAY, start + (day + 1) * DAY, firsts[day], firsts[day + 1]
         row = max(_neighbour(time, flags, begin, BACK, opens - max_gap), 0)
         later = min(_neighbour(time, flags, end - 1, FORTH, closes + max_gap), time.size - 1)
         plain = not union[day] & (UNREAD | BRIDGED | ESTIMATED)

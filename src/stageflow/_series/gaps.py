@@ -14,7 +14,7 @@ _AROUND = 24  # intervals on each side, as far as twice `max_gap`
 
 
 # Numba compiles a subroutine again for each literal that it is given, but not for these.
-BACK, FORTH, FIRST_ROW = (cast(int, np.int64(number)) for number in (-1, 1, 0))
+BACK, FORTH = cast(int, np.int64(-1)), cast(int, np.int64(1))
 
 
 def margin(max_gap: int) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from stageflow._arrays import Flags, Floats, Singles, frozen
 from stageflow._controls.rater import BLOCK, Flow, Rater, empty_flow
 from stageflow._controls.terms import PARTS
+from stageflow._distinct import Indexes, indexed
 from stageflow._flags import ADJUSTED, MISSING, NO_CONTROL
 from stageflow._jit import kernel
 from stageflow._register.station import Period, Station
@@ -20,13 +21,17 @@ Raters = dict[tuple[int, int], Rater]  # by the start of the period, and the row
 
 @dataclass(frozen=True)
 class Rated:
-    """`stage` is corrected, but not shifted. `parts` has the rows of PARTS, set only within `spans`."""
+    """`stage` is corrected, but not shifted. `parts` has the rows of PARTS, set only within `spans`.
+
+    Where there is an `index`, it gives each record's column of `parts`, which records of one stage share.
+    """
 
     readings: Readings
     stage: Floats
     flow: Flow
     parts: Singles
     spans: list[slice]  # the rows of each period
+    index: Indexes | None = None
     estimates: list[tuple[slice, Floats]] = field(default_factory=list)  # each edit's standard error, m3/s
 
 
@@ -35,10 +40,22 @@ def rate(station: Station, readings: Readings) -> Rated:
     return rate_checked(station, readings, checked(station, readings), {})
 
 
-def rate_checked(station: Station, readings: Readings, levels: Checked, raters: Raters) -> Rated:
-    """`raters` keeps each control ready for the station's next readings."""
+def rate_checked(
+    station: Station, readings: Readings, levels: Checked, raters: Raters, *, sharing: bool = False
+) -> Rated:
+    """`raters` keeps each control ready for the station's next readings.
+
+    With `sharing`, each distinct stage is rated once, which gives the same bits as rating every record.
+    """
     count, done = readings.time.size, 0
-    rated = Rated(readings, levels.stage, empty_flow(count), np.empty((len(PARTS), count), np.float32), [])
+    rated = Rated(
+        readings,
+        levels.stage,
+        empty_flow(count),
+        np.empty((len(PARTS), count), np.float32),
+        [],
+        np.empty(count, np.uint32) if sharing else None,
+    )
     for period in station.periods_between(*readings.span):
         rows = readings.rows(period.start, period.end)
         if rows.start < rows.stop:
@@ -72,9 +89,38 @@ def _rate_period(period: Period, rater: Rater, rated: Rated, stage: Floats, rows
         level, (low, high) = rated.readings.seconds[gauge][rows], period.control._plausible(gauge)
         seconds[gauge] = np.where((level < low) | (level > high), math.nan, level)
     out = Flow(rated.flow.discharge[rows], rated.flow.uncertainty[rows], rated.flow.flags[rows])
+    if rated.index is not None and amounts is None and not seconds:
+        indexes, first_rows = indexed(stage, stage.size // 4)
+        if first_rows.size:
+            rater.rate(stage[first_rows], {}, each := empty_flow(first_rows.size), rated.parts, rows.start)
+            shared = each.discharge, each.uncertainty, each.flags
+            _share_out(
+                indexes, *shared, rows.start, out.discharge, out.uncertainty, out.flags, rated.index[rows]
+            )
+            return
     rater.rate(stage if amounts is None else stage + amounts, seconds, out, rated.parts, rows.start)
     if amounts is not None:
         _mark_shifted(amounts, out.flags)
+    if rated.index is not None:
+        rated.index[rows] = np.arange(rows.start, rows.stop, dtype=np.uint32)
+
+
+@kernel
+def _share_out(
+    indexes: Indexes,
+    each_discharge: Floats,
+    each_uncertainty: Floats,
+    each_flags: Flags,
+    offset: int,
+    discharge: Floats,
+    uncertainty: Floats,
+    flags: Flags,
+    columns: Indexes,
+) -> None:
+    for i in range(indexes.size):
+        at = indexes[i]
+        discharge[i], uncertainty[i], flags[i] = each_discharge[at], each_uncertainty[at], each_flags[at]
+        columns[i] = at + offset
 
 
 def _without_control(rated: Rated, rows: slice) -> None:

@@ -37,11 +37,13 @@ class Infill:
         return dataclasses.replace(self, **arrays, seconds=seconds)  # type: ignore[arg-type]
 
 
-def rate_edited(station: Station, readings: Readings, infills: Sequence[Infill], raters: Raters) -> Rated:
+def rate_edited(
+    station: Station, readings: Readings, infills: Sequence[Infill], raters: Raters, *, sharing: bool = False
+) -> Rated:
     """The record as it is published: measured flows, with estimates in the spans of their edits."""
     levels, infills = checked(station, readings), [one for one in infills if one.time.size]
     if not infills:
-        return rate_checked(station, readings, levels, raters)
+        return rate_checked(station, readings, levels, raters, sharing=sharing)
     readings, levels = _inserted(readings, levels, infills)
     rated = with_whole_spans(rate_checked(station, readings, levels, raters))
     for infill in infills:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from stageflow._arrays import Floats, Integers, as_typed
 from stageflow._clock import to_utc
@@ -18,6 +18,7 @@ from stageflow._levels import is_calm
 from stageflow._register.pipeline import Archive
 from stageflow._series.readings import Codes, Labels, Piece
 from stageflow._store.archive.layout import EARLIEST, LATEST, LEVELS, Layout, is_of_station
+from stageflow._store.arrow import numpy_of
 from stageflow._store.parquet.checksums import pages_are_sound
 from stageflow._units import METRES_PER
 
@@ -135,7 +136,7 @@ def _times(column: pl.Series, layout: Layout, files: list[slice]) -> tuple[Integ
     kind = layout.kind("time")
     if column.null_count() or getattr(column.dtype, "time_unit", None) != kind.unit:
         raise ValueError("not a time in every row")
-    ticks, step = column.to_physical().to_numpy(), 1000 if kind.unit == "ms" else 1
+    ticks, step = _numpy_of(column.to_physical(), np.int64), 1000 if kind.unit == "ms" else 1
     ticks = ticks // 1000 if kind.unit == "ns" else ticks
     in_order = bool((ticks[1:] >= ticks[:-1]).all())
     least, greatest = (ticks[0], ticks[-1]) if in_order else (ticks.min(), ticks.max())
@@ -148,14 +149,20 @@ def _times(column: pl.Series, layout: Layout, files: list[slice]) -> tuple[Integ
 
 
 def _levels(column: pl.Series, layout: Layout, files: list[slice]) -> Floats:
-    readings = (
-        as_typed(column.to_numpy()) if column.dtype == pl.Float32 else column.cast(pl.Float64).to_numpy()
-    )
+    if column.dtype == pl.Float32:
+        readings = as_typed(_numpy_of(column, np.float32))
+    else:
+        readings = _numpy_of(column.cast(pl.Float64), np.float64)
     units = layout.settings.units
     if layout.settings.missing is None and is_calm(readings, units):
         return readings if units == "m" else readings * METRES_PER[units]
     # A code is judged by its neighbours in its own file, whatever others are read with it.
     return np.concatenate([layout.metres(readings[rows]) for rows in files])
+
+
+def _numpy_of(column: pl.Series, kind: DTypeLike) -> NDArray[Any]:
+    """Twice as fast as Polars' own conversion of a column in chunks, with nulls."""
+    return numpy_of(pa.chunked_array(column), kind)
 
 
 def _codes(column: pl.Series, labels: Labels) -> Codes:

@@ -1,5 +1,6 @@
 """Parquet's encodings of a column's values. None of them loses a bit."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -8,16 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stageflow._arrays import Integers, frozen
+from stageflow._distinct import NO_ROWS, Indexes, indexed
 from stageflow._jit import kernel, subroutine
 from stageflow._store.parquet.specification import Encoding
 from stageflow._store.parquet.thrift import varint, zigzag
 
-Indexes = NDArray[np.uint32]
 Bytes = NDArray[np.uint8]
 
 _MOST_ENTRIES = 1 << 17  # of a dictionary
 _FEW_NULLS = 32
-_NO_ROWS = np.empty(0, np.int64)
 _ONE_NULL = b"\2\0"  # as a run of definition levels
 _BLOCK, _MINIBLOCKS = 256, 4
 _MINIBLOCK = _BLOCK // _MINIBLOCKS
@@ -44,10 +44,10 @@ class Encoded(NamedTuple):
 
 def numbers(values: NDArray[Any], optional: bool) -> Encoded:
     """Stage is quantised, so it and all that follows from it repeat: an index takes little over a byte."""
-    absent_rows = np.isnan(values).nonzero()[0] if optional else _NO_ROWS
+    absent_rows = np.isnan(values).nonzero()[0] if optional else NO_ROWS
     levels, nulls = _presence(values.size, absent_rows) if optional else b"", absent_rows.size
     bits = values.view(f"u{values.itemsize}")
-    indexes, first_rows = _indexed(bits, absent_rows, min((values.size - nulls) // 2, _MOST_ENTRIES))
+    indexes, first_rows = indexed(values, min((values.size - nulls) // 2, _MOST_ENTRIES), absent_rows)
     if not first_rows.size:
         return Encoded(Encoding.PLAIN, b"".join([levels, *_present(bits, absent_rows)]), nulls)
     data, index = _packed(levels, indexes, first_rows.size), Index(indexes, first_rows, absent_rows)
@@ -68,9 +68,9 @@ def following(values: NDArray[Any], leader: Encoded) -> Encoded | None:
     dictionary = firsts.view(bits.dtype)
     if not _follows(frozen(bits), absent_rows, indexes, dictionary):
         return None
-    if np.isnan(firsts).any() or not np.isnan(values[absent_rows]).all():
+    if math.isnan(sum(present := firsts.tolist())) or not np.isnan(values[absent_rows]).all():
         return None
-    distinct = _indexed(dictionary, _NO_ROWS, dictionary.size)[1].size
+    distinct = len(set(present))
     if distinct < 0.99 * dictionary.size or (distinct - 1).bit_length() < (dictionary.size - 1).bit_length():
         return None  # its own dictionary is smaller
     return leader._replace(dictionary=dictionary.tobytes())
@@ -148,15 +148,6 @@ def _present(bits: NDArray[Any], absent_rows: Integers) -> list[Any]:
     return [bits[before + 1 : after].data for before, after in pairwise(edges)]
 
 
-def _indexed(bits: NDArray[Any], absent_rows: Integers, most: int) -> tuple[Indexes, Integers]:
-    """Each present row's entry, and each entry's first row. There are no entries if there would be more."""
-    indexes = np.empty(bits.size - absent_rows.size, np.uint32)
-    distinct, first_rows, order = np.empty(most, bits.dtype), np.empty(most, np.int64), most.bit_length() + 1
-    slots = np.empty(1 << order, np.uint32)
-    entries = _enumerate(frozen(bits), absent_rows, slots, 64 - order, distinct, first_rows, indexes)
-    return indexes, first_rows[:entries]
-
-
 def _packed(levels: bytes, indexes: Indexes, entries: int) -> bytes:
     if entries == 1:
         return levels + b"\1" + _run(indexes.size, 0)
@@ -164,41 +155,6 @@ def _packed(levels: bytes, indexes: Indexes, entries: int) -> bytes:
     words = np.empty(groups * width // 4 + 1, np.uint32)
     _pack(indexes, width, words)
     return b"".join([levels, bytes([width]), varint(groups << 1 | 1), words.data.cast("B")[: groups * width]])
-
-
-@kernel
-def _enumerate(
-    bits: NDArray[Any],
-    absent_rows: Integers,
-    slots: Indexes,
-    shift: int,
-    distinct: NDArray[Any],
-    first_rows: Integers,
-    indexes: Indexes,
-) -> int:
-    """Index each value by its first appearance. Returns how many are distinct, or 0 if they are too many.
-
-    `slots` is a hash table of each index plus one.
-    """
-    for slot in range(slots.size):
-        slots[slot] = 0
-    entries, start = 0, 0
-    for skipped in range(absent_rows.size + 1):
-        end = absent_rows[skipped] if skipped < absent_rows.size else bits.size
-        for row in range(np.uint64(start), np.uint64(end)):
-            value = bits[row]
-            place = (np.uint64(value) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(shift)
-            while slots[place] and distinct[np.uint32(slots[place] - 1)] != value:
-                place = (place + np.uint64(1)) & np.uint64(slots.size - 1)
-            if not slots[place]:
-                if entries == distinct.size:
-                    return 0
-                distinct[entries], first_rows[entries] = value, row
-                entries += 1
-                slots[place] = entries
-            indexes[row - np.uint64(skipped)] = slots[place] - 1
-        start = end + 1
-    return entries
 
 
 @kernel

@@ -17,6 +17,7 @@ from stageflow._store.parquet.specification import ConvertedType, Encoding, Logi
 _LZ4 = pa.Codec("lz4_raw")
 _UTC_MICROS = spec.TimestampType(isAdjustedToUTC=True, unit=spec.TimeUnit(MICROS=spec.MicroSeconds()))
 _LOCAL_MICROS = spec.TimestampType(isAdjustedToUTC=False, unit=spec.TimeUnit(MICROS=spec.MicroSeconds()))
+_TYPE_ORDER = spec.ColumnOrder(TYPE_ORDER=spec.TypeDefinedOrder())
 _UNSIGNED = spec.IntType(bitWidth=32, isSigned=False)
 
 # Each kind's physical type, and its converted and logical types where it has them.
@@ -97,7 +98,7 @@ def parquet_file(rows: int, columns: Sequence[Column], metadata: dict[str, str])
         row_groups=[spec.RowGroup(columns=entries, total_byte_size=size, num_rows=rows)],
         key_value_metadata=[spec.KeyValue(key=key, value=value) for key, value in metadata.items()],
         created_by=f"stageflow version {__version__}",
-        column_orders=[spec.ColumnOrder(TYPE_ORDER=spec.TypeDefinedOrder())] * len(columns),
+        column_orders=[_TYPE_ORDER] * len(columns),
     )
     return b"".join([*content, footer, len(footer).to_bytes(4, "little"), spec.MAGIC])
 
