@@ -44,7 +44,7 @@ def test_help_imports_nothing_heavy(command):
 
 def test_a_run_imports_only_what_it_needs(project):
     project.store(readings("2020-01-01", [0.5] * 200, quality=["G"] * 200))
-    assert not {"pandas", "polars"} & set(loaded("run", project.pipeline))
+    assert "pandas" not in loaded("run", project.pipeline)
     assert loaded("run", project.pipeline) == ["numpy"]
 
 

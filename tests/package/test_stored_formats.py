@@ -1,6 +1,7 @@
-"""An archive and results as format 1 stored them, which every later version must open whole.
+"""An archive and results as each format stored them, which every later version must open whole.
 
 They are synthetic: a day of three-hourly stage, 1 m at station 007 and 1.5 m below it, with one reading lost.
+In format 2 that reading is interpolated, another is revised, and station 007 is approved for the first day.
 """
 
 import shutil
@@ -44,3 +45,43 @@ def test_the_archive_and_results_can_be_brought_up_to_date(tmp_path):
     merged = sf.ingest(tmp_path / "new.csv", tmp_path / "archive", station="007")
     assert (merged.added, merged.revised) == (1, 1)
     assert sf.run(tmp_path / "pipeline.toml").records == 19
+
+
+def test_a_folder_that_a_stopped_run_left_half_upgraded(tmp_path):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    pipeline = tmp_path / "pipeline.toml"
+    assert sf.run(pipeline, station="a/b").revised == []
+    shutil.copy(STORED / "results/annual/a%2Fb/annual.parquet", tmp_path / "results/annual/a%2Fb")
+    daily, annual = (sf.scan(tmp_path / "results", name).collect() for name in ("daily", "annual"))
+    assert daily.select("mean", "estimated").rows()[::2] == [(2, None), (3, 0.25)]
+    assert annual.select("max", "estimated").rows() == [(2, None), (3, None)]
+    with pytest.warns(UserWarning, match="out of date"):
+        assert sf.export(pipeline, "daily", output=tmp_path / "daily.csv") == 4
+    assert sf.report(pipeline).failed == []
+    assert sf.verify(pipeline, station="007").differing == []
+    assert sf.run(pipeline).failed == []
+    assert sf.scan(tmp_path / "results", "monthly").collect()["estimated"].to_list() == [0.25, 0.25]
+
+
+def test_format_2_opens_and_its_approval_holds(tmp_path):
+    shutil.copytree(STORED.with_name("format-2"), tmp_path, dirs_exist_ok=True)
+    pipeline, register = tmp_path / "pipeline.toml", tmp_path / "stations.toml"
+
+    def days():
+        return (
+            sf.scan(tmp_path / "results", "daily")
+            .select("mean", "estimated", "approved")
+            .collect()
+            .rows()[::2]
+        )
+
+    assert days() == [(2, 0.125, True), (3, 0.25, False)]
+    assert sf.scan(tmp_path / "results", "monthly").collect()["max"].to_list() == [2, 3]
+    assert sf.history(pipeline, readings=True).select("stage", "new_stage").rows() == [(1.25, 1)]
+    assert sf.run(pipeline).failed == []
+    register.write_text(register.read_text().replace("coefficient = 2", "coefficient = 4"))
+    assert [one["approved"] for one in sf.run(pipeline).failed] == [True]
+    assert days() == [(2, 0.125, True), (6, 0.25, False)]
+    register.write_text(register.read_text().replace("coefficient = 4", "coefficient = 2"))
+    shutil.rmtree(tmp_path / "results")
+    assert sf.run(pipeline).reproduced[0]["station"] == "007"

@@ -50,20 +50,35 @@ class Flows:
         doubtful, self._start = {}, windows[0].start if windows else FOREVER
         for window in windows:
             inputs, reason = self._inputs.digest(*window.reach), self._why_stale(window)
-            if reason or self._known.windows[window.file].inputs != inputs:
+            if reason or not self._has_the_same_readings(window, inputs):
                 doubtful[window] = inputs, reason
             else:
                 self.states[window.file] = self._known.windows[window.file]
+                self.states[window.file].inputs = inputs
         for batch in _batches(windows, doubtful.keys()):
             check_cancelled()
             reach = batch[0].reach[0], batch[-1].reach[1]
             infills, readings = self._inputs.infills(*reach), self._inputs.readings(*reach)
             for window in batch:
                 self._weigh(window, readings, infills, *doubtful[window])
+                before_last = window is windows[-2:][0] and window.end < FOREVER and not infills
+                self.states[window.file].edge = self._edge(window) if before_last else []
             for stale in _batches(batch, {one for one in batch if one.file in self.reasons}):
                 reach = stale[0].reach[0], stale[-1].reach[1]
                 self._compute(stale, readings.between(*reach), [one.between(*reach) for one in infills])
         self.states = {window.file: self.states[window.file] for window in windows}
+
+    def _has_the_same_readings(self, window: Window, inputs: str) -> bool:
+        """As far as can be told without reading it. Each night changes a file in the last year's margin."""
+        old = self._known.windows[window.file]
+        if old.inputs == inputs or not old.edge or self._station.edits_between(*window.reach):
+            return old.inputs == inputs
+        return old.edge == self._edge(window)
+
+    def _edge(self, window: Window) -> list[str]:
+        after = window.end, window.reach[1]
+        values = values_digest(self._station, self._inputs.readings(*after), [], *after)
+        return [self._inputs.digest(window.reach[0], window.end - 1), values]
 
     def _why_stale(self, window: Window) -> str | None:
         old, known = self._known.windows.get(window.file), self._known

@@ -32,6 +32,7 @@ class Inputs:
         self.archive = self._archives[job.id]
         self._configurations = {name: Configuration(station) for name, station in job.stations.items()}
         self.configuration = self._configurations[job.id]
+        self._second_gauged = {name for name, station in job.stations.items() if station.second_gauges()}
         self._infills: dict[int, Infill] = {}
 
     def surveys(self) -> dict[str, Survey]:
@@ -91,7 +92,8 @@ class Inputs:
                 yield edit.donor, *edits.donor_reach(edit)
 
     def _names(self, station: str, first: int, last: int) -> list[str]:
-        gap = micros(self._job.stations[station].second_gauge_max_gap)
+        own = self._job.stations[station]
+        gap = micros(own.second_gauge_max_gap) if station in self._second_gauged else 0
         return self._archives[station].names_between(first - gap, last + gap)
 
 

@@ -58,6 +58,9 @@ class WindowState:
     loaded: list[int] = field(default_factory=list)  # the first and last times whose configuration counts
     configuration: dict[str, str] = field(default_factory=dict)  # digests, by the reason that a change gives
     days: list[int] = field(default_factory=list)  # the first, and the one after the last
+    edge: list[str] = field(
+        default_factory=list
+    )  # digests: of its files up to its end, and of readings after
     last: int | None = None  # the time of its last record, and a checksum of all its discharges
     discharges: str = ""
     held_records: Revision | None = None  # how its approved values would change, and why

@@ -18,7 +18,7 @@ from stageflow._store.archive import with_polars
 from stageflow._store.archive.listing import Listing
 from stageflow._store.archive.survey import Survey, believable_span, misdated
 from stageflow._store.archive.with_pyarrow import READ_WHOLE, ArchiveFile
-from stageflow._time import ALWAYS, FOREVER, micros
+from stageflow._time import ALWAYS, DAY, FOREVER, micros
 
 PIECE_ROWS = 1_500_000  # decoded at once
 _ROWS_KEPT = 2_000_000
@@ -51,7 +51,17 @@ class StationArchive:
         changed = [
             name for name, stamp in listing.items() if name not in known or known[name].stamp != [*stamp]
         ]
-        read = dict(self._read(changed, keep=False))
+        # A year that has grown is computed with the end of the year before, so that is read in the same call.
+        starts = [known[name].first for name in changed[-1:] if name in known]
+        before = [
+            name
+            for start in starts
+            for name in listing.keys() - changed
+            if start - DAY < known[name].last < start and known[name].rows < PIECE_ROWS // 4
+        ]
+        read = dict(self._read([*sorted(before), *changed], keep=False))
+        for name in before:
+            self._check_unchanged(name, read[name], known[name])
         self.surveys = {name: read.get(name) or known[name] for name in listing}
         surveys = self.surveys.values()
         if any(survey.rows for survey in surveys) and not any(survey.has_stage for survey in surveys):
@@ -70,15 +80,21 @@ class StationArchive:
         start, end = (first - gap, last + gap) if gauges else (first, last)
         start, end = max(start, self._span[0]), min(end, self._span[1])
         names = self.names_between(start, end)
-        for name in [name for name in self._kept if self.surveys[name].last < start]:
-            del self._kept[name]  # spans are mostly asked for in order of time
-            self._rows_kept -= self.surveys[name].rows
-        absent = [name for name in names if name not in self._kept and name not in self._spilled]
-        for name, survey in self._read(absent, keep=True):
-            if survey.sha256 != self.surveys[name].sha256:
-                raise DataError(f"{self._folder / name}: changed while it was being read; run again")
+        if absent := [name for name in names if name not in self._kept and name not in self._spilled]:
+            for name in [name for name in self._kept if self.surveys[name].last < start]:
+                del self._kept[name]  # spans are mostly asked for in order of time
+                self._rows_kept -= self.surveys[name].rows
+            for name, survey in self._read(absent, keep=True):
+                self._check_unchanged(name, survey, self.surveys[name])
         pieces = self._pieces(names, start, end, set(SECOND_GAUGES) - gauges)
         return merge(list(pieces), gap, self._labels.texts()).between(first, last)
+
+    def _check_unchanged(self, name: str, found: Survey, known: Survey) -> None:
+        if found.sha256 != known.sha256:
+            raise DataError(
+                f"{self._folder / name}: is not as it was when last read. If it was being written, run "
+                "again; if not, it is damaged, so restore it"
+            )
 
     def _pieces(self, names: list[str], first: int, last: int, unwanted: Collection[str]) -> Iterator[Piece]:
         spans = sorted((self.believed[name].first, self.believed[name].last) for name in names)
