@@ -17,7 +17,9 @@ _SEGMENTS = (
 def control(station: int, years: int) -> str:
     """By turns: a Crump weir, a broad-crested weir, a rating, and a rating with two shifts a year."""
     rating = f'method = "rating_power"\n{_SEGMENTS}'
-    shifted = (f"[[station.control.shift]]\nfrom = {day}\npoints = {points}\n" for day, points in shifts(years))
+    shifted = (
+        f"[[station.control.shift]]\nfrom = {day}\npoints = {points}\n" for day, points in shifts(years)
+    )
     return (
         "".join(f"{key} = {value!r}\n" for key, value in CRUMP.items()),
         'method = "broad_crested"\nwidth = 4.0\nheight = 0.9\nlength = 1.2\n',
@@ -35,7 +37,9 @@ def write_quarters(folder: Path, stations: int, years: int, extra: str = "") -> 
     )
     (folder / "stations.toml").write_text("\n".join(entries))
     pipeline = folder / "pipeline.toml"
-    pipeline.write_text(f'stations = "stations.toml"\noutput = "results"\n[archive]\npath = "archive"\n{extra}')
+    pipeline.write_text(
+        f'stations = "stations.toml"\noutput = "results"\n[archive]\npath = "archive"\n{extra}'
+    )
     return pipeline
 
 

@@ -21,7 +21,9 @@ def run(folder: Path, register: str, archive: Path, station: str) -> pl.DataFram
     """The station's days, or None if the record does not allow an edit."""
     (folder / "stations.toml").write_text(register)
     pipeline = folder / "pipeline.toml"
-    pipeline.write_text(f'stations = "stations.toml"\noutput = "out"\n[archive]\npath = {json.dumps(str(archive))}')
+    pipeline.write_text(
+        f'stations = "stations.toml"\noutput = "out"\n[archive]\npath = {json.dumps(str(archive))}'
+    )
     failed = sf.run(pipeline, station=station).failed
     return None if failed else sf.scan(folder / "out", "daily", station=station).collect()
 
@@ -48,8 +50,12 @@ def held(folder, stations, archive, station, action, spells) -> pl.DataFrame:
         edit += f'donor = "{DONORS[station]}"\n' if action == "transfer" else ""
         edited = stations | {station: f"{stations[station]}\n{edit}"}
         if (estimated := run(folder, "".join(edited.values()), archive, station)) is not None:
-            hidden = estimated.filter(pl.col("flags") & sf.Flag.ESTIMATED.value > 0, pl.col("estimated") > 0.5)
-            days.append(hidden.filter(pl.col("date").is_in(good.implode())).join(true, on="date", suffix="_true"))
+            hidden = estimated.filter(
+                pl.col("flags") & sf.Flag.ESTIMATED.value > 0, pl.col("estimated") > 0.5
+            )
+            days.append(
+                hidden.filter(pl.col("date").is_in(good.implode())).join(true, on="date", suffix="_true")
+            )
     miss = 100 * (pl.col("mean_true") / pl.col("mean") - 1).abs()
     return pl.concat(days).select("uncertainty", inside=miss <= pl.col("uncertainty")).drop_nulls()
 
@@ -70,6 +76,11 @@ def test_the_synthetic_catchment(scratch, figure, action):
 def test_real_records(scratch, figure):
     """The ratings are given no uncertainty of their own, so that the interval is the estimate's alone."""
     exact = "[[station.control]]\nuncertainty = { rating = 0, zero = 0, sensor = 0 }"
-    stations = {name: text.replace("[[station.control]]", exact) for name, text in tables(REAL / "stations.toml").items()}
-    days = pl.concat(held(scratch, stations, REAL / "archive", station, "interpolate", 40) for station in stations)
+    stations = {
+        name: text.replace("[[station.control]]", exact)
+        for name, text in tables(REAL / "stations.toml").items()
+    }
+    days = pl.concat(
+        held(scratch, stations, REAL / "archive", station, "interpolate", 40) for station in stations
+    )
     report(figure, "interpolate, real records: inside the interval", days)

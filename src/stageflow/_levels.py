@@ -20,7 +20,7 @@ MISSING_CODES = (
     *(-9999.9, -9999.99, -32767.0, -32768.0, -99999.0, -999999.0),
     *(999.9, 999.99, 6999.0, 7999.0, 9999.0, 9999.9, 9999.99, 32767.0, 65535.0, 99999.0, 999999.0),
 )
-_EVERYDAY = 5.0  # metres: a level nearer zero than this is too common to be taken for a doubtful code
+_EVERYDAY = 5.0  # metres: a positive level under this is too common to be taken for a code
 _CLOSE = 0.05  # metres
 
 
@@ -68,11 +68,11 @@ def no_reading(readings: Floats, units: str = "m", codes: Sequence[float] | None
 
 @functools.cache
 def _common_codes(units: str) -> Floats:
-    """In rising order, with the negative codes of other units as someone would have converted them."""
+    """In rising order, with other units' codes, from -999 mm down, as someone would have converted them."""
     codes, factor = np.array(MISSING_CODES), METRES_PER[units]
     converted = np.outer(list(METRES_PER.values()), codes).ravel()
     own = codes[(codes < 0) | (codes * factor > _EVERYDAY)]
-    return np.unique(np.concatenate([own, converted[converted < -_EVERYDAY] / factor]))
+    return np.unique(np.concatenate([own, converted[converted < -0.9] / factor]))
 
 
 def _among(readings: Floats, codes: Floats) -> NDArray[np.bool_]:

@@ -11,7 +11,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import stageflow as sf
-from tests.project import IDENTITY, Project, readings, station, utc
+from tests.project import IDENTITY, Project, edit, readings, station, utc
 from tests.run.editor import Editor
 
 RATED = IDENTITY + "uncertainty = { rating = 2 }\n"
@@ -193,12 +193,53 @@ def test_a_lost_output_says_whether_it_reproduces_what_was_approved(done):
     for _ in range(2):
         (failure,) = sf.run(done.pipeline).failed
         assert "do not reproduce" in failure["reason"] and "of 2018 differ" in failure["reason"]
-    assert approved(done)[0].is_empty()
+    assert approved(done)[0].is_empty() and "lacks these" in sf.verify(done.pipeline).differing[0]["problem"]
     with pytest.raises(sf.ConfigError, match="cannot stay approved"):
         reopen(done, "2019-01-01")
-    reopen(done, failure["reason"].rpartition("--from ")[2].strip("`"))
+    reopen(done, failure["reason"].rpartition("--from ")[2].split()[0])
     done.run()
     assert approved(done)[0].equals(done.frozen[0][: 365 * 4])
+
+
+def test_an_approval_ends_with_the_record_and_leaves_room_for_what_comes(done):
+    (recorded,) = approve(done, "2020-03-01T00:00", station="007").recorded
+    assert (recorded["until"], recorded["note"]) == ("2019-12-31T18:00:01Z", "its record ends there")
+    done.store(year(2020)[200:], "007/2020.parquet")
+    done.run()
+    assert done.table("daily", "007").height == 4 * 365
+    done.assert_as_if_fresh()
+
+
+def test_an_approved_transfer_outlives_later_readings_and_the_loss_of_its_donor(project):
+    transfer = edit("transfer", "2019-12-20T00:00", "2019-12-25T00:00", 'donor = "b"')
+    project.register(station("007", RATED + transfer), station("b", RATED))
+    project.store(year(2019), "007/2019.parquet")
+    project.store(year(2019).with_columns(pl.col("stage") + 1), "b/2019.parquet")
+    project.run()
+    approve(project, "2020-01-01T00:00", station="007")
+    frozen = approved(project)
+    for name in ("007", "b"):
+        project.store(year(2020)[:100], f"{name}/2020.parquet")
+    project.run()
+    (project.archive / "b/2019.parquet").unlink()
+    project.store(year(2020), "007/2020.parquet")
+    (failure,) = sf.run(project.pipeline).failed
+    assert failure["approved"] and "20 discharges from 2019-12-20" in failure["reason"]
+    assert_same(approved(project), frozen)
+    assert project.table(station="007").height == 2 * 1460
+
+
+def test_approved_years_are_not_cut_afresh_in_silence(done):
+    done.register(station("007", RATED, "year_start_month = 1"), station("b", RATED))
+    assert "years now start at another time" in sf.run(done.pipeline).failed[0]["reason"]
+    with pytest.raises(sf.ConfigError, match="no longer those of its earlier approval"):
+        approve(done, "2019-12-01T00:00")
+
+
+def test_approvals_of_a_station_that_neither_the_register_nor_the_output_has_are_named(done):
+    shutil.rmtree(done.output)
+    done.register(station("b", RATED))
+    assert "the approved values of 007 are not reproduced" in done.run().warnings[0]
 
 
 def test_refusals(done):

@@ -28,7 +28,7 @@ def steady(days=1, level=0.5, **changes):
     ("code", "flag"),
     [
         *((code, Flag.MISSING) for code in (-6999, -999.9, -99.99, -32768, 9999, 1e30)),
-        *((code, Flag.MISSING) for code in (-999999 * 0.3048, -99.99 * 0.3048, -6.999)),  # already converted
+        *((code, Flag.MISSING) for code in (-999999 * 0.3048, -99.99 * 0.3048, -0.999)),  # already converted
         (-123.4, Flag.IMPLAUSIBLE),
         (350.0, Flag.IMPLAUSIBLE),
     ],
@@ -308,3 +308,9 @@ def test_every_daily_mean_is_close_to_the_clean_one_or_null_or_flagged(project, 
     assert 5 < unmarked.height < days.height
     np.testing.assert_allclose(unmarked["mean"], unmarked["mean_right"], rtol=0.01)
     assert days["mean"].is_between(days["min"], days["max"]).all()
+
+
+def test_years_without_a_reading(project):
+    for year in (2015, 2025):
+        project.store(readings(f"{year}-01-01", [0.5] * 97), f"007/{year}.parquet")
+    assert project.computed("annual")["max_time"].is_null().to_list() == [False, *[True] * 9, False]

@@ -8,7 +8,7 @@ import pytest
 
 import stageflow as sf
 from stageflow import Flag
-from tests.project import IDENTITY, edit, readings, station, utc
+from tests.project import CRUMP, IDENTITY, edit, readings, station, utc
 
 RATED = IDENTITY + "uncertainty = { rating = 2, zero = 0, sensor = 0 }\n"
 START, END = "2020-02-01T00:00", "2020-02-04T00:00"
@@ -43,7 +43,7 @@ def test_excluded_readings_stay_as_rows_and_leave_the_means(project):
         (None, None, Flag.EXCLUDED)
     ]
     assert project.table("daily").select("mean", "flags", "estimated").row(9) == (1, Flag.EXCLUDED, 4 / 24)
-    assert project.table("annual").select("max", "flags").row(0) == (1, Flag.EXCLUDED)
+    assert project.table("annual").select("max", "flags").row(0) == (1, Flag.EXCLUDED | Flag.MISSING)
     assert (project.archive / "station=007/a.parquet").read_bytes() == before
 
 
@@ -270,3 +270,32 @@ def test_one_file_gives_what_a_run_gives(neighbours):
             sf.flow(hourly(RIVER), neighbours.stations, "t", units="m")["flags"][GAP.start] == Flag.EXCLUDED
         )
     assert any("`stageflow run` makes the estimate" in str(one.message) for one in said)
+
+
+def test_stage_is_not_drawn_between_two_datums(project):
+    reset = f"{CRUMP}{CRUMP}from = 2020-02-02\nzero = 1.0\n"
+    project.register(station("007", reset + edit("interpolate", START, END)))
+    project.store(hourly(RIVER, GAP))
+    assert "spans a change of the gauge's zero" in sf.run(project.pipeline).failed[0]["reason"]
+
+
+def test_a_transfer_is_not_tied_to_a_dry_river(neighbours):
+    neighbours.store(readings("2020-01-31T18:00", [0.0]), "d/b.parquet")
+    assert (
+        "2020-01-31T23:00:00Z, when the station or its donor was dry"
+        in sf.run(neighbours.pipeline).failed[0]["reason"]
+    )
+
+
+@pytest.mark.parametrize(("own", "donor"), [(12, 99), (99, 3.1)])
+def test_a_transfer_beyond_either_rating_is_flagged(neighbours, own, donor):
+    def limited(stage):
+        return RATED.replace("exponent = 1", f"exponent = 1, up_to = {stage}")
+
+    transfer = edit("transfer", START, END, 'donor = "d"\nlag = "5h"')
+    neighbours.register(station("007", limited(own) + transfer), station("d", limited(donor)))
+    neighbours.store(readings("2020-02-02T07:00", [5.0]), "d/b.parquet")
+    neighbours.run()
+    assert within(neighbours)["flags"][35:38].to_list() == [
+        Flag.ESTIMATED | bit for bit in (0, Flag.ABOVE_LIMIT, 0)
+    ]

@@ -12,7 +12,7 @@ from stageflow._pipeline.state import read_statuses, station_results
 from stageflow._pipeline.task import Failure
 from stageflow._pipeline.verify import StoredFiles, Verdict, compared, verdicts
 from stageflow._register.pipeline import Pipeline, load_pipeline
-from stageflow._store.approvals import read_ledgers
+from stageflow._store.approvals import read_ledgers, station_folder
 from stageflow._store.results.approved import read_limits
 from stageflow._store.results.folder import listed, table_file
 
@@ -128,9 +128,13 @@ def _of_the_ledgers(pipeline: Pipeline) -> list[Verdict]:
     except ConfigError as problem:
         file, _, text = str(problem).partition(": ")
         return [Verdict(file, "differs", text)]
-    return [
-        Verdict(f"{name} {entry.number}", "sound") for name, ledger in ledgers.items() for entry in ledger
-    ]
+    found, limits = [], read_limits(pipeline.output)
+    for name, ledger in ledgers.items():
+        folder = str(station_folder(pipeline.approvals, name))
+        found += [Verdict(folder, "sound")] * len(ledger)
+        if name in pipeline.stations and ledger[-1].until is not None and name not in limits:
+            found[-1] = Verdict(folder, "differs", "the output lacks these approved values; run the pipeline")
+    return found
 
 
 def _of_the_lake(source: Source) -> Iterable[Verdict]:

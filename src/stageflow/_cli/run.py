@@ -129,7 +129,7 @@ def _findings(summary: "RunSummary") -> Iterator[tuple[str, str]]:
         ],
         "Reproduces what was approved": [_reproduced(one) for one in summary.reproduced],
         "Annual maximum is SUSPECT": [year.format(**one) for one in summary.suspect_maxima],
-        "INCOMPLETE, and so too low, for want of the highest flows": [
+        "INCOMPLETE, and so too low, since some records could not be rated": [
             year.format(**one) for one in summary.incomplete_years
         ],
         "Loss exceeds its uncertainty": [loss.format(**one) for one in summary.losses],
@@ -141,6 +141,7 @@ def _findings(summary: "RunSummary") -> Iterator[tuple[str, str]]:
         "In the register but without readings": summary.without_data,
         "Second-gauge data that no control declares": summary.undeclared_second_gauge,
         "No upper limit, so a wrong datum would pass unflagged": summary.no_upper_limit,
+        "No uncertainty, since the rating states none": summary.no_uncertainty,
         "Using default uncertainties": summary.default_uncertainties,
         "Results removed": [] if summary.dry_run else list(dict.fromkeys(removed)),
     }

@@ -6,6 +6,7 @@ them. The ledger is written after the copies and before the limit, so a kill at 
 
 import contextlib
 import dataclasses
+import hashlib
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +14,7 @@ import pyarrow as pa
 
 from stageflow._errors import DataError
 from stageflow._location import Location
-from stageflow._pipeline.held import Held
+from stageflow._pipeline.held import Held, reopening
 from stageflow._pipeline.jobs import Job, Outcome
 from stageflow._pipeline.plan import as_approved
 from stageflow._pipeline.state import station_results
@@ -51,8 +52,11 @@ def differing_years(contents: Contents, ledger: list[Entry], kind: str) -> list[
     assert entry.until is not None
     ends = ends_of(as_approved(entry.station, ledger), entry.until)
     found = value_digests(contents, entry.until, ends, entry.edge_days)
+    nothing = {kind: hashlib.sha256().hexdigest()}
     years = sorted({*found, *entry.digests})
-    return [year for year in years if found.get(year, {}).get(kind) != entry.digests.get(year, {}).get(kind)]
+    return [
+        year for year in years if found.get(year, nothing)[kind] != entry.digests.get(year, nothing)[kind]
+    ]
 
 
 def take_in(output: Location, ledger: list[Entry], values: str | None) -> Limit | None:
@@ -154,7 +158,7 @@ def after_computing(job: Job, outcome: Outcome) -> Outcome:
         text = (
             f"its results do not reproduce what was approved until {iso(entry.until)}: the discharges of "
             f"{', '.join(years)} differ, and are provisional. Restore the output, or the register and "
-            f"readings as of {entry.time[:10]}; or use `stageflow reopen --from {years[0]}-01-01T00:00Z`"
+            f"readings as of {entry.time[:10]}; or use {reopening(job.id, f'{years[0]}-01-01T00:00Z')}"
         )
         status = dataclasses.replace(outcome.status, held=[*outcome.status.held, text])
         return dataclasses.replace(outcome, status=status)

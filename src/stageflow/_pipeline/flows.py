@@ -58,7 +58,7 @@ class Flows:
         for batch in _batches(windows, doubtful.keys()):
             check_cancelled()
             reach = batch[0].reach[0], batch[-1].reach[1]
-            infills, readings = self._inputs.infills(*reach), self._inputs.readings(*reach)
+            infills, readings = self._inputs.infills(*reach, self._held), self._inputs.readings(*reach)
             for window in batch:
                 self._weigh(window, readings, infills, *doubtful[window])
                 before_last = window is windows[-2:][0] and window.end < FOREVER and not infills
@@ -180,6 +180,8 @@ class Flows:
             "quality": None if quality is None else quality[rows],
         }
         provenance = self.provenance.between(inputs, *state.loaded)
+        if exponents := self._inputs.exponents(*window.reach):
+            provenance["transfer_exponents"] = exponents
         if state.findings.unconfirmed:
             provenance["unconfirmed"] = state.findings.unconfirmed
         if self._held and time[0] < self._held.until:

@@ -1,15 +1,18 @@
 """A station's approved values during a run: kept, and compared with what would be computed now."""
 
+import shlex
 from typing import Any
 
 import numpy as np
 
 from stageflow._arrays import Integers
+from stageflow._model import as_moment
 from stageflow._pipeline.jobs import Job
-from stageflow._pipeline.plan import UNREGISTERED
+from stageflow._pipeline.plan import UNREGISTERED, has_other_calendar
 from stageflow._pipeline.provenance import Provenance
 from stageflow._pipeline.state import WindowState
 from stageflow._pipeline.windows import Window
+from stageflow._register.edits import Edit
 from stageflow._series.days import daily_totals
 from stageflow._series.held import with_held
 from stageflow._series.means import daily_columns
@@ -18,7 +21,7 @@ from stageflow._series.revision import Revision
 from stageflow._series.totals import Columns
 from stageflow._store.results.approved import Limit
 from stageflow._store.results.copies import Copies
-from stageflow._time import DAY, iso
+from stageflow._time import ALWAYS, DAY, iso, micros
 
 
 class Held:
@@ -29,7 +32,7 @@ class Held:
 
     def spans(self) -> list[tuple[int, int]]:
         """The first and last approved times of each file of flows."""
-        files = [self._copies.files[name] for name in self._copies.flow_files(-(2**62), self.until - 1)]
+        files = [self._copies.files[name] for name in self._copies.flow_files(ALWAYS, self.until - 1)]
         return [(one["first"], min(one["last"], self.until - 1)) for one in files]
 
     def over(self, live: Rated, first: int, last: int) -> Rated:
@@ -66,7 +69,8 @@ class Held:
         if not (revision := state.held_records or state.held_days):
             return
         span = revision.first, revision.last + DAY * (not state.held_records)
-        made = [one for one in self.provenance(*span) if one["span"][0] <= span[1]]
+        made = [one for one in self.provenance(*span) if _until(one) > span[0]]
+        made = made[: 1 + sum(_until(one) <= span[1] for one in made)]
         causes = [cause for one in made for cause in provenance.causes(one, span, inputs)]
         if state.held_records and not np.array_equal(held[0], now[0]) and not live.estimates:
             causes.append(
@@ -94,6 +98,12 @@ class Held:
             means(self._days), means(daily_columns(station, daily_totals(station, live, days)))
         )
 
+    def exponent_of(self, edit: Edit) -> float | None:
+        """That with which a transfer was approved, in whole or in part."""
+        made = self.provenance(*edit.span) if edit.donor and edit.span[0] < self.until else []
+        stated = (one.get("transfer_exponents", {}) for one in made if _until(one) > edit.span[0])
+        return next((one[edit.relation] for one in stated if edit.relation in one), None)
+
     def whole_copy(self, file: str, time: Integers) -> bytes | None:
         """The file as it was approved, if it has just the records of those times and all are approved."""
         name = file.rpartition("/")[2]
@@ -108,22 +118,36 @@ class Held:
             own, copied = self._copies.provenance(name), self._copies.files[name]
             earlier = own.pop("approved", [])
             own.setdefault("span", [copied["first"], copied["last"]])
-            end = iso(min(self.until, copied["last"] + 1))
-            made += [one | {"until": min(one["until"], end)} for one in earlier]
-            made += [] if earlier and earlier[-1]["until"] >= end else [own | {"until": end}]
+            end = min(self.until, copied["last"] + 1)
+            made += [one | {"until": iso(min(_until(one), end))} for one in earlier]
+            made += [] if earlier and _until(earlier[-1]) >= end else [own | {"until": iso(end)}]
         return made
 
 
-def held_sentences(states: list[WindowState], until: int) -> list[str]:
+def _until(provenance: dict[str, Any]) -> int:
+    return micros(as_moment(provenance["until"]))
+
+
+def reopening(station: str, start: str) -> str:
+    return (
+        f"`stageflow reopen PIPELINE --station {shlex.quote(station)} --from {start} --by NAME --reason TEXT`"
+    )
+
+
+def held_sentences(job: Job, states: list[WindowState], until: int) -> list[str]:
     """What the run has to say of approved values that it kept."""
     records, days = (
         Revision.combined(getattr(one, key) for one in states) for key in ("held_records", "held_days")
     )
-    if not (revision := records or days):
+    if revision := records or days:
+        causes = " and ".join(dict.fromkeys(cause for one in states for cause in one.causes))
+        change = f"{causes}, which would change {revision.sentence('discharge' if records else 'daily mean')}"
+        first = revision.first
+    elif has_other_calendar(job.station, job.ledger):
+        change, first = "its water days or years now start at another time", states[0].bounds[0]
+    else:
         return []
-    causes = " and ".join(dict.fromkeys(cause for one in states for cause in one.causes))
     return [
-        f"its results are approved until {iso(until)} and were kept, but {causes}, which would change "
-        f"{revision.sentence('discharge' if records else 'daily mean')}. Undo that, or let the change "
-        "through with `stageflow reopen`"
+        f"its results are approved until {iso(until)} and were kept, but {change}. Undo that, or let the "
+        f"change through with {reopening(job.id, iso(first))}"
     ]

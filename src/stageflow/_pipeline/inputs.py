@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import xxhash
 
+from stageflow._errors import DataError
 from stageflow._pipeline.digests import Configuration, digest, reading_digest
+from stageflow._pipeline.held import Held
 from stageflow._pipeline.jobs import Job
 from stageflow._register.edits import Edit
 from stageflow._register.station import Station
@@ -33,7 +35,7 @@ class Inputs:
         self._configurations = {name: Configuration(station) for name, station in job.stations.items()}
         self.configuration = self._configurations[job.id]
         self._second_gauged = {name for name, station in job.stations.items() if station.second_gauges()}
-        self._infills: dict[int, Infill] = {}
+        self._infills: dict[tuple[int, int], Infill | None] = {}
 
     def surveys(self) -> dict[str, Survey]:
         return {name: one for archive in self._archives.values() for name, one in archive.surveys.items()}
@@ -41,16 +43,29 @@ class Inputs:
     def readings(self, first: int, last: int) -> Readings:
         return self.archive.readings(self._job.station, first, last)
 
-    def infills(self, first: int, last: int) -> list[Infill]:
+    def infills(self, first: int, last: int, held: Held | None) -> list[Infill]:
         """Spans are asked for in order of time."""
-        self._infills = {start: one for start, one in self._infills.items() if one.span[1] > first}
+        self._infills = {span: one for span, one in self._infills.items() if span[1] > first}
         wanted = self._estimating(first, last)
         for edit in wanted:
-            if edit.span[0] not in self._infills:
-                self._infills[edit.span[0]] = edits.infill_of(
-                    self._job.station, edit, self._job.stations, self._read
-                )
-        return [self._infills[edit.span[0]].between(first, last) for edit in wanted]
+            if edit.span not in self._infills:
+                self._infills[edit.span] = self._infill(edit, held)
+        return [one.between(first, last) for edit in wanted if (one := self._infills[edit.span])]
+
+    def _infill(self, edit: Edit, held: Held | None) -> Infill | None:
+        """An approved transfer keeps its exponent, which later readings would go on nudging."""
+        exponent = held.exponent_of(edit) if held else None
+        try:
+            return edits.infill_of(self._job.station, edit, self._job.stations, self._read, exponent)
+        except DataError:
+            if held and edit.span[1] <= held.until:
+                return None  # its records are held, and the run says that they would be lost
+            raise
+
+    def exponents(self, first: int, last: int) -> dict[str, float]:
+        """Of the transfers of those times, whose infills have been made."""
+        made = ((edit, self._infills.get(edit.span)) for edit in self._estimating(first, last))
+        return {edit.relation: one.exponent for edit, one in made if one and one.exponent is not None}
 
     def digest(self, first: int, last: int) -> str:
         """Of the files, and for estimates the settings too, on which the inputs of those times depend."""

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from stageflow._controls.limits import no_upper_limit
+from stageflow._controls.ratings.rating import Rating
 from stageflow._flags import Flag
 from stageflow._pipeline.state import Status
 from stageflow._pipeline.summary import RunSummary
@@ -60,6 +61,14 @@ def tally(
     summary.undeclared_second_gauge = [name for name, status in own.items() if status.undeclared]
     summary.default_uncertainties = [
         name for name in own if any(period.control._defaulted() for period in selected[name].periods)
+    ]
+    summary.no_uncertainty = [
+        name
+        for name in own
+        if any(
+            isinstance(one.control, Rating) and "rating" not in one.control.uncertainty
+            for one in selected[name].periods
+        )
     ]
     failed = {failure["station"] for failure in summary.failed}
     summary.without_data = [name for name in selected if name not in own and name not in failed]

@@ -58,6 +58,14 @@ def as_approved(name: str, ledger: list[Entry]) -> Station:
     return Station.model_construct(**dict(settings), source="", periods=(), alternatives={})
 
 
+def has_other_calendar(station: Station, ledger: list[Entry]) -> bool:
+    """Whether its days or years are no longer those that stand approved."""
+    if not ledger or ledger[-1].until is None:
+        return False
+    approved = as_approved(station.id, ledger)
+    return (station.day_origin, station.year_start_month) != (approved.day_origin, approved.year_start_month)
+
+
 def dependencies(job: Job, results: Mapping[str, Stamp | Written]) -> dict[str, str]:
     """Digests of all that a station's results depend on, by the reason that a change gives."""
     own, *donors = job.listings.values()

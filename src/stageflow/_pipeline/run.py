@@ -21,6 +21,7 @@ from stageflow._pipeline.state import Status, read_statuses, state_files, statio
 from stageflow._pipeline.summary import RunSummary
 from stageflow._pipeline.task import Failure
 from stageflow._pipeline.unsynced import mark_synced, mark_unsynced
+from stageflow._problems import first_few
 from stageflow._process import keep_freed_memory
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
@@ -47,7 +48,7 @@ def run_pipeline(
     source = source_of(pipeline)
     _refuse_if_lost(source, pipeline, inbox_to_come=pipeline.inbox is not None)
     refuse_case_clashes(pipeline.stations, output)
-    read_ledgers(pipeline.approvals)  # refuses a damaged one before any work
+    ledgers = read_ledgers(pipeline.approvals)  # refuses a damaged one before any work
     with contextlib.ExitStack() as stack:
         hold = None if dry_run else stack.enter_context(writing(output))
         with _reading(pipeline):
@@ -75,6 +76,13 @@ def run_pipeline(
         except OSError as problem:
             summary.failed.append({"station": None, "reason": f"{output}: {problem}; mend it and run again"})
         tally(summary, pipeline, selected, statuses, run.whole)
+        approved = {name for name, ledger in ledgers.items() if ledger[-1].until is not None}
+        if run.whole and (strangers := sorted(approved - pipeline.stations.keys() - statuses.keys())):
+            summary.warnings.append(
+                f"{pipeline.approvals}: the approved values of {first_few(strangers, 10)} are not reproduced, "
+                "since the register lacks those stations. If they are another pipeline's, give each "
+                "its own `approvals`"
+            )
         summary.seconds = time.perf_counter() - clock
     return summary
 

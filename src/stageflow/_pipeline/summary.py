@@ -58,6 +58,8 @@ class RunSummary:
     """`station` and `start` of each water year that is INCOMPLETE."""
     no_upper_limit: list[str] = dataclasses.field(default_factory=list)
     """Stations with a control that flags no stage as too high, so that a wrong datum would pass."""
+    no_uncertainty: list[str] = dataclasses.field(default_factory=list)
+    """Stations with a rating that states no uncertainty, so that its flows have none."""
 
     def to_dict(self) -> dict[str, Any]:
         return dict(vars(self))

@@ -173,5 +173,5 @@ class _Work:
             incomplete_years=findings.marked_years(station, years, years.flags, INCOMPLETE),
             cautions=findings.cautions(station, first, last),
             warnings=[*archive.warnings, *found.warnings(station)],
-            held=held_sentences(windows, self.held.until) if self.held else [],
+            held=held_sentences(self.job, windows, self.held.until) if self.held else [],
         )

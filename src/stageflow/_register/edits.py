@@ -83,6 +83,11 @@ class Edit(Dated):
         points = tuple((time, value * discharge_factor(units)) for time, value in self.points)
         return self.model_copy(update={"points": points})
 
+    @property
+    def relation(self) -> str:
+        """What a transfer's fitted exponent belongs to."""
+        return f"{self.donor} {self.when}" + (f", lag {self.lag.total_seconds():g}s" if self.lag else "")
+
     def __str__(self) -> str:
         return f"the edit to {self.action} {self.when}".replace("to discharge", "of discharge")
 

@@ -9,7 +9,7 @@ import polars as pl
 from stageflow._location import Location
 from stageflow._model import as_moment
 from stageflow._register.edits import Edit
-from stageflow._register.station import Station
+from stageflow._register.station import Period, Station
 from stageflow._store.approvals import Entry, station_folder
 from stageflow._time import ALWAYS, FOREVER, moment
 
@@ -45,7 +45,7 @@ def _row(kind: str, start: int | None, until: int | None, detail: str, signed: A
 
 def of_the_register(station: Station) -> Iterator[Row]:
     for period in station.periods:
-        yield _row("control", period.start, period.end, period.control.method, period.control)
+        yield _row("control", period.start, period.end, _in_brief(period), period.control)
         for shift in getattr(period.control, "shift", ()):
             points = ", ".join(f"{amount:+g} m at {stage:g} m" for stage, amount in shift.points)
             yield _row("shift", None, None, points, shift) | {"from": shift.start, "until": shift.until}
@@ -53,6 +53,12 @@ def of_the_register(station: Station) -> Iterator[Row]:
         offset = " drifting to ".join(dict.fromkeys(f"{amount:+g} m" for amount in correction.offset))
         yield _row("correction", *correction.span, offset, correction)
     yield from (_row("edit", *edit.span, _what_it_does(edit), edit) for edit in station.edit)
+
+
+def _in_brief(period: Period) -> str:
+    """The method and its plain settings, in SI."""
+    numbers = (f"{key} {value:g}" for key, value in period.unshifted.items() if isinstance(value, float))
+    return ", ".join([period.control.method, *numbers, *filter(None, [period.unshifted.get("file")])])
 
 
 def _what_it_does(edit: Edit) -> str:

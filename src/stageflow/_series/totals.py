@@ -79,7 +79,8 @@ class Totals:
         arrays: dict[str, Any] = {
             name: one if name in _PARTS else one[order] for name, one in vars(self).items()
         }
-        return Totals(**(arrays | {"part_row": np.argsort(order)[self.part_row]}))
+        arrays["part_row"] = np.argsort(order)[self.part_row]
+        return Totals(**arrays)
 
     def by_month(self, cuts: Sequence[int] = ()) -> "Totals":
         """A row for each month, cut again at each of those days."""

@@ -32,14 +32,16 @@ def donor_reach(edit: Edit) -> tuple[int, int]:
     return first - lag, last - lag
 
 
-def infill_of(station: Station, edit: Edit, donors: Mapping[str, Station], read: Read) -> Infill:
+def infill_of(
+    station: Station, edit: Edit, donors: Mapping[str, Station], read: Read, exponent: float | None = None
+) -> Infill:
     """For any edit but `exclude`. Raises `DataError` if the record does not allow it."""
     known = Known(station, rate(station, read(station, *reach(edit))))
     if edit.action == "interpolate":
         return interpolated(edit, known)
     if edit.donor is not None:
         donor = donors[edit.donor]
-        return transferred(edit, known, Known(donor, rate(donor, read(donor, *donor_reach(edit)))))
+        return transferred(edit, known, Known(donor, rate(donor, read(donor, *donor_reach(edit)))), exponent)
     return _given(edit, known)
 
 

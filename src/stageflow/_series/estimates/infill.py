@@ -29,6 +29,7 @@ class Infill:
     discharge: Floats | None = None
     flags: Flags | None = None  # these two go with `discharge`
     parts: Singles | None = None  # the PARTS that it takes over from the control, as shares of it
+    exponent: float | None = None  # of a transfer
 
     def between(self, first: int, last: int) -> "Infill":
         rows = slice(*np.searchsorted(self.time, [first, last + 1]))

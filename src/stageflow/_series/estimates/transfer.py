@@ -8,14 +8,18 @@ import datetime as dt
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stageflow._arrays import Floats, Integers, Singles
+from stageflow._controls.limits import narrowest
 from stageflow._errors import DataError
 from stageflow._flags import ABOVE_LIMIT, MISSING, NO_SOLUTION, UNREDUCED
 from stageflow._register.edits import Edit
+from stageflow._register.station import Station
 from stageflow._series.estimates import trials
 from stageflow._series.estimates.infill import Infill
 from stageflow._series.estimates.known import Known
+from stageflow._series.rating_curve import rating_curve
 from stageflow._time import DAY, iso, micros
 
 _AROUND = 30 * DAY  # on each side, or the gap's own length if that is more
@@ -24,7 +28,8 @@ _EXPONENTS = (0.0, 3.0)
 _TRICKLE = 1e-4  # of the mean flow: less counts as dry, since zero has no logarithm
 
 
-def transferred(edit: Edit, known: Known, donor: Known) -> Infill:
+def transferred(edit: Edit, known: Known, donor: Known, exponent: float | None) -> Infill:
+    """The `exponent` is fitted unless it is given."""
     first, last = known.time[list(known.ends(edit, ~np.isnan(known.discharge), "discharge"))].tolist()
     relation = _Relation(known, donor, micros(edit.lag or dt.timedelta(0)), first, last)
     time = known.times_within(edit, first)
@@ -35,13 +40,23 @@ def transferred(edit: Edit, known: Known, donor: Known) -> Infill:
             f"{known.station.source}: {edit} cannot be made, since the donor {edit.donor!r} has no measured "
             f"flow {where}. Choose another donor, or move the edit's ends to where both stations have one"
         )
-    discharge = relation.estimate(np.array([[first, *time, last]]), fitted_alone=True)[0, 1:-1]
+    if (dry := relation.dry(np.array([first, last]))).any():
+        raise DataError(
+            f"{known.station.source}: {edit} cannot be tied to {iso((first, last)[dry.argmax()])}, when the "
+            'station or its donor was dry. Move its ends to where both flow, or use action = "discharge"'
+        )
+    exponent = relation.exponent() if exponent is None else exponent
+    discharge = relation.estimate(np.array([[first, *time, last]]), exponent)[0, 1:-1]
     too_high = np.isnan(donor.discharge) & (donor.flags & (ABOVE_LIMIT | NO_SOLUTION | UNREDUCED) != 0)
     unrated = donor.at(time - relation.lag, too_high.astype(np.float64)) > 0
     flags = np.where(np.isnan(discharge), np.where(unrated, NO_SOLUTION, MISSING), 0).astype(np.uint32)
+    beyond = donor.at(time - relation.lag, (donor.flags & ABOVE_LIMIT).astype(np.float64)) > 0
+    flags[~np.isnan(discharge) & (beyond | (discharge > _highest_rated(known.station, time)))] |= ABOVE_LIMIT
     error = trials.errors(known, (first, last), time, relation.estimate)
     stage = np.full(time.size, math.nan)
-    return Infill(edit.span, time, stage, error, {}, discharge, flags, _control_parts(known, discharge))
+    return Infill(
+        edit.span, time, stage, error, {}, discharge, flags, _control_parts(known, discharge), exponent
+    )
 
 
 class _Relation:
@@ -58,13 +73,18 @@ class _Relation:
     def donor_flow(self, times: Integers) -> Floats:
         return self._donor.at(times - self.lag, self._donor.discharge)
 
-    def estimate(self, times: Integers, fitted_alone: bool = False) -> Floats:
-        """For each row of times, from the flows at its two ends and around it."""
+    def dry(self, times: Integers) -> NDArray[np.bool_]:
+        own = self._known.at(times, self._known.discharge)
+        return (self.donor_flow(times) <= self._donor_floor) | (own <= self._floor)
+
+    def exponent(self) -> float:
+        """Around the gap itself. No last bit of it depends on readings further away."""
+        return float(_exponent(*_moments(*self._logarithms(self._near)).sum(axis=1)))
+
+    def estimate(self, times: Integers, given: float | None = None) -> Floats:
+        """For each row of times, from the flows at its ends, with an exponent given or fitted around it."""
         donor, own = self._logarithms(times)
-        if fitted_alone:  # so that no last bit depends on readings further away
-            exponent = _exponent(*_moments(*self._logarithms(self._near)).sum(axis=1))
-        else:
-            exponent = self._exponents(times[:, 0], times[:, -1])[:, None]
+        exponent = self._exponents(times[:, 0], times[:, -1])[:, None] if given is None else given
         level = own[:, [0, -1]] - exponent * donor[:, [0, -1]]
         share = (times - times[:, :1]) / (times[:, -1:] - times[:, :1])
         flow = np.exp(level[:, :1] + share * (level[:, 1:] - level[:, :1]) + exponent * donor)
@@ -93,6 +113,16 @@ def _exponent(count: Floats, x: Floats, y: Floats, xx: Floats, xy: Floats) -> Fl
     spread = count * xx - x * x
     varied = spread > 1e-6 * count * count
     return np.where(varied, np.clip((count * xy - x * y) / np.where(varied, spread, 1.0), *_EXPONENTS), 1.0)
+
+
+def _highest_rated(station: Station, time: Integers) -> Floats:
+    """The discharge at the upper limit of each time's control."""
+    highest = np.full(time.size, math.inf)
+    for period in station.periods_between(int(time[0]), int(time[-1])):
+        stage = period.control._datum() + narrowest(period.control._head_limits())[1]
+        flow = rating_curve(period, int(time[0]), np.array([stage]))[0]
+        highest[slice(*time.searchsorted([period.start, period.end]))] = flow.discharge[0]
+    return highest
 
 
 def _control_parts(known: Known, discharge: Floats) -> Singles:

@@ -126,7 +126,7 @@ def _encoded(column: Column, values: NDArray[Any], leader: Encoded | None) -> En
         return encodings.texts(values, column.labels)
     if column.kind in ("time", "wall_time") and column.rises:
         return encodings.rising(values)
-    followed = leader and column.optional and encodings.following(values, leader)
+    followed = leader and column.optional and values.dtype.kind == "f" and encodings.following(values, leader)
     return followed or encodings.numbers(values, column.optional)
 
 
