@@ -165,6 +165,13 @@ RATING = "id,method,from,up_to,coefficient,offset,exponent"
         ),
         ("id,width,height\na,5,1", "row 1: no column is headed method"),
         ("time,stage\n2020-01-01,1", "no row of headings with id and method"),
+        ("Gauge;Kind\na;crump", "headings seem to be 'Gauge', 'Kind'"),
+        (f"{WEIR}\na,rating,5,1", "did you mean 'rating_power' or 'rating_table'"),
+        (f"{WEIR},Crest level (m)\na,crump,5,1,0.2", r"column E .*like a setting.*'zero'.*attributes\.Crest"),
+        (f"{WEIR},Sill\na,crump,5,1,0.2 m", r"column E .*like a setting"),
+        (f"{WEIR},uncertainty.coefficient\na,crump,5,1,0.03", r"row 2, column E .*stores 3%.*type 3"),
+        (f"{RATING},uncertainty.rating\na,rating_power,,,9,0,2,0.1", r"row 2, column H .*type 10"),
+        (f"{WEIR},zeor\na,crump,-5,1,0.2", r"did you mean 'zero'.*\n.*row 2, column C"),
         (WEIR, "no stations; add a row"),
     ],
 )
@@ -200,14 +207,14 @@ def test_an_id_on_two_sheets(tmp_path):
 
 @pytest.mark.parametrize(
     "heading",
-    ["Altitude", "Operator", "Notes", "Basin no.", "Grid ref", "Datum", "Easting", "Type", "Status"],
+    ["Altitude", "Operator", "Notes", "Basin no.", "Grid ref", "Elevation (m)", "Easting", "Type", "Status"],
 )
 def test_other_headings_are_attributes(heading):
     assert key_of(heading, numeric=True).path == ("attributes", heading)
 
 
 @pytest.mark.parametrize(
-    "heading", ["lat", "daystart", "uncertainty_rating", "spike", "zero_m", "screening.x"]
+    "heading", ["area", "daystart", "uncertainty_rating", "spike", "zero_m", "screening.x"]
 )
 def test_nearly_a_key(heading):
     with pytest.raises(ValueError, match="unknown key"):
@@ -258,3 +265,37 @@ def test_any_sheet_gives_stations_or_a_clear_error(tmp_path_factory, data):
         assert all(station.periods for station in load_register(file).values())
     except sf.ConfigError as problem:
         assert "odd.csv, row " in str(problem)
+
+
+@pytest.mark.parametrize(
+    "heading", ["Datum", "Gauge zero", "Crest elevation (m)", "P (m)", "WeirWidth", "b_ft"]
+)
+def test_numbers_under_what_may_be_a_setting(heading):
+    with pytest.raises(ValueError, match="looks like a setting"):
+        key_of(heading, numeric=True)
+    assert key_of(heading, numeric=False).path == key_of(f"attributes.{heading}", numeric=True).path
+
+
+def test_usual_headings_are_keys_and_check_lists_the_rest(project):
+    headings = [
+        "Station ID",
+        "Station name",
+        "Lat",
+        "Lon",
+        "method",
+        "width",
+        "height",
+        "datum",
+        "Elevation (m)",
+    ]
+    workbook(project.folder / "a.xlsx", A=[headings, ["007", "Mill", 54, -2, "crump", 5, 1, "AOD", 80]])
+    found = load_station(project.folder / "a.xlsx", "007")
+    assert (found.name, found.latitude, found.longitude) == ("Mill", 54, -2)
+    project.pipeline.write_text(project.pipeline.read_text().replace("stations.toml", "a.xlsx"))
+    assert sf.check(project.pipeline).notes[0].endswith("affect no result: 'datum', 'Elevation (m)'")
+
+
+def test_a_workbook_without_the_headings_shows_its_own(tmp_path):
+    workbook(tmp_path / "a.xlsx", A=[["Our weirs"], ["Gauge", "Kind", "Size"], ["a", "crump", 5]])
+    with pytest.raises(sf.ConfigError, match="headings seem to be 'Gauge', 'Kind', 'Size'"):
+        load_register(tmp_path / "a.xlsx")

@@ -8,6 +8,7 @@ from stageflow._errors import ConfigError
 from stageflow._pipeline.inbox import absent_folders
 from stageflow._pipeline.network import unknown_links
 from stageflow._pipeline.source import source_of
+from stageflow._register.load import is_spreadsheet
 from stageflow._register.pipeline import Pipeline, load_pipeline
 from stageflow._register.station import Period
 
@@ -81,7 +82,7 @@ def check(pipeline: str | os.PathLike[str]) -> CheckReport:
             *unmatched,
         ],
         unconfirmed=of_each(lambda control: [one.what for one in control._unconfirmed()]),
-        notes=[*of_each(lambda control: control._notes()), *unread],
+        notes=[*_attribute_columns(loaded), *of_each(lambda control: control._notes()), *unread],
     )
 
 
@@ -89,6 +90,14 @@ def _title(station: str, alternative: str, period: Period) -> str:
     dates = "".join(f" {key} {time}" for key, time in period.dates().items())
     named = f"alternative {alternative!r}, " if alternative else ""
     return f"station {station!r}, {named}{period.control.method}{dates}"
+
+
+def _attribute_columns(pipeline: Pipeline) -> list[str]:
+    names = dict.fromkeys(name for station in pipeline.stations.values() for name in station.attributes)
+    if not names or not is_spreadsheet(pipeline.register):
+        return []
+    listed = ", ".join(map(repr, names))
+    return [f"{pipeline.register}: these columns are kept as attributes, and affect no result: {listed}"]
 
 
 def _against_the_archive(pipeline: Pipeline) -> tuple[list[str], list[str]]:

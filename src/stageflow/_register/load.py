@@ -59,7 +59,7 @@ def read_register(place: Location, mistakes: Mistakes, only: Collection[str] | N
     register = _validated(entries, mistakes)
     _refuse_unknown_donors(register, {entry.id: entry for entry in entries if entry.id}, mistakes)
     if not register and len(mistakes.found) == known_mistakes:
-        remedy = "add a row for each" if _is_spreadsheet(place) else "add a [[station]] table"
+        remedy = "add a row for each" if is_spreadsheet(place) else "add a [[station]] table"
         mistakes.at(place).add(f"the register has no stations; {remedy}")
     return register
 
@@ -75,7 +75,7 @@ def _entries(place: Location, mistakes: Mistakes, only: Collection[str] | None =
             "the folder has no .toml files; if the register is a spreadsheet, name its file"
         )
         return
-    if not files and _is_spreadsheet(place):
+    if not files and is_spreadsheet(place):
         from stageflow._register.sheet.rows import sheet_entries  # TOML should not wait for Polars
 
         yield from sheet_entries(place, mistakes, only)
@@ -85,7 +85,7 @@ def _entries(place: Location, mistakes: Mistakes, only: Collection[str] | None =
             yield from toml_entries(text, file, mistakes, only)
 
 
-def _is_spreadsheet(file: Location) -> bool:
+def is_spreadsheet(file: Location) -> bool:
     """TOML is known by its name or, under any other name, by its `[[station]]`."""
     if file.url.lower().endswith(".toml"):
         return False

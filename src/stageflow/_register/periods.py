@@ -53,7 +53,7 @@ def _entry(
     if method is None:
         here.add(f"method: is required; use one of {', '.join(METHODS)}")
     elif not isinstance(method, str) or method not in METHODS:
-        here.add(f"method: unknown method {method!r}; {suggestion(str(method), METHODS)}")
+        here.add(f"method: unknown method {method!r}; {_near_methods(str(method))}")
     else:
         settings = {name: value for name, value in table.items() if name not in own}
         control = here.validated(METHODS[method], settings, own, context)
@@ -61,6 +61,13 @@ def _entry(
             control = _in_metres(control, context["units"], here)
         return key, dates, control
     return key, dates, None
+
+
+def _near_methods(typed: str) -> str:
+    """All of a family, such as the ratings, since to offer one would pass it off as the right one."""
+    part = "_".join(typed.lower().replace("-", " ").split())
+    family = [repr(method) for method in METHODS if part and part in method]
+    return f"did you mean {' or '.join(family)}?" if family else suggestion(typed, METHODS)
 
 
 def _in_metres(control: Control, units: str, mistakes: Mistakes) -> Control | None:

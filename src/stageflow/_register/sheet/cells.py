@@ -9,6 +9,7 @@ from typing import Any
 
 import rtoml
 
+from stageflow._controls.methods import METHODS
 from stageflow._errors import DataError
 from stageflow._register.mistakes import Mistakes
 from stageflow._register.sheet.headings import Key, key_of, known_keys
@@ -16,10 +17,12 @@ from stageflow._tables.table import Table
 from stageflow._tables.units import fold, unit_of
 
 _NOTHING = re.compile(r"(?i)-+|n/?a|null")
-_NUMBER = r"^[-+]?[\d.,]*\d$"
+_NUMBER = r"^[-+]?[\d.,]*\d ?(?:[cm]?m|ft|m ?AOD)?$"
 _WHOLE = re.compile(r"[-+]?\d{1,15}(?:[.,]0)?")
 _LOCAL_DATE = r"^(?:\w{1,9}[-/. ]+\w{1,9}[-/., ]+\d{4}|\d{4}[/.]\d\d?[/.]\d\d?)$"
 _TIMES = ("from", "until", "hold_until")
+_PERCENTAGES = {("control", "uncertainty", control._coefficient_key) for control in METHODS.values()}
+_LEAST_PERCENT = 0.2  # no rating or coefficient is known so well, and 20 % is stored as this
 _ANGLES = ("°", "deg", "degrees")
 # The keys that are not lengths, and the units that their headings may state.
 _OTHER_UNITS = {
@@ -60,10 +63,18 @@ class Column:
         if self.key.path[-1] in ("utc_offset", "day_start"):
             return _as_clock(text, self.key.path[-1])
         if (number := self.numbers[index]) is not None:
+            self._check_percentage(number)
             return int(number) if _WHOLE.fullmatch(text) else number
         if bool in kinds:
             return {"true": True, "yes": True, "false": False, "no": False}.get(text.lower(), text)
         return "_".join(text.lower().split()) if typing.Literal in kinds else text
+
+    def _check_percentage(self, number: float) -> None:
+        if self.key.path[:3] in _PERCENTAGES and 0 < number <= _LEAST_PERCENT:
+            raise ValueError(
+                f"{number:g} % is too small to be true, and is how a spreadsheet stores {100 * number:g}%. "
+                f"Format the cell as a plain number, and type {100 * number:g}"
+            )
 
     def _check_unit(self, units: str) -> None:
         stated, allowed = self.key.unit, _OTHER_UNITS.get(self.key.path[-1])
@@ -90,7 +101,10 @@ def columns_of(table: Table, mistakes: Mistakes) -> list[Column]:
                 if cells.count():
                     raise ValueError("has values but no heading; give it one")
             elif key.path in columns:
-                raise ValueError(f"says the same as {columns[key.path].title}; remove one of them")
+                raise ValueError(
+                    f"says the same as {columns[key.path].title}; remove one of them, or keep it as text by "
+                    "starting its heading with 'attributes.'"
+                )
             else:
                 columns[key.path] = Column(key, title, _texts(table, at, key), _numbers(table, at, key))
         except ValueError as problem:

@@ -10,17 +10,26 @@ from pydantic import BaseModel
 
 from stageflow._controls.methods import METHODS
 from stageflow._register.station import Settings
-from stageflow._tables.units import fold, unit_of
+from stageflow._tables.units import Heading, fold, unit_of
 
 Path = tuple[str, ...]
 
-_SHORT_FORMS = {
+_SYNONYMS = {
+    **{f"{whose}_{key}": key for whose in ("station", "site") for key in ("id", "name")},
+    **{f"{key}_name": key for key in ("river", "catchment")},
     "lat": "latitude",
-    "lon": "longitude",
-    "long": "longitude",
-    "lng": "longitude",
-    "area": "area_km2",
+    **dict.fromkeys(("lon", "long", "lng"), "longitude"),
 }
+# Words that mark a column of numbers as a setting, each with the key that is most likely meant.
+_SETTING_WORDS = {
+    **{key: key for key in ("width", "height", "offset", "diameter", "angle", "coefficient", "exponent")},
+    "breadth": "width",
+    **dict.fromkeys(("zero", "crest", "datum", "invert", "sill", "vertex", "level"), "zero"),
+}
+# Lengths that describe a site, and that no control takes.
+_DESCRIPTIVE = re.compile(
+    r"altitude|elevation|easting|northing|grid|chainage|distance|rain|precip|saar|runoff"
+)
 _OTHER_WORDS = ("altitude", "driver", "exist", "season")  # near a key, and no slip for one
 
 
@@ -81,7 +90,8 @@ def _spelt(heading: str) -> tuple[str, str]:
         found.groups() if (found := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", heading)) else (heading, "")
     )
     name = ".".join("_".join(re.findall(r"[^\W_]+", fold(part.casefold()))) for part in name.split("."))
-    return ("area_km2", "") if (name, fold(unit)) == ("area", "km2") else (name.strip("."), unit.strip())
+    name = _SYNONYMS.get(name.strip("."), name.strip("."))
+    return ("area_km2", "") if (name, fold(unit)) == ("area", "km2") else (name, unit.strip())
 
 
 def likeness(cells: Sequence[str]) -> float:
@@ -93,7 +103,7 @@ def likeness(cells: Sequence[str]) -> float:
 
 
 def key_of(heading: str, numeric: bool) -> Key:
-    """Any other heading names an attribute. Raises `ValueError` for one that is nearly a key."""
+    """Any other heading names an attribute. Raises `ValueError` for one that may mean a key."""
     heading = heading.strip()
     if found := re.fullmatch(r"(?is)attributes?\s*\.\s*(.+)", heading):
         return Key(("attributes", found[1]))
@@ -109,15 +119,28 @@ def key_of(heading: str, numeric: bool) -> Key:
         )
     if members := [one for one in spellings if one.startswith(f"{name.partition('.')[0]}.") and group]:
         raise ValueError(f"unknown key; use one of {', '.join(members[:20])}")
+    if numeric:
+        _refuse_a_setting(heading)
     return Key(("attributes", heading))
+
+
+def _refuse_a_setting(heading: str) -> None:
+    """As an attribute, a crest's level would leave `zero` at its default and every flow wrong."""
+    words = re.findall(r"[a-z]+", fold(heading).replace("sea level", ""))
+    meant = next((key for word, key in _SETTING_WORDS.items() if word in words), None)
+    if meant or (unit_of(Heading.of(heading).stated, "length") and not _DESCRIPTIVE.search(fold(heading))):
+        raise ValueError(
+            "looks like a setting, but is not a key and would not be used. Head it with its key"
+            f"{f', such as {meant!r}' if meant else ''}; or, to keep it as text, 'attributes.{heading}'"
+        )
 
 
 def _nearest(name: str, numeric: bool) -> str | None:
     """A key but for a slip of the hand, or for its punctuation, its unit or the first part of its name."""
     if name in _OTHER_WORDS:
         return None
-    if numeric and name in _SHORT_FORMS:
-        return _SHORT_FORMS[name]
+    if numeric and name == "area":
+        return "area_km2"
     plain = re.sub(r"[._]", "", name)
     stem, _, ending = name.rpartition("_")
     for spelling in _spellings():

@@ -2,17 +2,19 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from stageflow._controls.methods import METHODS
 from stageflow._errors import DataError
 from stageflow._location import Location
+from stageflow._problems import first_few
 from stageflow._register.entries import Entry
 from stageflow._register.mistakes import Mistakes
 from stageflow._register.sheet.cells import Column, columns_of, place_of
 from stageflow._register.sheet.headings import Path, likeness
+from stageflow._tables.grid import NoTableError
 from stageflow._tables.search import Search
 from stageflow._tables.table import Table, read_tables
 
@@ -59,24 +61,39 @@ class _SheetEntry(Entry):
 
 def sheet_entries(file: Location, mistakes: Mistakes, only: Collection[str] | None = None) -> Iterator[Entry]:
     """Each station of each sheet that has a register's headings. With `only`, others are left out."""
-    try:
-        tables = read_tables(file, Search(likeness), "id and method")
-    except DataError as problem:
-        mistakes.add(str(problem))
-        return
-    for table in tables:
-        known_mistakes = len(mistakes.found)
+    for table in _tables(file, mistakes):
         sheet = _Sheet(table, {column.key.path: column for column in columns_of(table, mistakes)})
-        if len(mistakes.found) > known_mistakes:
-            continue  # every row would be wrong for the same reason
         if absent := [path[-1] for path in (_ID, _METHOD) if path not in sheet.columns]:
-            mistakes.at(place_of(table, table.heading_row)).add(f"no column is headed {absent[0]}; add one")
+            mistakes.at(place_of(table, table.heading_row)).add(
+                f"no column is headed {absent[0]}; add one, or rename one of {_listed(table.headings)}"
+            )
             continue
         for number, (name, indexes) in enumerate(_rows_by_id(sheet, mistakes).items(), 1):
             if only is None or name in only:
                 entry = _SheetEntry({}, file, number, sheet, {"": indexes[0]})
                 _Builder(entry, name, mistakes).add_rows(indexes)
                 yield entry
+
+
+def _tables(file: Location, mistakes: Mistakes) -> list[Table]:
+    wordiest: list[str] = []
+
+    def test(cells: Sequence[str]) -> float:
+        nonlocal wordiest
+        wordiest = max(wordiest, [cell for cell in cells if cell[:1].isalpha()], key=len)
+        return likeness(cells)
+
+    try:
+        return read_tables(file, Search(test), "id and method")
+    except DataError as problem:
+        headless = wordiest and isinstance(problem.__context__, NoTableError)
+        found = f" The headings seem to be {_listed(wordiest)}. Head one column id, and one method."
+        mistakes.add(f"{problem}{found if headless else ''}")
+        return []
+
+
+def _listed(headings: Sequence[str]) -> str:
+    return first_few([repr(heading[:40]) for heading in headings if heading], 20)
 
 
 def _rows_by_id(sheet: _Sheet, mistakes: Mistakes) -> dict[str, list[int]]:
