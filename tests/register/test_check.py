@@ -1,7 +1,7 @@
 import pytest
 
 import stageflow as sf
-from tests.project import CRUMP, readings, station
+from tests.project import CRUMP, IDENTITY, readings, station
 
 
 def test_names_dimensions_outside_a_standard_and_computes_nothing(project, cli):
@@ -39,3 +39,10 @@ def test_a_folder_of_registers_as_editors_save_them(project, encoding):
     (project.folder / "register/b.toml").write_text(station("b", CRUMP))
     assert sf.check(project.pipeline).stations == 2
     assert sf.explain(project.folder / "register", "Rhône", 0.5).discharge == pytest.approx(1.0)
+
+
+def test_a_finding_at_many_stations_is_one_line_on_screen(project, cli):
+    project.register(*(station(f"s{number}", IDENTITY) for number in range(30)))
+    assert sum("upper limit" in line for line in sf.check(project.pipeline).warnings) == 30
+    (line,) = (line for line in cli("check", project.pipeline).stdout.splitlines() if "upper limit" in line)
+    assert "This holds at 30 stations: 's0', 's1'" in line
