@@ -54,3 +54,18 @@ def test_a_stray_file_of_another_station_is_refused(project, deliver):
     assert "the file is of station 'SN-1', not '007'" in failure["reason"]
     project.pipeline.write_text(project.pipeline.read_text() + '\nalso_called = "SN-1"')
     assert project.computed()["discharge"].to_list() == [0.5, 0.6]
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        ("time,stage (m)\n01/02/2020 00:00Z,1", 'date_order = "dmy" under [inbox]'),
+        ("time,stage (m)\n2020-01-01 00:00,1", "Give timezone under [inbox]"),
+        ("time,stage\n2020-01-01 00:00Z,1", "units under [inbox]"),
+    ],
+)
+def test_a_remedy_names_the_key_and_not_the_option(project, text, remedy):
+    project.configure('[inbox]\nfiles = "a.csv"\nstation = "007"')
+    (project.folder / "a.csv").write_text(text)
+    (failure,) = sf.run(project.pipeline).failed
+    assert remedy in failure["reason"] and " --" not in failure["reason"]

@@ -9,8 +9,9 @@ from collections.abc import Callable
 from stageflow._errors import ConfigError
 from stageflow._location import Location
 from stageflow._pipeline.summary import RunSummary
-from stageflow._register.pipeline import Pipeline
+from stageflow._register.pipeline import Inbox, Pipeline
 from stageflow._register.reading import Reading
+from stageflow._register.remedies import with_keys
 
 # The options that every release has known. Later ones count only where they are set.
 _FIRST_OPTIONS = {
@@ -101,6 +102,10 @@ def take_inbox(pipeline: Pipeline, summary: RunSummary, expect: Callable[[int], 
             )
 
 
+def _with_keys(message: str) -> str:
+    return with_keys(message, "inbox", Inbox.model_fields)
+
+
 def _ingest(pipeline: Pipeline, waiting: list[Location], reading: Reading, summary: RunSummary) -> set[str]:
     """Returns the files that failed. The disk has the readings of the others."""
     from stageflow._pipeline.ingest import ingest_files
@@ -120,6 +125,8 @@ def _ingest(pipeline: Pipeline, waiting: list[Location], reading: Reading, summa
         summary.failed += [{"station": None, "file": str(file), "reason": str(problem)} for file in waiting]
         return set(map(str, waiting))
     summary.inbox |= {key: getattr(ingested, key) for key in ("added", "revised", "unchanged")}
-    summary.failed += [{"station": None, **failure} for failure in ingested.failed]
-    summary.warnings += ingested.warnings
+    summary.failed += [
+        {"station": None, **failure, "reason": _with_keys(failure["reason"])} for failure in ingested.failed
+    ]
+    summary.warnings += map(_with_keys, ingested.warnings)
     return {failure["file"] for failure in ingested.failed}
