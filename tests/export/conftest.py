@@ -1,4 +1,4 @@
-"""Synthetic stations whose discharge equals their stage, so that expected values can be read off the input."""
+"""Synthetic stations whose discharge equals their stage, so that expected values are those of the input."""
 
 import numpy as np
 import pytest
@@ -18,7 +18,7 @@ attributes = { "Basin no." = "027", note = "=1+1" }
 
 @pytest.fixture(scope="package")
 def network(tmp_path_factory):
-    """Hourly readings. On its nth day 007 reads n, but for one reading. 008 starts later. AWKWARD reads 0.5."""
+    """Hourly. On its nth day 007 reads n, but for one reading. 008 starts later. AWKWARD reads 0.5."""
     project = Project(tmp_path_factory.mktemp("network"))
     control = IDENTITY + "uncertainty = { rating = 2.0, zero = 0, sensor = 0 }"
     project.register(

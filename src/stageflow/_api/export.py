@@ -3,8 +3,8 @@
 import datetime as dt
 import os
 import warnings
-from collections.abc import Iterable
-from typing import Annotated
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -16,10 +16,11 @@ from stageflow._export.formats import check_ending, write_table
 from stageflow._export.results import Bound, Request, result_table
 from stageflow._location import Location
 from stageflow._model import Duration, Model, Number, Positive, as_moment
-from stageflow._pipeline.plan import out_of_date
+from stageflow._pipeline.plan import UNREGISTERED, out_of_date
 from stageflow._pipeline.source import source_of
 from stageflow._problems import first_few
 from stageflow._register.pipeline import Pipeline, load_pipeline
+from stageflow._store.results.folder import listed
 from stageflow._store.results.schema import TABLES
 from stageflow._time import micros
 
@@ -58,7 +59,7 @@ def export(
         `flow`, `daily`, `monthly`, `annual` or `balance`; `duration`, for percentiles of the daily means; or
         `peaks`, for annual maxima and independent peaks over a threshold.
     station : str or list of str, optional
-        Only these stations.
+        Only these stations. One that has left the register may be named while it has results.
     catchment : str, optional
         Only the stations of this catchment, with any that `station` names.
     start, until : str, date or datetime, optional
@@ -95,7 +96,7 @@ def export(
     Warns
     -----
     UserWarning
-        If a run would now change the results.
+        If the results may be out of date, with the reason.
 
     Examples
     --------
@@ -121,7 +122,7 @@ def export(
     setup = load_pipeline(pipeline)
     spare_inputs([output], [pipeline, *map(str, _inputs(setup))])
     _spare_folders(output, setup)
-    chosen = list(setup.select(station or None, catchment)) if station or catchment is not None else None
+    chosen = _chosen(setup, station, catchment) if station or catchment is not None else None
     request = Request(
         table,
         chosen,
@@ -132,12 +133,30 @@ def export(
         separation=micros(options.separation) if options.separation else None,
     )
     rows = result_table(setup, request)
-    if stale := list(out_of_date(setup, source_of(setup), chosen)):
-        named = first_few(stale, 10)
-        warnings.warn(f"the results of {named} may be out of date; run the pipeline again", stacklevel=2)
+    for warning in _staleness(out_of_date(setup, source_of(setup), chosen)):
+        warnings.warn(warning, stacklevel=2)
     if in_us:
         rows = in_us_units(rows)
     return write_table(rounded(rows, options.figures) if options.figures else rows, output)
+
+
+def _chosen(setup: Pipeline, station: str | Iterable[str] | None, catchment: str | None) -> list[str]:
+    """Results may outlast their station's place in the register."""
+    several = isinstance(station, Iterable) and not isinstance(station, str)
+    names: list[Any] = list(station or ()) if several else [station] if station else []
+    unknown = [name for name in names if isinstance(name, str) and name not in setup.stations]
+    try:
+        former = list(listed(setup.output, "daily", unknown)) if unknown else []
+    except OSError as problem:
+        raise ConfigError(f"{setup.output}: cannot list the results ({problem}); check the name") from None
+    return [*setup.select([name for name in names if name not in former], catchment), *former]
+
+
+def _staleness(reasons: dict[str, str]) -> Iterator[str]:
+    for reason in dict.fromkeys(reasons.values()):
+        named = first_few([name for name in reasons if reasons[name] == reason], 10)
+        remedy = "no run updates them" if reason == UNREGISTERED else "run the pipeline again"
+        yield f"the results of {named} may be out of date ({reason}); {remedy}"
 
 
 def _bound(value: str | Bound | None, option: str) -> Bound | None:
