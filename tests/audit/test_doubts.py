@@ -30,7 +30,7 @@ def test_an_edit_is_named_with_who_and_why(project, cli):
     inside, outside = (
         sf.explain(project.stations, "007", 2, time=time) for time in ("2020-01-31", "2020-02-01")
     )
-    assert (inside.discharge, inside.flags, inside.edit["by"]) == (None, ["EXCLUDED"], "Hydrometry team")
+    assert (inside.discharge, inside.flags, inside.edit["by"]) == (None, ["ESTIMATED"], "Hydrometry team")
     assert "without the edit, this reading would give 40 m3/s" in inside.notes
     assert (outside.discharge, outside.edit) == (pytest.approx(40), None)
     text = cli(

@@ -101,13 +101,14 @@ def _show_budget(result: "Explanation") -> None:
 
 def _show_result(result: "Explanation") -> None:
     print(f"Regime       {result.regime}")
-    print(f"Discharge    {_figure(result.discharge, 'm3/s')}")
+    by_run = result.edit and result.edit["action"] != "exclude"
+    print(f"Discharge    {'estimated by run' if by_run else _figure(result.discharge, 'm3/s')}")
     if result.discharge and result.uncertainty:
         half = result.discharge * result.uncertainty / 100
         interval = f"{max(result.discharge - half, 0.0):.5g} to {result.discharge + half:.5g} m3/s"
         print(f"Uncertainty  {result.uncertainty:.2f} % at 95 % (k = 2): {interval}")
     else:
-        print("Uncertainty  none")
+        print(f"Uncertainty  {'that of the estimate' if by_run else 'none'}")
     if drawn := result.monte_carlo:
         unsolved = f"; {drawn.unsolved:,} had no solution and are left out" if drawn.unsolved else ""
         interval = f"{drawn.low:.5g} to {drawn.high:.5g} m3/s"

@@ -159,7 +159,11 @@ def _describe_edit(result: Explanation, edit: Edit, unedited: float | None) -> N
     result.edit = edit._as_json()
     result.regime = _EDITED[edit.action].format(donor=edit.donor)
     if edit.action != "exclude":
-        result.notes.append("run publishes that estimate, flagged ESTIMATED; scan or export shows it")
+        result.flags = flag_names(Flag.ESTIMATED.value)
+        result.notes.append(
+            "run makes and publishes that estimate, and scan or export shows it; where it lacks the readings "
+            "to make one, the record is EXCLUDED"
+        )
     if unedited is not None:
         result.notes.append(f"without the edit, this reading would give {unedited:.6g} m3/s")
 
