@@ -29,7 +29,7 @@ LENGTHS = {
 }
 # What a level is measured from, as it is run together with its unit: mAOD, mNAP, m+NN.
 DATUMS = r"aod|asd|asl|amsl|msl|ahd|ald|nap|taw|nhn|nn|ngf|od|snm|slm|oh|navd ?(?:88)?|ngvd ?(?:29)?"
-_FROM_DATUM = rf"[ +.]*(?:{DATUMS}|a\.s\.l\.?|(?:above|over|t\.?o\.?v|u|ue|uber|ueber)\b.*)|/rev"
+_FROM_DATUM = rf"[ +.]*(?:{DATUMS}|a\.s\.l\.?|(?:above|over|t\.?o\.?v|u|ue|uber|ueber)\b.*)|[ /._-]*rev"
 _PERIODS = {
     "s": (1, r"s|sec|secs|second|seg"),
     "min": (60, r"min|minute"),

@@ -1,7 +1,8 @@
-"""The file of a `rating_table`. The readers are imported only when a register names one."""
+"""The file of a `rating_table`. The table layer is imported only when a file needs it."""
 
 from typing import Any
 
+from stageflow._controls.ratings.files.plain import plain_points
 from stageflow._location import Location
 from stageflow._units import METRES_PER, discharge_factor
 
@@ -13,6 +14,8 @@ def read_rating(
 
     `own_offsets` says that the register has offsets or breakpoints, so the file's need not be complete.
     """
+    if sheet is None and (points := plain_points(place, units)):
+        return {"points": points}
     from stageflow._controls.ratings.files.find import one_rating
 
     rating = one_rating(place, units, sheet)
