@@ -162,7 +162,7 @@ def _describe_edit(result: Explanation, edit: Edit, unedited: float | None) -> N
         result.flags = flag_names(Flag.ESTIMATED.value)
         result.notes.append(
             "run makes and publishes that estimate, and scan or export shows it; where it lacks the readings "
-            "to make one, the record is EXCLUDED"
+            "to make one, the record has no discharge"
         )
     if unedited is not None:
         result.notes.append(f"without the edit, this reading would give {unedited:.6g} m3/s")
