@@ -104,3 +104,11 @@ def test_ingest_passes_over_unfinished_work(project, logger, pattern):
     (folder / "_delta_log" / "0.json").write_text("{}")
     with pytest.raises(sf.ConfigError, match="Delta table"):
         sf.ingest(f"{folder}{pattern}", project.archive, station="007")
+
+
+def test_a_plot_across_two_months_names_both(project, logger):
+    records = sf.flow(readings("2024-03-28", [1.0] * 200, 60), project.stations, "007", units="m")
+    figure = hydrograph(load_station(project.stations, "007"), records)
+    figure.draw_without_rendering()
+    assert {"29 Mar", "01 Apr"} <= {label.get_text() for label in figure.axes[-1].get_xticklabels()}
+    assert figure.axes[-1].get_xlabel() == "Time (UTC), 2024-03-28 to 2024-04-05"

@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 import stageflow as sf
+from stageflow._report.marks import marked
 from tests.project import IDENTITY
 from tests.report.reading import drawn, figure_of, part, rows_of, text_of
 
@@ -47,7 +48,7 @@ def test_a_flood_too_high_to_rate_marks_its_day_month_and_year(network):
     assert (shown["2"], shown["Mean"], shown["Peak"], shown["± %"]) == ("1.00i+x", "1.00i+", "1.00i+", "-")
     assert shown["Volume"].endswith("i+")
     page = network.page("1")
-    assert "left out of 2019/20, whose figures are too low" in page
+    assert "left out of 2019/20, whose figures may be too low" in page
     assert rows_of(page, "annual-figures")["2019/20"][3] == "1.00i+"
     assert np.nanmax(drawn(page, "stage")[0]) == 3
 
@@ -192,3 +193,9 @@ def test_records_of_an_unconfirmed_formula_are_counted(network):
     network.publish()
     assert "49 records were computed with an unconfirmed formula" in network.page("1")
     assert "unconfirmed formula" in network.sheet("1", 2019)
+
+
+def test_a_year_that_lacks_one_reading_and_an_empty_cell_have_no_mark():
+    assert marked(1.0, 0, coverage=1 - 1 / (365 * 96)).marks == ""
+    assert marked(1.0, 0, coverage=1 - 1 / 365).marks == "i"
+    assert marked(None, sf.Flag.INCOMPLETE.value, coverage=0.7) == ("-", "")

@@ -119,7 +119,7 @@ class Review:
             (
                 "flags",
                 Flag.INCOMPLETE,
-                "A flow too high to rate is left out of {}, whose figures are too low.",
+                "Records that could not be rated are left out of {}, whose figures may be too low.",
             ),
         ):
             if names := [name for name, year in years.items() if year[column] & flag]:

@@ -49,9 +49,16 @@ def hydrograph(station: Station, records: pl.DataFrame, days: pl.DataFrame | Non
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
-    dates = ConciseDateFormatter(panels[-1].xaxis.get_major_locator())  # type: ignore[no-untyped-call]
+    # Matplotlib's own label in the corner names only the last tick's month or day.
+    dates = ConciseDateFormatter(  # type: ignore[no-untyped-call]
+        panels[-1].xaxis.get_major_locator(),
+        formats=["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"],
+        zero_formats=["", "%Y", "%d %b", "%d %b", "%d %b", "%H:%M:%S"],
+        show_offset=False,
+    )
     panels[-1].xaxis.set_major_formatter(dates)
-    panels[-1].set_xlabel("Time (UTC)")
+    ends = dict.fromkeys(f"{time:%Y-%m-%d}" for time in (*records["time"][:1], *records["time"][-1:]))
+    panels[-1].set_xlabel(f"Time (UTC), {' to '.join(ends)}")
     flows.set_title(f"{station.id}  {station.name or ''}", loc="left", parse_math=False)
     return figure
 

@@ -36,19 +36,20 @@ FLAG_WORDS = {
     "SUSPECT": ("Suspect", "the stage failed screening, or its source doubts it"),
     "IMPLAUSIBLE": ("Implausible", "the stage cannot be real, so it is neither used nor drawn"),
     "BRIDGED": ("Bridged", "a mean reaches across absent readings"),
-    "INCOMPLETE": ("Incomplete", "a flow too high to rate is left out"),
+    "INCOMPLETE": ("Incomplete", "records that could not be rated are left out"),
     "EXCLUDED": ("Excluded", "left out by an edit, by screening or by its source's code"),
     "ESTIMATED": ("Estimated", "made by an edit, or marked so by its source"),
 }
 MEANINGS = {
     "e": "estimated or bridged, in whole or part",
     "i": "incomplete: some of the time has no discharge",
-    "+": "too low: a flow too high to rate is left out",
+    "+": "may be too low: records that could not be rated are left out",
     "?": "suspect stage",
     "u": "upper bound: drowned, with no reduction",
     "x": "outside the method's limits",
 }
 _WHOLE = 1 - 1e-9  # coverage
+_NEARLY_WHOLE = 0.9995  # it rounds to 100.0 %: a year may lack 4 hours, and a month 20 minutes
 _OF_FLAGS = {
     "e": ESTIMATED | BRIDGED,
     "+": INCOMPLETE,
@@ -69,11 +70,9 @@ def flag_words(flags: int) -> str:
 
 def marked(value: float | None, flags: int, coverage: float = 1.0) -> Marked:
     found = {mark for mark, bits in _OF_FLAGS.items() if flags & bits}
-    if flags & INCOMPLETE or (value is not None and coverage < _WHOLE):
+    if flags & INCOMPLETE or coverage < _NEARLY_WHOLE:
         found.add("i")
-    if value is None:  # then only the reason for its absence matters
-        found &= {"i", "+"}
-    return Marked(figure(value), "".join(mark for mark in MEANINGS if mark in found))
+    return Marked(figure(value), "".join(mark for mark in MEANINGS if mark in found and value is not None))
 
 
 def marked_mean(row: dict[str, Any]) -> Marked:
@@ -82,6 +81,8 @@ def marked_mean(row: dict[str, Any]) -> Marked:
         bridged = row["flags"] & MISSING and row["coverage"] >= _WHOLE
     else:
         bridged = row["estimated"] > 0
+    if "date" in row and row["mean"] is None and row["flags"] & INCOMPLETE:  # the day may be a flood's
+        return Marked(figure(None), "i+")
     # Nearly every month and year has some record outside the limits, so only days are marked for it.
     flags = row["flags"] if "date" in row else row["flags"] & ~(ABOVE_LIMIT | BELOW_LIMIT)
     return marked(row["mean"], flags | (BRIDGED if bridged else 0), row["coverage"])

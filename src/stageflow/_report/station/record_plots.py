@@ -47,10 +47,18 @@ def flow_duration(means: Floats, units: Units) -> Figure | None:
         axis(
             f"Daily mean discharge ({units.flow.name})",
             type="log",
-            dtick="D2" if flowing.max() > 5 * flowing.min() else None,
+            dtick=_log_ticks(flowing.max() / flowing.min()),
+            exponentformat="none",
         ),
         showlegend=False,
     )
+
+
+def _log_ticks(ratio: float) -> str | int | None:
+    """At 1, 2 and 5 where there is room for them, and else at powers of ten."""
+    if ratio > 1000:
+        return 1 + int(np.log10(ratio)) // 10
+    return "D2" if ratio > 5 else None
 
 
 def annual(years: pl.DataFrame, names: list[str], units: Units) -> Figure | None:
