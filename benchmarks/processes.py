@@ -32,8 +32,8 @@ def measure(module, *arguments, **environment):
     return Measured(*json.loads(done.stdout))
 
 
-def run(pipeline, workers=2, option="--workers"):
-    return measure("stageflow", "run", pipeline, option, workers, "--json")
+def run(pipeline, workers=2):
+    return measure("stageflow", "run", pipeline, "--workers", workers, "--json")
 
 
 def clear(pipeline):

@@ -1,13 +1,14 @@
 """Reprocessing 100 million synthetic records, beside a Polars copy of the same files."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import polars as pl
 import pytest
 
 from benchmarks.archives import ingested_network
-from benchmarks.processes import best_of, copy_afresh, run_afresh
+from benchmarks.processes import best_of, clear, copy_afresh, run, run_afresh
 from benchmarks.synthetic.network import record, write_network, write_pipeline
 
 STATIONS, YEARS, ROUNDS = 96, 30, 3
@@ -37,6 +38,20 @@ def test_as_ingest_lays_it_out(scratch, figure):
     figure(
         f"{name}: one worker", f"{alone.seconds / ours.seconds:.2f}x (against {alone.seconds:.1f} s)", "1.7x"
     )
+
+
+def test_what_the_machine_s_second_core_is_worth(scratch, figure):
+    """Two runs of one worker, on archives of their own, share nothing but the machine."""
+    one, other = (ingested_network(scratch / name, 16, YEARS) for name in "ab")
+
+    def both():
+        clear(one)
+        clear(other)
+        with ThreadPoolExecutor(2) as pool:
+            return max(pool.map(lambda pipeline: run(pipeline, 1), (one, other)))
+
+    alone, together = best_of(5, lambda: run_afresh(one, 1), both)
+    figure("two separate runs at once, against one", f"{2 * alone.seconds / together.seconds:.2f}x the work")
 
 
 def test_a_file_per_station(scratch, figure):

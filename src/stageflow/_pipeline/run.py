@@ -79,9 +79,9 @@ def run_pipeline(
         approved = {name for name, ledger in ledgers.items() if ledger[-1].until is not None}
         if run.whole and (strangers := sorted(approved - pipeline.stations.keys() - statuses.keys())):
             summary.warnings.append(
-                f"{pipeline.approvals}: the approved values of {first_few(strangers, 10)} are not reproduced, "
-                "since the register lacks those stations. If they are another pipeline's, give each "
-                "its own `approvals`"
+                f"{pipeline.approvals}: the approved values of {first_few(strangers, 10)} are not "
+                "reproduced, since the register lacks those stations. If they are another pipeline's, "
+                "give each its own `approvals`"
             )
         summary.seconds = time.perf_counter() - clock
     return summary
