@@ -133,7 +133,9 @@ def export(
         separation=micros(options.separation) if options.separation else None,
     )
     rows = result_table(setup, request)
-    for warning in _staleness(out_of_date(setup, source_of(setup), chosen)):
+    stale = out_of_date(setup, source_of(setup), chosen)
+    stale |= {name: UNREGISTERED for name in rows.stations if name not in setup.stations}
+    for warning in _staleness(stale):
         warnings.warn(warning, stacklevel=2)
     if in_us:
         rows = in_us_units(rows)
