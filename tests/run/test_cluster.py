@@ -17,7 +17,7 @@ import stageflow as sf
 from benchmarks.synthetic.network import write_network
 from stageflow._location import Location
 from stageflow._store.lock import writing
-from tests.project import assert_same_results, readings
+from tests.project import IDENTITY, assert_same_results, edit, readings, station
 from tests.storage.s3 import s3
 
 __all__ = ["s3"]
@@ -241,3 +241,13 @@ def test_no_scheduler_there(network, tmp_path, monkeypatch):
         with pytest.raises(sf.ConfigError, match="cannot reach a Dask scheduler"):
             sf.run(network, scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
     assert not (tmp_path / "results").exists()
+
+
+def test_a_transfer_follows_its_donor_on_a_cluster(project, cluster):
+    transfer = edit("transfer", "2020-01-02T00:00", "2020-01-03T00:00", 'donor = "d"')
+    project.register(station("007", IDENTITY + transfer), station("d", IDENTITY))
+    project.store(readings("2020-01-01", [2.0] * 100, 60))
+    for peak in (3.0, 5.0):
+        project.store(readings("2020-01-01", [1.0] * 30 + [peak] + [1.0] * 69, 60), "d.parquet")
+        project.run(client=cluster[0], station="007")
+        assert project.table()["discharge"][30] == pytest.approx(2 * peak)

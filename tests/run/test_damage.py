@@ -169,3 +169,15 @@ def test_verify_exits_1_for_damage_and_not_for_new_readings(pair, cli):
     (pair.output / "daily/b/daily.parquet").unlink()
     done = cli("verify", pair.pipeline)
     assert done.returncode == 1 and "daily.parquet: is missing; run the pipeline" in done.stderr
+
+
+@pytest.mark.parametrize("metadata", ["[" * 100_000, '{"run": ' + "9" * 5000 + "}"], ids=["deep", "long"])
+def test_metadata_that_is_not_ours_after_all(project, metadata):
+    project.archive.mkdir()
+    pq.write_table(
+        DAY_OF_READINGS.to_arrow().replace_schema_metadata({"stageflow": metadata}),
+        project.archive / "007.parquet",
+    )
+    assert project.run().records == 97
+    with pytest.raises(sf.DataError, match="did not write"):
+        sf.provenance(project.archive / "007.parquet")

@@ -86,7 +86,7 @@ def description(footer: pq.FileMetaData) -> dict[str, Any]:
     """What stageflow recorded in a Parquet file; nothing if another program wrote it."""
     try:
         found = json.loads((footer.metadata or {})[METADATA_KEY.encode()])
-    except (KeyError, ValueError):
+    except (KeyError, ValueError, RecursionError):
         return {}
     return found if isinstance(found, dict) else {}
 
