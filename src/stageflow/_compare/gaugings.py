@@ -1,6 +1,5 @@
 """The gaugings that a pipeline names, computed and shared out among its stations."""
 
-import re
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -14,8 +13,10 @@ from stageflow._location import Location
 from stageflow._pipeline.digests import digest
 from stageflow._readers.gaugings.files import read_gaugings
 from stageflow._readers.gaugings.pairs import SCHEMA, UNDER_ICE, Columns, holds_pairs, read_pairs
+from stageflow._register.pipeline import Gaugings as GaugingKeys
 from stageflow._register.pipeline import Pipeline
 from stageflow._register.reading import Reading
+from stageflow._register.remedies import with_keys
 
 
 @dataclass
@@ -72,12 +73,7 @@ def load_gaugings(pipeline: Pipeline) -> Gauged:
 
 
 def _with_keys(message: str) -> str:
-    """With any option that it advises worded as the pipeline file has it."""
-    return re.sub(
-        r"--(units|date-order|decimal|timezone) (\w+)",
-        lambda option: f'{option[1].replace("-", "_")} = "{option[2]}" under [gaugings]',
-        message,
-    )
+    return with_keys(message, "gaugings", GaugingKeys.model_fields)
 
 
 def _computed(files: list[Location], reading: Reading, gauged: Gauged) -> pl.DataFrame:
@@ -86,8 +82,8 @@ def _computed(files: list[Location], reading: Reading, gauged: Gauged) -> pl.Dat
         return SCHEMA.to_frame()
     gauged.points, notes = read_gaugings(files, reading)
     results = compute(gauged.points, Options()).gaugings
-    gauged.errors += results["error"].drop_nulls().to_list()
-    gauged.warnings += notes
+    gauged.errors += map(_with_keys, results["error"].drop_nulls())
+    gauged.warnings += map(_with_keys, notes)
     warned = pl.col("warnings").str.contains
     pairs = results.filter(pl.col("error").is_null()).select(
         *("file", "station", "gauging", "time", "stage", "discharge"),
