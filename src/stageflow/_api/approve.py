@@ -38,10 +38,14 @@ def approve(
         The pipeline file.
     until
         A time with its zone, or a date, which means the start of that water day. It is left out.
-    by, reason
-        Who approves, and why.
-    station, catchment
-        One id or several, or a catchment. By default, every station.
+    by
+        The person or team that approves.
+    reason
+        Why, for the record.
+    station
+        One id or several. By default, every station.
+    catchment
+        The stations of this catchment.
     output
         A folder or URL, in place of the pipeline's own.
 
@@ -85,8 +89,10 @@ def reopen(
     start
         A time with its zone, or a date, which means the start of that water day. What lies before stays
         approved. On the command line it is `--from`.
-    by, reason
-        Who reopens, and why.
+    by
+        The person or team that reopens.
+    reason
+        Why approved values may change.
     output
         A folder or URL, in place of the pipeline's own.
 

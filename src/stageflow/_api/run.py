@@ -32,14 +32,18 @@ def run(
         The pipeline file.
     output
         A folder or URL, in place of the pipeline's own.
-    station, catchment
-        Narrow the run to one id or several, or to a catchment.
+    station
+        Narrow the run to one id or several.
+    catchment
+        Narrow it to the stations of this catchment.
     workers
         How many threads do the work. By default, one for each core.
     processes
         Use this many worker processes instead, which is faster on a machine with many cores.
-    scheduler, client
-        Use the Dask cluster at this address, or of this `distributed.Client`, which stays open.
+    scheduler
+        Use the Dask cluster at this address.
+    client
+        Use the cluster of this `distributed.Client`, which stays open.
     force
         Recompute everything.
     dry_run

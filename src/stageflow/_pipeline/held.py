@@ -12,7 +12,6 @@ from stageflow._pipeline.plan import UNREGISTERED, has_other_calendar
 from stageflow._pipeline.provenance import Provenance
 from stageflow._pipeline.state import WindowState
 from stageflow._pipeline.windows import Window
-from stageflow._register.edits import Edit
 from stageflow._series.days import daily_totals
 from stageflow._series.held import with_held
 from stageflow._series.means import daily_columns
@@ -97,12 +96,6 @@ class Held:
         return Revision.between(
             means(self._days), means(daily_columns(station, daily_totals(station, live, days)))
         )
-
-    def exponent_of(self, edit: Edit) -> float | None:
-        """That with which a transfer was approved, in whole or in part."""
-        made = self.provenance(*edit.span) if edit.donor and edit.span[0] < self.until else []
-        stated = (one.get("transfer_exponents", {}) for one in made if _until(one) > edit.span[0])
-        return next((one[edit.relation] for one in stated if edit.relation in one), None)
 
     def whole_copy(self, file: str, time: Integers) -> bytes | None:
         """The file as it was approved, if it has just the records of those times and all are approved."""

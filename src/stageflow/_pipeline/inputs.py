@@ -54,7 +54,9 @@ class Inputs:
 
     def _infill(self, edit: Edit, held: Held | None) -> Infill | None:
         """An approved transfer keeps its exponent, which later readings would go on nudging."""
-        exponent = held.exponent_of(edit) if held else None
+        entry = self._job.ledger[-1] if self._job.ledger else None
+        approved = entry and entry.until is not None and edit.span[0] < entry.until
+        exponent = entry.exponents.get(edit.relation) if entry and approved else None
         try:
             return edits.infill_of(self._job.station, edit, self._job.stations, self._read, exponent)
         except DataError:

@@ -10,6 +10,7 @@ from stageflow._register.station import Station
 from stageflow._series.days import day_of
 from stageflow._store.approvals import Entry
 from stageflow._store.results.copies import value_digests
+from stageflow._store.results.files import content_description
 from stageflow._time import DAY, SECOND, iso, micros
 
 
@@ -41,7 +42,14 @@ def next_entry(
     )
     end = str(np.datetime64(ends["daily"], "D"))
     edge_days = sorted({*map(str, days), *(day for one in ledger[-1:] for day in one.edge_days if day < end)})
-    digests = value_digests(contents, until, ends, edge_days)
+    exponents: dict[str, float] = {}
+
+    def noted() -> Contents:
+        for name, content in contents:
+            exponents.update(content_description(content).get("transfer_exponents", {}))
+            yield name, content
+
+    digests = value_digests(noted(), until, ends, edge_days)
     return Entry(
         station=station.id,
         number=len(ledger) + 1,
@@ -54,6 +62,7 @@ def next_entry(
         superseded=superseded,
         settings=_settings(station),
         edge_days=edge_days if digests else [],
+        exponents=exponents,
         digests=digests,
         previous=ledger[-1].seal if ledger else None,
     )

@@ -32,6 +32,7 @@ class Entry:
     superseded: str | None  # the file, beside this one, of the daily values that a reopening let go
     settings: dict[str, Any]  # the register's keys that set the station's days and years, as they then were
     edge_days: list[str]  # whose means use a record that was not yet approved when they were
+    exponents: dict[str, float]  # of the transfers, as they were fitted
     digests: dict[str, dict[str, str]]  # for each year: of its `discharges`, and of `all` its approved values
     previous: str | None  # the seal of the entry before
 
