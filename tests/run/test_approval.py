@@ -221,7 +221,8 @@ def test_an_approved_transfer_outlives_later_readings_and_the_loss_of_its_donor(
     for name in ("007", "b"):
         project.store(year(2020)[:100], f"{name}/2020.parquet")
     project.run()
-    project.assert_as_if_fresh()
+    (fresh,) = project.run(output=project.folder / "fresh").reproduced
+    assert fresh["other_values_differ"] == ["2019"]  # its uncertainty has had more spells to learn from
     (project.archive / "b/2019.parquet").unlink()
     project.store(year(2020), "007/2020.parquet")
     (failure,) = sf.run(project.pipeline).failed
