@@ -5,9 +5,8 @@ import datetime as dt
 import os
 from collections.abc import Iterable, Iterator
 
-from stageflow._api.arguments import check_station
+from stageflow._api.arguments import check_station, time_or_date
 from stageflow._errors import ConfigError, DataError
-from stageflow._model import as_moment
 from stageflow._register.pipeline import Pipeline, load_pipeline
 from stageflow._review.approve import Approvals, approve_stations
 from stageflow._review.entries import Signature
@@ -60,7 +59,7 @@ def approve(
         If any of the results are out of date, so that what you looked at is not what a run would give.
         Nothing is approved then.
     """
-    end, signature = _time_or_date(until, "--until"), _signature(by, reason)
+    end, signature = time_or_date(until, "--until"), _signature(by, reason)
     loaded = load_pipeline(pipeline, output)
     selected = loaded.select(station, catchment)
     with _writing(loaded):
@@ -106,21 +105,12 @@ def reopen(
         If nothing of the station is approved from `start` on.
     """
     check_station(station)
-    first, signature = _time_or_date(start, "--from"), _signature(by, reason)
+    first, signature = time_or_date(start, "--from"), _signature(by, reason)
     if signature.reason is None:
         raise ConfigError("--reason is empty; say why approved values may change")
     loaded = load_pipeline(pipeline, output)
     with _writing(loaded):
         return reopen_station(loaded, station, first, signature)
-
-
-def _time_or_date(value: str | dt.datetime | dt.date, option: str) -> dt.datetime | dt.date:
-    try:
-        moment = as_moment(value)
-    except ValueError as problem:
-        raise ConfigError(f"{option} {value}: {problem}") from None
-    timed = len(value) > 10 if isinstance(value, str) else isinstance(value, dt.datetime)
-    return moment if timed else moment.date()
 
 
 def _signature(by: str, reason: str | None) -> Signature:

@@ -1,5 +1,6 @@
 """Checks on the arguments that several functions share."""
 
+import datetime as dt
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
@@ -8,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 
 from stageflow._errors import ConfigError
 from stageflow._location import Location
+from stageflow._model import as_moment
 from stageflow._problems import problems
 
 M = TypeVar("M", bound=BaseModel)
@@ -35,3 +37,25 @@ def spare_inputs(
 def check_station(station: object) -> None:
     if station is not None and not isinstance(station, str):
         raise ConfigError(f"a station's id is text, so that 007 stays 007. Put {station!r} in quotes.")
+
+
+def as_time_or_date(value: str | dt.date) -> dt.date:
+    """A date stays a date, since each command has its own day. Raises `ValueError`."""
+    moment = as_moment(value)
+    timed = len(value) > len("2004-03-01") if isinstance(value, str) else isinstance(value, dt.datetime)
+    return moment if timed else moment.date()
+
+
+def time_or_date(value: str | dt.date, option: str) -> dt.date:
+    try:
+        return as_time_or_date(value)
+    except (ValueError, OverflowError) as problem:
+        raise ConfigError(f"{option} {value}: {problem}") from None
+
+
+def check_period(start: str | dt.date | None, until: str | dt.date | None) -> None:
+    """Each is a valid time or date, if it is given."""
+    if start and until and as_moment(start) >= as_moment(until):
+        raise ConfigError(
+            f"--from {start} is not before --until {until}, which is left out. Widen the period."
+        )

@@ -8,14 +8,14 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from stageflow._api.arguments import spare_inputs, validated
+from stageflow._api.arguments import check_period, spare_inputs, time_or_date, validated
 from stageflow._errors import ConfigError
 from stageflow._export.duration import PERCENTS
 from stageflow._export.figures import US_UNITS, in_us_units, rounded
 from stageflow._export.formats import check_ending, write_table
 from stageflow._export.results import Bound, Request, result_table
 from stageflow._location import Location
-from stageflow._model import Duration, Model, Number, Positive, as_moment
+from stageflow._model import Duration, Model, Number, Positive
 from stageflow._pipeline.plan import UNREGISTERED, out_of_date
 from stageflow._pipeline.source import source_of
 from stageflow._problems import first_few
@@ -108,10 +108,7 @@ def export(
         raise ConfigError(f"--units must be si or us, not {units!r}")
     in_us = units.lower() == "us"
     first, end = _bound(start, "--from"), _bound(until, "--until")
-    if first and end and as_moment(first) >= as_moment(end):
-        raise ConfigError(
-            f"--from {start} is not before --until {until}, which is left out. Widen the period."
-        )
+    check_period(start, until)
     percent = [percent] if isinstance(percent, int | float) else percent
     given = {"figures": figures, "percent": percent, "threshold": threshold, "separation": separation}
     options = validated(_Options, given)
@@ -162,14 +159,7 @@ def _staleness(reasons: dict[str, str]) -> Iterator[str]:
 
 
 def _bound(value: str | Bound | None, option: str) -> Bound | None:
-    if value is None:
-        return None
-    try:
-        moment = as_moment(value)
-    except (ValueError, OverflowError) as problem:
-        raise ConfigError(f"{option} {value}: {problem}") from None
-    timed = len(value) > 10 if isinstance(value, str) else isinstance(value, dt.datetime)
-    return moment if timed else moment.date()
+    return None if value is None else time_or_date(value, option)
 
 
 def _inputs(setup: Pipeline) -> list[Location]:

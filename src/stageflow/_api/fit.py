@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from stageflow._api.arguments import validated
+from stageflow._api.arguments import as_time_or_date, check_period, validated
 from stageflow._api.fit_result import Fit, fitted
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging.fitting import doubts
@@ -16,7 +16,6 @@ from stageflow._gauging.fitting.periods import Period
 from stageflow._gauging.fitting.sample import Knowledge
 from stageflow._gauging.fitting.search import EXPONENTS
 from stageflow._gauging.fitting.selection import Selection, left_out_warnings
-from stageflow._model import as_moment
 from stageflow._readers.gaugings.pairs import DATES_UNREAD, Columns, read_pairs
 from stageflow._register.reading import Reading
 from stageflow._units import METRES_PER
@@ -112,10 +111,7 @@ def fit(
         raise ConfigError(f"units must be m or ft, as in the register (found {units!r})")
     knowledge = _knowledge(segments, zero_flow, breakpoint, exponent, METRES_PER[units])
     bounds = _bound(start, "--from"), _bound(until, "--until")
-    if bounds[0] and bounds[1] and as_moment(bounds[0]) >= as_moment(bounds[1]):
-        raise ConfigError(
-            f"--from {start} is not before --until {until}, which is left out. Widen the period."
-        )
+    check_period(start, until)
     excluded = [one.isoformat() if isinstance(one, dt.date) else str(one).strip() for one in _listed(exclude)]
     selection = Selection(None if station is None else str(station), *bounds, excluded, periods)
     options = {"time_column": time_column, "time_format": time_format, "timezone": timezone, "units": units}
@@ -203,12 +199,8 @@ def _bound(value: str | dt.date | None, option: str) -> dt.date | None:
     if value is None:
         return None
     try:
-        moment = as_moment(value)
+        return as_time_or_date(value)
     except ValueError as problem:
         raise ConfigError(
             f"{option} {problem}, or be a date such as 2004-03-01 (found {str(value)!r})"
         ) from None
-    is_date = (
-        len(value) == len("2004-03-01") if isinstance(value, str) else not isinstance(value, dt.datetime)
-    )
-    return moment.date() if is_date else moment
