@@ -11,9 +11,10 @@ from stageflow._arrays import Floats
 from stageflow._errors import ConfigError
 from stageflow._export import cf
 from stageflow._export.files import drafted, library
-from stageflow._export.table import PERIODS, Column, Table
+from stageflow._export.table import PERIODS, Table
 from stageflow._flags import MISSING
 from stageflow._location import Location
+from stageflow._store.results.schema import Column
 
 _SPARSEST_GRID = 4  # its times, over those of the longest record
 _CHUNK = 16_384

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable
 import polars as pl
 
 from stageflow._export.floods import Flood, independent_floods, usual_separation
+from stageflow._export.table import TIME
 from stageflow._flags import BRIDGED, EXCLUDED, IMPLAUSIBLE, INCOMPLETE, MISSING, NO_CONTROL
 from stageflow._register.station import Station
 from stageflow._time import DAY
 
 PEAKS_A_YEAR = 3  # on average, over the default threshold
-_TIME = pl.Datetime("us", "UTC")
 _HOLES = MISSING | NO_CONTROL | IMPLAUSIBLE | EXCLUDED | BRIDGED  # where a higher flow may have passed unseen
 
 Records = Callable[[], Iterable[pl.DataFrame]]
@@ -35,7 +35,7 @@ def peaks(
     date = ((pl.col("time").dt.epoch("us") - station.day_origin) // DAY).cast(pl.Date).alias("date")
     found = independent_floods(records(), separation or usual_separation(station.area_km2))
     schema = dict(zip(Flood._fields, (pl.Float64, pl.Float64, pl.Int64), strict=True))
-    floods = pl.DataFrame(found, schema, orient="row").cast({"time": _TIME}).filter(in_period(date))
+    floods = pl.DataFrame(found, schema, orient="row").cast({"time": TIME}).filter(in_period(date))
     if threshold is None:
         years = float(daily.filter(in_period(pl.col("date")))["coverage"].sum()) / 365.25
         threshold = _usual_threshold(floods["discharge"], years)
@@ -69,7 +69,7 @@ def _records_at(times: pl.Series, records: Records) -> pl.DataFrame:
     for frame in records():
         ends += [*frame["time"].head(1), *frame["time"].tail(1)]
         found.append(frame.filter(pl.col("time").is_in(times.implode())))
-    at_end = pl.col("time").is_in(pl.Series(ends[:1] + ends[-1:], dtype=_TIME).implode())
+    at_end = pl.col("time").is_in(pl.Series(ends[:1] + ends[-1:], dtype=TIME).implode())
     return pl.concat(found).select(
         "time", "stage", "discharge", "uncertainty", "flags", "approved", at_end=at_end
     )

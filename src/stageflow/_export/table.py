@@ -3,45 +3,27 @@
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import polars as pl
 
 from stageflow._register.station import Station
-from stageflow._store.results.schema import TABLES
+from stageflow._store.results.folder import polars_schema
+from stageflow._store.results.schema import STATION, TABLES, UNCERTAINTY, Column
 from stageflow._time import DAY
 
 TIME = pl.Datetime("us", "UTC")
 PERIODS = {"daily": "1d", "balance": "1d", "monthly": "1mo", "annual": "1y"}  # the time that a row covers
 
-_TYPES: dict[str, pl.DataType] = {
-    "text": pl.String(),
-    "time": TIME,
-    "date": pl.Date(),
-    "float64": pl.Float64(),
-    "float32": pl.Float32(),
-    "uint32": pl.UInt32(),
-    "boolean": pl.Boolean(),
-}
-
-
-class Column(NamedTuple):
-    name: str
-    kind: str
-    unit: str
-    meaning: str
-
 
 APPROVED = Column("approved", "boolean", "", "true if approved, false if provisional")
-_STATION = Column("station", "text", "", "the station's id")
-_UNCERTAINTY = Column("uncertainty", "float32", "%", "relative, expanded (95 %, k = 2)")
 
 DERIVED = {
     "duration": (
-        _STATION,
+        STATION,
         Column("exceedance", "float64", "%", "the share of days on which the discharge is reached"),
         Column("discharge", "float64", "m3/s", "a percentile of the daily means"),
-        _UNCERTAINTY,
+        UNCERTAINTY,
         Column("flags", "uint32", "", "those of the days at this rank, and any bias from unrated days"),
         Column("first", "date", "", "the first day of the period"),
         Column("last", "date", "", "the last day of the period"),
@@ -51,12 +33,12 @@ DERIVED = {
         APPROVED,
     ),
     "peaks": (
-        _STATION,
+        STATION,
         Column("kind", "text", "", "annual for a water year's maximum; threshold for an independent peak"),
         Column("time", "time", "", "when the peak first came, in UTC"),
         Column("stage", "float64", "m", "at the peak"),
         Column("discharge", "float64", "m3/s", "the highest record"),
-        _UNCERTAINTY,
+        UNCERTAINTY,
         Column("flags", "uint32", "", "the record's own, and any sign that the true peak was higher"),
         Column("start", "date", "", "the first day of the water year"),
         Column("coverage", "float64", "", "the share of the water year that was integrated, 0 to 1"),
@@ -70,12 +52,11 @@ def columns_of(table: str) -> tuple[Column, ...]:
     """As they are exported, in SI."""
     if table in DERIVED:
         return DERIVED[table]
-    stored = tuple(Column(*column[:4]) for column in TABLES[table])
-    return stored if table == "balance" else (*stored, APPROVED)  # a balance is never frozen
+    return TABLES[table] if table == "balance" else (*TABLES[table], APPROVED)  # a balance is never frozen
 
 
 def empty_frame(columns: Iterable[Column]) -> pl.DataFrame:
-    return pl.DataFrame(schema={column.name: _TYPES[column.kind] for column in columns})
+    return pl.DataFrame(schema=polars_schema(columns))
 
 
 @dataclass(frozen=True)

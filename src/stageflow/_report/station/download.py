@@ -2,19 +2,18 @@
 
 import polars as pl
 
-from stageflow._flags import flag_names
+from stageflow._export.csv import named_flags
 from stageflow._report.station.results import Results
 
 
 def daily_csv(results: Results) -> bytes:
     daily, unit = results.daily, results.units.flow.name.replace("³", "3")
-    names = {bits: "|".join(flag_names(bits)) or None for bits in daily["flags"].unique()}
     table = daily.select(
         "date",
         pl.col("mean", "min", "max").round_sig_figs(6).name.suffix(f" ({unit})"),
         pl.col("uncertainty").cast(pl.Float64).round(2).alias("uncertainty (%)"),
         pl.col("coverage", "estimated").round_sig_figs(6),
-        pl.col("flags").replace_strict(names, default=None, return_dtype=pl.String),
+        named_flags(daily["flags"]),
         "approved",
     )
     return table.write_csv().encode()

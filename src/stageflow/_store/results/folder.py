@@ -10,7 +10,7 @@ from stageflow._errors import ConfigError, DataError
 from stageflow._location import Location, Stamp
 from stageflow._problems import suggestion
 from stageflow._store.names import folder_name, station_id
-from stageflow._store.results.schema import TABLES
+from stageflow._store.results.schema import TABLES, Column
 
 if TYPE_CHECKING:
     import polars as pl
@@ -55,7 +55,7 @@ def result_files(output: Location, table: str, stations: Iterable[str] | None = 
         raise ConfigError(f"{output}: cannot list the results ({problem}); check the name") from None
 
 
-def polars_schema(table: str) -> "pl.Schema":
+def polars_schema(columns: Iterable[Column]) -> "pl.Schema":
     import polars as pl
 
     kinds: dict[str, pl.DataType] = {
@@ -65,8 +65,9 @@ def polars_schema(table: str) -> "pl.Schema":
         "float64": pl.Float64(),
         "float32": pl.Float32(),
         "uint32": pl.UInt32(),
+        "boolean": pl.Boolean(),
     }
-    return pl.Schema({column.name: kinds[column.kind] for column in TABLES[table]})
+    return pl.Schema({column.name: kinds[column.kind] for column in columns})
 
 
 def scan(output: Location, table: str, stations: Iterable[str] | None = None) -> "pl.LazyFrame":
@@ -77,13 +78,13 @@ def scan(output: Location, table: str, stations: Iterable[str] | None = None) ->
     if files and output.remote:
         return _scan_remote(output, files, table)
     if files:
-        paths, schema = [file.path for file in files], polars_schema(table)
+        paths, schema = [file.path for file in files], polars_schema(TABLES[table])
         return pl.scan_parquet(
             paths, glob=False, hive_partitioning=False, schema=schema, missing_columns="insert"
         )
     if not (output / "runs").files() and not result_files(output, "flow"):
         raise ConfigError(f"{output} holds no results; run the pipeline first, or check the name")
-    return pl.LazyFrame(schema=polars_schema(table))
+    return pl.LazyFrame(schema=polars_schema(TABLES[table]))
 
 
 def _scan_remote(output: Location, files: list[Location], table: str) -> "pl.LazyFrame":
@@ -106,7 +107,7 @@ def read_frame(file: Location, table: str) -> "pl.DataFrame":
     try:
         frame = pl.read_parquet(io.BytesIO(file.read_bytes()))
         later = [one.name for one in TABLES[table] if one.since > 1 and one.name not in frame.columns]
-        schema = polars_schema(table)
+        schema = polars_schema(TABLES[table])
         return frame.with_columns(pl.lit(None, schema[name]).alias(name) for name in later).select(*schema)
     except (OSError, pl.exceptions.PolarsError) as problem:
         reason = str(problem).partition("\n")[0]

@@ -7,21 +7,23 @@ FORMAT = 2  # of result files and of the state kept beside them
 
 class Column(NamedTuple):
     name: str
-    kind: Literal["text", "time", "date", "float64", "float32", "uint32"]
+    kind: Literal[
+        "text", "time", "date", "float64", "float32", "uint32", "boolean"
+    ]  # the last is never stored
     unit: str
     meaning: str
     since: int = 1  # the format; in an older file, it reads as null
 
 
-_STATION = Column("station", "text", "", "the station's id")
+STATION = Column("station", "text", "", "the station's id")
 _DATE = Column("date", "date", "", "the date on which the water day starts")
-_UNCERTAINTY = Column("uncertainty", "float32", "%", "relative, expanded (95 %, k = 2)")
+UNCERTAINTY = Column("uncertainty", "float32", "%", "relative, expanded (95 %, k = 2)")
 _TOTALS = (
     Column("mean", "float64", "m3/s", "over the covered time; null under `min_coverage`"),
     Column("min", "float64", "m3/s", "the lowest record"),
     Column("max", "float64", "m3/s", "the highest record"),
     Column("volume", "float64", "m3", "what passed in the covered time; null where the mean is"),
-    _UNCERTAINTY,
+    UNCERTAINTY,
     Column("coverage", "float64", "", "the share of the time that was integrated, 0 to 1"),
     Column("flags", "uint32", "", "the union of the records' flags"),
 )
@@ -29,7 +31,7 @@ _ESTIMATED = Column(
     "estimated", "float64", "", "the share of the covered time that was bridged or estimated", 2
 )
 _OF_LONGER = (
-    _STATION,
+    STATION,
     Column("start", "date", "", "the first day of the month or water year"),
     *_TOTALS,
     Column("max_time", "time", "", "when the highest record first came, in UTC"),
@@ -39,19 +41,19 @@ _OF_LONGER = (
 
 TABLES: dict[str, tuple[Column, ...]] = {
     "flow": (
-        _STATION,
+        STATION,
         Column("time", "time", "", "UTC, to the microsecond"),
         Column("stage", "float64", "m", "after corrections, before any shift"),
         Column("discharge", "float64", "m3/s", "null where a flag says why"),
-        _UNCERTAINTY,
+        UNCERTAINTY,
         Column("flags", "uint32", "", "the sum of the flags' bits"),
         Column("quality", "text", "", "the source's own code"),
     ),
-    "daily": (_STATION, _DATE, *_TOTALS, _ESTIMATED),
+    "daily": (STATION, _DATE, *_TOTALS, _ESTIMATED),
     "monthly": _OF_LONGER,
     "annual": _OF_LONGER,
     "balance": (
-        _STATION,
+        STATION,
         _DATE,
         Column("inflow", "float64", "m3/s", "the sum of the means of the stations directly upstream"),
         Column("outflow", "float64", "m3/s", "this station's mean"),
