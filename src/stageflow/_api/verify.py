@@ -14,7 +14,7 @@ from stageflow._pipeline.verify import StoredFiles, Verdict, compared, verdicts
 from stageflow._register.pipeline import Pipeline, load_pipeline
 from stageflow._store.approvals import read_ledgers, station_folder
 from stageflow._store.results.approved import read_limits
-from stageflow._store.results.folder import listed, table_file
+from stageflow._store.results.folder import listed, reading_output, table_file
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,10 +71,8 @@ def verify(
     """
     loaded = load_pipeline(pipeline, output)
     source = source_of(loaded)
-    try:
+    with reading_output(loaded.output):
         jobs = _stored(loaded, source, None if station is None else list(loaded.select(station)))
-    except OSError as problem:
-        raise ConfigError(f"{loaded.output}: cannot read the output ({problem}); check its access") from None
     found, ended = [*_of_the_ledgers(loaded), *(_of_the_lake(source) if station is None else ())], 0
 
     def done(job: StoredFiles, result: list[Verdict] | Failure) -> None:

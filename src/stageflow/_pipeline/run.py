@@ -5,7 +5,7 @@ import dataclasses
 import datetime as dt
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from stageflow._errors import ConfigError
 from stageflow._pipeline import plan
@@ -28,7 +28,7 @@ from stageflow._register.pipeline import Pipeline
 from stageflow._store.approvals import read_ledgers
 from stageflow._store.lock import writing
 from stageflow._store.names import refuse_case_clashes
-from stageflow._store.results.folder import listed
+from stageflow._store.results.folder import listed, reading_output
 from stageflow._store.scratch import sweep
 
 Progress = Callable[[int, int], None]
@@ -51,7 +51,7 @@ def run_pipeline(
     ledgers = read_ledgers(pipeline.approvals)  # refuses a damaged one before any work
     with contextlib.ExitStack() as stack:
         hold = None if dry_run else stack.enter_context(writing(output))
-        with _reading(pipeline):
+        with reading_output(pipeline.output):
             statuses, run = read_statuses(output), plan.run_of(pipeline, source, summary.run)
         run = dataclasses.replace(run, whole=selected is pipeline.stations, force=force, hold=hold)
         if hold:
@@ -100,16 +100,6 @@ def _is_mostly_python(job: Job) -> bool:
     return sum(sizes) < len(sizes) * _LONG_FILE
 
 
-@contextlib.contextmanager
-def _reading(pipeline: Pipeline) -> Iterator[None]:
-    try:
-        yield
-    except OSError as problem:
-        raise ConfigError(
-            f"{pipeline.output}: cannot read the output ({problem}); check its access"
-        ) from None
-
-
 def _refuse_if_lost(source: Source, pipeline: Pipeline, inbox_to_come: bool) -> None:
     """An archive that seems empty may be a lost mount, which must not pass for deleted readings."""
     if source.copy or not source.stations.keys().isdisjoint(pipeline.stations):
@@ -120,7 +110,7 @@ def _refuse_if_lost(source: Source, pipeline: Pipeline, inbox_to_come: bool) -> 
     given = {
         name for name, one in pipeline.stations.items() if any(e.action == "discharge" for e in one.edit)
     }
-    with _reading(pipeline):
+    with reading_output(pipeline.output):
         has_results = bool(listed(pipeline.output, "flow").keys() - given)
     if has_results:
         raise ConfigError(

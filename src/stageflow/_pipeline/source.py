@@ -17,6 +17,7 @@ from stageflow._store.lake.ledger import COPY, Ledger, list_copy
 from stageflow._store.lake.member import Roster
 from stageflow._store.lake.table import find_lake
 from stageflow._store.lock import Hold, writing
+from stageflow._store.results.folder import reading_output
 
 if TYPE_CHECKING:
     from stageflow._pipeline.execute import Executor
@@ -54,7 +55,7 @@ def source_of(pipeline: Pipeline) -> Source:
             f"{pipeline.source}: inbox: {archive} is a lake, which stageflow never writes to. "
             "Remove [inbox], and add new readings to the lake with its own tools."
         )
-    with _reading_copy(pipeline):
+    with reading_output(pipeline.output):
         copy = Copy(lake, _ledger(pipeline), Roster(sorted(ids)), list_copy(pipeline.output))
     return dataclasses.replace(_from_copy(pipeline, copy), behind=copy.behind())
 
@@ -69,7 +70,7 @@ def refresh(
     """
     if source.copy is None or hold is None:
         return source
-    with _reading_copy(pipeline):  # another run may have had the lock since
+    with reading_output(pipeline.output):  # another run may have had the lock since
         copy = dataclasses.replace(source.copy, ledger=_ledger(pipeline), stations=list_copy(pipeline.output))
     failed: dict[str, str] = {}
     if force or copy.behind() or copy.reassigned:
@@ -140,17 +141,7 @@ def _from_copy(pipeline: Pipeline, copy: Copy) -> Source:
 
 
 def _ledger(pipeline: Pipeline) -> Ledger:
-    with _reading_copy(pipeline):
+    with reading_output(pipeline.output):
         return Ledger.read(
             pipeline.output, json.dumps([str(pipeline.archive), *pipeline.archive_format.columns])
         )
-
-
-@contextlib.contextmanager
-def _reading_copy(pipeline: Pipeline) -> Iterator[None]:
-    try:
-        yield
-    except OSError as problem:
-        raise ConfigError(
-            f"{pipeline.output}: cannot read the output ({problem}); check its access"
-        ) from None

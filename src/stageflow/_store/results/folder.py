@@ -1,9 +1,10 @@
 """Finding and opening the result tables of an output folder."""
 
+import contextlib
 import io
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from stageflow._errors import ConfigError, DataError
@@ -17,6 +18,15 @@ if TYPE_CHECKING:
 
 STATE = ".stageflow"
 _OURS = re.compile(r"[^/]+/(from-\d{4}(\.\d+)?|daily|monthly|annual|balance)\.parquet")
+
+
+@contextlib.contextmanager
+def reading_output(output: Location) -> Iterator[None]:
+    """Within it, a failure of the storage is a `ConfigError` that names the folder."""
+    try:
+        yield
+    except OSError as problem:
+        raise ConfigError(f"{output}: cannot read the output ({problem}); check its access") from None
 
 
 def listed(
