@@ -331,7 +331,7 @@ def test_nothing_is_ingested_into_a_lake(project, name):
 
 def test_empty_files_and_large_ones(project, monkeypatch):
     """A large file is read in pieces from the disk, and its row groups have dictionaries of their own."""
-    monkeypatch.setattr(lake_file, "_READ_WHOLE", 0)
+    monkeypatch.setattr(lake_file, "READ_WHOLE", 0)
     frame = long_table("2021-12-30", 40).with_columns(quality=pl.Series(["a", None, "b", "c", None] * 24))
     project.store(frame.clear(), "year=2021/empty.parquet")
     frame.sort("station", "time").write_parquet(project.archive / "year=2021/a.parquet", row_group_size=7)

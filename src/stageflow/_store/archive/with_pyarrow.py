@@ -49,18 +49,11 @@ class ArchiveFile:
 
     def pieces(self, most_rows: int) -> Iterator[Piece]:
         """The rows in the order of the file."""
-        try:
+        with faults_named(self._place):
             if self._size < 0:
                 raise Unreadable("cannot be opened; mend the link or its permissions")
             with self._opened() as source:
                 yield from self._decoded(source, most_rows)
-        except (Unreadable, ClockError) as problem:
-            raise DataError(f"{self._place}: {problem}") from None
-        except (OSError, pa.ArrowException, UnicodeDecodeError, RecursionError) as problem:
-            reason = str(getattr(problem, "strerror", None) or problem).strip().partition("\n")[0][:200]
-            raise DataError(
-                f"{self._place}: cannot be read as Parquet ({reason}); restore it or remove it"
-            ) from None
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[IO[bytes] | pa.NativeFile]:
@@ -77,17 +70,8 @@ class ArchiveFile:
         footer = pq.read_metadata(source)
         layout = Layout.of(footer, self._settings)
         names, zone, self.ingested = layout.names, layout.settings.timezone, layout.ingested
-        file = pq.ParquetFile(
-            source,
-            metadata=footer,
-            read_dictionary=[names[role] for role in ("quality", "station") if role in names],
-            buffer_size=0 if self._size <= READ_WHOLE else 1 << 20,
-            pre_buffer=False,
-            coerce_int96_timestamp_unit="us",
-            page_checksum_verification=True,
-        )
         held, row = None, 0
-        for batch in file.iter_batches(most_rows, columns=list(names.values()), use_threads=False):
+        for batch in batches_of(source, footer, names, most_rows):
             if "station" in names:
                 self._check_station(batch.column(names["station"]))
             column = batch.column(names["time"])
@@ -100,8 +84,6 @@ class ArchiveFile:
             else:
                 piece, held = _in_utc(held, piece, zone, row == footer.num_rows)
                 yield piece
-        if row != footer.num_rows:
-            raise Unreadable(f"holds {row} of its {footer.num_rows} rows; restore it or remove it")
 
     def _check_station(self, column: pa.Array) -> None:
         found = [value for value in column.unique().to_pylist() if value is not None and value == value]
@@ -122,6 +104,39 @@ class ArchiveFile:
         if "quality" in layout.names:
             values["quality"] = _codes(batch.column(layout.names["quality"]), self._labels)
         return values
+
+
+@contextlib.contextmanager
+def faults_named(place: Location) -> Iterator[None]:
+    """Within it, any failure to read the file is a `DataError` that names it."""
+    try:
+        yield
+    except (Unreadable, ClockError) as problem:
+        raise DataError(f"{place}: {problem}") from None
+    except (OSError, pa.ArrowException, UnicodeDecodeError, RecursionError) as problem:
+        reason = str(getattr(problem, "strerror", None) or problem).strip().partition("\n")[0][:200]
+        raise DataError(f"{place}: cannot be read as Parquet ({reason}); restore it or remove it") from None
+
+
+def batches_of(
+    source: IO[bytes] | pa.NativeFile, footer: pq.FileMetaData, names: dict[str, str], most_rows: int
+) -> Iterator[pa.RecordBatch]:
+    """The columns that `names` gives by role, with their checksums and their count of rows checked."""
+    file = pq.ParquetFile(
+        source,
+        metadata=footer,
+        read_dictionary=[names[role] for role in ("quality", "station") if role in names],
+        buffer_size=0 if isinstance(source, pa.BufferReader) else 1 << 20,
+        pre_buffer=False,
+        coerce_int96_timestamp_unit="us",
+        page_checksum_verification=True,
+    )
+    rows = 0
+    for batch in file.iter_batches(most_rows, columns=list(names.values()), use_threads=False):
+        rows += batch.num_rows
+        yield batch
+    if rows != footer.num_rows:
+        raise Unreadable(f"holds {rows} of its {footer.num_rows} rows; restore it or remove it")
 
 
 def times_in(column: pa.Array, first_row: int) -> Integers:

@@ -16,7 +16,7 @@ from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._register.pipeline import Columns
 from stageflow._store.archive.layout import LEVELS, Unreadable, column_names, is_of_station
-from stageflow._store.archive.with_pyarrow import numbers_in, times_in
+from stageflow._store.archive.with_pyarrow import READ_WHOLE, batches_of, faults_named, numbers_in, times_in
 from stageflow._store.arrow import numpy_of
 from stageflow._store.lake.member import Id, Member
 from stageflow._store.lake.rows import Codes, Kind
@@ -24,18 +24,6 @@ from stageflow._store.lake.rows import Codes, Kind
 BATCH_ROWS = 1_500_000
 _DECODED_ROWS = 1 << 17
 MARK_KEY = b"stageflow"
-_READ_WHOLE = 32 << 20  # bytes
-
-
-@contextlib.contextmanager
-def _named(place: Location) -> Iterator[None]:
-    try:
-        yield
-    except Unreadable as problem:
-        raise DataError(f"{place}: {problem}") from None
-    except (OSError, pa.ArrowException, UnicodeDecodeError, RecursionError) as problem:
-        reason = str(getattr(problem, "strerror", None) or problem).strip().partition("\n")[0][:200]
-        raise DataError(f"{place}: cannot be read as Parquet ({reason}); restore it or remove it") from None
 
 
 @contextlib.contextmanager
@@ -44,8 +32,8 @@ def fetched(place: Location, size: int) -> Iterator[tuple[IO[bytes] | pa.NativeF
     if size < 0:
         raise DataError(f"{place}: cannot be opened; mend the link or its permissions, or restore it")
     with contextlib.ExitStack() as stack:
-        with _named(place):
-            if size <= _READ_WHOLE:
+        with faults_named(place):
+            if size <= READ_WHOLE:
                 content = place.read_bytes()
                 source, digest = pa.BufferReader(content), hashlib.sha256(content)
             else:
@@ -61,7 +49,7 @@ def fetched(place: Location, size: int) -> Iterator[tuple[IO[bytes] | pa.NativeF
 def first_ids(place: Location, column: str) -> set[Id]:
     """The ids of a file's station column, as far as is needed to see whether there are several."""
     found: set[Id] = set()
-    with _named(place), place.open() as source:
+    with faults_named(place), place.open() as source:
         file = pq.ParquetFile(source)
         names = [name for name in file.schema_arrow.names if name.strip().casefold() == column.casefold()]
         for batch in file.iter_batches(columns=names[:1], use_threads=False) if names else ():
@@ -82,7 +70,7 @@ class LakeFile:
 
     def __init__(self, place: Location, source: IO[bytes] | pa.NativeFile, member: Member, columns: Columns):
         self._place, self._source, self._member = place, source, member
-        with _named(place):
+        with faults_named(place):
             self.footer = pq.read_metadata(source)
             schema = self.footer.schema.to_arrow_schema()
             mark = (self.footer.metadata or {}).get(MARK_KEY)
@@ -92,25 +80,13 @@ class LakeFile:
             self.kind = Kind(roles, zoned, mark and mark.decode())
 
     def batches(self, codes: Codes) -> Iterator[Batch]:
-        row, names = 0, self._names
-        with _named(self._place):
-            file = pq.ParquetFile(
-                self._source,
-                metadata=self.footer,
-                read_dictionary=[names[role] for role in ("quality", "station") if role in names],
-                buffer_size=0 if isinstance(self._source, pa.BufferReader) else 1 << 20,
-                pre_buffer=False,
-                coerce_int96_timestamp_unit="us",
-                page_checksum_verification=True,
-            )
-            rows = min(_DECODED_ROWS, BATCH_ROWS)
-            parts = file.iter_batches(rows, columns=list(names.values()), use_threads=False)
+        row = 0
+        with faults_named(self._place):
+            parts = batches_of(self._source, self.footer, self._names, min(_DECODED_ROWS, BATCH_ROWS))
             while batch := self._next(parts, row, codes):
                 row += batch.which.size
                 yield batch
                 del batch  # before the next is decoded
-            if row != self.footer.num_rows:
-                raise Unreadable(f"holds {row} of its {self.footer.num_rows} rows; restore it or remove it")
 
     def _next(self, parts: Iterator[pa.RecordBatch], first_row: int, codes: Codes) -> Batch | None:
         if not (columns := _joined(parts, self._names)):

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from stageflow._arrays import Integers
+from stageflow._series.readings import Labels
 from stageflow._store.arrow import numpy_of
 
 
@@ -25,16 +26,12 @@ class Rows(NamedTuple):
     cells: list[Integers]
 
 
-class Codes:
+class Codes(Labels):
     """Quality codes, numbered as they are met. No code is -1."""
-
-    def __init__(self) -> None:
-        self.numbers: dict[str, int] = {}
 
     def renumbered(self, texts: list[str | None], numbers: Integers) -> Integers:
         """`numbers` point into `texts`."""
-        own = [-1 if text is None else self.numbers.setdefault(text, len(self.numbers)) for text in texts]
-        return np.take(np.array([*own, -1], np.int64), numbers)
+        return np.take(np.array([*self.codes_of(texts), -1], np.int64), numbers)
 
     def of(self, column: pa.Array) -> Integers:
         if not pa.types.is_dictionary(column.type):
@@ -48,7 +45,7 @@ class Codes:
 
     def in_use(self, numbers: Integers) -> tuple[Integers, list[str]]:
         """Renumbered by the codes in use, in sorted order, so that equal rows give equal bytes."""
-        texts = list(self.numbers)
+        texts = self.texts()
         used = sorted(np.flatnonzero(np.bincount(numbers + 1)[1:]).tolist(), key=texts.__getitem__)
         places = np.full(len(texts) + 1, -1)
         places[used] = np.arange(len(used))

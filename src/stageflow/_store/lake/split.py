@@ -65,7 +65,7 @@ class Splitter:
                 for year, held, counts, content in self._sorted(batch):
                     place, rows = f"{tag}-{len(split.spills)}", int(counts.sum())
                     (self.work / place).write_bytes(content.data)
-                    spill = Spill(place, name, file.kind, held, rows, list(codes.numbers))
+                    spill = Spill(place, name, file.kind, held, rows, [*codes.texts()])
                     split.spills.append((year, spill, counts.astype(np.int32)))
                     split.years.add(year)
                     del content
