@@ -27,6 +27,8 @@ _ZONE_CODES = {
     "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13,
 }  # fmt: skip
 UNCLEAR_ZONE_CODES = ("CST", "AST", "IST", "SST", "GST", "LST", "LT")
+# The USGS's meaning of those zone codes that stand for other zones elsewhere.
+USGS_ZONES = {"CST": "-06:00", "AST": "-04:00", "SST": "-11:00", "GST": "+10:00", "CHST": "+10:00"}
 
 _CODES = "|".join(["UTC", "GMT", "Z", *_ZONE_CODES, *UNCLEAR_ZONE_CODES])
 ZONE = rf"(?:(?:UTC|GMT)\s?)?[+-]\d{{1,2}}(?::?\d\d)?|(?:{_CODES})\b"

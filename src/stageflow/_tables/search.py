@@ -13,6 +13,7 @@ HeadingTest = Callable[[Sequence[str]], float]
 _VALUE = re.compile(r"[-+.,]?\d|\w{3,9}\.? \d\d?,? \d{4}")
 _NUMBER = re.compile(r"[-+]?[.,]*\d[\d.,]*(?:[eE][-+]?\d+)?")
 _ROWS_TO_AGREE = 5
+FIELD_WIDTH = re.compile(r"(?i)\d+[sdn]")  # under the headings of a USGS RDB file
 
 
 @dataclass(frozen=True)

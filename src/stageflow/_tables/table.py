@@ -19,14 +19,13 @@ from stageflow._tables.columns import column_at
 from stageflow._tables.frames import FRAME, columns_of
 from stageflow._tables.grid import Block, Grid, NoTableError, present, trimmed
 from stageflow._tables.numbers import DECIMAL_MARKS, CellError, NumberReader
-from stageflow._tables.search import HeadingTest, Search
+from stageflow._tables.search import FIELD_WIDTH, HeadingTest, Search
 from stageflow._tables.source import grids, opened
 from stageflow._tables.time_parts import time_cells
 from stageflow._tables.times import TimeReader
 from stageflow._tables.units import Heading, with_units
 
 _SUMMARY = r"(?i)(?:totals?|sum|mean|average):?"  # in the first cell of the last row
-_FIELD_WIDTH = re.compile(r"(?i)\d+[sdn]")  # under the headings of a USGS RDB file
 
 
 class Cells(NamedTuple):
@@ -78,7 +77,7 @@ class Table:
         headings, units_row, kept = grid.headings, None, keep.arg_true()
         if len(kept):
             first = [column[kept[0]] for column in cells]
-            if all(_FIELD_WIDTH.fullmatch(cell) for cell in first if cell):
+            if all(FIELD_WIDTH.fullmatch(cell) for cell in first if cell):
                 keep[kept[0]] = False
             elif united := with_units(headings, first):
                 headings, units_row, keep[kept[0]] = united, rows[kept[0]], False

@@ -16,13 +16,12 @@ from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import GAUGES
 from stageflow._tables.columns import is_column_number
 from stageflow._tables.grid import Block, Grid
-from stageflow._tables.search import Search, holds_values, shape_of
+from stageflow._tables.search import FIELD_WIDTH, Search, holds_values, shape_of
 from stageflow._tables.times import has_date
 from stageflow._tables.units import key
 
 MEASURED = (*GAUGES, "value", "elevation", "other")
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
-_FIELD_WIDTH = re.compile(r"(?i)\d+[sdn]")
 _NAMES_A_TIME = 0.35  # a score that no row reaches without a heading for the time and one more sign
 
 
@@ -147,7 +146,7 @@ def _heading_rows(first: Block, facts: Facts) -> list[tuple[int, list[str]]]:
         number, row = int(first.rows[at]), first.row(at)
         if not any(row):
             continue
-        if not lead and sum(bool(_FIELD_WIDTH.fullmatch(cell)) for cell in row) > 1:
+        if not lead and sum(bool(FIELD_WIDTH.fullmatch(cell)) for cell in row) > 1:
             return [(number, [""] * len(row))]
         values = row[:2] if facts.notes_beside else row
         if len(lead) == 2 or any(map(_NUMBER.fullmatch, values)) or any(map(has_date, values)):

@@ -7,14 +7,13 @@ import polars as pl
 
 from stageflow._errors import DataError
 from stageflow._register.reading import Reading
+from stageflow._tables.dates import USGS_ZONES
 from stageflow._tables.table import Table
 from stageflow._time import zone
 
 DATES_UNREAD = "the dates could not be read"
 _DATE = ("date", "gauging_date", "measurement_date", "measurement_dt", "datum", "fecha")
 _TIME = ("time", "datetime", "date_time", "timestamp", "measurement_tm", "start_time", "zeit", "heure")
-# The USGS's meaning of those zone codes that stand for other zones elsewhere.
-_USGS_ZONES = {"CST": "-06:00", "AST": "-04:00", "SST": "-11:00", "GST": "+10:00", "CHST": "+10:00"}
 
 
 class Times(NamedTuple):
@@ -52,7 +51,7 @@ def _read(table: Table, places: list[int], reading: Reading) -> Times:
         cells[-1] = cells[-1].str.replace(r"\[(UTC[^\]]*)\]$", "$1")  # 09:35 [UTC-07:00]
     if (codes := table.find("tz_cd")) is not None and cells[-1].dtype == pl.String:
         roles[codes] = "zone"
-        code = table.text(codes).str.to_uppercase().replace(_USGS_ZONES)
+        code = table.text(codes).str.to_uppercase().replace(USGS_ZONES)
         timed = cells[-1].str.contains(":") & code.is_not_null()
         cells[-1] = pl.select(pl.when(timed).then(cells[-1] + " " + code).otherwise(cells[-1])).to_series()
     (times, errors), assumed = replace(table, cells=cells).times(

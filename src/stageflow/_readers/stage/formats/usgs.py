@@ -4,8 +4,7 @@ import re
 
 from stageflow._readers.stage.facts import USGS_PARAMETERS, Facts, Header
 from stageflow._readers.stage.headings import describe
-
-_ZONE_CODES = {"CST": "-06:00", "AST": "-04:00", "SST": "-11:00", "GST": "+10:00", "CHST": "+10:00"}
+from stageflow._tables.dates import USGS_ZONES
 
 
 def facts(header: Header) -> Facts | None:
@@ -20,4 +19,4 @@ def facts(header: Header) -> Facts | None:
             meanings[at] = "status" if code[3] else meaning if describe(meaning).role else "distance"
         elif heading.lower() == "gage_height_va":
             meanings[at] = USGS_PARAMETERS["00065"]
-    return Facts("USGS RDB", meanings=meanings, zone_codes=_ZONE_CODES, sparse=True)
+    return Facts("USGS RDB", meanings=meanings, zone_codes=USGS_ZONES, sparse=True)
