@@ -46,17 +46,20 @@ def published(output: Location, station: str, until: int) -> Contents:
             yield name.rpartition("/")[2], content
 
 
-def differing_years(contents: Contents, ledger: list[Entry], kind: str) -> list[str]:
-    """Those in which the values are not as the ledger's last entry has them, by one kind of digest."""
+def differing_years(contents: Contents, ledger: list[Entry]) -> dict[str, list[str]]:
+    """Those in which the values are not as the ledger's last entry has them, by each kind of digest."""
     entry = ledger[-1]
     assert entry.until is not None
     ends = ends_of(as_approved(entry.station, ledger), entry.until)
     found = value_digests(contents, entry.until, ends, entry.edge_days)
-    nothing = {kind: hashlib.sha256().hexdigest()}
+    nothing = dict.fromkeys(("discharges", "all"), hashlib.sha256().hexdigest())
     years = sorted({*found, *entry.digests})
-    return [
-        year for year in years if found.get(year, nothing)[kind] != entry.digests.get(year, nothing)[kind]
-    ]
+    return {
+        kind: [
+            year for year in years if found.get(year, nothing)[kind] != entry.digests.get(year, nothing)[kind]
+        ]
+        for kind in nothing
+    }
 
 
 def take_in(output: Location, ledger: list[Entry], values: str | None) -> Limit | None:
@@ -144,7 +147,7 @@ def _results_are_as_approved(job: Job) -> bool:
     with contextlib.suppress(pa.ArrowException, KeyError):
         tables = {name.partition("/")[0] for name in job.results}
         contents = published(job.run.output, job.id, job.ledger[-1].until)
-        return len(tables) == 4 and not differing_years(contents, job.ledger, "all")
+        return len(tables) == 4 and not differing_years(contents, job.ledger)["all"]
     return False
 
 
@@ -154,7 +157,8 @@ def after_computing(job: Job, outcome: Outcome) -> Outcome:
     assert entry.until is not None
     if job.run.dry_run:
         return outcome
-    if years := differing_years(published(output, job.id, entry.until), job.ledger, "discharges"):
+    differing = differing_years(published(output, job.id, entry.until), job.ledger)
+    if years := differing["discharges"]:
         text = (
             f"its results do not reproduce what was approved until {iso(entry.until)}: the discharges of "
             f"{', '.join(years)} differ, and are provisional. Restore the output, or the register and "
@@ -162,7 +166,6 @@ def after_computing(job: Job, outcome: Outcome) -> Outcome:
         )
         status = dataclasses.replace(outcome.status, held=[*outcome.status.held, text])
         return dataclasses.replace(outcome, status=status)
-    others = differing_years(published(output, job.id, entry.until), job.ledger, "all")
     take_in(output, job.ledger, copy_published(output, entry))
-    note = {"station": job.id, "until": iso(entry.until), "other_values_differ": others}
+    note = {"station": job.id, "until": iso(entry.until), "other_values_differ": differing["all"]}
     return dataclasses.replace(outcome, reproduced=[note])

@@ -39,7 +39,7 @@ def reopen_station(
             else approval.published(output, name, until)
         )
 
-    lost = [] if copies else approval.differing_years(contents(), ledger, "discharges")
+    lost = [] if copies else approval.differing_years(contents(), ledger)["discharges"]
     if lost and int(lost[0]) <= moment(first - 1).year:
         raise ConfigError(
             f"{output} does not hold the discharges of {lost[0]} as they were approved, so they cannot stay "
