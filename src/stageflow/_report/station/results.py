@@ -12,7 +12,7 @@ from stageflow._report.station.job import Job
 from stageflow._report.station.thinning import COLUMNS, Outline
 from stageflow._report.units import UNITS, Units
 from stageflow._store.results.approved import with_approval
-from stageflow._store.results.files import checked_description, read_columns
+from stageflow._store.results.files import checked_description, read_columns, row_count
 from stageflow._store.results.folder import read_frame, table_file
 from stageflow._time import micros
 
@@ -69,8 +69,7 @@ def _in_units(frame: pl.DataFrame, units: Units) -> pl.DataFrame:
 def _read_records(job: Job, units: Units, peaks: Integers) -> tuple[Outline, dict[int, int]]:
     """One file at a time. Also gives the flags of the records at the times `peaks`."""
     files = [job.results / name for name in job.flow_files]
-    records = sum(read_columns(file, "flow", ["flags"])["flags"].size for file in files)
-    outline = Outline(records, micros(job.station.max_gap))
+    outline = Outline(sum(map(row_count, files)), micros(job.station.max_gap))
     peak_flags: dict[int, int] = {}
     for file in files:
         check_cancelled()

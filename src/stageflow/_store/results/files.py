@@ -104,6 +104,11 @@ def read_description(file: Location) -> dict[str, Any]:
             return {}
 
 
+def row_count(file: Location) -> int:
+    with file.open() as opened:
+        return int(pq.read_metadata(opened).num_rows)
+
+
 def checked_description(file: Location) -> dict[str, Any]:
     """What a run recorded in a result file. Raises `DataError` if this version cannot rely on the file."""
     try:
