@@ -9,7 +9,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
-from stageflow._arrays import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from stageflow._arrays import Flags, Floats
 from stageflow._controls.limits import Limit
 from stageflow._controls.terms import Block
 from stageflow._flags import DRY, EXCLUDED, IMPLAUSIBLE, MISSING, NO_CONTROL, NO_SOLUTION
@@ -54,8 +57,8 @@ class Unconfirmed(NamedTuple):
     flags_required: int = 0
     flags_excluded: int = NOT_RATED
 
-    def used_by(self, flags: int) -> bool:
-        return flags & (self.flags_required | self.flags_excluded) == self.flags_required
+    def used_by(self, flags: Flags) -> NDArray[np.bool_]:
+        return np.asarray(flags & (self.flags_required | self.flags_excluded) == self.flags_required)
 
 
 class ControlProtocol(ABC):

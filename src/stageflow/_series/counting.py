@@ -54,9 +54,9 @@ def findings_of(station: Station, rated: Rated, rows: slice, now: int = FOREVER)
 def _unconfirmed(station: Station, time: Integers, flags: Flags) -> dict[str, int]:
     counts = Counter[str]()
     for period in station.periods_between(int(time[0]), int(time[-1])):
-        for what, required, excluded in period.unconfirmed:
+        for formula in period.unconfirmed:
             own = flags[slice(*np.searchsorted(time, [period.start, period.end]))]
-            counts[what] += int(np.count_nonzero(own & (required | excluded) == required))
+            counts[formula.what] += int(np.count_nonzero(formula.used_by(own)))
     return dict(+counts)
 
 
