@@ -25,17 +25,17 @@ _CLOSE = 0.05  # metres
 
 
 @kernel
-def convert_levels(reading: Floats, factor: float, zero: float, out: Floats) -> None:
-    """reading * factor - zero; NaN for a level that is not on Earth."""
+def convert_levels(reading: Floats, factor: float, out: Floats) -> None:
+    """reading * factor; NaN for a level that is not on Earth."""
     for i in range(reading.size):
         level = reading[i] * factor
-        out[i] = level - zero if (level >= LOWEST_ON_EARTH) & (level <= HIGHEST_ON_EARTH) else math.nan
+        out[i] = level if (level >= LOWEST_ON_EARTH) & (level <= HIGHEST_ON_EARTH) else math.nan
 
 
 def in_metres(readings: Floats, units: str = "m", codes: Sequence[float] | None = None) -> Floats:
     """One gauge's readings, in their order, with NaN wherever `no_reading` holds."""
     levels = np.empty(readings.size)
-    convert_levels(frozen(readings), METRES_PER[units], 0.0, levels)
+    convert_levels(frozen(readings), METRES_PER[units], levels)
     if codes is not None or not is_calm(readings, units):
         levels[no_reading(readings, units, codes)] = math.nan
     return levels
