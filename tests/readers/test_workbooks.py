@@ -4,24 +4,13 @@ import datetime as dt
 import zipfile
 from pathlib import Path
 
-import openpyxl
 import pytest
 
 import stageflow as sf
+from tests.workbooks import workbook
 
 TIMES = [dt.datetime(2021, 6, 14, 23, 30, tzinfo=dt.UTC) + dt.timedelta(minutes=30 * n) for n in range(3)]
 EXPECTED = list(zip(TIMES, [0.412, 0.418, 0.431], strict=True))
-
-
-def workbook(file, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(file)
-    return book
 
 
 def test_the_old_binary_format():

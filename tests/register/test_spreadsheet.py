@@ -4,7 +4,6 @@ import csv
 import datetime as dt
 import io
 
-import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -12,6 +11,7 @@ from hypothesis import strategies as st
 import stageflow as sf
 from stageflow._register.load import load_register, load_station
 from stageflow._register.sheet.headings import key_of
+from tests.workbooks import workbook
 
 TOML = """
 [[station]]
@@ -87,16 +87,6 @@ ROWS = [
 ]
 HEADINGS = list(dict.fromkeys(key for row in ROWS for key in row))
 CELLS = [HEADINGS, *([row.get(key) for key in HEADINGS] for row in ROWS)]
-
-
-def workbook(file, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(file)
 
 
 def delimited(file, separator=",", mark=".", encoding="utf-8"):
