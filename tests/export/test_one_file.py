@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 import stageflow as sf
 from stageflow._register.load import load_station
-from stageflow._report.hydrograph import hydrograph
+from stageflow._report.flow_picture import hydrograph
 from tests.project import IDENTITY, readings, station
 
 STAGE = (1 + np.arange(49) / 24).tolist()  # rises by 1 a day

@@ -2,9 +2,9 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from stageflow._compare.changes import compare_folders
-from stageflow._compare.network import compare_network
+from stageflow._compare.all_stations import compare_network
 from stageflow._compare.outcome import Changes, Comparison
+from stageflow._compare.reprocessing import compare_folders
 from stageflow._location import Location
 from stageflow._pipeline.execute import executor
 from stageflow._register.pipeline import load_pipeline

@@ -118,7 +118,7 @@ class Fit:
 
     def plot(self) -> "Figure":
         """The rating and its interval, and the residuals against stage and time, as a Matplotlib figure."""
-        from stageflow._report.fitted import rating_figure
+        from stageflow._report.fit_picture import rating_figure
 
         curves, breaks = [], []
         for period in self._periods:

@@ -107,7 +107,7 @@ def flow_of(
         tell(line)
     name, table = ("daily", rated.daily()) if daily else ("flow", rated.flow())
     if picture:
-        from stageflow._report.hydrograph import hydrograph
+        from stageflow._report.flow_picture import hydrograph
         from stageflow._report.pictures import save
 
         save(hydrograph(station, rated.flow(), table if daily else None), picture)

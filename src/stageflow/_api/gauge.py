@@ -166,7 +166,7 @@ def plot_gauging(source: Any, **options: Unpack[GaugeOptions]) -> "Figure":
     DataError
         If the gauging cannot be computed.
     """
-    from stageflow._report.section import section_figure
+    from stageflow._report.section_picture import section_figure
 
     results = gauge_all(source, options, keep_verticals=True).results
     if (count := results.gaugings.height) > 1:

@@ -157,7 +157,7 @@ def gauge(
     for text in notes:
         warn(text)
     if plot and done.height:
-        from stageflow._report.section import save_sections
+        from stageflow._report.section_picture import save_sections
 
         save_sections(done, results.verticals, plot)
     # With nothing computed, an earlier result is not replaced by an empty one.

@@ -4,8 +4,8 @@ from stageflow._compare.display import figure
 from stageflow._compare.tables import CONTROL, FRESH_FIT, Row
 from stageflow._register.station import Station
 from stageflow._report import plots
+from stageflow._report.page_units import UNITS
 from stageflow._report.plots import Figure, axis, numbers
-from stageflow._report.units import UNITS
 
 
 def _by_method(station: Station, rows: list[Row]) -> list[tuple[Figure, list[Row]]]:

@@ -3,11 +3,11 @@
 from typing import Any
 
 from stageflow._compare import saved
-from stageflow._compare.changes import flow_fingerprint
+from stageflow._compare.all_stations import jobs_of, still_current
 from stageflow._compare.display import has_changed, show
 from stageflow._compare.fresh_fit import most_in_need_first
-from stageflow._compare.gaugings import Gauged
-from stageflow._compare.network import jobs_of, still_current
+from stageflow._compare.pipeline_gaugings import Gauged
+from stageflow._compare.reprocessing import flow_fingerprint
 from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS, Row
 from stageflow._location import Stamp
 from stageflow._pipeline.source import Source

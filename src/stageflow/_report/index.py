@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from stageflow._register.station import Station
-from stageflow._report.station.job import Summary
-from stageflow._report.units import UNITS, Units
+from stageflow._report.page_units import UNITS, Units
+from stageflow._report.station.page_job import PageSummary
 
 _FLOWS = ("latest", "mean", "q95", "peak")
 
@@ -16,7 +16,7 @@ _FLOWS = ("latest", "mean", "q95", "peak")
 @dataclass(frozen=True)
 class Line:
     station: Station
-    summary: Summary
+    summary: PageSummary
 
     @property
     def units(self) -> Units:
@@ -48,7 +48,7 @@ class Line:
         }
 
 
-def by_urgency(stations: dict[str, Station], summaries: dict[str, Summary]) -> list[Line]:
+def by_urgency(stations: dict[str, Station], summaries: dict[str, PageSummary]) -> list[Line]:
     def urgency(name: str) -> tuple[int, int, str]:
         return -summaries[name].level, -sum(finding.level for finding in summaries[name].findings), name
 

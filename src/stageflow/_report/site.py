@@ -17,7 +17,7 @@ from stageflow._compare import display
 from stageflow._errors import ConfigError
 from stageflow._location import Location, Stamp
 from stageflow._report.marks import MEANINGS, flag_words
-from stageflow._report.units import minute
+from stageflow._report.page_units import minute
 from stageflow._store.names import folder_name
 from stageflow._time import micros
 

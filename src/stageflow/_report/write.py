@@ -10,11 +10,11 @@ from stageflow._pipeline.execute import Executor, Failure
 from stageflow._register.pipeline import OUTPUT_FOLDERS, Pipeline
 from stageflow._report import index, site
 from stageflow._report.attention import ACT, Finding
-from stageflow._report.network import Network
+from stageflow._report.overview import Network
+from stageflow._report.page_units import minute
 from stageflow._report.redraw import Drawn
-from stageflow._report.station.job import Job, Summary
 from stageflow._report.station.page import write_bare_page, write_station
-from stageflow._report.units import minute
+from stageflow._report.station.page_job import PageJob, PageSummary
 from stageflow._store.lock import writing
 
 Progress = Callable[[int, int], None]
@@ -69,7 +69,7 @@ def _write_pages(network: Network, folder: Location, pool: Executor, progress: P
     changed = [job for job in jobs if job.station.id not in summaries]
     failed: dict[str, str] = {}
 
-    def done(job: Job, outcome: Summary | Failure) -> None:
+    def done(job: PageJob, outcome: PageSummary | Failure) -> None:
         if isinstance(outcome, Failure):  # an earlier page must not pass for today's
             failed[job.station.id] = outcome.reason
             outcome = write_bare_page(job, Finding(ACT, f"Its page could not be drawn: {outcome.reason}."))

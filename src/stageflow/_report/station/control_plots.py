@@ -9,8 +9,8 @@ from stageflow._compare.tables import Row
 from stageflow._flags import ABOVE_LIMIT, BELOW_LIMIT
 from stageflow._register.station import Period, Station
 from stageflow._report import plots
+from stageflow._report.page_units import UNITS, Units
 from stageflow._report.plots import Figure, axis, numbers
-from stageflow._report.units import UNITS, Units
 from stageflow._series.rating_curve import rating_curve, stage_range
 from stageflow._time import iso
 from stageflow._uncertainty import COVERAGE_FACTOR

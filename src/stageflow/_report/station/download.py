@@ -3,10 +3,10 @@
 import polars as pl
 
 from stageflow._export.csv import named_flags
-from stageflow._report.station.results import Results
+from stageflow._report.station.shown_results import ShownResults
 
 
-def daily_csv(results: Results) -> bytes:
+def daily_csv(results: ShownResults) -> bytes:
     daily, unit = results.daily, results.units.flow.name.replace("³", "3")
     table = daily.select(
         "date",

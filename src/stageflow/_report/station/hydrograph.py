@@ -7,15 +7,15 @@ from stageflow._compare.tables import Row
 from stageflow._flags import ESTIMATED, Flag
 from stageflow._report.marks import FLAG_WORDS, GAP
 from stageflow._report.plots import Figure, label, numbers, packed
-from stageflow._report.station.results import Results
-from stageflow._report.station.trail import CORRECTION, EDIT, Entry
+from stageflow._report.station.shown_results import ShownResults
+from stageflow._report.station.trail import CORRECTION, EDIT, TrailEntry
 
 _PACKING = {"stage": "f4", "discharge": "f4", "uncertainty": "f4", "flags": "u4"}
 _NO_FAULT = (GAP, "ADJUSTED", "DRY", "EXCLUDED")
 
 
 def hydrograph(
-    results: Results, gaugings: list[Row], trail: list[Entry], approved_until: int | None
+    results: ShownResults, gaugings: list[Row], trail: list[TrailEntry], approved_until: int | None
 ) -> Figure | None:
     """Times are in milliseconds. Each of the `strips` is a row of spans under the plot."""
     outline, units, points = results.outline, results.units, results.outline.points()
@@ -58,5 +58,5 @@ def _strip(name: str, kind: str, spans: list[tuple[int, int]]) -> dict[str, Any]
     return {"name": name, "kind": kind, "spans": [[start // 1000, end // 1000] for start, end in spans]}
 
 
-def _wrapped(entry: Entry) -> str:
+def _wrapped(entry: TrailEntry) -> str:
     return "<br>".join(map(label, textwrap.wrap(entry.sentence, 44, max_lines=8)))

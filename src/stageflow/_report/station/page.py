@@ -12,28 +12,28 @@ from stageflow._pipeline.execute import check_cancelled
 from stageflow._report import attention, compare_plots, site
 from stageflow._report.attention import Finding
 from stageflow._report.marks import FLAG_WORDS, marked, marked_duration
+from stageflow._report.page_units import UNITS, minute
 from stageflow._report.station import control_plots, rating_text, record_plots, yearbook
 from stageflow._report.station.download import daily_csv
 from stageflow._report.station.hydrograph import hydrograph
-from stageflow._report.station.job import Job, Summary
-from stageflow._report.station.results import Results, read_results
-from stageflow._report.station.trail import CONTROL, Entry, trail_of
+from stageflow._report.station.page_job import PageJob, PageSummary
+from stageflow._report.station.shown_results import ShownResults, read_results
+from stageflow._report.station.trail import CONTROL, TrailEntry, trail_of
 from stageflow._report.station.yearbook import Year
-from stageflow._report.units import UNITS, minute
 from stageflow._time import iso, micros
 
 _LONGEST_SETTING = 400  # characters
 _TABULATED = (1, 5, 10, 20, 30, 50, 70, 80, 90, 95, 98, 99)  # percentages of days
 
 
-def write_bare_page(job: Job, *more: Finding) -> Summary:
+def write_bare_page(job: PageJob, *more: Finding) -> PageSummary:
     """For a station without results to show."""
-    summary = Summary([*more, *job.findings], [site.page_of(job.station.id)])
+    summary = PageSummary([*more, *job.findings], [site.page_of(job.station.id)])
     site.write_page(job.folder, summary.files[0], "station.html", summary=summary, **_common(job))
     return summary
 
 
-def write_station(job: Job) -> Summary:
+def write_station(job: PageJob) -> PageSummary:
     if not job.flow_files:
         return write_bare_page(job)
     name, results, trail = job.station.id, read_results(job), trail_of(job.station)
@@ -41,7 +41,7 @@ def write_station(job: Job) -> Summary:
     figures = _figures(job, results, years)
     findings = sorted(_findings(job, results, years), key=lambda finding: -finding.level)
     sheets = [site.sheet_of(name, year.start.year) for year in years]
-    summary = Summary(findings, [site.page_of(name), site.download_of(name), *sheets], figures)
+    summary = PageSummary(findings, [site.page_of(name), site.download_of(name), *sheets], figures)
     shown = _common(job) | {"years": years, "results": results}
     (job.folder / site.download_of(name)).write_bytes(daily_csv(results))
     for file, year in zip(sheets, years, strict=True):
@@ -53,7 +53,7 @@ def write_station(job: Job) -> Summary:
     return summary
 
 
-def _common(job: Job) -> dict[str, Any]:
+def _common(job: PageJob) -> dict[str, Any]:
     return job.context | {"station": job.station, "units": UNITS[job.station.units]}
 
 
@@ -62,7 +62,7 @@ def _highest(years: list[Year]) -> Row | None:
     return max(peaks, key=lambda year: year["max"], default=None)
 
 
-def _figures(job: Job, results: Results, years: list[Year]) -> dict[str, Any]:
+def _figures(job: PageJob, results: ShownResults, years: list[Year]) -> dict[str, Any]:
     outline, daily, means, peak = results.outline, results.daily, results.means, _highest(years)
     latest, until, low = outline.latest, job.approved_until, marked_duration(daily, [95])[95]
     too_low = INCOMPLETE if any(year.figures["flags"] & INCOMPLETE for year in years) else 0
@@ -87,7 +87,7 @@ def _figures(job: Job, results: Results, years: list[Year]) -> dict[str, Any]:
     }
 
 
-def _findings(job: Job, results: Results, years: list[Year]) -> Iterator[Finding]:
+def _findings(job: PageJob, results: ShownResults, years: list[Year]) -> Iterator[Finding]:
     review = attention.Review.of(job.station, results.daily, job.approved_until, job.reporting)
     yield from job.findings
     yield from review.of_peak(_highest(years), results.outline.unrated_peak)
@@ -98,7 +98,7 @@ def _findings(job: Job, results: Results, years: list[Year]) -> Iterator[Finding
     yield from review.of_gaugings(job.compared["tables"], job.gaugings)
 
 
-def _plausible(job: Job) -> list[Row]:
+def _plausible(job: PageJob) -> list[Row]:
     """The gaugings, without any stage that cannot be real: one would flatten an axis."""
     ranges = [period.control._plausible() for period in job.station.periods]
     low, high = min(one[0] for one in ranges), max(one[1] for one in ranges)
@@ -108,7 +108,9 @@ def _plausible(job: Job) -> list[Row]:
     ]
 
 
-def _content(job: Job, results: Results, years: list[Year], trail: list[Entry]) -> dict[str, Any]:
+def _content(
+    job: PageJob, results: ShownResults, years: list[Year], trail: list[TrailEntry]
+) -> dict[str, Any]:
     station, units, outline, means = job.station, results.units, results.outline, results.means
     gaugings, tables = _plausible(job), job.compared["tables"]
     low, high = (stage * units.length.size for stage in outline.stages)

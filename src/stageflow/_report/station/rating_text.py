@@ -10,8 +10,8 @@ from stageflow._compare.display import Shown, figure, fixed
 from stageflow._controls.control import Control
 from stageflow._controls.ratings.segments import Segmented
 from stageflow._report.marks import flag_words
+from stageflow._report.page_units import Units
 from stageflow._report.station.control_plots import InForce
-from stageflow._report.units import Units
 from stageflow._series.rating_curve import rating_curve
 
 _MOST_POINTS, _USUAL_ROWS = 30, 16

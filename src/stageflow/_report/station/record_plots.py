@@ -10,8 +10,8 @@ from stageflow._arrays import Floats
 from stageflow._export.duration import exceeded
 from stageflow._report import plots
 from stageflow._report.marks import MEANINGS, marked_mean
+from stageflow._report.page_units import Units
 from stageflow._report.plots import Figure, axis, numbers
-from stageflow._report.units import Units
 
 _EXCEEDED = [0.1, 1, 5, 20, 50, 80, 95, 99, 99.9]
 

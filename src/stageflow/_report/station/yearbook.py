@@ -13,9 +13,9 @@ import polars as pl
 from stageflow._compare.tables import Row
 from stageflow._flags import INCOMPLETE
 from stageflow._report.marks import Marked, marked_duration, marked_mean, marked_peak, marked_total
-from stageflow._report.station.results import Results
-from stageflow._report.station.trail import CONTROL, CORRECTION, EDIT, Entry
-from stageflow._report.units import minute
+from stageflow._report.page_units import minute
+from stageflow._report.station.shown_results import ShownResults
+from stageflow._report.station.trail import CONTROL, CORRECTION, EDIT, TrailEntry
 from stageflow._time import DAY, SECOND, micros
 
 _EPOCH = dt.date(1970, 1, 1)
@@ -48,7 +48,7 @@ class Year:
         return [calendar.month_abbr[first.month] for first in self.firsts[:-1]]
 
 
-def years_of(results: Results) -> list[Year]:
+def years_of(results: ShownResults) -> list[Year]:
     def shown(row: Row) -> Row:
         totals = {f"marked_{column}": marked_total(row, column) for column in ("volume", "runoff")}
         return row | {"marked_mean": marked_mean(row), "marked_peak": marked_peak(row), **totals}
@@ -60,7 +60,7 @@ def years_of(results: Results) -> list[Year]:
     return years
 
 
-def sheet(year: Year, results: Results, trail: list[Entry]) -> dict[str, Any]:
+def sheet(year: Year, results: ShownResults, trail: list[TrailEntry]) -> dict[str, Any]:
     """What the template needs for one year. The clock is the one by which the results' days were cut."""
     settings = results.made["settings"]
     offset, day_start = (int(float(settings[key][:-1]) * SECOND) for key in ("utc_offset", "day_start"))

@@ -12,7 +12,7 @@ from stageflow._store.results.approved import Limit
 
 
 @dataclass(frozen=True)
-class Job:
+class PageJob:
     """All that a station's pages show comes from here, so they are redrawn if and only if this changes."""
 
     station: Station
@@ -38,7 +38,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Summary:
+class PageSummary:
     """A station's line in the index, as JSON values, and the files that were written for it."""
 
     findings: list[Finding]

@@ -8,9 +8,9 @@ import polars as pl
 
 from stageflow._arrays import Floats, Integers
 from stageflow._pipeline.execute import check_cancelled
-from stageflow._report.station.job import Job
-from stageflow._report.station.thinning import COLUMNS, Outline
-from stageflow._report.units import UNITS, Units
+from stageflow._report.page_units import UNITS, Units
+from stageflow._report.station.outline import COLUMNS, Outline
+from stageflow._report.station.page_job import PageJob
 from stageflow._store.results.approved import with_approval
 from stageflow._store.results.files import checked_description, read_columns, row_count
 from stageflow._store.results.folder import read_frame, table_file
@@ -18,7 +18,7 @@ from stageflow._time import micros
 
 
 @dataclass(frozen=True)
-class Results:
+class ShownResults:
     """`monthly` and `annual` have `runoff` in place of `runoff_mm`, and the `max_flags` of their peaks."""
 
     units: Units
@@ -35,7 +35,7 @@ class Results:
         return self.daily["mean"].drop_nulls().to_numpy()
 
 
-def read_results(job: Job) -> Results:
+def read_results(job: PageJob) -> ShownResults:
     """Raises `DataError` if a file is missing or damaged."""
     units = UNITS[job.station.units]
     files = {name: table_file(name, job.station.id) for name in ("daily", "monthly", "annual", "balance")}
@@ -56,7 +56,9 @@ def read_results(job: Job) -> Results:
     from_days = "monthly" not in periods
     daily = tables["daily"]
     monthly = _months_of(daily, made["settings"]["min_coverage"]) if from_days else periods["monthly"]
-    return Results(units, made, outline, daily, monthly, from_days, periods["annual"], tables.get("balance"))
+    return ShownResults(
+        units, made, outline, daily, monthly, from_days, periods["annual"], tables.get("balance")
+    )
 
 
 def _in_units(frame: pl.DataFrame, units: Units) -> pl.DataFrame:
@@ -66,7 +68,7 @@ def _in_units(frame: pl.DataFrame, units: Units) -> pl.DataFrame:
     return converted.rename({"runoff_mm": "runoff"}, strict=False)
 
 
-def _read_records(job: Job, units: Units, peaks: Integers) -> tuple[Outline, dict[int, int]]:
+def _read_records(job: PageJob, units: Units, peaks: Integers) -> tuple[Outline, dict[int, int]]:
     """One file at a time. Also gives the flags of the records at the times `peaks`."""
     files = [job.results / name for name in job.flow_files]
     outline = Outline(sum(map(row_count, files)), micros(job.station.max_gap))

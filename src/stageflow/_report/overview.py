@@ -5,7 +5,7 @@ import shlex
 from collections import defaultdict
 from collections.abc import Iterator
 
-from stageflow._compare.gaugings import load_gaugings
+from stageflow._compare.pipeline_gaugings import load_gaugings
 from stageflow._errors import ConfigError
 from stageflow._location import Location
 from stageflow._pipeline import state
@@ -17,7 +17,7 @@ from stageflow._register.station import Station
 from stageflow._report import attention
 from stageflow._report.attention import ACT, CHECK, NOTE, Finding
 from stageflow._report.comparisons import Comparisons
-from stageflow._report.station.job import Job
+from stageflow._report.station.page_job import PageJob
 from stageflow._series.balance import RECENT_DAYS
 from stageflow._store.approvals import read_ledgers
 from stageflow._store.results.approved import read_limits
@@ -61,14 +61,14 @@ class Network:
         command = ["stageflow", "compare", str(pipeline.source), "--output", str(output)]
         self.context = {"pipeline": pipeline.source.path.name, "compare": shlex.join(command)}
 
-    def job(self, station: Station, folder: Location) -> Job:
+    def job(self, station: Station, folder: Location) -> PageJob:
         name, status = station.id, self._status(station.id)
         context = {
             "upstream": self._upstream[name],
             "linked": station.downstream in self.pipeline.stations,
             "unconfirmed": bool(status.unconfirmed),
         }
-        return Job(
+        return PageJob(
             station=station,
             results=self.pipeline.output,
             folder=folder,

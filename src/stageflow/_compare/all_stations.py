@@ -6,9 +6,9 @@ from typing import Any
 from stageflow._compare import saved
 from stageflow._compare.fresh_fit import most_in_need_first
 from stageflow._compare.gauging_methods import compare_gauging_methods
-from stageflow._compare.gaugings import Gauged, load_gaugings
 from stageflow._compare.outcome import Comparison
-from stageflow._compare.station import Job, compare_station
+from stageflow._compare.pipeline_gaugings import Gauged, load_gaugings
+from stageflow._compare.station_methods import ComparisonJob, compare_station
 from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS, Tables, frame
 from stageflow._errors import ConfigError
 from stageflow._pipeline.execute import Executor, Failure, attempt
@@ -17,10 +17,10 @@ from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
 
 
-def jobs_of(pipeline: Pipeline, source: Source, gauged: Gauged) -> dict[str, Job]:
+def jobs_of(pipeline: Pipeline, source: Source, gauged: Gauged) -> dict[str, ComparisonJob]:
     """One for each station that has an alternative or a gauging."""
     return {
-        name: Job(
+        name: ComparisonJob(
             station,
             source.folder,
             source.settings,
@@ -32,7 +32,9 @@ def jobs_of(pipeline: Pipeline, source: Source, gauged: Gauged) -> dict[str, Job
     }
 
 
-def still_current(content: dict[str, Any], jobs: dict[str, Job]) -> dict[str, tuple[Tables, list[str]]]:
+def still_current(
+    content: dict[str, Any], jobs: dict[str, ComparisonJob]
+) -> dict[str, tuple[Tables, list[str]]]:
     """The saved outcome of each station whose methods, readings and gaugings are as they were."""
     current: dict[str, tuple[Tables, list[str]]] = {
         name: ({table: [] for table in OF_STATIONS}, one["warnings"])
@@ -75,7 +77,7 @@ def compare_network(
     outcomes: dict[str, tuple[Tables, list[str]]] = {}
     failed: dict[str, str] = {}
 
-    def done(job: Job, outcome: tuple[Tables, list[str]] | Failure) -> None:
+    def done(job: ComparisonJob, outcome: tuple[Tables, list[str]] | Failure) -> None:
         if isinstance(outcome, Failure):
             failed[job.station.id] = outcome.reason
         else:

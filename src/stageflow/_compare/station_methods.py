@@ -38,7 +38,7 @@ _OUTSIDE = BELOW_LIMIT | ABOVE_LIMIT | NONSTANDARD | UNREDUCED | NO_SOLUTION
 
 
 @dataclass(frozen=True)
-class Job:
+class ComparisonJob:
     station: Station
     archive: Location
     archive_format: Archive
@@ -54,7 +54,7 @@ def methods_of(station: Station) -> dict[str, Station]:
     return {CONTROL: station} | {name: station.with_alternative(name) for name in station.alternatives}
 
 
-def _fingerprint(job: Job) -> str:
+def _fingerprint(job: ComparisonJob) -> str:
     methods = {name: station_digest(one, job.archive_format) for name, one in methods_of(job.station).items()}
     return digest(__version__, methods, job.listing, job.gaugings)
 
@@ -112,7 +112,7 @@ def _sample(readings: Readings) -> Readings:
     return Readings(readings.time[some].copy(), readings.stage[some].copy(), seconds)
 
 
-def compare_station(job: Job) -> tuple[Tables, list[str]]:
+def compare_station(job: ComparisonJob) -> tuple[Tables, list[str]]:
     """The station's rows of each table, and warnings."""
     if _fingerprint(job) != job.fingerprint:
         raise DataError(
