@@ -2,7 +2,7 @@
 
 import pytest
 
-from stageflow._tables.units import Heading
+from stageflow._tables.unit_names import Heading
 
 
 @pytest.mark.parametrize("unit", ["m rev", "m/rev", "mrev", "m / rev", "m.rev"])

@@ -17,8 +17,8 @@ import stageflow as sf
 from stageflow._location import Location
 from stageflow._tables import delimited, text
 from stageflow._tables.grid import BLOCK_CELLS
-from stageflow._tables.search import Search
-from stageflow._tables.table import read_tables
+from stageflow._tables.heading_search import Search
+from stageflow._tables.whole_table import read_tables
 from tests.readers.test_cases import CASES, REFUSED, ROWS, options_of
 from tests.readers.test_formats import HYDSTRA, OBSERVATION, PORTAL, WATERML2
 

@@ -5,7 +5,7 @@ import zipfile
 import pytest
 
 import stageflow as sf
-from stageflow._tables import limits
+from stageflow._tables import size_limits
 
 Z, LATER = "2021-03-04T00:15:00Z", "2021-03-04T00:30:00Z"
 UTC, METRES = {"timezone": "UTC"}, {"units": "m"}
@@ -54,7 +54,7 @@ def test_the_message_names_the_file_and_the_cause(saved, content, options, words
 
 
 def test_a_workbook_that_unpacks_too_far(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "WORKBOOK_BYTES", 1 << 20)
+    monkeypatch.setattr(size_limits, "WORKBOOK_BYTES", 1 << 20)
     with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as package:
         package.writestr("xl/workbook.xml", bytes(2 << 20))
     with pytest.raises(sf.DataError, match="unpacks to 2 MiB"):

@@ -6,10 +6,10 @@ import pytest
 
 import stageflow as sf
 from stageflow._location import Location
+from stageflow._tables.heading_search import Search
 from stageflow._tables.scales import scales
-from stageflow._tables.search import Search
-from stageflow._tables.table import has_headings, read_tables
-from stageflow._tables.units import unit_of
+from stageflow._tables.unit_names import unit_of
+from stageflow._tables.whole_table import has_headings, read_tables
 
 CUBIC_FOOT = 0.028316846592
 

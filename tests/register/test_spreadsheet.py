@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import stageflow as sf
 from stageflow._register.load import load_register, load_station
-from stageflow._register.sheet.headings import key_of
+from stageflow._register.sheet.heading_keys import key_of
 from tests.workbooks import workbook
 
 TOML = """

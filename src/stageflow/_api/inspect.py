@@ -18,7 +18,7 @@ from stageflow._location import Location
 from stageflow._readers.gaugings.files import describe_gaugings
 from stageflow._readers.gaugings.pairs import describe_pairs
 from stageflow._readers.stage import StageSource, stage_source
-from stageflow._readers.stage.inspection import describe_stage
+from stageflow._readers.stage.stage_file import describe_stage
 from stageflow._register.reading import Reading
 from stageflow._tables.description import ColumnUse, Description
 from stageflow._time import iso

@@ -4,9 +4,9 @@ import datetime as dt
 
 from stageflow._errors import DataError
 from stageflow._location import Location
+from stageflow._tables.heading_search import Search
 from stageflow._tables.scales import scales
-from stageflow._tables.search import Search
-from stageflow._tables.table import has_headings, read_tables
+from stageflow._tables.whole_table import has_headings, read_tables
 
 _TIME = ("time", "datetime", "date_time", "timestamp", "date")
 _DISCHARGE = ("discharge", "flow", "q")

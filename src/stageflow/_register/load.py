@@ -76,7 +76,7 @@ def _entries(place: Location, mistakes: Mistakes, only: Collection[str] | None =
         )
         return
     if not files and is_spreadsheet(place):
-        from stageflow._register.sheet.rows import sheet_entries  # TOML should not wait for Polars
+        from stageflow._register.sheet.station_rows import sheet_entries  # TOML should not wait for Polars
 
         yield from sheet_entries(place, mistakes, only)
         return

@@ -8,7 +8,7 @@ import polars as pl
 
 if TYPE_CHECKING:
     from stageflow._tables.scales import Scale
-    from stageflow._tables.table import Table
+    from stageflow._tables.whole_table import Table
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import polars as pl
 
 from stageflow._arrays import Integers
 from stageflow._errors import DataError
-from stageflow._tables import limits
+from stageflow._tables import size_limits
 
 FEW_ROWS = 400  # which Python goes through in less time than Polars takes to start on them
 _ABSENT = r"(?i)^(?:-+|na|n/a|#n/a|nan|null|none)$"
@@ -83,14 +83,14 @@ class Grid:
             blocks.append(block)
             cells += len(block.rows) * len(self.headings)
             empty += sum(column.null_count() for column in block.cells[:-1])
-            if empty > max(limits.EMPTY_CELLS, 0.9 * cells):
+            if empty > max(size_limits.EMPTY_CELLS, 0.9 * cells):
                 raise DataError(
-                    f"{self.source}: the table is past the limit of {limits.EMPTY_CELLS:,} empty cells. "
+                    f"{self.source}: the table is past the limit of {size_limits.EMPTY_CELLS:,} empty cells. "
                     "Remove the columns and rows that are not needed."
                 )
-            if self.kind != "parquet" and cells > limits.TABLE_CELLS:
+            if self.kind != "parquet" and cells > size_limits.TABLE_CELLS:
                 raise DataError(
-                    f"{self.source}: the table has more than the limit of {limits.TABLE_CELLS:,} cells. "
+                    f"{self.source}: the table has more than the limit of {size_limits.TABLE_CELLS:,} cells. "
                     "Remove the columns that are not needed, split the file, or save it as Parquet."
                 )
         return blocks
@@ -104,9 +104,9 @@ class Grid:
 
 
 def check_width(columns: int, source: str) -> None:
-    if columns > limits.COLUMNS:
+    if columns > size_limits.COLUMNS:
         raise DataError(
-            f"{source}: {columns:,} columns are more than the limit of {limits.COLUMNS:,}. "
+            f"{source}: {columns:,} columns are more than the limit of {size_limits.COLUMNS:,}. "
             "Keep only the columns that are needed."
         )
 

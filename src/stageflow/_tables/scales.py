@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from stageflow._errors import DataError
-from stageflow._tables.table import Table
-from stageflow._tables.units import Heading, Quantity, Unit, unit_in_title, unit_of
+from stageflow._tables.unit_names import Heading, Quantity, Unit, unit_in_title, unit_of
+from stageflow._tables.whole_table import Table
 
 _EXAMPLES = {
     "length": "m or ft",

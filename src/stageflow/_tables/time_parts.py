@@ -14,7 +14,7 @@ from stageflow._tables import dates
 from stageflow._tables.frames import as_cells
 from stageflow._tables.grid import present, trimmed
 from stageflow._tables.times import has_date, has_dummy_date, joined
-from stageflow._tables.units import fold
+from stageflow._tables.unit_names import fold
 from stageflow._time import DAY, SECOND
 
 # The part that each strftime code gives, and the most digits that it has.

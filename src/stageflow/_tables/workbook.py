@@ -17,10 +17,10 @@ from typing import IO, Any, cast
 
 from stageflow._errors import DataError
 from stageflow._problems import first_few
-from stageflow._tables import limits, workbook_process
+from stageflow._tables import size_limits, workbook_process
 from stageflow._tables.grid import BLOCK_CELLS, Block, Grid, NoTableError
-from stageflow._tables.search import Search, Start, start_of_values
-from stageflow._tables.units import key
+from stageflow._tables.heading_search import Search, Start, start_of_values
+from stageflow._tables.unit_names import key
 
 _ROWS_AT_ONCE = 50_000
 
@@ -50,9 +50,9 @@ class _Workbook:
             raise DataError(f"{source}: reading a workbook needs python-calamine. Install that package.")
         settings = (
             Path(library.origin).parents[1],
-            limits.WORKBOOK_MEMORY,
-            limits.COLUMNS,
-            limits.LINE_BYTES,
+            size_limits.WORKBOOK_MEMORY,
+            size_limits.COLUMNS,
+            size_limits.LINE_BYTES,
         )
         command = [sys.executable, "-I", "-S", workbook_process.__file__, *map(str, settings)]
         self._process = subprocess.Popen(
@@ -98,11 +98,12 @@ class _Workbook:
         refusals = {
             workbook_process.PROTECTED: "the workbook has a password. Save it without one.",
             workbook_process.TOO_LARGE: "a sheet takes more memory than the limit of "
-            f"{limits.WORKBOOK_MEMORY >> 20} MiB. Delete stray cells far from the table, or save it as CSV.",
-            workbook_process.TOO_WIDE: f"a sheet has more than the limit of {limits.COLUMNS:,} columns. "
+            f"{size_limits.WORKBOOK_MEMORY >> 20} MiB. Delete stray cells far from the table, or save it as "
+            "CSV.",
+            workbook_process.TOO_WIDE: f"a sheet has more than the limit of {size_limits.COLUMNS:,} columns. "
             "Keep only the columns that are needed.",
-            workbook_process.LONG_ROW: f"a row has more than the limit of {limits.LINE_BYTES:,} characters. "
-            "Check that the sheet is a table.",
+            workbook_process.LONG_ROW: f"a row has more than the limit of {size_limits.LINE_BYTES:,} "
+            "characters. Check that the sheet is a table.",
         }
         raise DataError(f"{self._source}: {refusals.get(reply) or _damaged(reply)}")
 
@@ -112,9 +113,9 @@ def _damaged(problem: object) -> str:
 
 
 def _content(file: IO[bytes], source: str) -> bytes:
-    content = file.read(limits.WORKBOOK_BYTES + 1)
+    content = file.read(size_limits.WORKBOOK_BYTES + 1)
     size = len(content)
-    if content.startswith(b"PK") and size <= limits.WORKBOOK_BYTES:
+    if content.startswith(b"PK") and size <= size_limits.WORKBOOK_BYTES:
         try:
             parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
         except (zipfile.BadZipFile, ValueError, NotImplementedError) as problem:
@@ -122,10 +123,10 @@ def _content(file: IO[bytes], source: str) -> bytes:
         if not any(part.filename.endswith(("workbook.xml", "workbook.bin", "content.xml")) for part in parts):
             raise DataError(f"{source}: this zip file is not a workbook. Unpack it, or save it as CSV.")
         size = sum(part.file_size for part in parts)
-    if size > limits.WORKBOOK_BYTES:
+    if size > size_limits.WORKBOOK_BYTES:
         raise DataError(
             f"{source}: the workbook unpacks to {size >> 20:,} MiB or more, past the limit of "
-            f"{limits.WORKBOOK_BYTES >> 20:,} MiB. Save the sheet as CSV."
+            f"{size_limits.WORKBOOK_BYTES >> 20:,} MiB. Save the sheet as CSV."
         )
     return content
 
@@ -149,12 +150,12 @@ def _grid(rows: Iterator[_Row], source: str, search: Search) -> Grid | None:
     rows = itertools.dropwhile(lambda row: row[0] <= (search.skip_rows or 0), rows)
     head: list[_Row] = []
     best, start, cells = 0.0, None, 0
-    for row in itertools.islice(rows, limits.TITLE_LINES):
+    for row in itertools.islice(rows, size_limits.TITLE_LINES):
         head.append(row)
         if (score := float(search.test(row[1]))) > best:
             best, start = score, Start(len(head) - 1, len(head), len(row[1]))
         cells += len(row[1])
-        if best >= 1 or cells > limits.TITLE_CELLS:
+        if best >= 1 or cells > size_limits.TITLE_CELLS:
             break
     if search.headings_optional and best < search.enough:
         start = start_of_values([cells for _, cells in head], search.test) or start

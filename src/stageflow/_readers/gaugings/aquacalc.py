@@ -9,8 +9,8 @@ from stageflow._errors import DataError
 from stageflow._readers.gaugings import instrument
 from stageflow._readers.gaugings.instrument import Part, Row, number, required
 from stageflow._register.reading import Reading
-from stageflow._tables.table import Table
-from stageflow._tables.units import key
+from stageflow._tables.unit_names import key
+from stageflow._tables.whole_table import Table
 from stageflow._units import FOOT
 
 # What each model calls the columns that both have.

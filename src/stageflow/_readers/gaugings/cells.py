@@ -8,8 +8,8 @@ from stageflow._errors import DataError
 from stageflow._gauging.columns import Column
 from stageflow._register.reading import Reading
 from stageflow._tables.scales import Scale, scales
-from stageflow._tables.table import Cells, Table
-from stageflow._tables.units import Heading, Quantity
+from stageflow._tables.unit_names import Heading, Quantity
+from stageflow._tables.whole_table import Cells, Table
 
 # The quantities that are alike in every system of units: what each is written in, and its spellings.
 _PLAIN = {

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 from stageflow._errors import DataError
 from stageflow._readers.gaugings import instrument
 from stageflow._readers.gaugings.instrument import Part, Row, number, required
-from stageflow._tables.documents import read_xml
+from stageflow._tables.xml_json import read_xml
 
 # As Canada uses these codes, in hours east of Greenwich.
 _ZONES = {"UTC": 0, "NST": -3.5, "AST": -4, "EST": -5, "CST": -6, "MST": -7, "PST": -8}

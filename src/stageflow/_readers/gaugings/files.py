@@ -19,8 +19,8 @@ from stageflow._readers.gaugings.instrument import Part
 from stageflow._readers.gaugings.roles import Chosen
 from stageflow._register.reading import Reading
 from stageflow._tables.description import Description
-from stageflow._tables.source import opened, start_of
-from stageflow._tables.table import read_tables, tables_in
+from stageflow._tables.file_kinds import opened, start_of
+from stageflow._tables.whole_table import read_tables, tables_in
 
 _Name = str | os.PathLike | Location  # type: ignore[type-arg]
 

@@ -11,7 +11,7 @@ from typing import IO, Any
 from stageflow._errors import DataError
 from stageflow._readers.gaugings import instrument
 from stageflow._readers.gaugings.instrument import Part, Row, number, required
-from stageflow._tables.documents import read_json
+from stageflow._tables.xml_json import read_json
 
 _MEMBER = "DataFile.json"
 _KIND = "FlowTracker2"

@@ -15,8 +15,8 @@ from stageflow._errors import DataError, StageflowError
 from stageflow._gauging import codes
 from stageflow._tables import text
 from stageflow._tables.description import Description
-from stageflow._tables.table import Table
-from stageflow._tables.units import Quantity, fold, unit_of
+from stageflow._tables.unit_names import Quantity, fold, unit_of
+from stageflow._tables.whole_table import Table
 from stageflow._time import zone
 
 LARGEST_BYTES = 32 << 20  # unpacked; one gauging takes well under a megabyte

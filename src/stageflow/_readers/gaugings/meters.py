@@ -8,8 +8,8 @@ from stageflow._errors import DataError
 from stageflow._gauging.columns import COLUMNS, Column
 from stageflow._readers.gaugings.cells import in_si
 from stageflow._register.reading import Reading
-from stageflow._tables.search import Search
-from stageflow._tables.table import Table, has_headings, reasons
+from stageflow._tables.heading_search import Search
+from stageflow._tables.whole_table import Table, has_headings, reasons
 
 WANTED = "the columns slope and intercept"
 SEARCH = Search(has_headings(["slope"], ["intercept"]))

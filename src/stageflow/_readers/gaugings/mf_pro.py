@@ -7,8 +7,8 @@ from stageflow._errors import DataError
 from stageflow._readers.gaugings import instrument
 from stageflow._readers.gaugings.instrument import Part, Row, number, required
 from stageflow._register.reading import Reading
-from stageflow._tables.table import Table, has_headings
-from stageflow._tables.units import Heading, Quantity
+from stageflow._tables.unit_names import Heading, Quantity
+from stageflow._tables.whole_table import Table, has_headings
 
 is_heading = has_headings(["location"], ["method"], ["edge_factor"], ["average_velocity"])
 

@@ -15,7 +15,7 @@ from stageflow._readers.gaugings.roles import Chosen, find_roles, misspellings
 from stageflow._register.reading import Reading
 from stageflow._tables.description import Description
 from stageflow._tables.frames import FRAME
-from stageflow._tables.table import Table, as_text, reasons
+from stageflow._tables.whole_table import Table, as_text, reasons
 
 
 def read(table: Table, reading: Reading, chosen: Chosen) -> Part:

@@ -7,9 +7,9 @@ from typing import Any
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging.columns import COLUMNS, TEXT_COLUMNS
 from stageflow._problems import suggestion
-from stageflow._tables.columns import column_at
-from stageflow._tables.table import Table
-from stageflow._tables.units import Heading
+from stageflow._tables.heading_search import column_at
+from stageflow._tables.unit_names import Heading
+from stageflow._tables.whole_table import Table
 
 ROLES = (*COLUMNS, *TEXT_COLUMNS, "time", "date")
 _ALSO = {

@@ -7,9 +7,8 @@ from stageflow._readers.gaugings import aquacalc, mf_pro, points
 from stageflow._readers.gaugings.instrument import Part
 from stageflow._readers.gaugings.roles import Chosen, has_verticals
 from stageflow._register.reading import Reading
-from stageflow._tables.columns import is_column_number
-from stageflow._tables.search import Search
-from stageflow._tables.table import Table, has_headings
+from stageflow._tables.heading_search import Search, is_column_number
+from stageflow._tables.whole_table import Table, has_headings
 
 WANTED = "the columns distance, depth and velocity (which --column ROLE=HEADING can name)"
 _is_flowtracker2_export = has_headings(["st"], ["loc"], ["finald"])

@@ -1,9 +1,8 @@
 """Stage files in, records out."""
 
-from stageflow._readers.stage.file import StageFile, by_station
-from stageflow._readers.stage.findings import disputed_times
-from stageflow._readers.stage.source import FrameSource, StageSource, stage_source
-from stageflow._readers.stage.stations import read_whole
+from stageflow._readers.stage.file_findings import disputed_times
+from stageflow._readers.stage.stage_file import StageFile, by_station, read_whole
+from stageflow._readers.stage.stage_tables import FrameSource, StageSource, stage_source
 from stageflow._tables.frames import is_frame
 
 __all__ = [

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from stageflow._readers.stage.headings import describe, stated_zone
-from stageflow._tables.units import key, unit_in_title
+from stageflow._tables.unit_names import key, unit_in_title
 
 USGS_PARAMETERS = {"00065": "Gage height, feet", "00072": "Stage, meters", "00060": "Discharge"}
 

@@ -4,13 +4,12 @@ import re
 from dataclasses import replace
 
 from stageflow._errors import DataError
-from stageflow._readers.stage.columns import Column, listed, named_place
-from stageflow._readers.stage.headings import describe
-from stageflow._readers.stage.layout import MEASURED, Layout
+from stageflow._readers.stage.headings import TableColumn, describe, listed, named_place
+from stageflow._readers.stage.table_layout import MEASURED, TableLayout
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import GAUGES
 from stageflow._tables.grid import Grid, trimmed
-from stageflow._tables.units import key, unit_in_title
+from stageflow._tables.unit_names import key, unit_in_title
 
 _MOST_CODES = 5  # different values in a column of status codes
 
@@ -19,10 +18,12 @@ class NotStageError(DataError):
     """A table that holds something else than a water level."""
 
 
-def gauge_columns(grid: Grid, layout: Layout, reading: Reading, series: str | None) -> dict[str, Column]:
+def gauge_columns(
+    grid: Grid, layout: TableLayout, reading: Reading, series: str | None
+) -> dict[str, TableColumn]:
     """The column of each gauge that the table has. `series` is what its rows say that they measure."""
     free = {column.index: column for column in layout.free}
-    chosen: dict[str, Column] = {}
+    chosen: dict[str, TableColumn] = {}
     for gauge in GAUGES:
         if name := getattr(reading, f"{gauge}_column"):
             if (column := free.pop(named_place(grid, name, option_of(gauge)), None)) is None:
@@ -57,12 +58,12 @@ def option_of(gauge: str) -> str:
     return f"--{gauge.replace('_', '-')}-column"
 
 
-def _as_value(column: Column) -> Column:
+def _as_value(column: TableColumn) -> TableColumn:
     """A column that is to be a level, and whose heading says nothing, is whatever the title says."""
     return column if column.says.role else replace(column, says=replace(column.says, role="value"))
 
 
-def _in_context(column: Column, grid: Grid, layout: Layout, series: str | None) -> Column:
+def _in_context(column: TableColumn, grid: Grid, layout: TableLayout, series: str | None) -> TableColumn:
     """A heading such as "Value" takes its meaning from the row or the title, and any level its unit."""
     says, facts = column.says, layout.facts
     if says.role not in (*GAUGES, "value", "elevation", ""):
@@ -90,7 +91,9 @@ def _in_context(column: Column, grid: Grid, layout: Layout, series: str | None) 
     return replace(column, says=replace(says, role="other") if says.other and says.role else says)
 
 
-def _refuse_codes(grid: Grid, layout: Layout, gauge: str, level: Column, others: list[Column]) -> None:
+def _refuse_codes(
+    grid: Grid, layout: TableLayout, gauge: str, level: TableColumn, others: list[TableColumn]
+) -> None:
     """ "Level" may head a status. A few whole numbers, beside a column that looks measured, are one."""
     cells = layout.sample.cells[level.index]
     if len(cells) < 3 or describe(level.name).unit or level.unit_from in ("units row", "format"):
@@ -111,7 +114,7 @@ def _refuse_codes(grid: Grid, layout: Layout, gauge: str, level: Column, others:
             )
 
 
-def _not_stage(grid: Grid, columns: list[Column]) -> NotStageError:
+def _not_stage(grid: Grid, columns: list[TableColumn]) -> NotStageError:
     others = [column for column in columns if column.says.other and column.says.role]
     telling = [column for column in others if not str(column.says.other).startswith("another")] or others
     causes = "".join(f"; {column} is {column.says.other}" for column in telling[:3])
@@ -123,7 +126,7 @@ def _not_stage(grid: Grid, columns: list[Column]) -> NotStageError:
     return NotStageError(f"{grid.source}: no column is known to be a stage{causes}. {remedy}.")
 
 
-def quality_columns(layout: Layout, stage: Column) -> list[int]:
+def quality_columns(layout: TableLayout, stage: TableColumn) -> list[int]:
     """The column called `quality`; else the codes that follow the stage; else the only codes there are."""
     codes = [it for it in layout.columns if it.says.role == "quality" and it.index != stage.index]
     codes = [column for column in codes if not column.says.words & {"tailwater", "tapping", "absolute"}]

@@ -5,8 +5,11 @@ import re
 from dataclasses import dataclass
 
 from stageflow import _time
+from stageflow._problems import first_few
 from stageflow._tables import dates
-from stageflow._tables.units import DATUMS, fold
+from stageflow._tables.grid import Grid
+from stageflow._tables.heading_search import column_at
+from stageflow._tables.unit_names import DATUMS, fold
 
 
 def _set(text: str) -> frozenset[str]:
@@ -71,7 +74,7 @@ _BELOW = re.compile(r"depth to|\bm?b(?:dat|gl|toc)\b|below (?:the )?(?:ground|la
 
 
 @dataclass(frozen=True)
-class Heading:
+class Meaning:
     """`other` says what the column holds if that is surely not a level, as in "a pressure (psi)"."""
 
     role: str
@@ -82,7 +85,7 @@ class Heading:
 
 
 @functools.lru_cache(maxsize=4096)
-def describe(text: str) -> Heading:
+def describe(text: str) -> Meaning:
     text = text[:_LONGEST]
     folded = fold(re.sub(r"\((?:LGR|SEN) S/N[^)]*\)", "", text, flags=re.IGNORECASE))
     spelt = re.sub(r"\b(?:[a-z]\.){2,}(?:[a-z]\b)?", " ", folded)  # the v of t.o.v. is no volt
@@ -97,7 +100,7 @@ def describe(text: str) -> Heading:
     other = other or next((kind for kind, names in _OTHER_QUANTITIES.items() if words & names), None)
     if _BELOW.search(folded):
         other = other or "a depth below a reference point"
-    return Heading(_role(folded, words, bool(units), other), words, unit, other, _zone_within(text))
+    return Meaning(_role(folded, words, bool(units), other), words, unit, other, _zone_within(text))
 
 
 def _find(pattern: str, folded: str) -> str | None:
@@ -158,3 +161,27 @@ def _zone_within(text: str) -> str | None:
     found = re.findall(r"[A-Z]\w+/[\w/+-]+", text) + re.findall(rf"(?i)(?<![\w:-])(?:{dates.ZONE})", spaced)
     zones = set(filter(None, map(stated_zone, found)))
     return zones.pop() if len(zones) == 1 else None  # "GMT/BST" names a clock that changes
+
+
+@dataclass(frozen=True)
+class TableColumn:
+    """`role_from` and `unit_from` are where each part of `says` was found, as `ColumnUse` words it."""
+
+    index: int
+    name: str
+    says: Meaning
+    role_from: str = "heading"
+    unit_from: str = "heading"
+
+    def __str__(self) -> str:
+        return repr(self.name[:60]) if self.name else f"column {self.index + 1}"
+
+
+def named_place(grid: Grid, name: str, option: str) -> int:
+    return column_at(grid.headings, name, option, grid.source)
+
+
+def listed(columns: list[TableColumn], *, numbered: bool = False) -> str:
+    """With `numbered`, each has the number by which an option can name it."""
+    names = [f"{it} (column {it.index + 1})" if numbered and it.name else str(it) for it in columns[:21]]
+    return first_few(names, 20)

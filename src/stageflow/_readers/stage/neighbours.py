@@ -6,10 +6,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from stageflow._arrays import Floats
+from stageflow._arrays import Floats, Integers
 from stageflow._levels import MISSING_CODES, is_calm, no_reading
-from stageflow._readers.stage.midnights import Midnights, may_be_early
-from stageflow._readers.stage.rows import Rows
+from stageflow._readers.stage.series_rows import SeriesRows
 from stageflow._tables.grid import is_constant
 from stageflow._time import DAY
 from stageflow._units import METRES_PER
@@ -17,6 +16,7 @@ from stageflow._units import METRES_PER
 _MOST_WAITING = 500_000  # rows; past that, a run of codes is judged by the readings before it alone
 _RECENT = 64  # rows, among which the last two readings nearly always are
 _RECENT_OF_SEVERAL = 8_192
+_IN_ORDER = 0.9  # of the steps, in a record whose order can be trusted
 
 
 class Neighbours:
@@ -27,10 +27,10 @@ class Neighbours:
 
     def __init__(self, units: dict[str, str], moved: Callable[[int], None]) -> None:
         self._units, self._moved, self._midnights = units, moved, Midnights()
-        self._earlier: list[Rows] = []
-        self._waiting: Rows | None = None
+        self._earlier: list[SeriesRows] = []
+        self._waiting: SeriesRows | None = None
 
-    def settle(self, rows: Rows | None) -> Rows | None:
+    def settle(self, rows: SeriesRows | None) -> SeriesRows | None:
         """The rows that can be judged so far. Give None at the end, for those that still wait."""
         final = rows is None
         if self._waiting is not None:
@@ -46,18 +46,18 @@ class Neighbours:
         self._earlier.append(rows)
         return rows
 
-    def _raw(self, rows: Rows, gauge: str) -> Floats:
+    def _raw(self, rows: SeriesRows, gauge: str) -> Floats:
         """As the file has them, but with NaN for any cell that is no number."""
         metres: Floats = rows.frame[gauge].to_numpy()
         if np.isinf(metres).any():
             metres = np.where(np.isinf(metres), np.nan, metres)
         return metres if self._units[gauge] == "m" else metres / METRES_PER[self._units[gauge]]
 
-    def _sure(self, rows: Rows, gauge: str) -> NDArray[np.bool_]:
+    def _sure(self, rows: SeriesRows, gauge: str) -> NDArray[np.bool_]:
         raw, unit = self._raw(rows, gauge), self._units[gauge]
         return ~np.isnan(raw) if is_calm(raw, unit) else ~no_reading(raw, unit, MISSING_CODES)
 
-    def _before(self) -> Rows | None:
+    def _before(self) -> SeriesRows | None:
         """Of all the rows so far, each station's last two, and those of its last two sure readings."""
         if not self._earlier:
             return None
@@ -65,7 +65,7 @@ class Neighbours:
         self._earlier = [self._last_rows(rows.then(later[0])) if later else rows]
         return self._earlier[0]
 
-    def _last_rows(self, rows: Rows) -> Rows:
+    def _last_rows(self, rows: SeriesRows) -> SeriesRows:
         """Most stations' are near the end, so only the other stations' rows are searched further back."""
         size = rows.frame.height
         if "station" not in rows.frame.columns or is_constant(rows.frame["station"]):
@@ -83,7 +83,9 @@ class Neighbours:
         kept = [places[it[places]][-2:] for places in rows.by_station() for it in sure]
         return rows.take(np.unique(np.concatenate(kept)))
 
-    def _judged(self, before: Rows | None, rows: Rows, doubtful: list[str], final: bool) -> Rows:
+    def _judged(
+        self, before: SeriesRows | None, rows: SeriesRows, doubtful: list[str], final: bool
+    ) -> SeriesRows:
         known = before.frame.height if before else 0
         both = before.then(rows) if before else rows
         stations, waiting = both.by_station(), np.zeros(both.frame.height, np.bool_)
@@ -124,3 +126,43 @@ def _voided(frame: pl.DataFrame, gauge: str, void: NDArray[np.bool_], raw: Float
     quality = frame["quality"] if "quality" in frame.columns else marks.clear(frame.height)
     marks = (quality.gather(places).replace("", None) + ";").fill_null("") + marks
     return frame.with_columns(quality=quality.clone().scatter(places, marks))
+
+
+def may_be_early(times: Integers, after_others: bool) -> bool:
+    """A quick test, which rows in rising order fail unless they start at a midnight `after_others`."""
+    if after_others and times[0] % DAY == 0:
+        return True
+    return bool((times[1:] < times[:-1]).any() and (times % DAY == 0).any())
+
+
+class Midnights:
+    """Remembers whether the file has shown the habit, which settles a midnight at the start of a record."""
+
+    def __init__(self) -> None:
+        self.seen = False
+
+    def early(self, times: Integers) -> NDArray[np.bool_]:
+        """Which of one station's times, rising or falling, are midnights that belong a day later."""
+        midnight = times % DAY == 0
+        steps = np.diff(times[~midnight])
+        if midnight.any() and steps.size:
+            if (steps > 0).mean() >= _IN_ORDER:
+                return self._early_in_rising(times, midnight)
+            if (steps < 0).mean() >= _IN_ORDER:
+                return self._early_in_rising(times[::-1], midnight[::-1])[::-1]
+        return np.zeros(times.size, np.bool_)
+
+    def _early_in_rising(self, times: Integers, midnight: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        at = np.flatnonzero(midnight)
+        time, end = times[at], times[at] + DAY
+        earlier, before, after = (times[np.clip(at + step, 0, times.size - 1)] for step in (-2, -1, 1))
+        follows_its_day = (time < before) & (before < end)
+        precedes_next_day = (end < after) & (after < end + DAY)
+        # As the last row, it might instead be a revision of the day's first.
+        is_next_step = (at == times.size - 1) & (end - before <= 2 * (before - earlier))
+        is_next_step &= (times == times[-1]).sum() == 1
+        shown = follows_its_day & ((end < after) | is_next_step)
+        self.seen = self.seen or bool(shown.any())
+        early = np.zeros(times.size, np.bool_)
+        early[at] = shown | (self.seen & precedes_next_day & (before < end))
+        return early

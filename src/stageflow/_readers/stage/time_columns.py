@@ -10,8 +10,7 @@ import polars as pl
 
 from stageflow._errors import DataError
 from stageflow._readers.stage import time_cells
-from stageflow._readers.stage.clock_columns import clock_in_parts, clock_of_table, several_times
-from stageflow._readers.stage.columns import Column, listed, named_place
+from stageflow._readers.stage.headings import TableColumn, listed, named_place
 from stageflow._readers.stage.timing import Timing, parts_among
 from stageflow._register.reading import Reading
 from stageflow._tables.grid import Block, Grid
@@ -19,13 +18,14 @@ from stageflow._tables.time_parts import are_day_numbers, decimals, has_clock
 
 _NOT_DAYS = re.compile(r"t|m?s|secs?|seconds|min|minutes|elapsed|mjd|julian|epoch|unix")
 _SEARCHED = 50  # columns, for dates under a heading that is not known
+_COUNTS = {"day", "t", "data", "dt"}  # small whole numbers under these are no clock
 
 
 class NoTimeError(DataError):
     """A table with no times, such as a workbook's sheet of notes."""
 
 
-def timing_of(grid: Grid, columns: list[Column], first: Block, reading: Reading) -> Timing:
+def timing_of(grid: Grid, columns: list[TableColumn], first: Block, reading: Reading) -> Timing:
     named = _named(grid, columns, reading.time_column) if reading.time_column else []
     if reading.time_format:
         timing = _by_format(grid, columns, named, first, reading.time_format)
@@ -40,7 +40,7 @@ def timing_of(grid: Grid, columns: list[Column], first: Block, reading: Reading)
     return timing
 
 
-def _named(grid: Grid, columns: list[Column], names: str) -> list[Column]:
+def _named(grid: Grid, columns: list[TableColumn], names: str) -> list[TableColumn]:
     """A comma separates names, unless it is part of one heading."""
     with contextlib.suppress(DataError):
         if "," in names and not re.fullmatch(r"[\d,\s]+", names):
@@ -51,14 +51,14 @@ def _named(grid: Grid, columns: list[Column], names: str) -> list[Column]:
 
 
 def _by_format(
-    grid: Grid, columns: list[Column], named: list[Column], first: Block, time_format: str
+    grid: Grid, columns: list[TableColumn], named: list[TableColumn], first: Block, time_format: str
 ) -> Timing:
     """The columns that were named, or else those that the format fits, alone or side by side."""
     parts = parts_among(columns).values()
     timed = [it for it in columns if it.says.role in ("time", "some_time") or it in parts][:8]
     if any(isinstance(first.cells[it.index].dtype, pl.Datetime) for it in named or timed):
         return _found(grid, columns, named[0] if named else None, first)
-    tries: list[list[tuple[Column, ...]]]
+    tries: list[list[tuple[TableColumn, ...]]]
     if named:
         tries = [[tuple(named)], [(*named, it) for it in timed if it not in named]]
     else:
@@ -83,7 +83,7 @@ def _by_format(
     )
 
 
-def _of_several(named: list[Column], first: Block) -> Timing:
+def _of_several(named: list[TableColumn], first: Block) -> Timing:
     """A date and a clock, in either order and perhaps in parts; or else any cells, strung together."""
     shapes = [time_cells.shape(first.cells[it.index]) for it in named]
     clock_first = shapes[0] in ("clock", "dummy") and shapes[1] in ("date", "midnight")
@@ -95,7 +95,7 @@ def _of_several(named: list[Column], first: Block) -> Timing:
     return _timing({**date, **clock}, first, "option")
 
 
-def _found(grid: Grid, columns: list[Column], named: Column | None, first: Block) -> Timing:
+def _found(grid: Grid, columns: list[TableColumn], named: TableColumn | None, first: Block) -> Timing:
     """By the headings and the first cells. A column that the user named may be the date or the clock."""
     timed = [it for it in columns if it.says.role in ("time", "some_time") or it is named]
     if len(timed) == 1 and time_cells.ends_with_a_moment(first.cells[timed[0].index]):
@@ -119,11 +119,15 @@ def _found(grid: Grid, columns: list[Column], named: Column | None, first: Block
 
 
 def _dated(
-    grid: Grid, columns: list[Column], shapes: dict[Column, str], named: Column | None, first: Block
-) -> dict[str, Column]:
+    grid: Grid,
+    columns: list[TableColumn],
+    shapes: dict[TableColumn, str],
+    named: TableColumn | None,
+    first: Block,
+) -> dict[str, TableColumn]:
     """The column of dates among those that have `shapes`, with any clock; or nothing if there is none."""
 
-    def having(*wanted: str) -> list[Column]:
+    def having(*wanted: str) -> list[TableColumn]:
         fitting = [it for it, shape in shapes.items() if shape in wanted]
         plain = [it for it in fitting if it.says.role == "time"]
         return [named] if named and named in fitting else plain or fitting
@@ -135,7 +139,7 @@ def _dated(
             return {"date": day, "clock": moment}
     if named and (shapes[named] == "moment" or (not shapes[named] and (days or moments))):
         return {"date": named}
-    clock: dict[str, Column] = {}
+    clock: dict[str, TableColumn] = {}
     if days and (named or not moments or moments[0].says.role != "time"):
         others = [it for it in columns if it not in (*days, *moments)]
         clock = clock_of_table(grid, others, first, None if named in days else named)
@@ -148,7 +152,7 @@ def _dated(
     return {"date": choices[0], **clock} if choices else {}
 
 
-def _date_in_parts(columns: list[Column]) -> dict[str, Column]:
+def _date_in_parts(columns: list[TableColumn]) -> dict[str, TableColumn]:
     parts = parts_among(columns)
     for needed in (("year", "month", "day"), ("year", "day_of_year")):
         if parts.keys() >= set(needed):
@@ -156,14 +160,14 @@ def _date_in_parts(columns: list[Column]) -> dict[str, Column]:
     return {}
 
 
-def _shape(column: Column, first: Block) -> str:
+def _shape(column: TableColumn, first: Block) -> str:
     cells = first.cells[column.index]
     if _counts_days(column, first):
         return "date" if time_cells.are_whole(cells, 100_000, mostly=False) else "moment"
     return time_cells.shape(cells)
 
 
-def _counts_days(column: Column, first: Block) -> bool:
+def _counts_days(column: TableColumn, first: Block) -> bool:
     """A count of seconds may have the size of a spreadsheet's day number, but not its small steps."""
     cells = first.cells[column.index]
     if any(map(_NOT_DAYS.fullmatch, column.says.words)) or not are_day_numbers(cells):
@@ -172,9 +176,73 @@ def _counts_days(column: Column, first: Block) -> bool:
     return not steps.size or bool(np.median(steps) <= 31)
 
 
-def _timing(parts: dict[str, Column], first: Block, origin: str = "heading") -> Timing:
+def _timing(parts: dict[str, TableColumn], first: Block, origin: str = "heading") -> Timing:
     """Beside a spreadsheet's day numbers, the time of day may be a fraction."""
     day_numbers = "date" in parts and _counts_days(parts["date"], first)
     if day_numbers and "clock" in parts and time_cells.are_fractions(first.cells[parts["clock"].index]):
         parts["day_fraction"] = parts.pop("clock")
     return Timing(parts, day_numbers=day_numbers, origin=origin)
+
+
+def clock_of_table(
+    grid: Grid, columns: list[TableColumn], first: Block, named: TableColumn | None = None
+) -> dict[str, TableColumn]:
+    """The parts of the clock, as `Timing` has them, from among the columns that are not the date."""
+    parts = parts_among(columns)
+    if (in_parts := clock_in_parts(parts, first)) and (named is None or named in in_parts.values()):
+        return in_parts
+    clocks = (
+        [named] if named else _clocks(columns, [parts[it] for it in ("hour", "hhmm") if it in parts], first)
+    )
+    if len(clocks) > 1:
+        raise several_times(grid, clocks)
+    return {"clock": clocks[0]} if clocks else {}
+
+
+def clock_in_parts(parts: dict[str, TableColumn], first: Block) -> dict[str, TableColumn]:
+    """The columns of the hour, minute and second, or of hhmm, where their cells are such numbers."""
+
+    def holds(part: str, highest: int) -> bool:
+        return part in parts and time_cells.are_whole(first.cells[parts[part].index], highest)
+
+    if holds("hhmm", 2400):
+        return {"hhmm": parts["hhmm"]}
+    if "hour" in parts and time_cells.are_decimal_hours(first.cells[parts["hour"].index]):
+        return {"decimal_hours": parts["hour"]}
+    if holds("hour", 24):
+        return {"hour": parts["hour"]} | {
+            part: parts[part] for part in ("minute", "second") if holds(part, 60)
+        }
+    return {}
+
+
+def several_times(grid: Grid, columns: list[TableColumn]) -> DataError:
+    return DataError(
+        f"{grid.source}: {listed(columns, numbered=True)} could each be the time. "
+        "Name the right one with --time-column."
+    )
+
+
+def _clocks(columns: list[TableColumn], hours: list[TableColumn], first: Block) -> list[TableColumn]:
+    shapes = {}
+    for column in columns:
+        cells = first.cells[column.index]
+        is_timed = column.says.role in ("time", "some_time")
+        if column in hours or (
+            is_timed and (not column.says.words & _COUNTS or time_cells.are_clocks(cells))
+        ):
+            shapes[column] = time_cells.shape(cells)
+    if headed := [column for column, shape in shapes.items() if shape in ("clock", "dummy")]:
+        return [column for column in headed if column.says.role == "time"] or headed
+    # Dates alone would put a day's readings at midnight, so a clock is looked for under any heading.
+    if unheaded := [column for column in columns if not column.says.role and _is_clock(column, first)]:
+        return unheaded
+    # A time of day that cannot be read must make its row unreadable, and not midnight.
+    unread = [column for column, shape in shapes.items() if not shape and column.says.role != "some_time"]
+    return [column for column in unread if first.cells[column.index].count()]
+
+
+def _is_clock(column: TableColumn, first: Block) -> bool:
+    """Under a heading that is only a zone, as `PST` is, 2200 is a clock too."""
+    cells = first.cells[column.index]
+    return time_cells.are_clocks(cells) or (column.says.zone is not None and time_cells.are_hhmm(cells))

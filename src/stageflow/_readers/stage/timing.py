@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from stageflow._readers.stage.columns import Column
+from stageflow._readers.stage.headings import TableColumn
 from stageflow._store.archive.incoming import TIME
 from stageflow._tables import dates
 from stageflow._tables.grid import Block, trimmed
 from stageflow._tables.time_parts import clock_of, date_of, from_day_numbers, from_format
 from stageflow._tables.times import joined
-from stageflow._tables.units import fold, key
+from stageflow._tables.unit_names import fold, key
 
 _PARTS = {
     "year": "year yr yyyy yy jahr annee ano anno jaar",
@@ -36,14 +36,14 @@ class Timing:
     Where there are `strung` columns, their cells with spaces between are the date.
     """
 
-    parts: dict[str, Column] = field(default_factory=dict)
-    strung: tuple[Column, ...] = ()
+    parts: dict[str, TableColumn] = field(default_factory=dict)
+    strung: tuple[TableColumn, ...] = ()
     time_format: str | None = None
     day_numbers: bool = False
     origin: str = "heading"
 
     @property
-    def columns(self) -> list[Column]:
+    def columns(self) -> list[TableColumn]:
         return [*self.strung, *self.parts.values()]
 
     @property
@@ -92,9 +92,9 @@ def names_a_date(headings: Sequence[str]) -> bool:
     return "year" in parts and bool(parts & {"day", "day_of_year"})
 
 
-def parts_among(columns: Sequence[Column]) -> dict[str, Column]:
+def parts_among(columns: Sequence[TableColumn]) -> dict[str, TableColumn]:
     """The column of each part. `mm` after the hour is the minute, and `min` anywhere else a minimum."""
-    parts: dict[str, Column] = {}
+    parts: dict[str, TableColumn] = {}
     previous = None
     for column in columns:
         part = part_named(column.name)

@@ -10,10 +10,10 @@ from stageflow import _time
 from stageflow._arrays import Integers
 from stageflow._clock import ClockError, near_change, to_utc
 from stageflow._errors import DataError
-from stageflow._readers.stage.findings import Findings
+from stageflow._readers.stage.file_findings import FileFindings
 from stageflow._readers.stage.headings import stated_zone
-from stageflow._readers.stage.layout import Layout
-from stageflow._readers.stage.rows import Rows
+from stageflow._readers.stage.series_rows import SeriesRows
+from stageflow._readers.stage.table_layout import TableLayout
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import TIME
 from stageflow._tables.grid import Grid
@@ -29,7 +29,7 @@ class Zones:
 
     grid: Grid
     codes: dict[str, str]
-    findings: Findings
+    findings: FileFindings
     zone: str | None
     origin: str
     remark: str | None  # on the choice of zone, made only if some time needs it
@@ -37,7 +37,7 @@ class Zones:
     _held: dict[str, list[pl.DataFrame]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, grid: Grid, layout: Layout, reading: Reading, findings: Findings) -> "Zones":
+    def of(cls, grid: Grid, layout: TableLayout, reading: Reading, findings: FileFindings) -> "Zones":
         facts, given, remark = layout.facts, reading.timezone, None
         headed = next(filter(None, (column.says.zone for column in reversed(layout.timing.columns))), None)
         stated = headed or facts.zone
@@ -54,7 +54,7 @@ class Zones:
         """The same rules for another series of the table, whose rows keep an order of their own."""
         return replace(self, _held={})
 
-    def in_utc(self, rows: Rows) -> pl.DataFrame:
+    def in_utc(self, rows: SeriesRows) -> pl.DataFrame:
         """The records, with their `time`. Those near a clock change wait for `held_back`."""
         frame = rows.frame.drop("zone") if "zone" in rows.frame.columns else rows.frame
         micros, waiting = rows.micros, np.zeros(frame.height, np.bool_)
@@ -79,7 +79,7 @@ class Zones:
                 except ClockError as problem:
                     raise DataError(f"{self.grid.place(frame['row'][problem.row])}: {problem}") from None
 
-    def _zones(self, rows: Rows) -> Iterator[tuple[str, Integers]]:
+    def _zones(self, rows: SeriesRows) -> Iterator[tuple[str, Integers]]:
         """Each zone in which some of the wall-clock times are, and the places of those."""
         local = ~rows.zoned
         if "zone" in rows.frame.columns and local.any():

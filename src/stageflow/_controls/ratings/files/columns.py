@@ -7,8 +7,8 @@ from dataclasses import replace
 from stageflow._controls.ratings.files.found import Found, two_columns
 from stageflow._errors import DataError
 from stageflow._tables.scales import scales
-from stageflow._tables.table import Table
-from stageflow._tables.units import Heading, fold, unit_of
+from stageflow._tables.unit_names import Heading, fold, unit_of
+from stageflow._tables.whole_table import Table
 
 _STAGE = re.compile(r"\b(?:indep|stage|level|height|head|gh|h)\b")
 _DISCHARGE = re.compile(r"\b(?:dep|discharge|flow|q)\b")

@@ -9,9 +9,9 @@ from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._problems import first_few
 from stageflow._tables.description import Description
-from stageflow._tables.search import Search, holds_values
-from stageflow._tables.source import opened, start_of
-from stageflow._tables.table import Table, tables_in
+from stageflow._tables.file_kinds import opened, start_of
+from stageflow._tables.heading_search import Search, holds_values
+from stageflow._tables.whole_table import Table, tables_in
 
 _MOST_SENTENCES = 4
 _ERROR_VALUE = r"^#(?:[A-Z/0]+[!?]|N/A)"  # of a spreadsheet

@@ -8,7 +8,7 @@ import polars as pl
 from stageflow._errors import DataError
 from stageflow._tables.description import Description
 from stageflow._tables.scales import Scale
-from stageflow._tables.table import Table
+from stageflow._tables.whole_table import Table
 
 _NO_VALUE = (-999.0, -9999.0, -99999.0, -999999.0)
 _NOT_A_NUMBER = "{!r} is not a number; correct it or remove the row"

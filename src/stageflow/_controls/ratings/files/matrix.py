@@ -11,8 +11,8 @@ from stageflow._arrays import Floats
 from stageflow._controls.ratings.files.found import Found, numbers, refuse, refuse_overflow
 from stageflow._errors import DataError
 from stageflow._tables.scales import Scale, stated_scale, usual_unit
-from stageflow._tables.table import Table
-from stageflow._tables.units import Heading
+from stageflow._tables.unit_names import Heading
+from stageflow._tables.whole_table import Table
 
 _STEP = re.compile(r"\+?(?:\d{1,4}|\d{0,4}[.,]\d{1,9})(?:[eE][-+]?\d\d?)?")
 _FEWEST_COLUMNS = 4

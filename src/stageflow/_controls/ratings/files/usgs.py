@@ -9,8 +9,8 @@ import polars as pl
 from stageflow._controls.ratings.files.found import Found, two_columns, without
 from stageflow._errors import DataError
 from stageflow._tables.scales import scales
-from stageflow._tables.table import Table, has_headings
-from stageflow._tables.units import Heading, Quantity
+from stageflow._tables.unit_names import Heading, Quantity
+from stageflow._tables.whole_table import Table, has_headings
 
 is_heading = has_headings(["indep"], ["dep"])
 

@@ -16,9 +16,9 @@ from stageflow._readers.gaugings.pairs.table import SCHEMA, Columns, pairs_of
 from stageflow._readers.gaugings.table import is_heading as has_verticals
 from stageflow._register.reading import Reading
 from stageflow._tables.description import Description
+from stageflow._tables.file_kinds import grids, opened, start_of
 from stageflow._tables.grid import NoTableError
-from stageflow._tables.source import grids, opened, start_of
-from stageflow._tables.table import read_tables, tables_in
+from stageflow._tables.whole_table import read_tables, tables_in
 
 
 def read_pairs(source: Any, reading: Reading, columns: Columns) -> tuple[pl.DataFrame, list[str]]:

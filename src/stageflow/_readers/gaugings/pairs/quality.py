@@ -8,8 +8,8 @@ import polars as pl
 from stageflow._errors import DataError
 from stageflow._register.reading import Reading
 from stageflow._tables.scales import stated_scale
-from stageflow._tables.table import Table
-from stageflow._tables.units import Heading
+from stageflow._tables.unit_names import Heading
+from stageflow._tables.whole_table import Table
 
 NOT_USED, UNDER_ICE = "marked as not used", "marked as under ice"
 

@@ -11,11 +11,10 @@ from stageflow._levels import MISSING_CODES
 from stageflow._readers.gaugings.pairs import quality
 from stageflow._readers.gaugings.pairs.times import times_of
 from stageflow._register.reading import Reading
-from stageflow._tables.columns import column_at, is_column_number
 from stageflow._tables.description import Description
+from stageflow._tables.heading_search import Search, column_at, is_column_number
 from stageflow._tables.scales import Scale, scales, stated_scale
-from stageflow._tables.search import Search
-from stageflow._tables.table import Table, has_headings
+from stageflow._tables.whole_table import Table, has_headings
 
 SCHEMA = pl.Schema(
     {

@@ -8,7 +8,7 @@ import polars as pl
 from stageflow._errors import DataError
 from stageflow._register.reading import Reading
 from stageflow._tables.dates import USGS_ZONES
-from stageflow._tables.table import Table
+from stageflow._tables.whole_table import Table
 from stageflow._time import zone
 
 DATES_UNREAD = "the dates could not be read"

@@ -10,11 +10,11 @@ from stageflow._readers.stage.formats import (
     hobo,
     hydstra,
     solinst,
-    usgs,
+    usgs_rdb,
     wiski,
 )
 
-_FORMATS = (usgs, environment_agency, canada, aquarius, hydstra, wiski, campbell, hobo, solinst, ehyd)
+_FORMATS = (usgs_rdb, environment_agency, canada, aquarius, hydstra, wiski, campbell, hobo, solinst, ehyd)
 
 
 def facts_of(title: list[list[str]], headings: list[str]) -> Facts:

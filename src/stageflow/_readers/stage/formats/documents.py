@@ -7,11 +7,11 @@ from xml.etree.ElementTree import Element
 from stageflow._errors import DataError
 from stageflow._problems import first_few
 from stageflow._readers.stage.formats import kiwis, usgs_json, waterml1, waterml2
-from stageflow._readers.stage.formats.points import HEADINGS, Points, PointSeries
+from stageflow._readers.stage.formats.point_series import HEADINGS, Points, PointSeries
 from stageflow._readers.stage.headings import describe
-from stageflow._tables.columns import is_column_number
-from stageflow._tables.documents import read_json, read_xml
 from stageflow._tables.grid import Grid
+from stageflow._tables.heading_search import is_column_number
+from stageflow._tables.xml_json import read_json, read_xml
 
 
 def grids(file: IO[bytes], source: str, kind: str, wanted: str | int | None) -> Iterator[Grid]:

@@ -1,7 +1,7 @@
 """CSV from Hydstra, whose headings take four rows: the site, the variable's number and name, and the rest."""
 
 from stageflow._readers.stage.facts import Facts, Header
-from stageflow._tables.units import key
+from stageflow._tables.unit_names import key
 
 _NO_DATA = "255"
 

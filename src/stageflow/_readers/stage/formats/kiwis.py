@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from stageflow._readers.stage.formats.points import Points, PointSeries, listed, text_of, within
+from stageflow._readers.stage.formats.point_series import Points, PointSeries, listed, text_of, within
 from stageflow._readers.stage.headings import describe
-from stageflow._tables.units import key
+from stageflow._tables.unit_names import key
 
 _NAMES = ("parametertype_name", "stationparameter_longname", "stationparameter_name")
 

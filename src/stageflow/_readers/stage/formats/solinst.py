@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from stageflow._errors import DataError
 from stageflow._readers.stage.facts import Facts, Header
-from stageflow._tables import lines
+from stageflow._tables import delimited
 from stageflow._tables.grid import Grid, check_width
 from stageflow._tables.text import Piece
-from stageflow._tables.units import key
+from stageflow._tables.unit_names import key
 
 _LEV = "Solinst .lev"
 _DATA = re.compile(rb"(?im)^\[data\][ \t]*\n\s*?(?:[ \t]*\d+[ \t]*\n)?")  # and the count of the rows
@@ -57,7 +57,7 @@ def lev_grid(pieces: Iterator[Piece], source: str) -> Grid:
     check_width(len(headings), source)
     title = [["format", _LEV], ["location", general.get("location", "")]]
     rows = (piece._replace(data=_END.sub(b"", piece.data)) for piece in itertools.chain([body], pieces))
-    return Grid(source, "text", title, headings, lines.blocks_of(rows, " ", len(headings)), " ")
+    return Grid(source, "text", title, headings, delimited.blocks_of(rows, " ", len(headings)), " ")
 
 
 def _heading(channel: dict[str, str]) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from stageflow._readers.stage.formats.points import Points, PointSeries, listed, text_of, within
+from stageflow._readers.stage.formats.point_series import Points, PointSeries, listed, text_of, within
 
 
 def series_of(document: Any) -> list[PointSeries] | None:

@@ -2,7 +2,7 @@
 
 from xml.etree.ElementTree import Element
 
-from stageflow._readers.stage.formats.points import Points, PointSeries, text_of
+from stageflow._readers.stage.formats.point_series import Points, PointSeries, text_of
 
 
 def collect(element: Element, parent: Element, points: dict[Element, Points]) -> bool:

@@ -5,7 +5,7 @@ import re
 from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
-from stageflow._readers.stage.formats.points import Points, PointSeries, text_of
+from stageflow._readers.stage.formats.point_series import Points, PointSeries, text_of
 
 _SERIES = ("MeasurementTimeseries", "MeasurementTimeSeries", "Timeseries")
 _LONGEST_CODE = 40  # a comment may hold the source's own code; a longer one is prose

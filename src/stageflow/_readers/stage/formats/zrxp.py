@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 
-from stageflow._tables import lines
+from stageflow._tables import delimited
 from stageflow._tables.grid import BLOCK_CELLS, Block, Grid, empty_column
 from stageflow._tables.text import Piece
 
@@ -50,7 +50,7 @@ def _blocks(pieces: Iterable[Piece], width: int) -> Iterator[Block]:
         data = piece.data.replace(b"\t", b" ")
         if b"  " in data or b"\n " in data or data.startswith(b" "):
             data = re.sub(rb"(?m)^ +| +(?= )", b"", data)
-        whole = piece.lines * width <= BLOCK_CELLS and lines.cut(piece._replace(data=data), " ", width)
-        for block in [whole] if whole else lines.blocks_of([piece], " ", width):
+        whole = piece.lines * width <= BLOCK_CELLS and delimited.cut(piece._replace(data=data), " ", width)
+        for block in [whole] if whole else delimited.blocks_of([piece], " ", width):
             # Writers add fields that the layout does not list.
             yield Block([*block.cells[:-1], empty_column(len(block.rows))], block.rows)

@@ -12,12 +12,12 @@ import polars as pl
 from stageflow._errors import ConfigError, DataError
 from stageflow._location import Location
 from stageflow._readers.stage.formats import solinst, zrxp
-from stageflow._readers.stage.layout import search_for
+from stageflow._readers.stage.table_layout import search_for
 from stageflow._register.reading import Reading
 from stageflow._tables import delimited, frames, text
+from stageflow._tables.file_kinds import grids, kind_of, opened
 from stageflow._tables.grid import Grid, NoTableError
-from stageflow._tables.search import Search
-from stageflow._tables.source import grids, kind_of, opened
+from stageflow._tables.heading_search import Search
 
 # The headings of formats that put several tables in one file, each under its own `#` lines.
 _SECTION_MARKS = (b"agency_cd", b"#Timestamp", b"ISO 8601 UTC")

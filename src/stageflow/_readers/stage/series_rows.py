@@ -11,7 +11,7 @@ from stageflow._arrays import Integers
 from stageflow._tables.grid import is_constant
 
 
-class Rows(NamedTuple):
+class SeriesRows(NamedTuple):
     """`frame` has the levels in metres, and perhaps `quality`, `station` and a `zone` code.
 
     `micros` are in UTC where `zoned`, and else on the wall clock. `lines` are the rows' numbers in the file.
@@ -22,13 +22,13 @@ class Rows(NamedTuple):
     zoned: NDArray[np.bool_]
     lines: Integers
 
-    def take(self, places: NDArray[np.intp] | slice) -> "Rows":
-        return Rows(self.frame[places], self.micros[places], self.zoned[places], self.lines[places])
+    def take(self, places: NDArray[np.intp] | slice) -> "SeriesRows":
+        return SeriesRows(self.frame[places], self.micros[places], self.zoned[places], self.lines[places])
 
-    def then(self, later: "Rows") -> "Rows":
+    def then(self, later: "SeriesRows") -> "SeriesRows":
         frame = pl.concat([self.frame, later.frame], how="diagonal")
         micros, zoned = np.append(self.micros, later.micros), np.append(self.zoned, later.zoned)
-        return Rows(frame, micros, zoned, np.append(self.lines, later.lines))
+        return SeriesRows(frame, micros, zoned, np.append(self.lines, later.lines))
 
     def by_station(self) -> list[NDArray[np.intp]]:
         """The places of each station's rows, in their order."""

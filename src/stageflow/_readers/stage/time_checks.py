@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from stageflow._arrays import Integers
 from stageflow._errors import DataError
 from stageflow._readers.stage import time_cells
-from stageflow._readers.stage.columns import Column, listed
-from stageflow._readers.stage.findings import Findings
-from stageflow._readers.stage.layout import Layout
-from stageflow._readers.stage.rows import Rows
+from stageflow._readers.stage.file_findings import FileFindings
+from stageflow._readers.stage.headings import TableColumn, listed
+from stageflow._readers.stage.series_rows import SeriesRows
+from stageflow._readers.stage.table_layout import TableLayout
 from stageflow._register.reading import Reading
 from stageflow._tables.grid import Block, Grid, tidy, trimmed
 from stageflow._time import DAY, iso
@@ -38,7 +38,12 @@ def require_headings(block: Block, surplus: NDArray[np.bool_], grid: Grid) -> No
 
 
 def require_clock_used(
-    grid: Grid, layout: Layout, rows: Rows, used: set[int], reading: Reading, findings: Findings
+    grid: Grid,
+    layout: TableLayout,
+    rows: SeriesRows,
+    used: set[int],
+    reading: Reading,
+    findings: FileFindings,
 ) -> None:
     """Where every time is a midnight, a column of clock times is unlikely to mean anything else."""
     if not _lacks_clock(rows, layout):
@@ -58,7 +63,7 @@ def require_clock_used(
             findings.note(message)
 
 
-def require_sensible_times(grid: Grid, layout: Layout, rows: Rows, block: Block) -> None:
+def require_sensible_times(grid: Grid, layout: TableLayout, rows: SeriesRows, block: Block) -> None:
     """Refuses times that have lost their date, their clock or their half of the day, or that hide a label."""
     first, last = rows.micros[0], rows.micros[-1]
     if first // DAY in _DUMMY_DAYS and first != last and (rows.micros // DAY == first // DAY).all():
@@ -80,17 +85,17 @@ def require_sensible_times(grid: Grid, layout: Layout, rows: Rows, block: Block)
         _require_few_repeats(grid, layout, frame, moments, readings)
 
 
-def _lacks_clock(rows: Rows, layout: Layout) -> bool:
+def _lacks_clock(rows: SeriesRows, layout: TableLayout) -> bool:
     if layout.timing.has_clock_column or rows.micros[-1] % DAY or rows.zoned[-1]:
         return False
     return not (rows.micros % DAY).any()
 
 
-def _numbers(columns: list[Column]) -> str:
+def _numbers(columns: list[TableColumn]) -> str:
     return ",".join(str(column.index + 1) for column in columns)
 
 
-def _with_clock(layout: Layout, clock: Column) -> str:
+def _with_clock(layout: TableLayout, clock: TableColumn) -> str:
     return f"--time-column {_numbers([*layout.timing.columns, clock])}"
 
 
@@ -107,7 +112,7 @@ def _require_half_day(grid: Grid, times: Integers, lines: Integers) -> None:
 
 
 def _require_one_series(
-    grid: Grid, layout: Layout, rows: Rows, moments: pl.DataFrame, differ: bool, block: Block
+    grid: Grid, layout: TableLayout, rows: SeriesRows, moments: pl.DataFrame, differ: bool, block: Block
 ) -> None:
     """A column that is not used may hold the clock, or tell apart records that must not be merged."""
     least, dates_alone = _REPEATED * moments.n_unique(), _lacks_clock(rows, layout)
@@ -139,7 +144,7 @@ def _require_one_series(
 
 
 def _require_few_repeats(
-    grid: Grid, layout: Layout, frame: pl.DataFrame, moments: pl.DataFrame, readings: int
+    grid: Grid, layout: TableLayout, frame: pl.DataFrame, moments: pl.DataFrame, readings: int
 ) -> None:
     """A revision repeats a time further down, or with another quality. A lost minute repeats it at once."""
     count = moments.n_unique()

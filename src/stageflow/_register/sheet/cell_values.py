@@ -12,9 +12,9 @@ import rtoml
 from stageflow._controls.methods import METHODS
 from stageflow._errors import DataError
 from stageflow._register.mistakes import Mistakes
-from stageflow._register.sheet.headings import Key, key_of, known_keys
-from stageflow._tables.table import Table
-from stageflow._tables.units import fold, unit_of
+from stageflow._register.sheet.heading_keys import Key, key_of, known_keys
+from stageflow._tables.unit_names import fold, unit_of
+from stageflow._tables.whole_table import Table
 
 _NOTHING = re.compile(r"(?i)-+|n/?a|null")
 _NUMBER = r"^[-+]?[\d.,]*\d ?(?:[cm]?m|ft|m ?AOD)?$"
@@ -35,7 +35,7 @@ _OTHER_UNITS = {
 
 
 @dataclass(frozen=True)
-class Column:
+class KeyColumn:
     """A column that stands for a key. `numbers` has the cells that read as one."""
 
     key: Key
@@ -90,8 +90,8 @@ class Column:
             )
 
 
-def columns_of(table: Table, mistakes: Mistakes) -> list[Column]:
-    columns: dict[tuple[str, ...], Column] = {}
+def columns_of(table: Table, mistakes: Mistakes) -> list[KeyColumn]:
+    columns: dict[tuple[str, ...], KeyColumn] = {}
     for at, heading in enumerate(table.headings):
         cells, title = table.text(at), f"column {_letters(at)}{f' ({heading})' * bool(heading)}"
         here = mistakes.at(f"{place_of(table, table.heading_row)}, {title}")
@@ -106,7 +106,7 @@ def columns_of(table: Table, mistakes: Mistakes) -> list[Column]:
                     "starting its heading with 'attributes.'"
                 )
             else:
-                columns[key.path] = Column(key, title, _texts(table, at, key), _numbers(table, at, key))
+                columns[key.path] = KeyColumn(key, title, _texts(table, at, key), _numbers(table, at, key))
         except ValueError as problem:
             here.add(str(problem))
     return list(columns.values())

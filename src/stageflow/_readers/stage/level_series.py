@@ -1,27 +1,45 @@
 """The rows of a table that measure the same thing in the same unit."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
+from stageflow._arrays import Floats
 from stageflow._errors import DataError
-from stageflow._readers.stage.columns import Column
-from stageflow._readers.stage.findings import Findings
+from stageflow._readers.stage.file_findings import FileFindings
 from stageflow._readers.stage.gauge_columns import gauge_columns, quality_columns
-from stageflow._readers.stage.headings import describe
-from stageflow._readers.stage.layout import Layout
-from stageflow._readers.stage.levels import LevelReader, Levels
+from stageflow._readers.stage.headings import TableColumn, describe
 from stageflow._readers.stage.neighbours import Neighbours
-from stageflow._readers.stage.rows import Rows
+from stageflow._readers.stage.series_rows import SeriesRows
+from stageflow._readers.stage.table_layout import TableLayout
 from stageflow._readers.stage.zones import Zones
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import TIME, UNREADABLE
 from stageflow._tables.description import Description
 from stageflow._tables.grid import Block, Grid, trimmed
-from stageflow._tables.numbers import CellError
+from stageflow._tables.numbers import DECIMAL_MARKS, CellError, NumberReader
+from stageflow._tables.unit_names import LENGTHS
+from stageflow._units import METRES_PER
+
+# Punctuation alone, the usual words for no value, spreadsheet errors, and the USGS's reasons for a gap.
+_TOKENS = (
+    r"(?i)^(?:[^\w]+|_+|na|n/a|n\.a\.?|nd|[+-]?nan|[+-]?inf(?:inity)?|null|none|nil|m|miss(?:ing)?|"
+    r"no ?data|gap|err(?:or)?|#[\w/]+[!?]?|l(?:ü|ue)cke|ice|eqp|ssn|dis|rat|mnt|fld|dry|bkw|zfl|pr|tst)$"
+)
+
+
+class Levels(NamedTuple):
+    """`metres` is NaN for no value. `marks` holds the text that stood there, if any cell had some."""
+
+    metres: Floats
+    empty: NDArray[np.bool_]
+    unreadable: NDArray[np.bool_]
+    marks: pl.Series | None
 
 
 class NoUnitError(DataError):
@@ -29,27 +47,27 @@ class NoUnitError(DataError):
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadRequest:
     """`only` leaves out the rows that state another station. `usual_unit` is for a file that states none.
 
     If there is a list of `descriptions`, one is added for each table that is read.
     """
 
     reading: Reading
-    findings: Findings
+    findings: FileFindings
     only: str | None = None
     usual_unit: str | None = None
     descriptions: list[Description] | None = None
 
 
-class Series:
+class LevelSeries:
     """`station` and `meaning` are what its rows' labels say. Raises `NotStageError` if it has no level."""
 
     def __init__(
         self,
         grid: Grid,
-        layout: Layout,
-        request: Request,
+        layout: TableLayout,
+        request: ReadRequest,
         zones: Zones,
         station: str | None,
         meaning: str | None,
@@ -78,7 +96,7 @@ class Series:
         self._first_midnight: int | None = None
 
     def frame(self, block: Block, stations: pl.Series | str | None) -> pl.DataFrame:
-        """The `frame` of `Rows`."""
+        """The `frame` of `SeriesRows`."""
         columns: dict[str, pl.Series] = {}
         for gauge in self.columns:
             levels = self._levels(block, gauge)
@@ -104,7 +122,7 @@ class Series:
             columns["zone"] = trimmed(block.cells[zone.index])
         return pl.DataFrame(columns)
 
-    def records(self, rows: Rows | None) -> Iterator[pl.DataFrame]:
+    def records(self, rows: SeriesRows | None) -> Iterator[pl.DataFrame]:
         """As many as can be settled yet. Give None at the end, for the rest."""
         if settled := self._neighbours.settle(rows):
             if not self._findings.has_number:
@@ -124,7 +142,7 @@ class Series:
             "ends. Each such time is read as 24:00."
         )
 
-    def _with_unit(self, column: Column) -> Column:
+    def _with_unit(self, column: TableColumn) -> TableColumn:
         stated, given = column.says.unit, self._request.reading.units
         if stated and given and stated != given:
             self._note(f"{column} is read in {stated}, as the file states, not {given}.")
@@ -133,7 +151,7 @@ class Series:
         unit, origin = (given, "option") if given else self._unstated_unit(column)
         return replace(column, says=replace(column.says, unit=unit), unit_from=origin)
 
-    def _unstated_unit(self, column: Column) -> tuple[str, str]:
+    def _unstated_unit(self, column: TableColumn) -> tuple[str, str]:
         usual, cells = self._request.usual_unit, self._layout.sample.cells[column.index].drop_nulls()
         suffix = re.fullmatch(r"[-+\d.,\s]+(\D{1,12})", str(cells[0])) if len(cells) else None
         if suffix and (unit := describe(suffix[1]).unit):
@@ -158,7 +176,7 @@ class Series:
         )
         return usual, "assumed"
 
-    def _is_own_frame(self, column: Column) -> bool:
+    def _is_own_frame(self, column: TableColumn) -> bool:
         """Whether this is a data frame with the names and types of `read_stage`, whose levels are metres."""
         time = self._layout.timing.columns[0]
         named = time.name == "time" and column.name in ("stage", "tailwater", "crest_tapping")
@@ -188,3 +206,41 @@ class Series:
         if len(codes) == 1:
             return codes[0].fill_null("") if codes[0].null_count() else codes[0]
         return pl.select(pl.concat_str(map(pl.lit, codes), separator=";", ignore_nulls=True)).to_series()
+
+
+class LevelReader:
+    def __init__(
+        self, unit: str, separator: str, decimal: str | None, missing: Iterable[str | float]
+    ) -> None:
+        self._unit = unit
+        self._numbers = NumberReader(separator, thousands=unit in ("mm", "cm"), mark=DECIMAL_MARKS[decimal])
+        self._tokens = [str(value).strip().lower() for value in missing]
+        numeric = (token for token in self._tokens if re.fullmatch(r"[-+]?\d*[.,]?\d+(e[-+]?\d+)?", token))
+        self._sentinels = [float(token.replace(",", ".")) for token in numeric]
+
+    def read(self, cells: pl.Series) -> Levels:
+        numbers = self._numbers.read(cells)
+        if numbers.null_count() > cells.null_count():  # perhaps "1.25 m" or "412 [mm]"
+            unit = rf"(?i)(\d)\s*[(\[]?(?:{LENGTHS[self._unit]})[)\]]?\s*$"
+            numbers = self._numbers.read(cells.str.replace(unit, "${1}"))
+        values, nothing = numbers.to_numpy(), np.zeros(len(cells), np.bool_)
+        sentinel = np.isin(values, self._sentinels) if self._sentinels else nothing
+        absent = sentinel | ~np.isfinite(values)
+        if not absent.any():
+            return Levels(self._metres(values), nothing, nothing, None)
+        rows = np.flatnonzero(absent)
+        text = trimmed(cells.gather(rows).fill_nan(None) if cells.dtype.is_float() else cells.gather(rows))
+        known = (text.str.contains(_TOKENS) | text.str.to_lowercase().is_in(self._tokens)).fill_null(True)
+        empty, unreadable = nothing.copy(), nothing.copy()
+        empty[rows] = text.is_null().to_numpy()
+        unreadable[rows] = ~known.to_numpy() & ~sentinel[rows]
+        # A sentinel is kept in one spelling, whatever decimals a spreadsheet gave it.
+        plain = numbers.gather(rows).cast(pl.String).str.strip_suffix(".0")
+        text = plain.zip_with(pl.Series(sentinel[rows]), text.str.head(80))
+        marks = None if empty[rows].all() else text.clear(len(cells)).scatter(rows, text)
+        return Levels(self._metres(np.where(absent, np.nan, values)), empty, unreadable, marks)
+
+    def _metres(self, values: Floats) -> Floats:
+        factor = METRES_PER[self._unit]
+        # Dividing makes 1234 mm the very number that 1.234 m is.
+        return values / round(1 / factor) if self._unit in ("m", "cm", "mm") else values * factor

@@ -15,15 +15,14 @@ from stageflow._arrays import as_typed
 from stageflow._clock import ClockError, to_utc
 from stageflow._errors import DataError
 from stageflow._location import Location
-from stageflow._tables.columns import column_at
+from stageflow._tables.file_kinds import grids, opened
 from stageflow._tables.frames import FRAME, columns_of
 from stageflow._tables.grid import Block, Grid, NoTableError, present, trimmed
+from stageflow._tables.heading_search import FIELD_WIDTH, HeadingTest, Search, column_at
 from stageflow._tables.numbers import DECIMAL_MARKS, CellError, NumberReader
-from stageflow._tables.search import FIELD_WIDTH, HeadingTest, Search
-from stageflow._tables.source import grids, opened
 from stageflow._tables.time_parts import time_cells
 from stageflow._tables.times import TimeReader
-from stageflow._tables.units import Heading, with_units
+from stageflow._tables.unit_names import Heading, with_units
 
 _SUMMARY = r"(?i)(?:totals?|sum|mean|average):?"  # in the first cell of the last row
 

@@ -12,10 +12,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from stageflow._errors import DataError
-from stageflow._tables import limits
+from stageflow._tables import size_limits
 from stageflow._tables.frames import as_cells
 from stageflow._tables.grid import BLOCK_CELLS, Block, Grid, NoTableError
-from stageflow._tables.search import Search
+from stageflow._tables.heading_search import Search
 
 _ROWS_AT_ONCE = 500_000
 _DAMAGE = (
@@ -41,10 +41,10 @@ def grid(file: IO[bytes], source: str, search: Search) -> Grid:
     names, rows = [field.name for field in fields], parquet.metadata.num_rows
     if not names or not (search.test(names) or search.headings_optional):
         raise NoTableError(f"its columns are {', '.join(names)[:200]}")
-    if rows > limits.FREE_ROWS and rows > limits.PARQUET_ROWS_A_BYTE * file.seek(0, io.SEEK_END):
+    if rows > size_limits.FREE_ROWS and rows > size_limits.PARQUET_ROWS_A_BYTE * file.seek(0, io.SEEK_END):
         raise DataError(
-            f"{source}: {rows:,} rows are more than the limit of {limits.PARQUET_ROWS_A_BYTE} for each byte "
-            "of the file, as only repeated rows can be. If it is a real record, split it."
+            f"{source}: {rows:,} rows are more than the limit of {size_limits.PARQUET_ROWS_A_BYTE} for each "
+            "byte of the file, as only repeated rows can be. If it is a real record, split it."
         )
     headings, blocks = [name.strip() for name in names], _blocks(parquet, names, source)
     return Grid(source, "parquet", title, headings, blocks, whole=lambda: _whole(file, parquet, names))
@@ -53,7 +53,9 @@ def grid(file: IO[bytes], source: str, search: Search) -> Grid:
 def _whole(file: IO[bytes], parquet: Any, names: list[str]) -> Block | None:
     """Polars decodes on every core. What it cannot read, or might misread, is left to the batches."""
     size = parquet.metadata.num_rows
-    if size * len(names) > limits.TABLE_CELLS or any(it.physical_type == "INT96" for it in parquet.schema):
+    if size * len(names) > size_limits.TABLE_CELLS or any(
+        it.physical_type == "INT96" for it in parquet.schema
+    ):
         return None
     try:
         file.seek(0)

@@ -6,19 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stageflow._errors import DataError
-from stageflow._readers.stage.columns import Column
 from stageflow._readers.stage.facts import Facts
 from stageflow._readers.stage.formats import facts_of
-from stageflow._readers.stage.headings import describe
+from stageflow._readers.stage.headings import TableColumn, describe
 from stageflow._readers.stage.time_columns import NoTimeError, timing_of
 from stageflow._readers.stage.timing import Timing, names_a_date
 from stageflow._register.reading import Reading
 from stageflow._store.archive.incoming import GAUGES
-from stageflow._tables.columns import is_column_number
 from stageflow._tables.grid import Block, Grid
-from stageflow._tables.search import FIELD_WIDTH, Search, holds_values, shape_of
+from stageflow._tables.heading_search import FIELD_WIDTH, Search, holds_values, is_column_number, shape_of
 from stageflow._tables.times import has_date
-from stageflow._tables.units import key
+from stageflow._tables.unit_names import key
 
 MEASURED = (*GAUGES, "value", "elevation", "other")
 _NUMBER = re.compile(r"[-+]?[\d.,]+")
@@ -26,20 +24,20 @@ _NAMES_A_TIME = 0.35  # a score that no row reaches without a heading for the ti
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """The columns of one table. `last_heading_row` is the last row of units or widths under the headings."""
 
     facts: Facts
-    columns: list[Column]
+    columns: list[TableColumn]
     last_heading_row: int
     timing: Timing
     sample: Block  # the first rows of values
 
-    def first(self, *roles: str) -> Column | None:
+    def first(self, *roles: str) -> TableColumn | None:
         return next((column for role in roles for column in self.columns if column.says.role == role), None)
 
     @property
-    def free(self) -> list[Column]:
+    def free(self) -> list[TableColumn]:
         """The columns that are no part of the time."""
         timed = {column.index for column in self.timing.columns}
         return [column for column in self.columns if column.index not in timed]
@@ -77,7 +75,7 @@ def search_for(reading: Reading) -> Search:
     )
 
 
-def layout_of(grid: Grid, first: Block, reading: Reading) -> Layout:
+def layout_of(grid: Grid, first: Block, reading: Reading) -> TableLayout:
     """The layout, from the title, the headings and the first block of rows."""
     facts = facts_of(grid.title, grid.headings)
     lead = _heading_rows(first, facts) if grid.heading_row or grid.kind == "frame" else []
@@ -85,13 +83,13 @@ def layout_of(grid: Grid, first: Block, reading: Reading) -> Layout:
     columns = []
     for at, name in enumerate(grid.headings):
         if at in facts.meanings:
-            columns.append(Column(at, name, describe(facts.meanings[at]), "format", "format"))
+            columns.append(TableColumn(at, name, describe(facts.meanings[at]), "format", "format"))
         elif units[at] and not name:
-            columns.append(Column(at, name, describe(units[at])))
+            columns.append(TableColumn(at, name, describe(units[at])))
         elif units[at]:
-            columns.append(Column(at, name, describe(f"{name} ({units[at]})"), unit_from="units row"))
+            columns.append(TableColumn(at, name, describe(f"{name} ({units[at]})"), unit_from="units row"))
         else:
-            columns.append(Column(at, name, describe(name)))
+            columns.append(TableColumn(at, name, describe(name)))
     last_heading_row = lead[-1][0] if lead else 0
     sample = first.where(first.rows > last_heading_row) if lead else first
     _refuse_calendar(grid)
@@ -103,7 +101,7 @@ def layout_of(grid: Grid, first: Block, reading: Reading) -> Layout:
             f"{first.rows[0]}, with {' | '.join(first.row(0)).strip(' |')[:80]!r}. Give the numbers of the "
             "columns, counted from 1, to --time-column and --stage-column."
         )
-    return Layout(facts, columns, last_heading_row, timing_of(grid, columns, sample, reading), sample)
+    return TableLayout(facts, columns, last_heading_row, timing_of(grid, columns, sample, reading), sample)
 
 
 def _is_plain_pair(grid: Grid, facts: Facts) -> bool:

@@ -6,21 +6,24 @@ turns each block of cells into records. Memory holds a few blocks.
 
 import functools
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import polars as pl
 
 from stageflow._errors import DataError
 from stageflow._problems import first_few
-from stageflow._readers.stage.findings import Findings
+from stageflow._readers.stage.file_findings import FileFindings, disputed_times
 from stageflow._readers.stage.gauge_columns import NotStageError
-from stageflow._readers.stage.records import records
-from stageflow._readers.stage.series import Request
-from stageflow._readers.stage.source import StageSource, tables_of
+from stageflow._readers.stage.level_series import NoUnitError, ReadRequest
+from stageflow._readers.stage.stage_tables import StageSource, tables_of
+from stageflow._readers.stage.table_reader import records
 from stageflow._readers.stage.time_columns import NoTimeError
+from stageflow._readers.stage.zones import NoZoneError
 from stageflow._register.reading import Reading
-from stageflow._store.archive.incoming import GAUGES
+from stageflow._store.archive.incoming import COLUMNS, GAUGES, plain, settle
 from stageflow._tables.description import Description
 from stageflow._tables.grid import Block, Grid, is_constant
 
@@ -46,10 +49,10 @@ class StageFile:
     ) -> None:
         self.place = place
         self.renamed_from: str | None = None
-        self._request = Request(reading, Findings(), station, usual_unit, descriptions)
+        self._request = ReadRequest(reading, FileFindings(), station, usual_unit, descriptions)
 
     @property
-    def findings(self) -> Findings:
+    def findings(self) -> FileFindings:
         return self._request.findings
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
@@ -71,7 +74,7 @@ class StageFile:
                 f"{self.place}: no rows are of station {station!r}. Give --station one of {listed}."
             )
         self.renamed_from = stated[0]
-        self._request = replace(self._request, findings=Findings(), only=stated[0])
+        self._request = replace(self._request, findings=FileFindings(), only=stated[0])
         self.findings.note(
             f"{self.place}: the file calls its station {stated[0]!r}; it is taken as {station!r}."
         )
@@ -152,3 +155,67 @@ def _keep_tables_apart(grid: Grid, frame: pl.DataFrame, spans: _Spans) -> None:
             f"{grid.source} covers the same time as {other.rpartition(', sheet')[2].strip()}, so they may be "
             "different stations. Read one at a time with --sheet, or give each a station column."
         )
+
+
+class Whole(NamedTuple):
+    """Each station's settled records, in the form that `incoming` describes."""
+
+    records: dict[str | None, pl.DataFrame]
+    warnings: list[str]
+
+    def table(self) -> pl.DataFrame:
+        frames = [
+            plain(frame) if station is None else plain(frame).with_columns(station=pl.lit(station))
+            for station, frame in sorted(self.records.items(), key=lambda pair: pair[0] or "")
+        ]
+        table = pl.concat(frames, how="diagonal")
+        return table.select(name for name in ("station", *COLUMNS) if name in table.columns)
+
+
+def read_whole(
+    place: StageSource,
+    reading: Reading,
+    station: str | None,
+    usual_unit: str | None = None,
+    descriptions: list[Description] | None = None,
+) -> Whole:
+    source, parts = StageFile(place, reading, station, usual_unit, descriptions), defaultdict(list)
+    for frame in source:
+        for name, part in by_station(frame, station):
+            parts[name].append(part)
+    whole = Whole({}, source.findings.warnings)
+    for name, frames in parts.items():
+        whole.records[name], disputed = settle(frames)
+        if disputed.size:
+            whose = f", station {name!r}" * (len(parts) > 1)
+            whole.warnings.append(f"{place}{whose}: {disputed_times(disputed.tolist())}")
+    return whole
+
+
+def describe_stage(source: StageSource, reading: Reading, station: str | None = None) -> list[Description]:
+    """One for each table. The first has the records and the warnings of the whole file."""
+    found: list[Description] = []
+    try:
+        whole = read_whole(source, reading, station, descriptions=found)
+    except NoUnitError as need:
+        found = describe_stage(source, reading.model_copy(update={"units": "m"}), station)
+        return _needing([_without_unit(table) for table in found], f"{need} The levels are shown as written.")
+    except NoZoneError as need:
+        found = describe_stage(source, reading.model_copy(update={"timezone": "UTC"}), station)
+        found = [replace(it, zone=None, zone_from=None) if it.zone_from == "option" else it for it in found]
+        return _needing(found, f"{need} The times are shown as written.")
+    tables = list({table.source: table for table in found}.values())
+    return [replace(tables[0], records=whole.table(), warnings=whole.warnings), *tables[1:]]
+
+
+def _without_unit(table: Description) -> Description:
+    columns = [
+        replace(it, unit=None, unit_from=None) if it.unit_from == "option" else it for it in table.columns
+    ]
+    return replace(table, columns=columns)
+
+
+def _needing(tables: list[Description], need: str) -> list[Description]:
+    """What was said against the stand-in for the missing option is dropped."""
+    others = [line for line in tables[0].warnings if ", as the file " not in line]
+    return [replace(tables[0], warnings=[need, *others]), *tables[1:]]

@@ -9,7 +9,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import XMLParser
 
 from stageflow._errors import DataError
-from stageflow._tables import limits, text
+from stageflow._tables import size_limits, text
 
 # Given a finished element and its parent, says whether it has taken what it needs of the element.
 Collector = Callable[[Element, Element], bool]
@@ -21,10 +21,10 @@ def read_json(file: IO[bytes], source: str) -> Any:
     for piece in text.characters(file):
         pieces.append(piece)
         size, values = size + len(piece), values + sum(map(piece.count, ",[{"))
-        if size > limits.JSON_BYTES or values > limits.JSON_VALUES:
+        if size > size_limits.JSON_BYTES or values > size_limits.JSON_VALUES:
             raise DataError(
-                f"{source}: the JSON has more than the limit of {limits.JSON_BYTES >> 20} MiB or "
-                f"{limits.JSON_VALUES:,} values. Download a shorter period at a time, or CSV."
+                f"{source}: the JSON has more than the limit of {size_limits.JSON_BYTES >> 20} MiB or "
+                f"{size_limits.JSON_VALUES:,} values. Download a shorter period at a time, or CSV."
             )
     try:
         return json.loads("".join(pieces), parse_float=str, parse_int=str, parse_constant=str, strict=False)
@@ -64,10 +64,10 @@ class _Builder:
         element = self._tree.start(tag.rpartition("}")[2], local)
         self._open.append((element, self._kept))
         self._kept += 1
-        if self._kept > limits.XML_ELEMENTS or len(self._open) > limits.XML_DEPTH:
+        if self._kept > size_limits.XML_ELEMENTS or len(self._open) > size_limits.XML_DEPTH:
             raise DataError(
                 f"{self._source}: apart from its readings, the XML has more than the limit of "
-                f"{limits.XML_ELEMENTS:,} elements or {limits.XML_DEPTH} levels. Save it as CSV."
+                f"{size_limits.XML_ELEMENTS:,} elements or {size_limits.XML_DEPTH} levels. Save it as CSV."
             )
 
     def end(self, tag: str) -> None:

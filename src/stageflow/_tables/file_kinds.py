@@ -10,9 +10,9 @@ from typing import IO, Literal, cast
 
 from stageflow._errors import DataError
 from stageflow._location import Location
-from stageflow._tables import delimited, limits, text
+from stageflow._tables import delimited, size_limits, text
 from stageflow._tables.grid import Grid
-from stageflow._tables.search import HeadingTest, Search
+from stageflow._tables.heading_search import HeadingTest, Search
 
 Kind = Literal["text", "workbook", "parquet", "xml", "json"]
 
@@ -44,10 +44,10 @@ class _Unpacked(gzip.GzipFile):
         if size is None or size < 0:
             return b"".join(iter(lambda: self.read(text.PIECE_BYTES), b""))
         data = super().read(size)
-        if self.tell() > max(limits.FREE_BYTES, limits.EXPANSION * self._packed.tell()):
+        if self.tell() > max(size_limits.FREE_BYTES, size_limits.EXPANSION * self._packed.tell()):
             raise DataError(
-                f"{self._source}: the file unpacks to more than the limit of {limits.EXPANSION} times its "
-                "size, as only repeated lines do. If it is a real record, unpack it first."
+                f"{self._source}: the file unpacks to more than the limit of {size_limits.EXPANSION} times "
+                "its size, as only repeated lines do. If it is a real record, unpack it first."
             )
         return data
 
@@ -93,9 +93,9 @@ def grids(file: IO[bytes], source: str, search: Search | HeadingTest) -> Iterato
     if kind == "text":
         yield delimited.grid(text.pieces(file, source), source, search)
     elif kind == "parquet":
-        from stageflow._tables import parquet
+        from stageflow._tables import parquet_input
 
-        yield parquet.grid(file, source, search)
+        yield parquet_input.grid(file, source, search)
     elif kind == "workbook":
         from stageflow._tables import workbook
 

@@ -12,11 +12,11 @@ from stageflow._location import Location
 from stageflow._problems import first_few
 from stageflow._register.entries import Entry
 from stageflow._register.mistakes import Mistakes
-from stageflow._register.sheet.cells import Column, columns_of, place_of
-from stageflow._register.sheet.headings import Path, likeness
+from stageflow._register.sheet.cell_values import KeyColumn, columns_of, place_of
+from stageflow._register.sheet.heading_keys import Path, likeness
 from stageflow._tables.grid import NoTableError
-from stageflow._tables.search import Search
-from stageflow._tables.table import Table, read_tables
+from stageflow._tables.heading_search import Search
+from stageflow._tables.whole_table import Table, read_tables
 
 _ID, _METHOD, _FROM = ("id",), ("control", "method"), ("control", "from")
 _LISTS = (("control", "segments"), ("control", "shift"), ("correction",), ("edit",))  # a row may add an item
@@ -30,7 +30,7 @@ _KEY = re.compile(r"([\w.\[\]]+): ")
 @dataclass(frozen=True)
 class _Sheet:
     table: Table
-    columns: dict[Path, Column]
+    columns: dict[Path, KeyColumn]
 
     def place(self, index: int, path: Path = ()) -> str:
         """The row, and the column of the key or of the nearest that holds it."""

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 from stageflow._controls.methods import METHODS
 from stageflow._register.station import Settings
-from stageflow._tables.units import Heading, fold, unit_of
+from stageflow._tables.unit_names import Heading, fold, unit_of
 
 Path = tuple[str, ...]
 

@@ -26,7 +26,7 @@ class _Unreadable:
 
 
 @dataclass
-class Findings:
+class FileFindings:
     stations: set[str] = field(default_factory=set)  # every id that the file states, wanted or not
     has_number: bool = False
     _notes: dict[str, None] = field(default_factory=dict)
