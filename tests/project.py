@@ -75,6 +75,10 @@ class Project:
         self.run()
         return self.table(name)
 
+    def exported(self, name, **options):
+        sf.export(self.pipeline, name, output=self.folder / "exported.parquet", **options)
+        return pl.read_parquet(self.folder / "exported.parquet")
+
     def files(self, output=None):
         """The result files that a reader's `*.parquet` finds, with when each was written."""
         root = output or self.output

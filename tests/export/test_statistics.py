@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 import stageflow as sf
 from stageflow import Flag
 from stageflow._export.floods import independent_floods, usual_separation
+from stageflow._export.holes import with_gaps_flagged
 from stageflow._time import DAY
-from tests.project import readings, station, utc
+from tests.project import edit, readings, station, utc
 
 TABLE = """[[station.control]]
 method = "rating_table"
@@ -31,8 +32,7 @@ def table_of(project):
         project.register(station("007", TABLE, settings))
         project.store(readings("2020-10-01", stage, 360).filter(~pl.int_range(pl.len()).is_in(list(absent))))
         project.run()
-        sf.export(project.pipeline, name, output=project.folder / "out.parquet", **options)
-        return pl.read_parquet(project.folder / "out.parquet")
+        return project.exported(name, **options)
 
     return export
 
@@ -139,6 +139,35 @@ def test_peaks_that_may_have_been_missed_are_marked(table_of):
         ("threshold", 15, True),  # the logger stopped on the rise
         ("threshold", 25, False),
     ]
+
+
+def test_a_peak_is_marked_by_a_gap_that_ended_as_its_day_began(table_of):
+    stage = floods(30)
+    stage[40] = 20
+    peak = table_of("peaks", stage, absent=range(34, 40), threshold=5).filter(kind="threshold")
+    assert peak.select("time", "flags").rows() == [(utc("2020-10-11T00:00"), Flag.MISSING)]
+
+
+@pytest.mark.parametrize(
+    ("fault", "flag"),
+    [
+        ({}, 0),
+        ({"absent": range(40)}, Flag.MISSING),  # the record starts ten days into the year
+        ({"settings": edit("exclude", "2021-05-01T00:00", "2021-05-02T00:00")}, Flag.EXCLUDED | Flag.MISSING),
+        ({"settings": edit("interpolate", "2021-05-01T00:00", "2021-05-02T00:00")}, Flag.BRIDGED),
+        ({"settings": 'screening = { flat = "200d" }'}, Flag.BRIDGED),
+    ],
+)
+def test_an_annual_maximum_says_if_a_flood_may_have_been_missed_in_another_month(table_of, fault, flag):
+    stage = floods(365, d100=20)
+    stage[1 : 4 * 120 : 2] += 0.001  # only the rest of the year is flat
+    table = table_of("peaks", stage, until="2021-10-01", **fault)
+    assert table.select("kind", "discharge", "flags").rows() == [("annual", 20, flag), ("threshold", 20, 0)]
+
+
+def test_a_day_that_an_earlier_release_left_unflagged_still_counts_as_a_gap():
+    daily = pl.DataFrame({"coverage": [0.5, 1, 0.1, 0.9, 0.5], "flags": [0, 0, 0, Flag.ABOVE_LIMIT.value, 0]})
+    assert with_gaps_flagged(daily)["flags"].to_list() == [0, 0, Flag.MISSING, Flag.ABOVE_LIMIT, 0]
 
 
 def plainly(flow, apart):

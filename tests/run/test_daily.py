@@ -69,7 +69,7 @@ def test_days_without_readings_and_dry_days(project):
     project.store(readings("2020-01-01", [0] * 5 + [1], [0, 360, 720, 1080, 1440, 3 * 1440]))
     assert project.computed("daily").select("mean", "min", "uncertainty", "coverage", "flags").rows() == [
         (0, 0, None, 1, Flag.DRY),
-        (None, 0, None, 0, Flag.DRY),
+        (None, 0, None, 0, Flag.DRY | Flag.MISSING),
         (None, None, None, 0, Flag.MISSING),
         (None, 1, None, 0, 0),
     ]

@@ -8,7 +8,7 @@ import pytest
 
 import stageflow as sf
 from stageflow import Flag
-from tests.project import CRUMP, IDENTITY, Project, assert_same_results, readings, station
+from tests.project import CRUMP, IDENTITY, Project, assert_same_results, readings, station, utc
 
 RATED = IDENTITY + "uncertainty = { rating = 2, zero = 0, sensor = 0 }\n"
 TABLE = (
@@ -189,6 +189,33 @@ def test_a_mean_that_a_longer_gap_has_cut_short_is_marked(project, files):
         project.store(rows, f"007/{number}.parquet")
         project.run()
     assert project.table("daily").drop_nulls("mean")["flags"].to_list() == [0, Flag.MISSING, Flag.MISSING, 0]
+
+
+@pytest.mark.parametrize(
+    ("start", "hours"),
+    [("2021-01-10T02:00", 7), ("2021-01-10T02:00", 44), ("2021-01-10T00:00", 24), ("2021-01-31T12:00", 20)],
+)
+def test_a_gap_shows_in_every_period_and_statistic_that_it_reaches(project, start, hours):
+    """Whether or not the days at its ends keep a mean."""
+    record, down = readings("2020-10-01", [0.5] * (365 * 24 + 1), 60), utc(start)
+    up = down + dt.timedelta(hours=hours)
+    project.store(record.filter(~pl.col("time").is_between(down, up, "none")))
+    project.run()
+    days = pl.date_range(down.date(), (up - dt.timedelta(hours=1)).date(), eager=True)
+    expected = {"daily": days, "monthly": days.dt.month_start().unique(), "annual": [dt.date(2020, 10, 1)]}
+    for table, starts in expected.items():
+        assert project.table(table).filter(flags=Flag.MISSING.value).to_series(1).to_list() == list(starts)
+    assert project.exported("peaks").filter(kind="annual")["flags"][0] & Flag.MISSING
+    assert set(project.exported("duration")["flags"]) == {Flag.MISSING}
+    assert set(project.exported("duration", until="2021-01-10")["flags"]) == {0}
+
+
+@pytest.mark.parametrize(("stage", "flag"), [(2.3, Flag.ABOVE_LIMIT), (0.6, Flag.BELOW_LIMIT)])
+def test_an_unrated_reading_at_midnight_shows_in_the_day_that_it_cuts_short(project, stage, flag):
+    project.register(station("007", TABLE))
+    project.store(readings("2020-01-31", steady(2, 1.0, bad=(96, stage))))
+    assert project.computed("daily").select("coverage", "flags").row(0) == (95 / 96, flag)
+    assert project.table("monthly")["flags"][0] == flag
 
 
 def test_a_reading_at_midnight_shows_in_the_day_before(project):

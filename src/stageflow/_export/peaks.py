@@ -3,16 +3,17 @@
 import math
 from collections.abc import Callable, Iterable
 
+import numpy as np
 import polars as pl
 
 from stageflow._export.floods import Flood, independent_floods, usual_separation
+from stageflow._export.holes import HOLES, WHOLE
 from stageflow._export.table import TIME
-from stageflow._flags import BRIDGED, EXCLUDED, IMPLAUSIBLE, INCOMPLETE, MISSING, NO_CONTROL
+from stageflow._flags import BRIDGED, ESTIMATED, INCOMPLETE, MISSING, SUSPECT
 from stageflow._register.station import Station
 from stageflow._time import DAY
 
 PEAKS_A_YEAR = 3  # on average, over the default threshold
-_HOLES = MISSING | NO_CONTROL | IMPLAUSIBLE | EXCLUDED | BRIDGED  # where a higher flow may have passed unseen
 
 Records = Callable[[], Iterable[pl.DataFrame]]
 
@@ -33,7 +34,8 @@ def peaks(
     record, so a period that starts on a recession does not make a flood of it.
     """
     date = ((pl.col("time").dt.epoch("us") - station.day_origin) // DAY).cast(pl.Date).alias("date")
-    found = independent_floods(records(), separation or usual_separation(station.area_km2))
+    separation = separation or usual_separation(station.area_km2)
+    found = independent_floods(records(), separation)
     schema = dict(zip(Flood._fields, (pl.Float64, pl.Float64, pl.Int64), strict=True))
     floods = pl.DataFrame(found, schema, orient="row").cast({"time": TIME}).filter(in_period(date))
     if threshold is None:
@@ -49,11 +51,11 @@ def peaks(
         .select("start", kind=pl.lit("threshold"), time="time", threshold=pl.lit(threshold, pl.Float64)),
     ]
     table = pl.concat(chosen, how="diagonal").with_columns(date)
-    days = daily.select("date", day_flags="flags", day_coverage="coverage")
+    days = daily.select("date", day_coverage="coverage")
     whole_years = annual.select("start", "coverage", year_flags="flags", year_approved="approved")
     for other, key in ((_records_at(table["time"], records), "time"), (days, "date"), (whole_years, "start")):
         table = table.join(other, on=key, how="left", maintain_order="left")
-    return _judged(table, station)
+    return _judged(table.with_columns(_flags_around(table, daily, station, separation)), station)
 
 
 def _usual_threshold(largest_first: pl.Series, years: float) -> float | None:
@@ -75,20 +77,45 @@ def _records_at(times: pl.Series, records: Records) -> pl.DataFrame:
     )
 
 
+def _flags_around(table: pl.DataFrame, daily: pl.DataFrame, station: Station, separation: int) -> pl.Series:
+    """For each peak, the flags of the days in which a higher flow would have taken its place.
+
+    That is the water year of an annual maximum, and the `separation` on each side of any other peak.
+    A year that the record enters late or leaves early is MISSING.
+    """
+    is_annual, time = pl.col("kind") == "annual", pl.col("time").dt.epoch("us") - station.day_origin
+    year = pl.col("start").cast(pl.Int64), pl.col("start").dt.offset_by("1y").cast(pl.Int64)
+    spans = table.select(
+        is_annual,
+        first=pl.when(is_annual).then(year[0]).otherwise((time - separation) // DAY),
+        end=pl.when(is_annual).then(year[1]).otherwise((time + separation) // DAY + 1),
+    )
+    dates, flags = daily["date"].cast(pl.Int64).to_numpy(), daily["flags"].to_numpy()
+    found = []
+    for annual, first, end in spans.iter_rows():
+        days = flags[slice(*dates.searchsorted([first, end]))]
+        cut_short = annual and days.size < end - first
+        found.append(int(np.bitwise_or.reduce(days)) | (MISSING if cut_short else 0))
+    return pl.Series("flags_around", found, pl.UInt32)
+
+
 def _judged(table: pl.DataFrame, station: Station) -> pl.DataFrame:
     """A peak's flags are its record's, with any sign that the true peak may have been higher."""
     is_annual, unrated = pl.col("kind") == "annual", pl.col("discharge").is_null()
     cut_short = (
         pl.col("at_end")
-        | (pl.col("day_coverage") < 1 - 1e-9)
+        | (pl.col("day_coverage") < WHOLE)
         | (is_annual & (pl.col("coverage") < station.min_coverage))
     )
+    # On a peak these two flags speak of its own record, so BRIDGED stands for them on the days around it.
+    in_doubt_nearby = pl.col("flags_around") & ~pl.col("flags") & (ESTIMATED | SUSPECT) != 0
     signs = [
         pl.col("flags"),
-        pl.col("day_flags") & _HOLES,
+        pl.col("flags_around") & HOLES,
+        pl.when(in_doubt_nearby).then(BRIDGED),
         pl.when(cut_short).then(MISSING),
         pl.when(~is_annual & unrated).then(INCOMPLETE),
-        pl.when(is_annual).then(pl.col("year_flags") & (INCOMPLETE | BRIDGED)),
+        pl.when(is_annual).then(pl.col("year_flags") & INCOMPLETE),
         pl.when(is_annual & unrated).then("year_flags"),
     ]
     flags = pl.reduce(lambda one, other: one | other, [sign.cast(pl.UInt32).fill_null(0) for sign in signs])

@@ -10,6 +10,7 @@ import polars as pl
 
 from stageflow._errors import ConfigError, DataError
 from stageflow._export.duration import PERCENTS, duration
+from stageflow._export.holes import with_gaps_flagged
 from stageflow._export.peaks import peaks
 from stageflow._export.table import DERIVED, Table, columns_of, empty_frame
 from stageflow._location import Location
@@ -82,9 +83,11 @@ def result_table(pipeline: Pipeline, request: Request) -> Table:
 
     @functools.cache  # they are small, and some formats read twice
     def derive(one: str) -> list[pl.DataFrame]:
+        whole = with_gaps_flagged(with_approval(read_frame(files[one][0], "daily"), "daily", limit_of(one)))
         if name == "peaks":
-            return [_peaks(output, stations[one], request, limit_of(one))]
-        return [_duration(daily, request.percents) for daily in read(one) if daily.height]
+            return [_peaks(output, stations[one], whole, request, limit_of(one))]
+        daily = whole.filter(request.holds_day(stations[one], pl.col("date")))
+        return [_duration(daily, request.percents)] if daily.height else []
 
     return Table(
         name, columns_of(name), stations, derive if name in DERIVED else read, has_approvals=bool(limits)
@@ -127,7 +130,9 @@ def _duration(daily: pl.DataFrame, percents: Sequence[float]) -> pl.DataFrame:
     return duration(daily, percents).join(period, how="cross", maintain_order="left")
 
 
-def _peaks(output: Location, station: Station, request: Request, limits: Mapping[str, Limit]) -> pl.DataFrame:
+def _peaks(
+    output: Location, station: Station, daily: pl.DataFrame, request: Request, limits: Mapping[str, Limit]
+) -> pl.DataFrame:
     def parts(table: str) -> Iterator[pl.DataFrame]:
         yield empty_frame(columns_of(table))
         for file in _files(output, table, [station.id]).get(station.id, ()):
@@ -136,7 +141,7 @@ def _peaks(output: Location, station: Station, request: Request, limits: Mapping
     return peaks(
         station,
         lambda: parts("flow"),
-        pl.concat(parts("daily")),
+        daily,
         pl.concat(parts("annual")),
         in_period=functools.partial(request.holds_day, station),
         threshold=request.threshold,

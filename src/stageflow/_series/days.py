@@ -83,8 +83,9 @@ def daily_totals(
     _connections(
         time, discharge, flags, firsts, start, max_gap, goes_on, estimated, opening, closing, cut_short, union
     )
-    if cut_short.any():  # a mean that stands for the whole day must show that a gap took part of it
-        union[cut_short & (covered >= station.min_coverage * (DAY // SECOND)) & (covered > 0)] |= MISSING
+    if cut_short.any():
+        wholly_set_aside = (covered == 0) & np.isinf(low) & (union & UNREAD != 0)  # its flags say why
+        union[cut_short & ~wholly_set_aside] |= MISSING
     return Totals(
         date=np.arange(days.start, days.stop),
         covered=np.round(covered, 6),
@@ -256,7 +257,10 @@ def _connections(
             if not is_bridged(flags[row]):
                 since, until = max(time[previous], opens), min(time[row], closes)
                 length, rise = time[row] - time[previous], discharge[row] - discharge[previous]
-                if previous >= 0 and since < until and length <= max_gap and not math.isnan(rise):
+                joined = previous >= 0 and since < until and length <= max_gap
+                if joined and math.isnan(rise):  # the unrated record may belong to the next day, or the last
+                    bits |= flags[previous if math.isnan(discharge[previous]) else row] & ~BRIDGED
+                elif joined:
                     bits, used = bits | (flags[previous] | flags[row]) & ~BRIDGED | absent, True
                     near, far = (since - time[previous]) / length, (until - time[previous]) / length
                     share = 1.0 - 0.5 * (near + far) if flags[previous] & ESTIMATED else 0.0

@@ -1,0 +1,35 @@
+"""Holes in a record: the times in which a higher or lower flow may have passed unseen."""
+
+import numpy as np
+import polars as pl
+
+from stageflow._flags import (
+    ABOVE_LIMIT,
+    BELOW_LIMIT,
+    BRIDGED,
+    EXCLUDED,
+    IMPLAUSIBLE,
+    MISSING,
+    NO_CONTROL,
+    NO_SOLUTION,
+)
+
+HOLES = MISSING | NO_CONTROL | IMPLAUSIBLE | EXCLUDED | BRIDGED
+WHOLE = 1 - 1e-9  # a coverage of 1, allowing for rounding
+_UNRATED = ABOVE_LIMIT | BELOW_LIMIT | NO_SOLUTION
+
+
+def with_gaps_flagged(daily: pl.DataFrame) -> pl.DataFrame:
+    """A station's whole `daily` table, with MISSING on each day that lacks time for no stated reason.
+
+    Version 1.1 left some such days without a flag, and those that were approved then stay as they are.
+    The record's first and last days are short without having a gap.
+    """
+    flags, inside = pl.col("flags"), pl.int_range(pl.len()).is_between(1, pl.len() - 2)
+    unexplained = inside & (pl.col("coverage") < WHOLE) & (flags & (HOLES | _UNRATED) == 0)
+    return daily.with_columns(pl.when(unexplained).then(flags | MISSING).otherwise(flags))
+
+
+def flags_of(rows: pl.DataFrame) -> int:
+    """Every flag that any of the rows has."""
+    return int(np.bitwise_or.reduce(rows["flags"].to_numpy()))
