@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stageflow._arrays import Flags, Floats, Integers, frozen
+from stageflow._arrays import Flags, Floats, Integers
 from stageflow._controls.limits import LEVEL_TOLERANCE
 from stageflow._flags import ADJUSTED, ESTIMATED, EXCLUDED, IMPLAUSIBLE, SUSPECT
 from stageflow._register.station import Correction, QualityCodes, Station
@@ -39,19 +39,17 @@ def checked(station: Station, readings: Readings) -> Checked:
             marks.add(rows, ((own < low) | (own > high)) * np.uint32(IMPLAUSIBLE))
     if station.quality and readings.quality is not None:
         marks.add(slice(None), _meanings(station.quality, readings)[readings.quality])
-    for edit in station.edits_between(first, last):
-        marks.add(readings.rows(*edit.span), EXCLUDED)
-
-    usable = marks.without_set_aside(stage)
+    edited = [readings.rows(*edit.span) for edit in station.edits_between(first, last)]
     if station.screening:
-        raw = usable if stage is readings.stage else marks.without_set_aside(readings.stage)
-        suspect = np.zeros(stage.size, np.uint32)
-        screen(station.screening, micros(station.max_gap), frozen(readings.time), raw, usable, suspect)
+        unedited = marks.without_set_aside(stage)
+        raw = unedited if stage is readings.stage else marks.without_set_aside(readings.stage)
+        suspect = screen(station.screening, micros(station.max_gap), readings.time, raw, unedited, edited)
         marks.add(slice(None), suspect)
         if station.screening.exclude:
             marks.add(slice(None), (suspect != 0) * np.uint32(EXCLUDED))
-            usable = marks.without_set_aside(stage)
-    return Checked(stage, usable, marks.bits)
+    for rows in edited:
+        marks.add(rows, EXCLUDED)
+    return Checked(stage, marks.without_set_aside(stage), marks.bits)
 
 
 def correction_amounts(correction: Correction, time: Integers) -> Floats | float:

@@ -1,6 +1,9 @@
 """Tests that flag a reading as SUSPECT. A neighbour is a reading within `max_gap`."""
 
 import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from stageflow._arrays import Flags, Floats, Integers, frozen
 from stageflow._controls.limits import LEVEL_TOLERANCE
@@ -11,9 +14,34 @@ from stageflow._time import SECOND, micros
 
 
 def screen(
-    rules: Screening, max_gap: int, time: Integers, raw: Floats, corrected: Floats, flags: Flags
-) -> None:
-    """A stuck sensor shows in the raw stage, since a drift correction would hide it."""
+    rules: Screening, max_gap: int, time: Integers, raw: Floats, corrected: Floats, edited: Sequence[slice]
+) -> Flags:
+    """SUSPECT for each reading that fails a test. The `edited` rows are not flagged.
+
+    A reading beside an edit is tested against the readings outside the edit. It is also tested as if there
+    were no edit, so that an edit which misses part of a fault does not clear the rest of it.
+    """
+    flags = _tested(rules, max_gap, time, raw, corrected)
+    if not edited:
+        return flags
+    outside = np.ones(time.size, np.bool_)
+    for rows in edited:
+        outside[rows] = False
+    if rules.rate:
+        # The jump back from an edited fault is no fault. It counts only if the next reading jumps too.
+        read = np.flatnonzero(~np.isnan(corrected))
+        next_is_suspect = np.zeros(time.size, np.bool_)
+        next_is_suspect[read[:-1]] = (flags[read[1:]] != 0) & (np.diff(time[read]) <= max_gap)
+        other_tests = _tested(rules.model_copy(update={"rate": None}), max_gap, time, raw, corrected)
+        flags = np.where(next_is_suspect, flags, other_tests)
+    flags |= _tested(rules, max_gap, time, *(np.where(outside, one, math.nan) for one in (raw, corrected)))
+    flags[~outside] = 0
+    return flags
+
+
+def _tested(rules: Screening, max_gap: int, time: Integers, raw: Floats, corrected: Floats) -> Flags:
+    """A stuck sensor is looked for in the raw stage, since a drift correction would hide it."""
+    flags = np.zeros(time.size, np.uint32)
     if rules.range:
         low, high = rules.range
         flags[(corrected < low - LEVEL_TOLERANCE) | (corrected > high + LEVEL_TOLERANCE)] |= SUSPECT
@@ -22,6 +50,7 @@ def screen(
         _jumps(frozen(time), frozen(corrected), max_gap, rate, rules.spike or math.inf, flags)
     if rules.flat:
         _flat_lines(frozen(time), frozen(raw), max_gap, micros(rules.flat), flags)
+    return flags
 
 
 @kernel
