@@ -18,12 +18,16 @@ from stageflow._series.readings import Readings
 from stageflow._time import DAY, micros
 
 Read = Callable[[Station, int, int], Readings]  # a station's readings, from a first time to a last
+_FURTHEST_TRIAL = 6 * 365 * DAY  # bounds the memory that the trials of a long gap take
 
 
 def reach(edit: Edit) -> tuple[int, int]:
     """The first and last times of the station's own readings on which an estimate depends."""
     start, until = edit.span
-    around = 7 * DAY if edit.action == "discharge" else max(365 * DAY, 3 * (until - start))
+    if edit.action == "discharge":
+        return start - 7 * DAY, until + 7 * DAY
+    room_for_trials = min(12 * (until - start), _FURTHEST_TRIAL)
+    around = max(365 * DAY, 3 * (until - start), room_for_trials)
     return start - around, until + around
 
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from stageflow._arrays import Floats, Integers
+from stageflow._arrays import Floats, Integers, frozen
 from stageflow._errors import DataError
-from stageflow._flags import ESTIMATED, SUSPECT, UNREDUCED
+from stageflow._flags import BRIDGED, ESTIMATED, SUSPECT, UNREDUCED
 from stageflow._register.edits import Edit
 from stageflow._register.station import Station
-from stageflow._series.gaps import UNREAD
+from stageflow._series.gaps import UNREAD, with_absences
 from stageflow._series.rated import Rated
 from stageflow._time import DAY, iso, micros
 
@@ -27,16 +27,24 @@ class Known:
         self.time, self.flags = rated.readings.time[self.rows], rated.flow.flags[self.rows]
         self.stage = rated.stage[self.rows]
         self.discharge = np.where(self.flags & UNREDUCED, math.nan, rated.flow.discharge[self.rows])
+        absent = (
+            with_absences(frozen(rated.readings.time), rated.flow.flags, self.max_gap)[self.rows] & BRIDGED
+        )
+        self._follows_a_hole = (np.diff(self.rows, prepend=-1) > 1) | (absent != 0)
 
     def at(self, times: Integers, values: Floats) -> Floats:
-        """Values of the good readings, linear between those that are no more than `max_gap` apart."""
+        """`values`, one for each good reading, interpolated in time.
+
+        The result is NaN wherever a reading is bad or absent, however briefly, since a flood may have passed.
+        """
         if not self.time.size:
             return np.full(times.shape, math.nan)
         before = np.maximum(np.searchsorted(self.time, times, "right") - 1, 0)
         after = np.minimum(np.searchsorted(self.time, times), self.time.size - 1)
         since, gap = times - self.time[before], self.time[after] - self.time[before]
         line = values[before] + since / np.maximum(gap, 1) * (values[after] - values[before])
-        return np.where((since >= 0) & (since <= gap) & (gap <= self.max_gap), line, math.nan)
+        in_a_hole = (gap > 0) & self._follows_a_hole[after]
+        return np.where((since >= 0) & (since <= gap) & ~in_a_hole, line, math.nan)
 
     def ends(self, edit: Edit, usable: NDArray[np.bool_], what: str) -> tuple[int, int]:
         """The good readings on either side of an edit, by their places here. Each is within `max_gap`."""

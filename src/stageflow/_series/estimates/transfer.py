@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from stageflow._arrays import Floats, Integers, Singles
 from stageflow._controls.limits import narrowest
 from stageflow._errors import DataError
-from stageflow._flags import ABOVE_LIMIT, MISSING, NO_SOLUTION, UNREDUCED
+from stageflow._flags import ABOVE_LIMIT, BELOW_LIMIT, MISSING, NO_SECOND_GAUGE, NO_SOLUTION, UNREDUCED
 from stageflow._register.edits import Edit
 from stageflow._register.station import Station
 from stageflow._series.estimates import trials
@@ -26,12 +26,14 @@ _AROUND = 30 * DAY  # on each side, or the gap's own length if that is more
 _SAMPLES = 720  # on each side
 _EXPONENTS = (0.0, 3.0)
 _TRICKLE = 1e-4  # of the mean flow: less counts as dry, since zero has no logarithm
+_INHERITED = (ABOVE_LIMIT, BELOW_LIMIT, NO_SECOND_GAUGE)  # the donor's flags that cast doubt on its flow
 
 
 def transferred(edit: Edit, known: Known, donor: Known, exponent: float | None) -> Infill:
     """The `exponent` is fitted unless it is given."""
-    first, last = known.time[list(known.ends(edit, ~np.isnan(known.discharge), "discharge"))].tolist()
-    relation = _Relation(known, donor, micros(edit.lag or dt.timedelta(0)), first, last)
+    lag = micros(edit.lag or dt.timedelta(0))
+    first, last = _ends(edit, known, ~np.isnan(donor.at(known.time - lag, donor.discharge)))
+    relation = _Relation(known, donor, lag, first, last)
     time = known.times_within(edit, first)
     given = relation.donor_flow(np.array([first, last]))
     if np.isnan(given).any() or np.isnan(relation.donor_flow(time)).all():
@@ -48,10 +50,13 @@ def transferred(edit: Edit, known: Known, donor: Known, exponent: float | None) 
     exponent = relation.exponent() if exponent is None else exponent
     discharge = relation.estimate(np.array([[first, *time, last]]), exponent)[0, 1:-1]
     too_high = np.isnan(donor.discharge) & (donor.flags & (ABOVE_LIMIT | NO_SOLUTION | UNREDUCED) != 0)
-    unrated = donor.at(time - relation.lag, too_high.astype(np.float64)) > 0
+    unrated = donor.at(time - lag, too_high.astype(np.float64)) > 0
     flags = np.where(np.isnan(discharge), np.where(unrated, NO_SOLUTION, MISSING), 0).astype(np.uint32)
-    beyond = donor.at(time - relation.lag, (donor.flags & ABOVE_LIMIT).astype(np.float64)) > 0
-    flags[~np.isnan(discharge) & (beyond | (discharge > _highest_rated(known.station, time)))] |= ABOVE_LIMIT
+    for flag in _INHERITED:
+        flags[~np.isnan(discharge) & (donor.at(time - lag, (donor.flags & flag).astype(np.float64)) > 0)] |= (
+            flag
+        )
+    flags[discharge > _highest_rated(known.station, time)] |= ABOVE_LIMIT
     error = trials.errors(known, (first, last), time, relation.estimate)
     stage = np.full(time.size, math.nan)
     return Infill(
@@ -59,19 +64,33 @@ def transferred(edit: Edit, known: Known, donor: Known, exponent: float | None) 
     )
 
 
+def _ends(edit: Edit, known: Known, donor_has_flow: NDArray[np.bool_]) -> tuple[int, int]:
+    """The times to which the estimate is tied: the nearest on each side at which both stations have a flow.
+
+    If the donor has none within `max_gap`, they are the station's own nearest, for the refusal to name.
+    """
+    has_flow = ~np.isnan(known.discharge)
+    try:
+        before, after = known.ends(edit, has_flow & donor_has_flow, "discharge")
+    except DataError:
+        before, after = known.ends(edit, has_flow, "discharge")
+    return int(known.time[before]), int(known.time[after])
+
+
 class _Relation:
     def __init__(self, known: Known, donor: Known, lag: int, first: int, last: int) -> None:
-        self._known, self._donor, self.lag = known, donor, lag
+        self._known, self._donor, self._lag = known, donor, lag
         self._around = max(_AROUND, last - first)
         self._step = self._around // _SAMPLES
         offsets = self._step * np.arange(_SAMPLES + 1)
         self._near = np.concatenate([first - offsets, last + offsets])
-        flows = (self.donor_flow(self._near), known.at(self._near, known.discharge))
+        # What counts as dry is judged before the gap, so that later readings cannot move the estimate.
+        flows = (self.donor_flow(first - offsets), known.at(first - offsets, known.discharge))
         means = (0.0 if np.isnan(flow).all() else float(np.nanmean(flow)) for flow in flows)
         self._donor_floor, self._floor = (_TRICKLE * mean or 1e-12 for mean in means)
 
     def donor_flow(self, times: Integers) -> Floats:
-        return self._donor.at(times - self.lag, self._donor.discharge)
+        return self._donor.at(times - self._lag, self._donor.discharge)
 
     def dry(self, times: Integers) -> NDArray[np.bool_]:
         own = self._known.at(times, self._known.discharge)

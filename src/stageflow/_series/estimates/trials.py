@@ -19,7 +19,8 @@ def errors(
     """The standard uncertainty at each time between the two ends, as a share of the estimate.
 
     `method` is given times with a row for each spell, and estimates the discharge between each row's ends. At
-    each place in the spell, twice the result holds 95 % of its errors. NaN if too few spells are known.
+    each place in the spell, twice the result holds 95 % of its errors. NaN unless the truth is known, at
+    every place, in ten spells that do not overlap: overlapping spells repeat the same weather.
     """
     length = ends[1] - ends[0]
     starts = known.time[~np.isnan(known.discharge + known.at(known.time + length, known.discharge))]
@@ -31,6 +32,17 @@ def errors(
     true, estimate = known.at(times, known.discharge), method(times)
     with np.errstate(all="ignore"):
         misses = np.where(estimate > 0, np.abs(true - estimate) / estimate, math.nan)
-    tried = [column[~np.isnan(column)] for column in misses.T]
-    bounds = [np.quantile(column, 0.95) if column.size >= _FEWEST else math.nan for column in tried]
+    if not all(_enough_apart(starts[~np.isnan(column)], length) for column in misses.T):
+        return np.full(time.size, math.nan)
+    bounds = np.nanquantile(misses, 0.95, axis=0)
     return np.asarray(np.interp((time - ends[0]) / length, _PLACES, bounds) / COVERAGE_FACTOR)
+
+
+def _enough_apart(starts: Integers, length: int) -> bool:
+    """Whether `_FEWEST` of the spells that start at those times can be chosen so that none overlaps."""
+    spell = 0
+    for _ in range(_FEWEST):
+        if spell == starts.size:
+            return False
+        spell = int(starts.searchsorted(starts[spell] + length))
+    return True
