@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import stageflow as sf
-from stageflow._controls.ratings.files.find import describe_rating
+from stageflow._controls.ratings.files.recognition import describe_rating
 from stageflow._location import Location
 from tests.gauging.damage import damaged
 

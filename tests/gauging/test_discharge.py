@@ -12,10 +12,10 @@ from pytest import approx
 from scipy.special import beta
 
 import stageflow as sf
-from stageflow._gauging.options import Options
-from stageflow._gauging.results import compute
-from stageflow._gauging.thinning import thin
-from stageflow._readers.gaugings.files import read_gaugings
+from stageflow._gauging.fewer_verticals import thin
+from stageflow._gauging.gauging_options import Options
+from stageflow._gauging.gauging_results import compute
+from stageflow._readers.gaugings.gauging_files import read_gaugings
 from stageflow._register.reading import Reading
 from tests.gauging.tables import edge, frame, random_river, result, row, uniform, warnings_of
 

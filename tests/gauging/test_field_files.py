@@ -12,7 +12,7 @@ from pytest import approx
 
 import stageflow as sf
 from stageflow._location import Location
-from stageflow._readers.gaugings.files import describe_gaugings
+from stageflow._readers.gaugings.gauging_files import describe_gaugings
 from stageflow._register.reading import Reading
 from tests.gauging.damage import damaged
 from tests.gauging.tables import result, warnings_of

@@ -10,12 +10,12 @@ import numpy as np
 from stageflow._api.arguments import as_time_or_date, check_period, validated
 from stageflow._api.fit_result import Fit, fitted
 from stageflow._errors import ConfigError, DataError
-from stageflow._gauging.fitting import doubts
-from stageflow._gauging.fitting.gauged import Gauged
-from stageflow._gauging.fitting.periods import Period
+from stageflow._gauging.fitting import rating_warnings
+from stageflow._gauging.fitting.curve_search import EXPONENTS
+from stageflow._gauging.fitting.gauging_series import Gauged
 from stageflow._gauging.fitting.sample import Knowledge
-from stageflow._gauging.fitting.search import EXPONENTS
 from stageflow._gauging.fitting.selection import Selection, left_out_warnings
+from stageflow._gauging.fitting.stable_periods import Period
 from stageflow._readers.gaugings.pairs import DATES_UNREAD, Columns, read_pairs
 from stageflow._register.reading import Reading
 from stageflow._units import METRES_PER
@@ -130,28 +130,28 @@ def fit(
         found, remarks = _periods(gauged, knowledge) if periods else _whole(gauged, knowledge)
     except DataError as problem:
         raise DataError(f"{name}: {problem}{''.join(f' ({text})' for text in warnings)}.") from None
-    warnings += [*doubts.of_gaugings(gauged, found), *remarks, *_doubts(found)]
+    warnings += [*rating_warnings.of_gaugings(gauged, found), *remarks, *_doubts(found)]
     return fitted(gauged, found, left_out, warnings, units)
 
 
 def _whole(gauged: Gauged, knowledge: Knowledge) -> tuple[list[Period], list[str]]:
     period = gauged.history(knowledge).whole()
-    change = doubts.change_in_time(gauged, period.rating)
-    return [period], [doubts.of_change(gauged, period.rating, change)] if change else []
+    change = rating_warnings.change_in_time(gauged, period.rating)
+    return [period], [rating_warnings.of_change(gauged, period.rating, change)] if change else []
 
 
 def _periods(gauged: Gauged, knowledge: Knowledge) -> tuple[list[Period], list[str]]:
     gauged.check_order()
     found = gauged.history(knowledge).periods()
-    return found.periods, list(doubts.of_periods(gauged, found))
+    return found.periods, list(rating_warnings.of_periods(gauged, found))
 
 
 def _doubts(periods: list[Period]) -> Iterator[str]:
     if periods[0].rating is periods[-1].rating:
-        yield from doubts.of_rating(periods[0].rating)
+        yield from rating_warnings.of_rating(periods[0].rating)
     else:
         for number, period in enumerate(periods, 1):
-            yield from (f"period {number}: {text}" for text in doubts.of_rating(period.rating))
+            yield from (f"period {number}: {text}" for text in rating_warnings.of_rating(period.rating))
 
 
 def _listed(given: Any) -> list[Any]:

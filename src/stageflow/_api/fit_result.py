@@ -11,11 +11,11 @@ import polars as pl
 from stageflow._arrays import as_floats
 from stageflow._controls.ratings.power import RatingPower
 from stageflow._errors import ConfigError
-from stageflow._gauging.fitting import printing
-from stageflow._gauging.fitting.doubts import between
-from stageflow._gauging.fitting.gauged import Gauged
-from stageflow._gauging.fitting.periods import Period
+from stageflow._gauging.fitting import register_text
+from stageflow._gauging.fitting.gauging_series import Gauged
+from stageflow._gauging.fitting.rating_warnings import between
 from stageflow._gauging.fitting.sample import log_variance
+from stageflow._gauging.fitting.stable_periods import Period
 from stageflow._model import as_moment
 from stageflow._uncertainty import COVERAGE_FACTOR, Estimate
 
@@ -145,20 +145,20 @@ def fitted(
     times, edges = gauged.distinct["time"], [period.rows.start for period in periods[1:]]
     starts = [times[at] and _halfway(times[at - 1], times[at]) for at in edges]
     whens = [between(gauged.distinct, at) for at in edges]
-    keys = [printing.control_keys(period, units) for period in periods]
+    keys = [register_text.control_keys(period, units) for period in periods]
     controls = tuple(_control(*each, units) for each in zip(keys, periods, strict=True))
     shared = periods[0].rating is periods[-1].rating
     control, lines = controls[-1], ["[[station.control]]"]
-    lines += printing.control_lines(keys[0], periods[0].rating.sample.stage.size, units)
+    lines += register_text.control_lines(keys[0], periods[0].rating.sample.stage.size, units)
     if shared:
-        shifts = printing.shift_keys(periods, starts, units)
+        shifts = register_text.shift_keys(periods, starts, units)
         control = _control(keys[0] | {"shift": shifts}, periods[0], units) if all(starts) else control
         for shift, when in zip(shifts, whens, strict=True):
-            lines += ["", "[[station.control.shift]]", *printing.shift_lines(shift, when)]
+            lines += ["", "[[station.control.shift]]", *register_text.shift_lines(shift, when)]
     else:
         for period, own, start, when in zip(periods[1:], keys[1:], starts, whens, strict=True):
-            lines += ["", "[[station.control]]", printing.from_line(start, when)]
-            lines += printing.control_lines(own, period.rating.sample.stage.size, units)
+            lines += ["", "[[station.control]]", register_text.from_line(start, when)]
+            lines += register_text.control_lines(own, period.rating.sample.stage.size, units)
     table = {
         "period": range(1, len(periods) + 1),
         "start": pl.Series([None, *starts], dtype=_TIME),
@@ -192,7 +192,7 @@ class _ByStage(Estimate):
         return self._typical if head is None else super().value(head=head)
 
 
-def _control(keys: printing.Keys, period: Period, units: str) -> RatingPower:
+def _control(keys: register_text.Keys, period: Period, units: str) -> RatingPower:
     control = RatingPower(**keys)._in_metres(units)
     rating = _ByStage(table=control.uncertainty["rating"].table)
     rating._typical = float(np.median(period.rating.percent(period.rating.sample.stage))) / COVERAGE_FACTOR

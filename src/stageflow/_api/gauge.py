@@ -11,12 +11,12 @@ import polars as pl
 from stageflow._api.arguments import check_station, spare_inputs, validated
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging import surface
+from stageflow._gauging.gauging_options import MeterType, Options, SectionMethod, VelocityMethod
+from stageflow._gauging.gauging_results import COLUMNS, VERTICAL_COLUMNS, Results, compute
 from stageflow._gauging.gaugings import Gaugings
-from stageflow._gauging.options import MeterType, Options, SectionMethod, VelocityMethod
-from stageflow._gauging.records import COMPONENTS
-from stageflow._gauging.results import COLUMNS, VERTICAL_COLUMNS, Results, compute
+from stageflow._gauging.kernel_records import COMPONENTS
 from stageflow._problems import suggestion
-from stageflow._readers.gaugings.files import locations, read_gaugings
+from stageflow._readers.gaugings.gauging_files import locations, read_gaugings
 from stageflow._readers.gaugings.roles import chosen_columns
 from stageflow._register.reading import Reading
 from stageflow._units import METRES_PER, LengthUnit

@@ -12,10 +12,10 @@ import polars as pl
 
 from stageflow._api.arguments import check_station, validated
 from stageflow._api.read import ReadingOptions
-from stageflow._controls.ratings.files.find import describe_rating
+from stageflow._controls.ratings.files.recognition import describe_rating
 from stageflow._errors import ConfigError, DataError
 from stageflow._location import Location
-from stageflow._readers.gaugings.files import describe_gaugings
+from stageflow._readers.gaugings.gauging_files import describe_gaugings
 from stageflow._readers.gaugings.pairs import describe_pairs
 from stageflow._readers.stage import StageSource, stage_source
 from stageflow._readers.stage.stage_file import describe_stage

@@ -144,8 +144,8 @@ def gauge(
     arguments = dict(locals())
     from stageflow._api.gauge import GaugeOptions, gauge_all, spare_gaugings
     from stageflow._export.csv import write_csv
-    from stageflow._gauging.records import COMPONENTS
-    from stageflow._gauging.results import COLUMNS, VERTICAL_COLUMNS
+    from stageflow._gauging.gauging_results import COLUMNS, VERTICAL_COLUMNS
+    from stageflow._gauging.kernel_records import COMPONENTS
 
     spare_gaugings([output, verticals, plot], [*files, *(paired or ()), *filter(None, [meters])])
     options = {name: arguments[name] for name in GaugeOptions.__annotations__}

@@ -9,7 +9,7 @@ from stageflow._arrays import Floats, Integers
 from stageflow._compare.scores import told_apart
 from stageflow._compare.tables import Row, row
 from stageflow._controls.rater import Flow
-from stageflow._gauging.fitting.estimate import estimate
+from stageflow._gauging.fitting.fitted_rating import estimate
 from stageflow._gauging.fitting.sample import Knowledge, Sample
 from stageflow._pipeline.execute import check_cancelled
 

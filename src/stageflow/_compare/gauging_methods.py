@@ -8,11 +8,11 @@ import polars as pl
 
 from stageflow._compare.tables import Row, Tables, row
 from stageflow._gauging import annex_d, codes
+from stageflow._gauging.fewer_verticals import thin
+from stageflow._gauging.gauging_options import Options, VelocityMethod
+from stageflow._gauging.gauging_results import Results, compute
 from stageflow._gauging.gaugings import Gaugings
-from stageflow._gauging.options import Options, VelocityMethod
-from stageflow._gauging.records import UNCERTAINTIES
-from stageflow._gauging.results import Results, compute
-from stageflow._gauging.thinning import thin
+from stageflow._gauging.kernel_records import UNCERTAINTIES
 
 _FULL_SECTION = 31  # verticals: ISO 748, 9.7
 _FULL_PROFILE = 5  # points

@@ -6,12 +6,12 @@ import polars as pl
 
 from stageflow._compare.tables import Row
 from stageflow._errors import DataError
+from stageflow._gauging.gauging_options import Options
+from stageflow._gauging.gauging_results import compute
 from stageflow._gauging.gaugings import Gaugings
-from stageflow._gauging.options import Options
-from stageflow._gauging.results import compute
 from stageflow._location import Location
 from stageflow._pipeline.digests import digest
-from stageflow._readers.gaugings.files import read_gaugings
+from stageflow._readers.gaugings.gauging_files import read_gaugings
 from stageflow._readers.gaugings.pairs import SCHEMA, UNDER_ICE, Columns, holds_pairs, read_pairs
 from stageflow._register.pipeline import Gaugings as GaugingKeys
 from stageflow._register.pipeline import Pipeline

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from stageflow._arrays import Integers
-from stageflow._gauging import annex_d, budget, codes, kernel, limits
+from stageflow._gauging import annex_d, codes, kernel, limits, uncertainty_budget
+from stageflow._gauging.gauging_options import Options
 from stageflow._gauging.gaugings import Gaugings, first_rows, with_errors
-from stageflow._gauging.options import Options
-from stageflow._gauging.order import KEYS, order_rows
-from stageflow._gauging.records import POINT, READING, TOTAL, VERTICAL, Record, Records, blank
+from stageflow._gauging.kernel_records import POINT, READING, TOTAL, VERTICAL, Record, Records, blank
+from stageflow._gauging.row_order import KEYS, order_rows
 
 _ROWS_IN_BLOCK = 65_536
 _MOST_THREADS = 8
@@ -49,7 +49,7 @@ def run(gaugings: Gaugings, options: Options, *, keep_verticals: bool = False) -
     verticals = verticals.with_columns(index=present.gather(verticals["index"]))
     if options.u_m is None:
         totals["warnings"][totals["verticals"] < annex_d.FEWEST_VERTICALS] |= codes.UNCERTAINTY_UNDERSTATED
-    parts = budget.combine(totals, options)
+    parts = uncertainty_budget.combine(totals, options)
 
     table = _frame(totals, _TOTAL_FIELDS).with_columns(
         *(pl.Series(name, values, nan_to_null=True) for name, values in parts.items()), index=present

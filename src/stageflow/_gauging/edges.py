@@ -3,7 +3,7 @@
 import math
 
 from stageflow._gauging import codes
-from stageflow._gauging.records import Record, Records
+from stageflow._gauging.kernel_records import Record, Records
 from stageflow._jit import inline, subroutine
 
 

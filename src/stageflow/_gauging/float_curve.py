@@ -6,8 +6,8 @@ import polars as pl
 from stageflow._arrays import Floats
 from stageflow._gauging import batch, codes
 from stageflow._gauging.batch import Batch
+from stageflow._gauging.gauging_options import Options
 from stageflow._gauging.gaugings import Gaugings, with_errors
-from stageflow._gauging.options import Options
 
 _STEPS = 4000  # across a channel. The sums are exact but for a power law, which is within 0.01 %.
 _UNSOUNDED = "the float curve needs depths and both water's edges; give them in place of areas, or use floats"

@@ -9,7 +9,7 @@ import polars as pl
 
 from stageflow._arrays import Integers
 from stageflow._gauging import observations
-from stageflow._gauging.columns import COLUMNS
+from stageflow._gauging.measured_columns import COLUMNS
 from stageflow._gauging.observations import Check
 
 IDENTITY = ("file", "station", "gauging")

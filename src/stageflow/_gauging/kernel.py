@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from stageflow._arrays import Floats, Integers
-from stageflow._gauging import codes, edges, profile, section, uncertainty, vertical
+from stageflow._gauging import codes, edges, profile, section_discharge, uncertainty, vertical
+from stageflow._gauging.kernel_records import Record, Records
 from stageflow._gauging.planes import horizontal_planes
-from stageflow._gauging.records import Record, Records
 from stageflow._jit import kernel, subroutine
 
 _UNNAMED_CHANNEL = 0.0
@@ -132,7 +132,7 @@ def sum_mid_sections(verticals: Records, choices: Record, totals: Records) -> No
             edges.find(own, total)
             _take_stock(own, choices, total)
         if not total["fault"] and total["method"] != codes.FLOATS:
-            section.mid_section(own, total)
+            section_discharge.mid_section(own, total)
             if total["discharge"] != 0:
                 uncertainty.iso(own, choices, total)
                 uncertainty.interpolated_variance(own, choices, total)
@@ -146,7 +146,7 @@ def sum_floats(verticals: Records, totals: Records) -> None:
     for index in range(len(totals)):
         total = totals[index]
         if not total["fault"] and total["method"] == codes.FLOATS:
-            section.float_segments(verticals[total["first"] : total["end"]], total)
+            section_discharge.float_segments(verticals[total["first"] : total["end"]], total)
 
 
 @kernel
@@ -156,13 +156,13 @@ def sum_as_chosen(verticals: Records, choices: Record, totals: Records) -> None:
         total = totals[index]
         if not total["fault"] and total["method"] != codes.FLOATS:
             own = verticals[total["first"] : total["end"]]
-            section.clear(own)
+            section_discharge.clear(own)
             if choices["estimate_velocities"]:
-                section.estimate_velocities(own)
+                section_discharge.estimate_velocities(own)
             if total["method"] == codes.MEAN_SECTION:
-                section.mean_section(own, choices, total)
+                section_discharge.mean_section(own, choices, total)
             else:
-                section.mid_section(own, total)
+                section_discharge.mid_section(own, total)
 
 
 @kernel

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from stageflow._gauging import codes
+from stageflow._gauging.gauging_options import Options
 from stageflow._gauging.observations import column, place, warn
-from stageflow._gauging.options import Options
 
 _NEEDS = ("cycle", "unmeasured_top", "unmeasured_bottom", "meter_size", "ice")
 _FASTEST_LOWERING, _SHARE_OF_VELOCITY = 0.04, 0.05  # 7.1.5

@@ -6,7 +6,7 @@ from typing import cast
 import polars as pl
 
 from stageflow._gauging import codes
-from stageflow._gauging.options import exponent_from_chezy
+from stageflow._gauging.gauging_options import exponent_from_chezy
 
 # A fault's rows, and its message.
 Check = tuple[pl.Expr, pl.Expr]

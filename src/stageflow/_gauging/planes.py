@@ -1,9 +1,9 @@
 """The mean-section method over horizontal planes (ISO 748, 8.3)."""
 
 from stageflow._gauging import codes
+from stageflow._gauging.kernel_records import Record, Records
 from stageflow._gauging.profile import boundary_share, power_law, velocity_at
-from stageflow._gauging.records import Record, Records
-from stageflow._gauging.section import still_edge
+from stageflow._gauging.section_discharge import still_edge
 from stageflow._jit import inline, subroutine
 
 _LAYERS = 200

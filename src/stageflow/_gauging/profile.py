@@ -9,7 +9,7 @@ import numpy as np
 
 from stageflow._gauging import annex_d, codes
 from stageflow._gauging.annex_d import blend
-from stageflow._gauging.records import Record, Records
+from stageflow._gauging.kernel_records import Record, Records
 from stageflow._jit import inline, subroutine
 
 # The standard points. A reading's slot is its place in this list.

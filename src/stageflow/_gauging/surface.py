@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from stageflow._gauging import batch, codes
+from stageflow._gauging.gauging_options import Options
 from stageflow._gauging.gaugings import Gaugings
 from stageflow._gauging.observations import column, warn
-from stageflow._gauging.options import Options
 
 _COEFFICIENTS = ["station", "stage", "coefficient"]
 

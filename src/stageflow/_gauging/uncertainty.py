@@ -8,7 +8,7 @@ import math
 
 from stageflow._gauging import codes
 from stageflow._gauging.annex_d import blend
-from stageflow._gauging.records import Record, Records
+from stageflow._gauging.kernel_records import Record, Records
 from stageflow._jit import inline, subroutine
 
 _FEWEST_FOR_IVE = 10  # 9.5

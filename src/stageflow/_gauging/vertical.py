@@ -3,7 +3,7 @@
 import math
 
 from stageflow._gauging import annex_d, codes, profile
-from stageflow._gauging.records import Record, Records
+from stageflow._gauging.kernel_records import Record, Records
 from stageflow._jit import inline, subroutine
 
 ASSUMED_SURFACE_COEFFICIENT = 0.85  # 7.2.5 gives 0.84 to 0.90

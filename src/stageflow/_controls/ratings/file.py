@@ -16,7 +16,7 @@ def read_rating(
     """
     if sheet is None and (points := plain_points(place, units)):
         return {"points": points}
-    from stageflow._controls.ratings.files.find import one_rating
+    from stageflow._controls.ratings.files.recognition import one_rating
 
     rating = one_rating(place, units, sheet)
     length, flow = rating.stage_unit / METRES_PER[units], rating.discharge_unit / discharge_factor(units)

@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 
 from stageflow._arrays import Floats
 from stageflow._gauging.fitting.curve import Curve
-from stageflow._gauging.fitting.search import Search
+from stageflow._gauging.fitting.curve_search import Search
 
 _USUAL = math.log(0.02), 1.2  # the prior of the log scatter at the middle gauging: 0.2 % to 20 %
 _LOW_FLOW_SHARES = np.array([0.0, 0.02, 0.1, 0.3, 0.6, 0.9])  # of its variance; equally likely

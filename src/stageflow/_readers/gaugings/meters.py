@@ -5,8 +5,8 @@ import math
 import polars as pl
 
 from stageflow._errors import DataError
-from stageflow._gauging.columns import COLUMNS, Column
-from stageflow._readers.gaugings.cells import in_si
+from stageflow._gauging.measured_columns import COLUMNS, Column
+from stageflow._readers.gaugings.si_values import in_si
 from stageflow._register.reading import Reading
 from stageflow._tables.heading_search import Search
 from stageflow._tables.whole_table import Table, has_headings, reasons

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from stageflow._errors import ConfigError, DataError
-from stageflow._gauging.columns import COLUMNS, TEXT_COLUMNS
+from stageflow._gauging.measured_columns import COLUMNS, TEXT_COLUMNS
 from stageflow._problems import suggestion
 from stageflow._tables.heading_search import column_at
 from stageflow._tables.unit_names import Heading

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from stageflow._arrays import Floats
-from stageflow._controls.ratings.files.found import Found, numbers, refuse, refuse_overflow
+from stageflow._controls.ratings.files.rating_points import Found, numbers, refuse, refuse_overflow
 from stageflow._errors import DataError
 from stageflow._tables.scales import Scale, stated_scale, usual_unit
 from stageflow._tables.unit_names import Heading

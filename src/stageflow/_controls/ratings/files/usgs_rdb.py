@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from stageflow._controls.ratings.files.found import Found, two_columns, without
+from stageflow._controls.ratings.files.rating_points import Found, two_columns, without
 from stageflow._errors import DataError
 from stageflow._tables.scales import scales
 from stageflow._tables.unit_names import Heading, Quantity

@@ -9,7 +9,7 @@ import polars as pl
 from stageflow._errors import DataError
 from stageflow._levels import MISSING_CODES
 from stageflow._readers.gaugings.pairs import quality
-from stageflow._readers.gaugings.pairs.times import times_of
+from stageflow._readers.gaugings.pairs.gauging_times import times_of
 from stageflow._register.reading import Reading
 from stageflow._tables.description import Description
 from stageflow._tables.heading_search import Search, column_at, is_column_number

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from stageflow._gauging.fitting import search
-from stageflow._gauging.fitting.changes import FALSE_ALARMS, Change, find_change
-from stageflow._gauging.fitting.estimate import Estimate
-from stageflow._gauging.fitting.gauged import Gauged
-from stageflow._gauging.fitting.periods import Division, Period
+from stageflow._gauging.fitting import curve_search
+from stageflow._gauging.fitting.change_test import FALSE_ALARMS, Change, find_change
+from stageflow._gauging.fitting.fitted_rating import Estimate
+from stageflow._gauging.fitting.gauging_series import Gauged
 from stageflow._gauging.fitting.sample import ADVISED_IN_SEGMENT
 from stageflow._gauging.fitting.selection import names, place
+from stageflow._gauging.fitting.stable_periods import Division, Period
 
 _POOR_FIT = 0.15  # the standard deviation of log discharge
 _PLAUSIBLE_TOP = (1.0, 3.0)  # from under a level crest's 1.5 to over a triangular channel's 2.67
@@ -53,8 +53,8 @@ def of_rating(found: Estimate) -> Iterator[str]:
         if count < ADVISED_IN_SEGMENT:
             advice = f"it has {count}, and {ADVISED_IN_SEGMENT} are advised"
             yield f"too few gaugings to trust segment {number}: {advice}"
-    limited = np.isclose(curve.exponents[:, None], search.EXPONENTS, atol=0.01).any(axis=1)
-    limited |= np.isclose(curve.log_gaps[:, None], search.LOG_GAPS, atol=0.01).any(axis=1)
+    limited = np.isclose(curve.exponents[:, None], curve_search.EXPONENTS, atol=0.01).any(axis=1)
+    limited |= np.isclose(curve.log_gaps[:, None], curve_search.LOG_GAPS, atol=0.01).any(axis=1)
     for number in (np.flatnonzero(limited) + 1).tolist():
         yield f"the gaugings do not settle the offset and exponent of segment {number}; do not extrapolate it"
     if (exponent := _implausible_top(found)) is not None:

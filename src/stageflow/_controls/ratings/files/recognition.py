@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stageflow._controls.ratings.files import columns, matrix, usgs
-from stageflow._controls.ratings.files.found import Found, without
+from stageflow._controls.ratings.files import matrix, two_column, usgs_rdb
+from stageflow._controls.ratings.files.rating_points import Found, without
 from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._problems import first_few
@@ -39,7 +39,7 @@ def describe_rating(
 
 
 def _is_heading(cells: Sequence[str]) -> bool:
-    return matrix.is_heading(cells) or columns.is_heading(cells)
+    return matrix.is_heading(cells) or two_column.is_heading(cells)
 
 
 def _tables(place: Location, sheet: str | None, skip_rows: int | None) -> list[Table]:
@@ -60,7 +60,9 @@ def _tables(place: Location, sheet: str | None, skip_rows: int | None) -> list[T
 
             file.seek(0)
             how = Search(test, sheet, skip_rows, headings_optional=True)
-            return [_unremarked(table, start) for table in tables_in(file, str(place), how, columns.WANTED)]
+            return [
+                _unremarked(table, start) for table in tables_in(file, str(place), how, two_column.WANTED)
+            ]
 
         # A title such as "Stage in ft, discharge in cfs" passes for the headings, but heads no numbers.
         tables = first = search()
@@ -97,8 +99,10 @@ def _is_rating(table: Table) -> bool:
 
 
 def _read(table: Table, units: str | None, option: str | None) -> Found:
-    if usgs.is_heading(table.headings):
-        return usgs.read(table)
+    if usgs_rdb.is_heading(table.headings):
+        return usgs_rdb.read(table)
     return (
-        matrix.read(table, units) if matrix.is_heading(table.headings) else columns.read(table, units, option)
+        matrix.read(table, units)
+        if matrix.is_heading(table.headings)
+        else two_column.read(table, units, option)
     )

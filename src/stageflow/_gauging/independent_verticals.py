@@ -10,10 +10,10 @@ import polars as pl
 
 from stageflow._gauging import batch, codes
 from stageflow._gauging.batch import Batch
+from stageflow._gauging.gauging_options import Options
 from stageflow._gauging.gaugings import Gaugings
+from stageflow._gauging.kernel_records import COMPONENTS, UNCERTAINTIES
 from stageflow._gauging.observations import warn
-from stageflow._gauging.options import Options
-from stageflow._gauging.records import COMPONENTS, UNCERTAINTIES
 
 _MANNING_POWER = 2 / 3
 _STEEPEST_POWER = 3.0

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from stageflow._gauging import annex_d, codes
-from stageflow._gauging.records import CHOICES, Record, blank
+from stageflow._gauging.kernel_records import CHOICES, Record, blank
 from stageflow._model import Model, NonNegative, Positive
 from stageflow._units import GRAVITY
 

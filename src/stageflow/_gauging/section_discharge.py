@@ -9,8 +9,8 @@ import math
 from stageflow._gauging import codes
 from stageflow._gauging.annex_d import blend
 from stageflow._gauging.edges import measured, water_between
+from stageflow._gauging.kernel_records import Record, Records
 from stageflow._gauging.profile import boundary_share
-from stageflow._gauging.records import Record, Records
 from stageflow._jit import inline, subroutine
 
 

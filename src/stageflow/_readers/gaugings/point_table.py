@@ -8,10 +8,10 @@ import polars as pl
 
 from stageflow._errors import DataError
 from stageflow._gauging import codes
-from stageflow._gauging.columns import COLUMNS
-from stageflow._readers.gaugings.cells import in_si
+from stageflow._gauging.measured_columns import COLUMNS
 from stageflow._readers.gaugings.instrument import Part
 from stageflow._readers.gaugings.roles import Chosen, find_roles, misspellings
+from stageflow._readers.gaugings.si_values import in_si
 from stageflow._register.reading import Reading
 from stageflow._tables.description import Description
 from stageflow._tables.frames import FRAME

@@ -14,7 +14,7 @@ import polars as pl
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging.gaugings import Gaugings
 from stageflow._location import Location
-from stageflow._readers.gaugings import ehsn, flowtracker, flowtracker2, meters, table
+from stageflow._readers.gaugings import ehsn, flowtracker, flowtracker2, meters, table_kinds
 from stageflow._readers.gaugings.instrument import Part
 from stageflow._readers.gaugings.roles import Chosen
 from stageflow._register.reading import Reading
@@ -40,8 +40,8 @@ def read_gaugings(
     """
     equations, chosen = None if meters is None else _equations(meters, reading), columns or {}
     if (places := locations(source)) is None:
-        (frame,) = read_tables(source, table.search(reading, chosen), table.WANTED)
-        parts = [table.read(frame, reading, chosen)]
+        (frame,) = read_tables(source, table_kinds.search(reading, chosen), table_kinds.WANTED)
+        parts = [table_kinds.read(frame, reading, chosen)]
     else:
         parts = [part for place in places for part in _or_its_error(place, reading, chosen)]
     runs = pl.concat([part.runs for part in parts], rechunk=True)
@@ -153,5 +153,5 @@ def _from_file(place: Location, reading: Reading, chosen: Chosen) -> list[Part]:
             return [ehsn.read(file, source, reading.timezone)]
         if flowtracker.recognises(start.replace(b"\0", b"").decode("ascii", "ignore")):
             return [flowtracker.read(file, source, reading.timezone)]
-        found = tables_in(file, source, table.search(reading, chosen), table.WANTED)
-        return [table.read(one, reading, chosen) for one in found]
+        found = tables_in(file, source, table_kinds.search(reading, chosen), table_kinds.WANTED)
+        return [table_kinds.read(one, reading, chosen) for one in found]

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import cast, get_args
 
 from stageflow._errors import DataError
-from stageflow._gauging.columns import Column
+from stageflow._gauging.measured_columns import Column
 from stageflow._register.reading import Reading
 from stageflow._tables.scales import Scale, scales
 from stageflow._tables.unit_names import Heading, Quantity

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import polars as pl
 
-from stageflow._gauging import batch, codes, float_curve, independent
+from stageflow._gauging import batch, codes, float_curve, independent_verticals
+from stageflow._gauging.gauging_options import Options
 from stageflow._gauging.gaugings import Gaugings
+from stageflow._gauging.kernel_records import COMPONENTS, UNCERTAINTIES
 from stageflow._gauging.observations import warn
-from stageflow._gauging.options import Options
-from stageflow._gauging.records import COMPONENTS, UNCERTAINTIES
 
 COLUMNS = (
     *("gauging", "station", "time", "stage", "method", "discharge", "area", "width", "mean_velocity"),
@@ -36,7 +36,7 @@ def compute(
 ) -> Results:
     """`stages` are for the independent vertical method alone."""
     if options.method == "independent_verticals":
-        totals, verticals = independent.run(gaugings, options, stages, keep_verticals)
+        totals, verticals = independent_verticals.run(gaugings, options, stages, keep_verticals)
     elif options.method == "float_curve":
         totals, verticals = float_curve.run(gaugings, options, keep_verticals)
     else:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from stageflow._errors import DataError
-from stageflow._readers.gaugings import aquacalc, mf_pro, points
+from stageflow._readers.gaugings import aquacalc, mf_pro, point_table
 from stageflow._readers.gaugings.instrument import Part
 from stageflow._readers.gaugings.roles import Chosen, has_verticals
 from stageflow._register.reading import Reading
@@ -36,4 +36,4 @@ def read(table: Table, reading: Reading, chosen: Chosen) -> Part:
             f"{table.source}: this is the text export of a FlowTracker2, which is not read. "
             "Give the .ft file that it was made from."
         )
-    return points.read(table, reading, chosen)
+    return point_table.read(table, reading, chosen)

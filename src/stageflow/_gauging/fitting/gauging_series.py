@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from stageflow._errors import DataError
-from stageflow._gauging.fitting.periods import History, Period
 from stageflow._gauging.fitting.sample import Knowledge, Sample, log_variance
+from stageflow._gauging.fitting.stable_periods import History, Period
 
 _SORTED_BY_STAGE = 0.9  # the rank correlation of row and stage over which rows are not in order of time
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stageflow._controls.ratings.files.found import Found, two_columns
+from stageflow._controls.ratings.files.rating_points import Found, two_columns
 from stageflow._errors import DataError
 from stageflow._tables.scales import scales
 from stageflow._tables.unit_names import Heading, fold, unit_of

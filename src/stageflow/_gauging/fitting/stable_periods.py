@@ -9,11 +9,11 @@ from scipy.special import chdtri
 
 from stageflow._arrays import Floats, Integers
 from stageflow._errors import DataError
-from stageflow._gauging.fitting.changes import FALSE_ALARMS, FEWEST_VISITS, find_change
+from stageflow._gauging.fitting.change_test import FALSE_ALARMS, FEWEST_VISITS, find_change
 from stageflow._gauging.fitting.curve import Curve
-from stageflow._gauging.fitting.estimate import Estimate, estimate, settled
+from stageflow._gauging.fitting.curve_search import Search
+from stageflow._gauging.fitting.fitted_rating import Estimate, estimate, settled
 from stageflow._gauging.fitting.sample import Knowledge, Sample
-from stageflow._gauging.fitting.search import Search
 
 _MOST_PERIODS = 20
 _ROUNDS = 6

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stageflow._gauging.fitting.periods import Period
+from stageflow._gauging.fitting.stable_periods import Period
 from stageflow._time import iso
 from stageflow._uncertainty import COVERAGE_FACTOR
 from stageflow._units import METRES_PER, discharge_factor

@@ -9,10 +9,10 @@ from scipy.special import softmax
 from stageflow._arrays import Floats
 from stageflow._gauging import annex_d
 from stageflow._gauging.fitting.curve import Curve
+from stageflow._gauging.fitting.curve_search import Search
 from stageflow._gauging.fitting.priors import CHANNEL_EXPONENT, SEGMENT_ODDS, UNSEEN_CHANGE
 from stageflow._gauging.fitting.sample import ADVISED_IN_SEGMENT, Knowledge, Sample
 from stageflow._gauging.fitting.scatter import Scatter, scatter_about
-from stageflow._gauging.fitting.search import Search
 from stageflow._uncertainty import COVERAGE_FACTOR
 
 _FIRST_SCATTER = 0.05

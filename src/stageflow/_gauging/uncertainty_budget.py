@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from stageflow._arrays import Floats
 from stageflow._gauging import annex_d, codes
-from stageflow._gauging.options import Options
-from stageflow._gauging.records import VARIANCES, Records
+from stageflow._gauging.gauging_options import Options
+from stageflow._gauging.kernel_records import VARIANCES, Records
 from stageflow._uncertainty import COVERAGE_FACTOR
 
 _FLOAT_WIDTH = _FLOAT_DEPTH = 1.0  # the example of 9.3.3

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stageflow._arrays import Floats, Integers
-from stageflow._gauging.fitting.estimate import Estimate
+from stageflow._gauging.fitting.fitted_rating import Estimate
 
 FALSE_ALARMS = 0.025
 FEWEST_VISITS = 4  # in a stable period
