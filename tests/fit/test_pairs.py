@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import stageflow as sf
-from stageflow._readers.gaugings.pairs import Columns, read_pairs
+from stageflow._readers.gaugings.pairs import PairColumns, read_pairs
 from stageflow._register.reading import Reading
 
 CASES = Path(__file__).parent / "cases"
@@ -23,7 +23,7 @@ def _table(folder, headings, *more, title=""):
 
 
 def _read(path):
-    return read_pairs(path, Reading(), Columns())
+    return read_pairs(path, Reading(), PairColumns())
 
 
 @pytest.mark.parametrize("name", ["f01_usgs_measurements.rdb", "f02_usgs_no_widths.tsv"])

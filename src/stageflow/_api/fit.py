@@ -12,11 +12,11 @@ from stageflow._api.fit_result import Fit, fitted
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging.fitting import rating_warnings
 from stageflow._gauging.fitting.curve_search import EXPONENTS
-from stageflow._gauging.fitting.gauging_series import Gauged
+from stageflow._gauging.fitting.gauging_series import GaugingSeries
 from stageflow._gauging.fitting.sample import Knowledge
 from stageflow._gauging.fitting.selection import Selection, left_out_warnings
-from stageflow._gauging.fitting.stable_periods import Period
-from stageflow._readers.gaugings.pairs import DATES_UNREAD, Columns, read_pairs
+from stageflow._gauging.fitting.stable_periods import StablePeriod
+from stageflow._readers.gaugings.pairs import DATES_UNREAD, PairColumns, read_pairs
 from stageflow._register.reading import Reading
 from stageflow._units import METRES_PER
 
@@ -116,7 +116,7 @@ def fit(
     selection = Selection(None if station is None else str(station), *bounds, excluded, periods)
     options = {"time_column": time_column, "time_format": time_format, "timezone": timezone, "units": units}
     options |= {"date_order": date_order, "decimal": decimal, "skip_rows": skip_rows, "sheet": sheet}
-    columns = Columns(stage_column or None, discharge_column or None, uncertainty_column or None)
+    columns = PairColumns(stage_column or None, discharge_column or None, uncertainty_column or None)
 
     pairs, warnings = read_pairs(source, validated(Reading, options), columns)
     name = ", ".join(pairs["file"].unique(maintain_order=True).head(3))
@@ -125,7 +125,7 @@ def fit(
         raise DataError(f"--periods, --from and --until need dates, but {unread[0]}")
     kept, left_out = selection.of(pairs, name)
     warnings += left_out_warnings(left_out)
-    gauged = Gauged.of(kept)
+    gauged = GaugingSeries.of(kept)
     try:
         found, remarks = _periods(gauged, knowledge) if periods else _whole(gauged, knowledge)
     except DataError as problem:
@@ -134,19 +134,19 @@ def fit(
     return fitted(gauged, found, left_out, warnings, units)
 
 
-def _whole(gauged: Gauged, knowledge: Knowledge) -> tuple[list[Period], list[str]]:
+def _whole(gauged: GaugingSeries, knowledge: Knowledge) -> tuple[list[StablePeriod], list[str]]:
     period = gauged.history(knowledge).whole()
     change = rating_warnings.change_in_time(gauged, period.rating)
     return [period], [rating_warnings.of_change(gauged, period.rating, change)] if change else []
 
 
-def _periods(gauged: Gauged, knowledge: Knowledge) -> tuple[list[Period], list[str]]:
+def _periods(gauged: GaugingSeries, knowledge: Knowledge) -> tuple[list[StablePeriod], list[str]]:
     gauged.check_order()
     found = gauged.history(knowledge).periods()
     return found.periods, list(rating_warnings.of_periods(gauged, found))
 
 
-def _doubts(periods: list[Period]) -> Iterator[str]:
+def _doubts(periods: list[StablePeriod]) -> Iterator[str]:
     if periods[0].rating is periods[-1].rating:
         yield from rating_warnings.of_rating(periods[0].rating)
     else:

@@ -12,10 +12,10 @@ from stageflow._arrays import as_floats
 from stageflow._controls.ratings.power import RatingPower
 from stageflow._errors import ConfigError
 from stageflow._gauging.fitting import register_text
-from stageflow._gauging.fitting.gauging_series import Gauged
+from stageflow._gauging.fitting.gauging_series import GaugingSeries
 from stageflow._gauging.fitting.rating_warnings import between
 from stageflow._gauging.fitting.sample import log_variance
-from stageflow._gauging.fitting.stable_periods import Period
+from stageflow._gauging.fitting.stable_periods import StablePeriod
 from stageflow._model import as_moment
 from stageflow._uncertainty import COVERAGE_FACTOR, Estimate
 
@@ -63,7 +63,7 @@ class Fit:
     controls: tuple[RatingPower, ...] = field(repr=False)
     periods: pl.DataFrame = field(repr=False)
     left_out: pl.DataFrame = field(repr=False)
-    _periods: list[Period] = field(repr=False)
+    _periods: list[StablePeriod] = field(repr=False)
     _units: str = field(repr=False)
 
     def __str__(self) -> str:
@@ -104,7 +104,7 @@ class Fit:
             raise ConfigError(f"time {problem} (found {str(time)!r})") from None
 
     @staticmethod
-    def _interval(period: Period, stage: Any, uncertainty: Any = None) -> pl.DataFrame:
+    def _interval(period: StablePeriod, stage: Any, uncertainty: Any = None) -> pl.DataFrame:
         levels, (_, rating, shift) = as_floats(stage).ravel(), period
         own = np.broadcast_to(as_floats(np.nan if uncertainty is None else uncertainty), levels.shape)
         lower, upper = rating.interval(levels + shift, log_variance(own))
@@ -139,7 +139,11 @@ class Fit:
 
 
 def fitted(
-    gauged: Gauged, periods: list[Period], left_out: pl.DataFrame, warnings: Sequence[str], units: str
+    gauged: GaugingSeries,
+    periods: list[StablePeriod],
+    left_out: pl.DataFrame,
+    warnings: Sequence[str],
+    units: str,
 ) -> Fit:
     """A change is dated halfway between the gaugings on either side of it."""
     times, edges = gauged.distinct["time"], [period.rows.start for period in periods[1:]]
@@ -192,7 +196,7 @@ class _ByStage(Estimate):
         return self._typical if head is None else super().value(head=head)
 
 
-def _control(keys: register_text.Keys, period: Period, units: str) -> RatingPower:
+def _control(keys: register_text.Keys, period: StablePeriod, units: str) -> RatingPower:
     control = RatingPower(**keys)._in_metres(units)
     rating = _ByStage(table=control.uncertainty["rating"].table)
     rating._typical = float(np.median(period.rating.percent(period.rating.sample.stage))) / COVERAGE_FACTOR

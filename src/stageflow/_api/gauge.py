@@ -12,7 +12,7 @@ from stageflow._api.arguments import check_station, spare_inputs, validated
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging import surface
 from stageflow._gauging.gauging_options import MeterType, Options, SectionMethod, VelocityMethod
-from stageflow._gauging.gauging_results import COLUMNS, VERTICAL_COLUMNS, Results, compute
+from stageflow._gauging.gauging_results import COLUMNS, VERTICAL_COLUMNS, GaugingResults, compute
 from stageflow._gauging.gaugings import Gaugings
 from stageflow._gauging.kernel_records import COMPONENTS
 from stageflow._problems import suggestion
@@ -69,7 +69,7 @@ class GaugeOptions(TypedDict, total=False):
 
 
 class Gauged(NamedTuple):
-    results: Results
+    results: GaugingResults
     notes: list[str]
 
 
@@ -177,7 +177,7 @@ def plot_gauging(source: Any, **options: Unpack[GaugeOptions]) -> "Figure":
     return section_figure(gauging, results.verticals)
 
 
-def _telling(gauged: Gauged) -> Results:
+def _telling(gauged: Gauged) -> GaugingResults:
     errors = gauged.results.gaugings["error"].drop_nulls()
     failures = [f"{len(errors):,} could not be computed. The first: {errors[0]}"] if len(errors) else []
     for text in (*gauged.notes, *failures):
@@ -217,7 +217,7 @@ def gauge_all(source: Any, given: Mapping[str, Any], *, keep_verticals: bool = F
     # Independent verticals draw on a station's other gaugings too, so those are dropped only afterwards.
     needed = gaugings if options.method == "independent_verticals" else gaugings.only(wanted)
     totals, verticals = compute(needed, options, keep_verticals=keep_verticals)
-    return Gauged(Results(totals.filter(wanted), verticals.filter(wanted)), notes)
+    return Gauged(GaugingResults(totals.filter(wanted), verticals.filter(wanted)), notes)
 
 
 def spare_gaugings(outputs: Iterable[str | Path | None], names: list[str]) -> None:

@@ -10,7 +10,7 @@ from stageflow._compare.tables import Row, Tables, row
 from stageflow._gauging import annex_d, codes
 from stageflow._gauging.fewer_verticals import thin
 from stageflow._gauging.gauging_options import Options, VelocityMethod
-from stageflow._gauging.gauging_results import Results, compute
+from stageflow._gauging.gauging_results import GaugingResults, compute
 from stageflow._gauging.gaugings import Gaugings
 from stageflow._gauging.kernel_records import UNCERTAINTIES
 
@@ -77,12 +77,12 @@ def _fewer_points(gaugings: Gaugings, verticals: pl.DataFrame) -> list[Row]:
     if gaugings.headers.is_empty():
         return []
 
-    def forced(method: VelocityMethod) -> Results:
+    def forced(method: VelocityMethod) -> GaugingResults:
         totals, own = compute(gaugings, Options(velocity_method=method), keep_verticals=True)
         measured = own.filter(~pl.col("method").is_in(["edge", "bathymetric"]))
         applied = measured.join(verticals.filter(full), _VERTICAL, "semi").filter(pl.col("method") == method)
         lacking = measured.join(applied, _VERTICAL, "anti")
-        return Results(totals.join(lacking, "index", "anti", maintain_order="left"), applied)
+        return GaugingResults(totals.join(lacking, "index", "anti", maintain_order="left"), applied)
 
     profile = forced("distribution")
     moving = profile.verticals.filter(pl.col("velocity").abs() >= _SLOWEST)

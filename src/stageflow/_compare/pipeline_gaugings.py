@@ -12,7 +12,7 @@ from stageflow._gauging.gaugings import Gaugings
 from stageflow._location import Location
 from stageflow._pipeline.digests import digest
 from stageflow._readers.gaugings.gauging_files import read_gaugings
-from stageflow._readers.gaugings.pairs import SCHEMA, UNDER_ICE, Columns, holds_pairs, read_pairs
+from stageflow._readers.gaugings.pairs import SCHEMA, UNDER_ICE, PairColumns, holds_pairs, read_pairs
 from stageflow._register.pipeline import Gaugings as GaugingKeys
 from stageflow._register.pipeline import Pipeline
 from stageflow._register.reading import Reading
@@ -51,7 +51,7 @@ def load_gaugings(pipeline: Pipeline) -> Gauged:
     found = [_computed([file for file in files if file not in plain], reading, gauged)]
     for file in plain:
         try:
-            pairs, notes = read_pairs(file, reading, Columns())
+            pairs, notes = read_pairs(file, reading, PairColumns())
         except DataError as problem:
             gauged.errors.append(_with_keys(str(problem)))
         else:

@@ -33,14 +33,14 @@ _TOTAL_FIELDS = (
 )
 
 
-class Batch(NamedTuple):
+class GaugingBatch(NamedTuple):
     """`totals` is the gaugings' headers with their figures. Methods and warnings are still codes."""
 
     totals: pl.DataFrame
     verticals: pl.DataFrame
 
 
-def run(gaugings: Gaugings, options: Options, *, keep_verticals: bool = False) -> Batch:
+def run(gaugings: Gaugings, options: Options, *, keep_verticals: bool = False) -> GaugingBatch:
     points, channels = _number_channels(gaugings.points)
     starts = np.append(first_rows(points), points.height)
     present = points["index"].gather(starts[:-1])
@@ -61,7 +61,7 @@ def run(gaugings: Gaugings, options: Options, *, keep_verticals: bool = False) -
     if limited:
         sound, verticals = limits.check(sound, verticals, points, options)
         verticals = verticals if keep_verticals else verticals.clear()
-    return Batch(
+    return GaugingBatch(
         headers.join(sound, "index", "left", maintain_order="left"),
         verticals.with_columns(
             channel=pl.Series([None, *channels], dtype=pl.String).gather(verticals["channel"].cast(pl.Int64)),

@@ -5,7 +5,7 @@ import polars as pl
 
 from stageflow._arrays import Floats
 from stageflow._gauging import batch, codes
-from stageflow._gauging.batch import Batch
+from stageflow._gauging.batch import GaugingBatch
 from stageflow._gauging.gauging_options import Options
 from stageflow._gauging.gaugings import Gaugings, with_errors
 
@@ -13,7 +13,7 @@ _STEPS = 4000  # across a channel. The sums are exact but for a power law, which
 _UNSOUNDED = "the float curve needs depths and both water's edges; give them in place of areas, or use floats"
 
 
-def run(gaugings: Gaugings, options: Options, keep_verticals: bool) -> Batch:
+def run(gaugings: Gaugings, options: Options, keep_verticals: bool) -> GaugingBatch:
     """The uncertainty and the count of verticals stay those of the floats' paths."""
     totals, verticals = batch.run(gaugings, options, keep_verticals=True)
     unsounded = verticals.filter(pl.col("depth").is_null()).unique("index", keep="first")
@@ -27,7 +27,7 @@ def run(gaugings: Gaugings, options: Options, keep_verticals: bool) -> Batch:
     sums = segments.group_by("index").agg(pl.col("discharge", "area").sum(), method=pl.lit(codes.FLOAT_CURVE))
     figures = totals.select("index", pl.exclude(*headers.columns, *sums.columns)).join(sums, "index")
     totals = headers.join(figures, "index", "left", maintain_order="left")
-    return Batch(totals, segments if keep_verticals else segments.clear())
+    return GaugingBatch(totals, segments if keep_verticals else segments.clear())
 
 
 def _segments(channel: pl.DataFrame, options: Options) -> pl.DataFrame:

@@ -21,7 +21,7 @@ VERTICAL_COLUMNS = (
 )
 
 
-class Results(NamedTuple):
+class GaugingResults(NamedTuple):
     """`gaugings` has `index`, `COLUMNS`, `COMPONENTS` and `error`: a row for each, failed or not.
 
     `verticals` has `index` and `VERTICAL_COLUMNS`, and is empty unless it was asked for.
@@ -33,7 +33,7 @@ class Results(NamedTuple):
 
 def compute(
     gaugings: Gaugings, options: Options, *, keep_verticals: bool = False, stages: Sequence[float] = ()
-) -> Results:
+) -> GaugingResults:
     """`stages` are for the independent vertical method alone."""
     if options.method == "independent_verticals":
         totals, verticals = independent_verticals.run(gaugings, options, stages, keep_verticals)
@@ -56,7 +56,7 @@ def compute(
         _warning_names(verticals),
         share=pl.when(pl.col("total") != 0).then(100 * pl.col("discharge") / pl.col("total")),
     )
-    return Results(
+    return GaugingResults(
         totals.select("index", *COLUMNS, *COMPONENTS, "error"), verticals.select("index", *VERTICAL_COLUMNS)
     )
 

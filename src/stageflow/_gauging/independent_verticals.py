@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from stageflow._gauging import batch, codes
-from stageflow._gauging.batch import Batch
+from stageflow._gauging.batch import GaugingBatch
 from stageflow._gauging.gauging_options import Options
 from stageflow._gauging.gaugings import Gaugings
 from stageflow._gauging.kernel_records import COMPONENTS, UNCERTAINTIES
@@ -22,7 +22,7 @@ _VERTICAL = ["site", "channel", "distance"]
 _OF_THE_SECTION = codes.FEW_VERTICALS | codes.SEGMENT_OVER_5_PERCENT | codes.SEGMENT_OVER_10_PERCENT
 
 
-def run(gaugings: Gaugings, options: Options, stages: Sequence[float], keep_verticals: bool) -> Batch:
+def run(gaugings: Gaugings, options: Options, stages: Sequence[float], keep_verticals: bool) -> GaugingBatch:
     """Each gauging at its own mean stage or, if `stages` are given, each station at each of those."""
     totals, verticals = batch.run(gaugings, options, keep_verticals=True)
     unstaged = verticals.filter(pl.col("method") < codes.EDGE, pl.col("stage").is_null())
@@ -52,7 +52,7 @@ def run(gaugings: Gaugings, options: Options, stages: Sequence[float], keep_vert
     # The uncertainty is that of the observations, which a predicted velocity no longer shows.
     observed = (totals.clear() if stages else totals).select("index", *UNCERTAINTIES, *COMPONENTS)
     summed = summed.drop(*UNCERTAINTIES, *COMPONENTS).join(observed, "index", "left", maintain_order="left")
-    return Batch(summed, verticals)
+    return GaugingBatch(summed, verticals)
 
 
 def _curves(seen: pl.DataFrame) -> pl.DataFrame:

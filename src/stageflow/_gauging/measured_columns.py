@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 _NO_VALUE = (-777.0, -999.0, -999.9, -6999.0, -9999.0, -32768.0, -99999.0, -999999.0, 99999.0)
 
 
-class Column(NamedTuple):
+class MeasuredColumn(NamedTuple):
     quantity: Literal["length", "velocity", "area", "discharge", "seconds", "degrees", "fraction", "number"]
     low: float = -math.inf
     high: float = math.inf
@@ -16,21 +16,21 @@ class Column(NamedTuple):
 
 
 _TINY = 1e-300
-_LENGTH = Column("length", 0, allowed="0 or more")
-_AREA = Column("area", 0, allowed="0 or more")
-_POSITIVE = Column("number", _TINY, allowed="over 0")
-_DURATION = Column("seconds", _TINY, allowed="over 0")
-_FACTOR = Column("number", -2, 2, "a coefficient from -2 to 2")
+_LENGTH = MeasuredColumn("length", 0, allowed="0 or more")
+_AREA = MeasuredColumn("area", 0, allowed="0 or more")
+_POSITIVE = MeasuredColumn("number", _TINY, allowed="over 0")
+_DURATION = MeasuredColumn("seconds", _TINY, allowed="over 0")
+_FACTOR = MeasuredColumn("number", -2, 2, "a coefficient from -2 to 2")
 
 COLUMNS = {
-    "stage": Column("length"),
-    "stage_opposite": Column("length"),
-    "distance": Column("length", markers=()),
-    "distance_downstream": Column("length", markers=()),
+    "stage": MeasuredColumn("length"),
+    "stage_opposite": MeasuredColumn("length"),
+    "distance": MeasuredColumn("length", markers=()),
+    "distance_downstream": MeasuredColumn("length", markers=()),
     "depth": _LENGTH,
-    "point": Column("fraction", 0, 1, "a fraction of the depth, from 0 (the surface) to 1 (the bed)"),
-    "velocity": Column("velocity"),
-    "angle": Column("degrees", -180, 360, "in degrees, from -180 to 360"),
+    "point": MeasuredColumn("fraction", 0, 1, "a fraction of the depth, from 0 (the surface) to 1 (the bed)"),
+    "velocity": MeasuredColumn("velocity"),
+    "angle": MeasuredColumn("degrees", -180, 360, "in degrees, from -180 to 360"),
     "factor": _FACTOR,
     "exposure": _DURATION,
     "ice": _LENGTH,
@@ -38,23 +38,23 @@ COLUMNS = {
     "edge_factor": _FACTOR,
     "exponent": _POSITIVE,
     "chezy": _POSITIVE,
-    "reference_velocity": Column("velocity"),
-    "revolutions": Column("number"),
-    "meter_slope": Column("length", _TINY, allowed="over 0"),
-    "meter_intercept": Column("velocity"),
-    "meter_size": Column("length", _TINY, allowed="over 0"),
+    "reference_velocity": MeasuredColumn("velocity"),
+    "revolutions": MeasuredColumn("number"),
+    "meter_slope": MeasuredColumn("length", _TINY, allowed="over 0"),
+    "meter_intercept": MeasuredColumn("velocity"),
+    "meter_size": MeasuredColumn("length", _TINY, allowed="over 0"),
     "line_length": _LENGTH,
-    "line_angle": Column("degrees", 0, 89, "in degrees from the vertical, from 0 to 89"),
+    "line_angle": MeasuredColumn("degrees", 0, 89, "in degrees from the vertical, from 0 to 89"),
     "reel_height": _LENGTH,
-    "cycle": Column("number"),
-    "lowering_speed": Column("velocity", _TINY, allowed="over 0"),
+    "cycle": MeasuredColumn("number"),
+    "lowering_speed": MeasuredColumn("velocity", _TINY, allowed="over 0"),
     "unmeasured_top": _LENGTH,
     "unmeasured_bottom": _LENGTH,
-    "travel_distance": Column("length", _TINY, allowed="over 0"),
+    "travel_distance": MeasuredColumn("length", _TINY, allowed="over 0"),
     "travel_time": _DURATION,
     "depth_downstream": _LENGTH,
     "area": _AREA,
     "area_downstream": _AREA,
-    "reported_discharge": Column("discharge"),
+    "reported_discharge": MeasuredColumn("discharge"),
 }
 TEXT_COLUMNS = ("gauging", "station", "channel", "meter")

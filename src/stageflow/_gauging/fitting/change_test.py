@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stageflow._arrays import Floats, Integers
-from stageflow._gauging.fitting.fitted_rating import Estimate
+from stageflow._gauging.fitting.fitted_rating import FittedRating
 
 FALSE_ALARMS = 0.025
 FEWEST_VISITS = 4  # in a stable period
@@ -28,7 +28,7 @@ class Change(NamedTuple):
     strength: float
 
 
-def find_change(found: Estimate, visit: Floats, rows: slice, false_alarms: float) -> Change | None:
+def find_change(found: FittedRating, visit: Floats, rows: slice, false_alarms: float) -> Change | None:
     """The most marked change among these rows of the fit's gaugings, if chance does not explain it.
 
     `visit` is the day of each gauging, and rises. Gaugings of one day share their errors, so they stay

@@ -14,7 +14,7 @@ from stageflow._arrays import Floats
 
 
 @dataclass(frozen=True)
-class Curve:
+class LogCurve:
     """`level` is the log discharge at stage 0. There is one break fewer than there are segments."""
 
     level: float

@@ -11,7 +11,7 @@ from scipy.optimize import least_squares
 
 from stageflow._arrays import Floats
 from stageflow._gauging.fitting import priors
-from stageflow._gauging.fitting.curve import Curve
+from stageflow._gauging.fitting.curve import LogCurve
 from stageflow._gauging.fitting.sample import Knowledge, Sample
 
 EXPONENTS = (0.3, 8.0)
@@ -23,7 +23,7 @@ _REFINED = 3
 
 
 @dataclass(frozen=True)
-class Search:
+class CurveSearch:
     """`weights` are one over each gauging's standard deviation. A `prior_weight` of 0 ignores the priors."""
 
     sample: Sample
@@ -31,23 +31,23 @@ class Search:
     weights: Floats
     prior_weight: float = 1.0
 
-    def best(self, simpler: Curve | None) -> Curve:
+    def best(self, simpler: LogCurve | None) -> LogCurve:
         """With the known breakpoints, or one more than `simpler`: score trials, and refine the best few."""
         layouts = [min(map(self._solve_linear, trials), key=self.misfit) for trials in self._trials(simpler)]
         return min(map(self.refine, sorted(layouts, key=self.misfit)[:_REFINED]), key=self.misfit)
 
-    def misfit(self, curve: Curve) -> float:
+    def misfit(self, curve: LogCurve) -> float:
         return float(np.sum(self._errors(curve) ** 2))
 
-    def refine(self, curve: Curve) -> Curve:
+    def refine(self, curve: LogCurve) -> LogCurve:
         """The nearest minimum to `curve`."""
         low, high = self._bounds(curve)
         vector, free = np.clip(curve.vector(), low, high), low < high
 
-        def whole(values: Floats) -> Curve:
+        def whole(values: Floats) -> LogCurve:
             filled = vector.copy()
             filled[free] = values
-            return Curve.from_vector(filled)
+            return LogCurve.from_vector(filled)
 
         found = least_squares(
             lambda values: self._errors(whole(values)),
@@ -61,25 +61,25 @@ class Search:
         )
         return whole(found.x)
 
-    def free(self, curve: Curve) -> NDArray[np.bool_]:
-        """Which parameters of `Curve.vector` are not known beforehand."""
+    def free(self, curve: LogCurve) -> NDArray[np.bool_]:
+        """Which parameters of `LogCurve.vector` are not known beforehand."""
         return np.isnan(self._known(len(curve.exponents)).vector())
 
-    def _errors(self, curve: Curve) -> Floats:
+    def _errors(self, curve: LogCurve) -> Floats:
         residuals = curve.log_discharge(self.sample.scaled) - self.sample.log_discharge
         return np.concatenate([self.weights * residuals, self.prior_weight * self.departures(curve)[0]])
 
-    def _derivatives(self, curve: Curve) -> Floats:
+    def _derivatives(self, curve: LogCurve) -> Floats:
         of_gaugings = self.weights[:, None] * curve.jacobian(self.sample.scaled)
         return np.vstack([of_gaugings, self.prior_weight * self.departures(curve)[1]])
 
-    def departures(self, curve: Curve) -> tuple[Floats, Floats]:
+    def departures(self, curve: LogCurve) -> tuple[Floats, Floats]:
         """Those of `priors.departures` that belong to free parameters."""
         values, slopes = priors.departures(curve)
         free = self.free(curve)
         return values[free], slopes[free]
 
-    def _known(self, count: int) -> Curve:
+    def _known(self, count: int) -> LogCurve:
         """NaN stands for what is not known. The simpler curves that lead up to the last know less."""
         known = self.knowledge
         exponents, log_gaps, breaks = (
@@ -93,13 +93,13 @@ class Search:
             breaks[:] = self.sample.scale(known.breakpoints)
         if known.zero_flow is not None:
             log_gaps[0] = math.log(-self.sample.scale(known.zero_flow))
-        return Curve(math.nan, exponents, log_gaps, breaks)
+        return LogCurve(math.nan, exponents, log_gaps, breaks)
 
-    def _bounds(self, curve: Curve) -> tuple[Floats, Floats]:
+    def _bounds(self, curve: LogCurve) -> tuple[Floats, Floats]:
         count = len(curve.exponents)
         room = (curve.breaks,) * 2 if self.knowledge.breakpoints else self._room_for(curve.breaks)
         low, high = (
-            Curve(level, np.full(count, exponent), np.full(count, gap), breaks).vector()
+            LogCurve(level, np.full(count, exponent), np.full(count, gap), breaks).vector()
             for level, exponent, gap, breaks in zip((-np.inf, np.inf), EXPONENTS, LOG_GAPS, room, strict=True)
         )
         high[count + 1] = min(high[count + 1], math.log(-self.sample.scale(self.knowledge.dry_at)))
@@ -116,7 +116,7 @@ class Search:
         above = np.minimum(below + spare[1:], len(levels) - 1)
         return levels[below - spare[:-1] - 1], np.nextafter(levels[above], -np.inf)
 
-    def _trials(self, simpler: Curve | None) -> Iterator[list[Curve]]:
+    def _trials(self, simpler: LogCurve | None) -> Iterator[list[LogCurve]]:
         """For each layout of the breaks, curves with several offsets."""
         if simpler is None:
             breaks = self.sample.scale(self.knowledge.breakpoints)
@@ -134,7 +134,7 @@ class Search:
             if np.diff([0, *np.searchsorted(levels, breaks, "right"), len(levels)]).min() >= _FEWEST_STAGES:
                 yield _with_offsets(breaks, [simpler.log_gaps[0], *_TRIAL_LOG_GAPS[:2]])
 
-    def _solve_linear(self, curve: Curve) -> Curve:
+    def _solve_linear(self, curve: LogCurve) -> LogCurve:
         """The level and exponents for these offsets and breaks, with the priors taken as linear."""
         known = self._known(len(curve.exponents))
         curve = replace(curve, log_gaps=np.where(np.isnan(known.log_gaps), curve.log_gaps, known.log_gaps))
@@ -150,9 +150,9 @@ class Search:
         return replace(curve, level=solution[0], exponents=np.clip(solution[1:], *EXPONENTS))
 
 
-def _with_offsets(breaks: Floats, first_log_gaps: list[float]) -> list[Curve]:
+def _with_offsets(breaks: Floats, first_log_gaps: list[float]) -> list[LogCurve]:
     later = _TRIAL_LOG_GAPS[1:] if breaks.size else [0.0]
     return [
-        Curve(0.0, np.ones(breaks.size + 1), np.array([first, *[rest] * breaks.size]), breaks)
+        LogCurve(0.0, np.ones(breaks.size + 1), np.array([first, *[rest] * breaks.size]), breaks)
         for first, rest in itertools.product(first_log_gaps, later)
     ]

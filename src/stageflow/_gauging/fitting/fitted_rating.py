@@ -8,8 +8,8 @@ from scipy.special import softmax
 
 from stageflow._arrays import Floats
 from stageflow._gauging import annex_d
-from stageflow._gauging.fitting.curve import Curve
-from stageflow._gauging.fitting.curve_search import Search
+from stageflow._gauging.fitting.curve import LogCurve
+from stageflow._gauging.fitting.curve_search import CurveSearch
 from stageflow._gauging.fitting.priors import CHANNEL_EXPONENT, SEGMENT_ODDS, UNSEEN_CHANGE
 from stageflow._gauging.fitting.sample import ADVISED_IN_SEGMENT, Knowledge, Sample
 from stageflow._gauging.fitting.scatter import Scatter, scatter_about
@@ -22,7 +22,7 @@ _TOO_CLOSE = 0.2  # of the expected scatter
 
 
 @dataclass(frozen=True)
-class Estimate:
+class FittedRating:
     """Stages are in metres, and variances are those of the natural logarithm of discharge.
 
     `rivals` are the fits with other numbers of segments, each with its probability.
@@ -30,9 +30,9 @@ class Estimate:
 
     sample: Sample
     knowledge: Knowledge
-    curve: Curve
+    curve: LogCurve
     scatter: Scatter
-    rivals: tuple[tuple[float, "Estimate"], ...] = ()
+    rivals: tuple[tuple[float, "FittedRating"], ...] = ()
 
     @property
     def zero_flow(self) -> float:
@@ -53,8 +53,8 @@ class Estimate:
         """One over the standard deviation of each gauging about the curve."""
         return 1 / np.sqrt(self.sample.variance + self.scatter.variance(self.curve, self.sample.scaled))
 
-    def search(self) -> Search:
-        return Search(self.sample, self.knowledge, self.weights())
+    def search(self) -> CurveSearch:
+        return CurveSearch(self.sample, self.knowledge, self.weights())
 
     def half_width(self, stage: Floats, own: Floats | float = math.nan) -> Floats:
         """Of the 95 % interval of new gaugings, in log discharge. `own` is their variance; NaN is typical.
@@ -125,9 +125,9 @@ class Estimate:
         return [{name: float(values[row]) for name, values in columns.items()} for row in range(len(gaps))]
 
 
-def estimate(sample: Sample, knowledge: Knowledge) -> Estimate:
+def estimate(sample: Sample, knowledge: Knowledge) -> FittedRating:
     """Fit the known number of segments, or the number that the gaugings make most probable."""
-    search = Search(sample, knowledge, 1 / np.sqrt(sample.variance + _FIRST_SCATTER**2))
+    search = CurveSearch(sample, knowledge, 1 / np.sqrt(sample.variance + _FIRST_SCATTER**2))
     found = [settled(search.best(None), search)]
     most = knowledge.segments or min(sample.most_segments(), len(SEGMENT_ODDS))
     while len(found[-1].curve.exponents) < most:
@@ -141,7 +141,7 @@ def estimate(sample: Sample, knowledge: Knowledge) -> Estimate:
     return replace(_close_to_exact(best), rivals=tuple(rivals))
 
 
-def _close_to_exact(found: Estimate) -> Estimate:
+def _close_to_exact(found: FittedRating) -> FittedRating:
     """Gaugings that lie far closer to a curve than their stated uncertainty allows share most of that error.
 
     They know its shape better than their weights say, so the priors give way. The interval stays as it was.
@@ -158,16 +158,16 @@ def _close_to_exact(found: Estimate) -> Estimate:
     return found
 
 
-def _log_odds(found: Estimate) -> float:
+def _log_odds(found: FittedRating) -> float:
     """More segments are favoured only if there are enough gaugings to go round."""
     count = len(found.curve.exponents)
     return math.log(SEGMENT_ODDS[count - 1]) if found.sample.stage.size >= count * ADVISED_IN_SEGMENT else 0.0
 
 
-def settled(curve: Curve, search: Search) -> Estimate:
-    """Estimate the scatter and refit with the weights that it gives, until those stop changing."""
+def settled(curve: LogCurve, search: CurveSearch) -> FittedRating:
+    """FittedRating the scatter and refit with the weights that it gives, until those stop changing."""
     for _ in range(_ROUNDS):
-        found = Estimate(search.sample, search.knowledge, curve, scatter_about(curve, search))
+        found = FittedRating(search.sample, search.knowledge, curve, scatter_about(curve, search))
         before, search = search, found.search()
         if np.allclose(search.weights, before.weights, rtol=0.03):
             break

@@ -8,13 +8,13 @@ import polars as pl
 
 from stageflow._errors import DataError
 from stageflow._gauging.fitting.sample import Knowledge, Sample, log_variance
-from stageflow._gauging.fitting.stable_periods import History, Period
+from stageflow._gauging.fitting.stable_periods import History, StablePeriod
 
 _SORTED_BY_STAGE = 0.9  # the rank correlation of row and stage over which rows are not in order of time
 
 
 @dataclass(frozen=True)
-class Gauged:
+class GaugingSeries:
     """`flowing` is in the order given, and `distinct` the same in order of time, without repeats.
 
     `dry` have no flow. Each has a column `visit`: the day's number, or the row's if there are no dates.
@@ -54,7 +54,7 @@ class Gauged:
                 "Add a column of dates, or name it with --time-column"
             )
 
-    def residuals(self, periods: list[Period]) -> pl.DataFrame:
+    def residuals(self, periods: list[StablePeriod]) -> pl.DataFrame:
         """`flowing` with `rated`, `lower`, `upper`, `residual`, `inside` and `period`, from 1."""
         starts = self.distinct["visit"].to_numpy()[[period.rows.start for period in periods[1:]]]
         number = np.searchsorted(starts, self.flowing["visit"].to_numpy(), "right")

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from stageflow._arrays import Floats
-from stageflow._gauging.fitting.curve import Curve
+from stageflow._gauging.fitting.curve import LogCurve
 
 CHANNEL_EXPONENT = 5 / 3  # Manning's, in a wide channel
 # Of one, two and three segments. Few rivers keep one control from drought to flood.
@@ -36,10 +36,10 @@ def exponent_priors(segments: int) -> Floats:
     return np.array([_ONLY] if segments == 1 else [*[_LOWER] * (segments - 1), _TOP]).T
 
 
-def departures(curve: Curve) -> tuple[Floats, Floats]:
+def departures(curve: LogCurve) -> tuple[Floats, Floats]:
     """How many standard deviations each parameter lies from its prior, and the derivatives of that.
 
-    Both are in the order of `Curve.vector`. The first, the level, has no prior.
+    Both are in the order of `LogCurve.vector`. The first, the level, has no prior.
     """
     count = len(curve.exponents)
     first_depth = math.exp(curve.log_gaps[0])

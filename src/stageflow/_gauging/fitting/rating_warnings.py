@@ -8,18 +8,18 @@ import polars as pl
 
 from stageflow._gauging.fitting import curve_search
 from stageflow._gauging.fitting.change_test import FALSE_ALARMS, Change, find_change
-from stageflow._gauging.fitting.fitted_rating import Estimate
-from stageflow._gauging.fitting.gauging_series import Gauged
+from stageflow._gauging.fitting.fitted_rating import FittedRating
+from stageflow._gauging.fitting.gauging_series import GaugingSeries
 from stageflow._gauging.fitting.sample import ADVISED_IN_SEGMENT
 from stageflow._gauging.fitting.selection import names, place
-from stageflow._gauging.fitting.stable_periods import Division, Period
+from stageflow._gauging.fitting.stable_periods import Division, StablePeriod
 
 _POOR_FIT = 0.15  # the standard deviation of log discharge
 _PLAUSIBLE_TOP = (1.0, 3.0)  # from under a level crest's 1.5 to over a triangular channel's 2.67
 _STRAY = 3.5  # standard deviations
 
 
-def of_gaugings(gauged: Gauged, periods: list[Period]) -> Iterator[str]:
+def of_gaugings(gauged: GaugingSeries, periods: list[StablePeriod]) -> Iterator[str]:
     flowing, dry = gauged.flowing, gauged.dry
     if repeats := flowing.height - gauged.distinct.height:
         yield f"{repeats} repeat the time, stage and discharge of another, and each gauging is counted once"
@@ -46,7 +46,7 @@ def of_gaugings(gauged: Gauged, periods: list[Period]) -> Iterator[str]:
         )
 
 
-def of_rating(found: Estimate) -> Iterator[str]:
+def of_rating(found: FittedRating) -> Iterator[str]:
     curve = found.curve
     counts = np.bincount(np.searchsorted(curve.breaks, found.sample.scaled), minlength=len(curve.exponents))
     for number, count in enumerate(counts, 1):
@@ -76,7 +76,7 @@ def of_rating(found: Estimate) -> Iterator[str]:
         )
 
 
-def _implausible_top(found: Estimate) -> float | None:
+def _implausible_top(found: FittedRating) -> float | None:
     """The priors must not hide a rating that bends over, so the gaugings are asked alone too."""
     low, high = _PLAUSIBLE_TOP
     if not low <= found.curve.exponents[-1] <= high:
@@ -85,12 +85,12 @@ def _implausible_top(found: Estimate) -> float | None:
     return alone if alone < low else None
 
 
-def change_in_time(gauged: Gauged, found: Estimate) -> Change | None:
+def change_in_time(gauged: GaugingSeries, found: FittedRating) -> Change | None:
     """Among the dated gaugings of a rating that was fitted to all."""
     return find_change(found, gauged.distinct["visit"].to_numpy(), slice(0, gauged.dated), FALSE_ALARMS)
 
 
-def of_change(gauged: Gauged, found: Estimate, change: Change) -> str:
+def of_change(gauged: GaugingSeries, found: FittedRating, change: Change) -> str:
     days, percent = gauged.distinct["day"].drop_nulls(), 100 * np.expm1(found.residuals()[: gauged.dated])
     start, end = (*change.starts, gauged.dated)[:2]
     rest = np.delete(percent, slice(start, end))
@@ -108,7 +108,7 @@ def of_change(gauged: Gauged, found: Estimate, change: Change) -> str:
     return f"the control {what}. This rating mixes the periods; use --periods, or --from and --until"
 
 
-def of_periods(gauged: Gauged, found: Division) -> Iterator[str]:
+def of_periods(gauged: GaugingSeries, found: Division) -> Iterator[str]:
     if not gauged.dated:
         fill_in = " Fill in each `from`." if len(found.periods) > 1 else ""
         yield f"the gaugings have no dates, so their rows were taken to be in order of time.{fill_in}"

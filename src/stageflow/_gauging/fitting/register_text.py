@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stageflow._gauging.fitting.stable_periods import Period
+from stageflow._gauging.fitting.stable_periods import StablePeriod
 from stageflow._time import iso
 from stageflow._uncertainty import COVERAGE_FACTOR
 from stageflow._units import METRES_PER, discharge_factor
@@ -26,7 +26,7 @@ def _figures(value: float, count: int) -> float:
     return float(f"{value:.{count}g}")
 
 
-def control_keys(period: Period, units: str) -> Keys:
+def control_keys(period: StablePeriod, units: str) -> Keys:
     """The keys of the period's `rating_power` control, in `units`.
 
     Levels are rounded to a ten-thousandth of the depth over the offset. Each coefficient is then
@@ -55,7 +55,7 @@ def control_keys(period: Period, units: str) -> Keys:
     return keys | {"uncertainty": {"rating": {"table": _uncertainty_table(period, length)}}}
 
 
-def _uncertainty_table(period: Period, length: float) -> list[list[float]]:
+def _uncertainty_table(period: StablePeriod, length: float) -> list[list[float]]:
     """As few rows of stage and percent as follow the interval closely."""
     _, found, shift = period
     zero, sample = found.zero_flow, found.sample
@@ -75,7 +75,7 @@ def _uncertainty_table(period: Period, length: float) -> list[list[float]]:
     return [[float(stages[row]), _figures(percent[row], 3)] for row in rows]
 
 
-def shift_keys(periods: list[Period], starts: list[dt.datetime | None], units: str) -> list[Keys]:
+def shift_keys(periods: list[StablePeriod], starts: list[dt.datetime | None], units: str) -> list[Keys]:
     """The shifts of the later periods from the rating of the first, which begin at `starts`."""
     length, first = METRES_PER[units], periods[0]
     stage = round((first.rating.sample.lowest - first.shift) / length, 3)

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import logsumexp
 
 from stageflow._arrays import Floats
-from stageflow._gauging.fitting.curve import Curve
-from stageflow._gauging.fitting.curve_search import Search
+from stageflow._gauging.fitting.curve import LogCurve
+from stageflow._gauging.fitting.curve_search import CurveSearch
 
 _USUAL = math.log(0.02), 1.2  # the prior of the log scatter at the middle gauging: 0.2 % to 20 %
 _LOW_FLOW_SHARES = np.array([0.0, 0.02, 0.1, 0.3, 0.6, 0.9])  # of its variance; equally likely
@@ -37,12 +37,12 @@ class Scatter:
     evidence: float
     shift_steps: Floats
 
-    def variance(self, curve: Curve, stage: Floats) -> Floats:
+    def variance(self, curve: LogCurve, stage: Floats) -> Floats:
         variance: Floats = self.parts @ _shapes(curve, stage)
         return variance
 
 
-def scatter_about(curve: Curve, search: Search) -> Scatter:
+def scatter_about(curve: LogCurve, search: CurveSearch) -> Scatter:
     """By Laplace's approximation: the curve is taken as linear in its parameters, to integrate them."""
     sample, free = search.sample, search.free(curve)
     residuals = sample.log_discharge - curve.log_discharge(sample.scaled)
@@ -71,7 +71,7 @@ def scatter_about(curve: Curve, search: Search) -> Scatter:
     return Scatter(weight @ parts, whole, evidence, (weight @ steps)[count:])
 
 
-def _shapes(curve: Curve, stage: Floats) -> Floats:
+def _shapes(curve: LogCurve, stage: Floats) -> Floats:
     """How the variance of each part, a row, varies with stage."""
     return np.array([np.ones(stage.size), (stage - curve.offsets[0]) ** -2.0, np.clip(stage, 0.0, 1.0)])
 

@@ -10,9 +10,9 @@ from scipy.special import chdtri
 from stageflow._arrays import Floats, Integers
 from stageflow._errors import DataError
 from stageflow._gauging.fitting.change_test import FALSE_ALARMS, FEWEST_VISITS, find_change
-from stageflow._gauging.fitting.curve import Curve
-from stageflow._gauging.fitting.curve_search import Search
-from stageflow._gauging.fitting.fitted_rating import Estimate, estimate, settled
+from stageflow._gauging.fitting.curve import LogCurve
+from stageflow._gauging.fitting.curve_search import CurveSearch
+from stageflow._gauging.fitting.fitted_rating import FittedRating, estimate, settled
 from stageflow._gauging.fitting.sample import Knowledge, Sample
 
 _MOST_PERIODS = 20
@@ -22,18 +22,18 @@ _DISTINCT = 2.5  # standard deviations between the shifts of neighbouring period
 _RESHAPED_BY_CHANCE = 0.001
 
 
-class Period(NamedTuple):
+class StablePeriod(NamedTuple):
     """The `rows` of the gaugings that lie in it, and the `shift` that is added to a stage to rate it."""
 
     rows: slice
-    rating: Estimate
+    rating: FittedRating
     shift: float = 0.0
 
 
 class Division(NamedTuple):
     """`reshaped` says that more than the bed has changed, and `gradual` that a change was a drift."""
 
-    periods: list[Period]
+    periods: list[StablePeriod]
     reshaped: bool = False
     gradual: bool = False
 
@@ -48,12 +48,12 @@ class History:
     dry_stage: Floats
     dry_visit: Floats
 
-    def whole(self) -> Period:
+    def whole(self) -> StablePeriod:
         """One rating for all time. Here and below, gaugings that cannot be fitted raise `DataError`."""
         if reason := self.knowledge.unsuited(self.sample):
             raise DataError(reason)
         knowledge = self.knowledge.with_dry(self.dry_stage, self.sample)
-        return Period(slice(0, self.visit.size), estimate(self.sample, knowledge))
+        return StablePeriod(slice(0, self.visit.size), estimate(self.sample, knowledge))
 
     def periods(self) -> Division:
         """They share one rating if only the bed has moved, or if one has too few gaugings for its own."""
@@ -78,7 +78,7 @@ class History:
         apart = self._apart(starts) if reshaped else None
         return Division(apart or self._sharing(found, starts), reshaped, gradual)
 
-    def _first_guess(self) -> Estimate:
+    def _first_guess(self) -> FittedRating:
         """A large shift can hide even that discharge rises with stage, so only the count is checked."""
         return estimate(self.sample, self.knowledge) if self.sample.most_segments() else self.whole().rating
 
@@ -88,14 +88,14 @@ class History:
     def _period_of(self, visit: Floats, starts: list[int]) -> Integers:
         return np.searchsorted(self.visit[starts[1:]], visit, "right")
 
-    def _bed_shifts(self, found: Estimate) -> tuple[Floats, Floats]:
+    def _bed_shifts(self, found: FittedRating) -> tuple[Floats, Floats]:
         """The shift that would put each gauging on the curve, and its weight."""
         on_curve = found.curve.stage(self.sample.log_discharge)
         variance = self.sample.variance + found.scatter.variance(found.curve, on_curve)
         shifts = found.sample.lowest + on_curve * found.sample.span - self.sample.stage
         return shifts, found.curve.slope(on_curve) ** 2 / variance
 
-    def _shifted(self, found: Estimate, starts: list[int]) -> Estimate:
+    def _shifted(self, found: FittedRating, starts: list[int]) -> FittedRating:
         """The curve refitted, with each period's stages brought to the bed of the last."""
         period = self._period_of(self.visit, starts)
         each, weights = self._bed_shifts(found)
@@ -104,7 +104,7 @@ class History:
             sample = replace(
                 self.sample, stage=self.sample.stage + (shifts - shifts[-1])[period], period=period
             )
-            search = Search(sample, self.knowledge, found.weights())
+            search = CurveSearch(sample, self.knowledge, found.weights())
             found = settled(search.refine(_carried_over(found, sample)), search)
             steps = np.append(found.scatter.shift_steps, 0.0)
             if np.abs(steps).max() < _SETTLED:
@@ -112,7 +112,7 @@ class History:
             shifts += np.clip(steps, -0.1, 0.1) * sample.span
         return found
 
-    def _moved(self, found: Estimate, starts: list[int]) -> list[int]:
+    def _moved(self, found: FittedRating, starts: list[int]) -> list[int]:
         """Each start moved to where it best divides its two periods."""
         each, weights = self._bed_shifts(found)
         shifts = (found.sample.stage - self.sample.stage)[starts]
@@ -125,7 +125,7 @@ class History:
             edges[number] = rows.start + int(allowed[np.cumsum(before - after)[allowed - 1].argmin()])
         return edges[:-1]
 
-    def _needed(self, found: Estimate, starts: list[int]) -> list[int]:
+    def _needed(self, found: FittedRating, starts: list[int]) -> list[int]:
         """Without any start that better placed ones have made needless."""
         each, weights = self._bed_shifts(found)
         while len(starts) > 2:
@@ -137,7 +137,7 @@ class History:
             starts = np.delete(starts, apart.argmin() + 1).tolist()
         return starts
 
-    def _apart(self, starts: list[int]) -> list[Period] | None:
+    def _apart(self, starts: list[int]) -> list[StablePeriod] | None:
         """A rating for each period, if each has the gaugings. A known zero flow is that of the last."""
         periods, dry_period = [], self._period_of(self.dry_visit, starts)
         for number, rows in enumerate(self._rows(starts)):
@@ -146,30 +146,30 @@ class History:
             if known.unsuited(sample):
                 return None
             known = known.with_dry(self.dry_stage[dry_period == number], sample)
-            periods.append(Period(rows, estimate(sample, known)))
+            periods.append(StablePeriod(rows, estimate(sample, known)))
         return periods
 
-    def _sharing(self, found: Estimate, starts: list[int]) -> list[Period]:
+    def _sharing(self, found: FittedRating, starts: list[int]) -> list[StablePeriod]:
         shifts = (found.sample.stage - self.sample.stage)[starts]
         if reason := self.knowledge.unsuited(found.sample):
             raise DataError(reason)
         dry = self.dry_stage + shifts[self._period_of(self.dry_visit, starts)]
         if (known := self.knowledge.with_dry(dry, found.sample)) != found.knowledge:
             found = estimate(found.sample, known)
-        return [Period(rows, found, float(shifts[at])) for at, rows in enumerate(self._rows(starts))]
+        return [StablePeriod(rows, found, float(shifts[at])) for at, rows in enumerate(self._rows(starts))]
 
 
-def _carried_over(found: Estimate, sample: Sample) -> Curve:
+def _carried_over(found: FittedRating, sample: Sample) -> LogCurve:
     """A start for the fit to the same gaugings at shifted stages."""
     ranks = np.searchsorted(np.sort(found.sample.scaled), found.curve.breaks) / sample.stage.size
     levels = np.unique(sample.scaled)
     breaks = np.quantile(sample.scaled, ranks)
     if np.diff([0, *np.searchsorted(levels, breaks, "right"), levels.size]).min() < 1:
-        return Curve(found.curve.level, found.curve.exponents[:1], found.curve.log_gaps[:1], np.empty(0))
+        return LogCurve(found.curve.level, found.curve.exponents[:1], found.curve.log_gaps[:1], np.empty(0))
     return replace(found.curve, breaks=breaks)
 
 
-def _reshaped(found: Estimate) -> bool:
+def _reshaped(found: FittedRating) -> bool:
     """Whether, with the bed shifts allowed for, the periods still differ by a percentage at all stages."""
     sample, weights = found.sample, found.weights()[:, None]
     periods = (sample.period[:, None] == np.arange(sample.period.max())) * weights

@@ -17,7 +17,7 @@ _ZONES = {"UTC": 0, "NST": -3.5, "AST": -4, "EST": -5, "CST": -6, "MST": -7, "PS
 _ICE = re.compile(r"(?i)(?<!no )\b(?:ice|slush)\b(?![ -]free)")
 
 
-class Summary(NamedTuple):
+class FrontPage(NamedTuple):
     """The front page of the notes, in SI. `time` has no zone if the file's is not known."""
 
     station: str | None
@@ -58,15 +58,15 @@ def read(file: IO[bytes], source: str, timezone: str | None) -> Part:
         )
 
 
-def read_summary(file: IO[bytes], source: str) -> Summary:
+def read_summary(file: IO[bytes], source: str) -> FrontPage:
     """The hydrographer's own stage and discharge, which need no verticals."""
     with instrument.damage(source, "eHSN"):
         return _summary(_parse(file, source))
 
 
-def _summary(root: Element) -> Summary:
+def _summary(root: Element) -> FrontPage:
     station = root.find("GenInfo/station")
-    return Summary(
+    return FrontPage(
         station=None if station is None else station.get("number", "").strip() or None,
         time=_time(root),
         stage=number(root.findtext("DisMeas/mgh")),

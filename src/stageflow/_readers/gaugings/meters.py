@@ -5,7 +5,7 @@ import math
 import polars as pl
 
 from stageflow._errors import DataError
-from stageflow._gauging.measured_columns import COLUMNS, Column
+from stageflow._gauging.measured_columns import COLUMNS, MeasuredColumn
 from stageflow._readers.gaugings.si_values import in_si
 from stageflow._register.reading import Reading
 from stageflow._tables.heading_search import Search
@@ -13,7 +13,11 @@ from stageflow._tables.whole_table import Table, has_headings, reasons
 
 WANTED = "the columns slope and intercept"
 SEARCH = Search(has_headings(["slope"], ["intercept"]))
-_KINDS = {"up_to": Column("number"), "slope": COLUMNS["meter_slope"], "intercept": COLUMNS["meter_intercept"]}
+_KINDS = {
+    "up_to": MeasuredColumn("number"),
+    "slope": COLUMNS["meter_slope"],
+    "intercept": COLUMNS["meter_intercept"],
+}
 
 
 def read(table: Table, reading: Reading) -> pl.DataFrame:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import cast, get_args
 
 from stageflow._errors import DataError
-from stageflow._gauging.measured_columns import Column
+from stageflow._gauging.measured_columns import MeasuredColumn
 from stageflow._register.reading import Reading
 from stageflow._tables.scales import Scale, scales
 from stageflow._tables.unit_names import Heading, Quantity
@@ -20,7 +20,7 @@ _PLAIN = {
 
 
 def in_si(
-    table: Table, kinds: Mapping[int, Column], reading: Reading
+    table: Table, kinds: Mapping[int, MeasuredColumn], reading: Reading
 ) -> tuple[dict[int, Cells], dict[int, Scale]]:
     """The columns at these places, and the units of those that have one of length or made from it."""
     measured = [

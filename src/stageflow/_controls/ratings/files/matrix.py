@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from stageflow._arrays import Floats
-from stageflow._controls.ratings.files.rating_points import Found, numbers, refuse, refuse_overflow
+from stageflow._controls.ratings.files.rating_points import RatingPoints, numbers, refuse, refuse_overflow
 from stageflow._errors import DataError
 from stageflow._tables.scales import Scale, stated_scale, usual_unit
 from stageflow._tables.unit_names import Heading
@@ -31,7 +31,7 @@ def _steps(cells: Sequence[str]) -> dict[int, float]:
     return steps if values[1] > 0 and np.allclose(values, values[1] * np.arange(len(values))) else {}
 
 
-def read(table: Table, units: str | None) -> Found:
+def read(table: Table, units: str | None) -> RatingPoints:
     steps = _steps(table.headings)
     corner = " ".join(table.headings[: min(steps)])
     if table.separator == " ":  # the words of the corner are not columns
@@ -53,7 +53,7 @@ def read(table: Table, units: str | None) -> Found:
     flows = np.column_stack([numbers(table, at, found).to_numpy() for at in steps])
     points = pl.DataFrame({"stage": stages.ravel(), "discharge": flows.ravel()}, nan_to_null=True)
     points = points.drop_nulls().with_columns(pl.col("stage").round(9))
-    return Found(table, points.unique(maintain_order=True), found, "rating matrix")
+    return RatingPoints(table, points.unique(maintain_order=True), found, "rating matrix")
 
 
 def _aligned(table: Table, columns: list[int]) -> Table:

@@ -17,7 +17,7 @@ _FINEST_STEP = 0.0101  # of the stage's unit: that of an expanded table
 
 
 @dataclass(frozen=True)
-class Found:
+class RatingPoints:
     """`points` has `stage` and `discharge`. They, the offsets and the breakpoints are in the file's units.
 
     `scales` has the stage's column and then the discharge's.

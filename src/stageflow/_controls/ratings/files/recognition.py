@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from stageflow._controls.ratings.files import matrix, two_column, usgs_rdb
-from stageflow._controls.ratings.files.rating_points import Found, without
+from stageflow._controls.ratings.files.rating_points import RatingPoints, without
 from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._problems import first_few
@@ -17,7 +17,7 @@ _MOST_SENTENCES = 4
 _ERROR_VALUE = r"^#(?:[A-Z/0]+[!?]|N/A)"  # of a spreadsheet
 
 
-def one_rating(place: Location, units: str, sheet: str | None) -> Found:
+def one_rating(place: Location, units: str, sheet: str | None) -> RatingPoints:
     """The rating of a file that a register names."""
     try:
         tables = _tables(place, sheet, None)
@@ -98,7 +98,7 @@ def _is_rating(table: Table) -> bool:
     return _is_heading(table.headings) and holds_values(first_row)
 
 
-def _read(table: Table, units: str | None, option: str | None) -> Found:
+def _read(table: Table, units: str | None, option: str | None) -> RatingPoints:
     if usgs_rdb.is_heading(table.headings):
         return usgs_rdb.read(table)
     return (

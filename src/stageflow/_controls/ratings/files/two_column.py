@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stageflow._controls.ratings.files.rating_points import Found, two_columns
+from stageflow._controls.ratings.files.rating_points import RatingPoints, two_columns
 from stageflow._errors import DataError
 from stageflow._tables.scales import scales
 from stageflow._tables.unit_names import Heading, fold, unit_of
@@ -37,7 +37,7 @@ def _columns(cells: Sequence[str]) -> tuple[int, int] | None:
     return None
 
 
-def read(table: Table, units: str | None, option: str | None) -> Found:
+def read(table: Table, units: str | None, option: str | None) -> RatingPoints:
     """`units` goes for the columns that state none, and `option` is how the user sets it."""
     if (columns := _columns(table.headings)) is None and not _is_bare(table):
         raise DataError(
@@ -52,7 +52,7 @@ def read(table: Table, units: str | None, option: str | None) -> Found:
     found = scales(
         replace(table, headings=headings), [(stage, "length"), (discharge, "discharge")], units, option
     )
-    return Found(table, two_columns(table, found), found)
+    return RatingPoints(table, two_columns(table, found), found)
 
 
 def _is_bare(table: Table) -> bool:

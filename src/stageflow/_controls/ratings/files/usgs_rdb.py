@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from stageflow._controls.ratings.files.rating_points import Found, two_columns, without
+from stageflow._controls.ratings.files.rating_points import RatingPoints, two_columns, without
 from stageflow._errors import DataError
 from stageflow._tables.scales import scales
 from stageflow._tables.unit_names import Heading, Quantity
@@ -18,7 +18,7 @@ _COLUMNS: dict[str, Quantity] = {"indep": "length", "dep": "discharge"}
 _OTHER_PARAMETER = re.compile(r"area|velocity|storage|volume|contents|factor|correction|fall|width")
 
 
-def read(table: Table) -> Found:
+def read(table: Table) -> RatingPoints:
     """In feet and ft3/s, unless the file says otherwise."""
     keys = _keys(table.title)
     _check_type(table.source, keys)
@@ -36,7 +36,9 @@ def read(table: Table) -> Found:
     linear = keys.get("rating.expansion", "").startswith("lin")
     offsets, breakpoints = (_series(keys, name, table.source) for name in ("offset", "breakpoint"))
     points = two_columns(table, found)
-    return Found(table, points, found, "USGS RDB rating", "linear" if linear else "log", offsets, breakpoints)
+    return RatingPoints(
+        table, points, found, "USGS RDB rating", "linear" if linear else "log", offsets, breakpoints
+    )
 
 
 def _keys(title: Sequence[Sequence[str]]) -> dict[str, str]:

@@ -16,7 +16,7 @@ _DATE = ("date", "gauging_date", "measurement_date", "measurement_dt", "datum", 
 _TIME = ("time", "datetime", "date_time", "timestamp", "measurement_tm", "start_time", "zeit", "heure")
 
 
-class Times(NamedTuple):
+class GaugingTimes(NamedTuple):
     """`columns` are `time`, `day` and `zone_assumed`, or none if there are no times."""
 
     columns: dict[str, pl.Series]
@@ -24,7 +24,7 @@ class Times(NamedTuple):
     warnings: list[str]
 
 
-def times_of(table: Table, reading: Reading) -> Times:
+def times_of(table: Table, reading: Reading) -> GaugingTimes:
     if reading.time_column:
         whole = reading.time_column in table.headings
         names = [reading.time_column] if whole else reading.time_column.split(",")
@@ -32,7 +32,7 @@ def times_of(table: Table, reading: Reading) -> Times:
     try:
         return _read(table, _usual_columns(table), reading)
     except DataError as problem:
-        return Times({}, {}, [f"{DATES_UNREAD}. {problem}"])
+        return GaugingTimes({}, {}, [f"{DATES_UNREAD}. {problem}"])
 
 
 def _usual_columns(table: Table) -> list[int]:
@@ -41,9 +41,9 @@ def _usual_columns(table: Table) -> list[int]:
     return found or (parts if len(parts) == 3 else [])
 
 
-def _read(table: Table, places: list[int], reading: Reading) -> Times:
+def _read(table: Table, places: list[int], reading: Reading) -> GaugingTimes:
     if not places:
-        return Times({}, {}, [])
+        return GaugingTimes({}, {}, [])
     roles, cells = dict.fromkeys(places, "time"), [table.cells[at] for at in places]
     if len(places) > 2 or (reading.time_format and len(places) > 1):
         cells = [pl.select(pl.concat_str(map(table.text, places), separator=" ")).to_series()]
@@ -70,7 +70,7 @@ def _read(table: Table, places: list[int], reading: Reading) -> Times:
         cells[0].cast(pl.String).str.extract(r"^(\d{4}-\d\d-\d\d)").str.to_date("%Y-%m-%d", strict=False)
     )
     day = written.fill_null(_local_day(times, reading))
-    return Times({"time": times, "day": day, "zone_assumed": assumed}, roles, warnings)
+    return GaugingTimes({"time": times, "day": day, "zone_assumed": assumed}, roles, warnings)
 
 
 def _local_day(times: pl.Series, reading: Reading) -> pl.Series:

@@ -11,7 +11,7 @@ from stageflow._errors import DataError
 from stageflow._location import Location
 from stageflow._readers.gaugings import ehsn
 from stageflow._readers.gaugings.gauging_files import locations
-from stageflow._readers.gaugings.pairs.pair_table import SCHEMA, Columns, pairs_of
+from stageflow._readers.gaugings.pairs.pair_table import SCHEMA, PairColumns, pairs_of
 from stageflow._readers.gaugings.pairs.quality import UNDER_ICE
 from stageflow._readers.gaugings.table_kinds import is_heading as has_verticals
 from stageflow._register.reading import Reading
@@ -21,7 +21,7 @@ from stageflow._tables.grid import NoTableError
 from stageflow._tables.whole_table import read_tables, tables_in
 
 
-def read_pairs(source: Any, reading: Reading, columns: Columns) -> tuple[pl.DataFrame, list[str]]:
+def read_pairs(source: Any, reading: Reading, columns: PairColumns) -> tuple[pl.DataFrame, list[str]]:
     """The gaugings of some files or of a data frame, with the columns of `SCHEMA`, and warnings."""
     if (places := locations(source)) is None:
         tables = read_tables(source, columns.search(reading), columns.wanted())
@@ -33,7 +33,7 @@ def read_pairs(source: Any, reading: Reading, columns: Columns) -> tuple[pl.Data
 
 def holds_pairs(place: Location) -> bool:
     """Whether a file has stage and discharge, and no verticals to compute the discharge from."""
-    is_pairs = Columns().search(Reading()).test
+    is_pairs = PairColumns().search(Reading()).test
     try:
         with opened(place) as file:
             if ehsn.recognises(start_of(file, 4096)):
@@ -50,7 +50,7 @@ def describe_pairs(place: Location, reading: Reading) -> list[Description]:
     shown = ("station", "gauging", "time", "stage", "discharge", "uncertainty", "unused")
     return [
         replace(one, records=one.records.select(name for name in shown if _is_shown(one.records[name])))
-        for one in _read(place, reading, Columns(stage=reading.stage_column))
+        for one in _read(place, reading, PairColumns(stage=reading.stage_column))
     ]
 
 
@@ -58,7 +58,7 @@ def _is_shown(column: pl.Series) -> bool:
     return column.count() > 0 or column.name in ("stage", "discharge")
 
 
-def _read(place: Location, reading: Reading, columns: Columns) -> list[Description]:
+def _read(place: Location, reading: Reading, columns: PairColumns) -> list[Description]:
     with opened(place) as file:
         if ehsn.recognises(start_of(file, 4096)):
             return [_of_notes(ehsn.read_summary(file, str(place)), str(place), reading)]
@@ -66,7 +66,7 @@ def _read(place: Location, reading: Reading, columns: Columns) -> list[Descripti
     return [pairs_of(table, reading, columns) for table in tables]
 
 
-def _of_notes(summary: ehsn.Summary, source: str, reading: Reading) -> Description:
+def _of_notes(summary: ehsn.FrontPage, source: str, reading: Reading) -> Description:
     time = pl.Series([summary.time], dtype=pl.Datetime("us", "UTC"))
     zoneless = summary.time is not None and summary.time.tzinfo is None
     day = None if summary.time is None else summary.time.date()

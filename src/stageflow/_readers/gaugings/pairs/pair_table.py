@@ -49,7 +49,7 @@ _LABELS = {
 }
 
 
-class Columns(NamedTuple):
+class PairColumns(NamedTuple):
     """Those that the user has named, by heading or by number from 1."""
 
     stage: str | int | None = None
@@ -87,7 +87,7 @@ def _has(headings: Sequence[str], name: str | int) -> bool:
     return True
 
 
-def pairs_of(table: Table, reading: Reading, columns: Columns) -> Description:
+def pairs_of(table: Table, reading: Reading, columns: PairColumns) -> Description:
     """Its `records` have the columns of `SCHEMA`, in SI."""
     if table.rows.is_empty():
         raise DataError(f"{table.source}: too few gaugings; there are no rows under the headings.")
