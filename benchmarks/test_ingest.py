@@ -10,9 +10,9 @@ import polars as pl
 import pytest
 
 import stageflow as sf
-from stageflow._location import Location
 from stageflow._readers.stage import StageFile
 from stageflow._register.reading import Reading
+from stageflow._storage.location import Location
 
 STATIONS = 200
 ISO = "%Y-%m-%dT%H:%M:%SZ"

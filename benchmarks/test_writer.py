@@ -11,7 +11,7 @@ import pytest
 
 import stageflow as sf
 from benchmarks.synthetic.network import record
-from stageflow._store.results.files import table_content
+from stageflow._results.result_file import table_content
 
 
 def with_pyarrow(table, compression, dictionary):

@@ -54,7 +54,7 @@ from ._errors import ConfigError as ConfigError
 from ._errors import DataError as DataError
 from ._errors import StageflowError as StageflowError
 from ._flags import Flag as Flag
-from ._pipeline.summary import RunSummary as RunSummary
+from ._run.summary import RunSummary as RunSummary
 from ._series.explanation import Explanation as Explanation
 
 __version__: str

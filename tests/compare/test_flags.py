@@ -12,7 +12,7 @@ from pytest import approx
 import stageflow as sf
 from stageflow._compare import saved
 from stageflow._compare.display import show
-from stageflow._location import Location
+from stageflow._storage.location import Location
 
 A = '[[station]]\nid = "007"\n'
 SPAN = "from = 2020-10-01T09:30:00Z\nuntil = 2020-10-01T11:30:00Z\nreason = 'Test'\n"

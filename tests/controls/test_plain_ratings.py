@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from stageflow._controls.ratings.file import read_rating
 from stageflow._controls.ratings.files.plain import plain_points
-from stageflow._location import Location
+from stageflow._storage.location import Location
 
 HEADINGS = {
     "m": ["", "stage,discharge", "Level (m), Flow (m3/s)", "stage_m,discharge_m3s", "stage (m),flow"],

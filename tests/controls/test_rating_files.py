@@ -7,7 +7,7 @@ import pytest
 
 import stageflow as sf
 from stageflow._controls.ratings.files.recognition import describe_rating
-from stageflow._location import Location
+from stageflow._storage.location import Location
 from tests.gauging.damage import damaged
 
 FOOT = 0.3048

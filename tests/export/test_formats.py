@@ -16,11 +16,11 @@ from owslib.swe.observation.sos200 import ObservationDecoder
 from polars.testing import assert_frame_equal
 
 import stageflow as sf
+from stageflow._approval.extent import Extent, write_extent
 from stageflow._export import excel
 from stageflow._export.csv import write_csv
 from stageflow._export.figures import significant
-from stageflow._location import Location
-from stageflow._store.results.approved import Limit, write_limit
+from stageflow._storage.location import Location
 from stageflow._time import DAY
 from tests.export.conftest import AWKWARD
 from tests.project import IDENTITY, readings, station, utc
@@ -191,10 +191,10 @@ def test_every_format_tells_approved_from_provisional(project, table):
     project.run()
     end = dt.date(2020, 11, 1)
     days = (end - dt.date(1970, 1, 1)).days
-    write_limit(
+    write_extent(
         Location.of(project.output),
         "007",
-        Limit(days * DAY, {"daily": days, "monthly": days, "annual": 0}, 1, ""),
+        Extent(days * DAY, {"daily": days, "monthly": days, "annual": 0}, 1, ""),
     )
     files = {ending: project.folder / f"out.{ending}" for ending in ("csv", "xlsx", "parquet", "nc", "xml")}
     for file in files.values():

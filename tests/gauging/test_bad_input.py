@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import stageflow as sf
-from stageflow._location import Location
+from stageflow._storage.location import Location
 from tests.gauging.tables import one_vertical, profile, result, uniform
 
 HEAD = "gauging,distance,depth,point,velocity\n"

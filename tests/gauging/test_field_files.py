@@ -11,9 +11,9 @@ import pytest
 from pytest import approx
 
 import stageflow as sf
-from stageflow._location import Location
 from stageflow._readers.gaugings.gauging_files import describe_gaugings
 from stageflow._register.reading import Reading
+from stageflow._storage.location import Location
 from tests.gauging.damage import damaged
 from tests.gauging.tables import result, warnings_of
 

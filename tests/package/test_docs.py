@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import stageflow as sf
-from stageflow._store.results.schema import TABLES
+from stageflow._results.schema import TABLES
 from tests.project import IDENTITY
 
 ROOT = Path(__file__).parents[2]

@@ -12,12 +12,15 @@ LAYERS = [
     "_cli",
     "_api",
     "_report",
-    "_review",
+    "_approval.commands",  # `approve` asks the run's planner whether the results are current
     "_compare",
     "_export",
-    "_pipeline",
+    "_run",
+    "_approval",
+    "_results",
+    "_archive",
+    "_workers",
     "_readers",
-    "_store",
     "_series",
     "_register",
     "_controls",
@@ -35,19 +38,25 @@ def imports(path):
             yield from (alias.name for alias in node.names)
 
 
-def depth(part):
-    return LAYERS.index(part) if part in LAYERS else len(LAYERS)
+def dotted(path):
+    return ".".join(path.relative_to(SOURCE).with_suffix("").parts)
+
+
+def depth(name):
+    """The floor of a dotted name within the package. `_storage` shares the lowest with the loose modules."""
+    name = "_run" if name.startswith(("_approval.restoring", "_approval.overlay", "_archive.inbox")) else name
+    floors = (floor for floor, part in enumerate(LAYERS) if f"{name}.".startswith(f"{part}."))
+    return next(floors, len(LAYERS))
 
 
 def test_imports_point_down():
-    assert {path.parent.name for path in SOURCE.glob("*/__init__.py")} <= set(LAYERS)
+    assert {path.parent.name for path in SOURCE.glob("*/__init__.py")} <= {*LAYERS, "_storage"}
     upward = [
         f"{path.relative_to(SOURCE)} imports {name}"
         for path in SOURCE.rglob("*.py")
         if path not in (SOURCE / "__init__.py", SOURCE / "__main__.py")
         for name in imports(path)
-        if name.startswith("stageflow.")
-        and depth(name.split(".")[1]) < depth(path.relative_to(SOURCE).parts[0])
+        if name.startswith("stageflow.") and depth(name.removeprefix("stageflow.")) < depth(dotted(path))
     ]
     assert upward == []
 

@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stageflow as sf
-from stageflow._location import Location
-from stageflow._store.archive import staging
-from stageflow._store.archive.listing import list_archive
+from stageflow._archive import staging
+from stageflow._archive.listing import list_archive
+from stageflow._storage.location import Location
 from stageflow._tables import text
 
 START = dt.datetime(2020, 12, 31, 21, tzinfo=dt.UTC)  # hour 3 is in the next year

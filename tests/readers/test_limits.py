@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import stageflow as sf
-from stageflow._location import Location
+from stageflow._storage.location import Location
 from stageflow._tables import delimited, text
 from stageflow._tables.grid import BLOCK_CELLS
 from stageflow._tables.heading_search import Search

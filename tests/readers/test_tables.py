@@ -5,7 +5,7 @@ import datetime as dt
 import pytest
 
 import stageflow as sf
-from stageflow._location import Location
+from stageflow._storage.location import Location
 from stageflow._tables.heading_search import Search
 from stageflow._tables.scales import scales
 from stageflow._tables.unit_names import unit_of

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import stageflow as sf
-from stageflow._store.names import folder_name
+from stageflow._storage.folder_names import folder_name
 
 WEIR = '[[station.control]]\nmethod = "crump"\nwidth = 5.0\nheight = 0.6\n'
 NARROW = '[[station.alternative]]\nname = {}\nmethod = "crump"\nwidth = 4.5\nheight = 0.6\n'

@@ -10,8 +10,8 @@ import pytest
 
 import stageflow as sf
 from stageflow import Flag
-from stageflow._pipeline import flows, windows
-from stageflow._store.archive import station_archive, survey
+from stageflow._archive import station_archive, survey
+from stageflow._run import flows, windows
 from tests.project import CRUMP, IDENTITY, Project, assert_same_results, readings, station, utc
 
 THREE = readings("2020-01-01", [1.0, 2.0, 3.0])

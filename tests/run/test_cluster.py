@@ -15,8 +15,8 @@ from distributed import Client
 
 import stageflow as sf
 from benchmarks.synthetic.network import write_network
-from stageflow._location import Location
-from stageflow._store.lock import writing
+from stageflow._storage.location import Location
+from stageflow._storage.locks import writing
 from tests.project import IDENTITY, assert_same_results, edit, readings, station
 from tests.storage.s3 import s3
 
@@ -147,9 +147,9 @@ def test_a_worker_that_wakes_after_its_run_was_cancelled(client, worker, project
     asleep, awake = tmp_path / "asleep", tmp_path / "awake"
 
     def doze():
-        from stageflow._store.lock import Hold
+        from stageflow._storage.locks import WriteLock
 
-        check = Hold.check
+        check = WriteLock.check
 
         def slow(hold):
             if list(hold.folder.path.glob(".stageflow/work/*/*")):
@@ -158,7 +158,7 @@ def test_a_worker_that_wakes_after_its_run_was_cancelled(client, worker, project
                     time.sleep(0.05)
             check(hold)
 
-        Hold.check = slow
+        WriteLock.check = slow
 
     def interrupt_once_asleep(ended, client):
         while not asleep.exists():
@@ -171,7 +171,7 @@ def test_a_worker_that_wakes_after_its_run_was_cancelled(client, worker, project
     client.run(doze)
     project.store(readings("2020-01-01", [0.5]))
     with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("stageflow._pipeline.cluster._next", interrupt_once_asleep)
+        patch.setattr("stageflow._workers.cluster._next", interrupt_once_asleep)
         project.run(client=client)
     project.store(readings("2020-01-01", [0.7]))
     project.run()
@@ -185,7 +185,7 @@ def test_a_worker_that_wakes_after_its_run_was_cancelled(client, worker, project
 def test_a_cluster_without_workers_or_stageflow(client, worker, project, monkeypatch, caplog):
     project.store(readings("2020-01-01", [0.5]))
     monkeypatch.setenv("STAGEFLOW_WORKER_WAIT", "0.6")
-    monkeypatch.setattr("stageflow._pipeline.cluster._QUIET_SECONDS", 0.1)
+    monkeypatch.setattr("stageflow._workers.cluster._QUIET_SECONDS", 0.1)
     with pytest.raises(sf.ConfigError, match="has had no workers"):
         sf.run(project.pipeline, scheduler=client.scheduler.address)
     assert "waiting for one" in caplog.text and not project.output.exists()
@@ -226,7 +226,8 @@ def test_the_lock_on_s3(network, s3):
     with writing(Location("s3://river/locked")), pytest.raises(sf.ConfigError, match="another stageflow run"):
         sf.run(network, output="s3://river/locked", station="00000")
     die_holding_it = (
-        "import os; from stageflow._location import Location; from stageflow._store.lock import writing\n"
+        "import os; from stageflow._storage.location import Location\n"
+        "from stageflow._storage.locks import writing\n"
         "with writing(Location('s3://river/locked')): os._exit(0)"
     )
     subprocess.run([sys.executable, "-c", die_holding_it], check=True)
@@ -235,7 +236,7 @@ def test_the_lock_on_s3(network, s3):
 
 
 def test_no_scheduler_there(network, tmp_path, monkeypatch):
-    monkeypatch.setattr("stageflow._pipeline.cluster._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("stageflow._workers.cluster._CONNECT_SECONDS", 0.3)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, and not listening
         with pytest.raises(sf.ConfigError, match="cannot reach a Dask scheduler"):

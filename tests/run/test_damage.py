@@ -11,8 +11,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import stageflow as sf
-from stageflow._pipeline import plan
-from stageflow._pipeline import run as running
+from stageflow._run import plan
+from stageflow._run import runner as running
 from stageflow._time import DAY
 from tests.project import IDENTITY, readings, station, utc
 

@@ -6,7 +6,7 @@ import polars as pl
 import pyarrow.parquet as pq
 import pytest
 
-from stageflow._store.results.files import table_content
+from stageflow._results.result_file import table_content
 
 
 def write_table(path, *arguments):

@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 
 import stageflow as sf
-from stageflow._pipeline import flows
+from stageflow._archive import station_archive, with_polars
+from stageflow._run import flows
 from stageflow._series import rated
-from stageflow._store.archive import station_archive, with_polars
 from tests.project import CRUMP, IDENTITY, assert_same_results, readings, station
 
 SHIFTS = "".join(

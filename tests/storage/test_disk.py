@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 import stageflow as sf
-from stageflow import _disk
-from stageflow._location import Location
-from stageflow._store import names
-from stageflow._store.lock import HoldLost, writing
+from stageflow._storage import disk
+from stageflow._storage import folder_names as names
+from stageflow._storage.location import Location
+from stageflow._storage.locks import LockLost, writing
 from tests.project import readings, station
 
 
@@ -159,13 +159,13 @@ def test_a_hold_ends_with_its_run(tmp_path):
         sent = pickle.loads(pickle.dumps(hold))
         sent.check()
         (left,) = folder.path.glob(".stageflow/holder-*")
-    with pytest.raises(HoldLost, match="no longer holds"):
+    with pytest.raises(LockLost, match="no longer holds"):
         sent.check()
     left.touch()  # as a run that was killed leaves it
-    with writing(folder), pytest.raises(HoldLost, match="no longer holds"):
+    with writing(folder), pytest.raises(LockLost, match="no longer holds"):
         sent.check()
     folder.path.rename(tmp_path / "unmounted")
-    with pytest.raises(HoldLost, match="cannot see this folder"):
+    with pytest.raises(LockLost, match="cannot see this folder"):
         sent.check()
 
 
@@ -173,14 +173,14 @@ def test_ids_that_differ_in_case_are_refused_only_where_the_disk_ignores_it(proj
     project.register(station("Wend"), station("WEND"))
     project.store(readings("2020-01-01", [0.5, 0.6], station=["Wend", "WEND"]), "year=2020/a.parquet")
     (project.folder / "probe").touch()
-    assert _disk.ignores_case(project.output) == (project.folder / "PROBE").exists()
+    assert disk.ignores_case(project.output) == (project.folder / "PROBE").exists()
     with (
         monkeypatch.context() as patch,
         pytest.raises(sf.ConfigError, match=r"'Wend' and 'WEND'|'WEND' and 'Wend'"),
     ):
         patch.setattr(names, "ignores_case", lambda folder: True)
         project.run()
-    if not _disk.ignores_case(project.output):
+    if not disk.ignores_case(project.output):
         assert project.computed().height == 2
 
 
@@ -194,8 +194,8 @@ def test_windows_refuses_a_rename_over_an_open_file_for_a_while(tmp_path, monkey
             raise PermissionError(errno.EACCES, "Access is denied")
         replace(draft, target)
 
-    monkeypatch.setattr(_disk, "WINDOWS", True)
-    monkeypatch.setattr(_disk, "_RENAME_PAUSES", [0] * 8)
+    monkeypatch.setattr(disk, "WINDOWS", True)
+    monkeypatch.setattr(disk, "_RENAME_PAUSES", [0] * 8)
     monkeypatch.setattr(Path, "replace", busy)
     with contextlib.suppress(PermissionError):
         place.write_bytes(b"new")
@@ -204,8 +204,8 @@ def test_windows_refuses_a_rename_over_an_open_file_for_a_while(tmp_path, monkey
 
 def test_on_windows_the_time_of_creation_is_not_taken_for_one_of_change(tmp_path, monkeypatch):
     (file := tmp_path / "a").touch()
-    monkeypatch.setattr(_disk, "WINDOWS", True)
-    monkeypatch.setattr(_disk, "_windows_time_of_change", lambda path: "from NTFS")
+    monkeypatch.setattr(disk, "WINDOWS", True)
+    monkeypatch.setattr(disk, "_windows_time_of_change", lambda path: "from NTFS")
     assert Location.of(file).stamp().changed == Location.of(tmp_path).files()["a"].changed == "from NTFS"
 
 
@@ -214,7 +214,7 @@ def test_many_files_are_synced_one_by_one_where_the_system_cannot_do_all(tmp_pat
     files = [f"flow/{number}/a" for number in range(70)]
     for name in files:
         (folder / name).write_bytes(b"")
-    monkeypatch.setattr(_disk.sys, "platform", "darwin")
-    monkeypatch.setattr(_disk, "_sync", lambda path, mode: synced.append(path))
+    monkeypatch.setattr(disk.sys, "platform", "darwin")
+    monkeypatch.setattr(disk, "_sync", lambda path, mode: synced.append(path))
     folder.sync([*files, "flow/removed/a"])
     assert set(synced) == {tmp_path.parent, tmp_path, *tmp_path.rglob("*")}

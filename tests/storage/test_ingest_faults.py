@@ -15,11 +15,11 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import stageflow as sf
-from stageflow import _disk
-from stageflow._location import Location
-from stageflow._store.archive.commit import Changes
-from stageflow._store.archive.revisions import revised_stations, revisions
-from stageflow._store.archive.year_content import with_kernels, with_pyarrow
+from stageflow._archive.merging import Changes
+from stageflow._archive.replaced_readings import revised_stations, revisions
+from stageflow._archive.year_files import with_kernels, with_pyarrow
+from stageflow._storage import disk
+from stageflow._storage.location import Location
 from tests.project import IDENTITY, readings, station
 from tests.readers.test_ingest import at, held, table
 
@@ -87,7 +87,7 @@ def test_the_disk_has_a_reading_before_the_inbox_forgets_its_file(project, inges
     ingest(table({0: 1}))
     (project.folder / "new.csv").write_text(table({0: 2}))
     unsynced, renames = set(), []
-    replace, write, sync, sync_disks = _disk.replace, Path.write_bytes, _disk._sync, _disk._sync_disks
+    replace, write, sync, sync_disks = disk.replace, Path.write_bytes, disk._sync, disk._sync_disks
 
     def renaming(draft, target):
         if target.is_relative_to(project.archive):
@@ -97,11 +97,11 @@ def test_the_disk_has_a_reading_before_the_inbox_forgets_its_file(project, inges
             unsynced.add(target.parent)
         replace(draft, target)
 
-    monkeypatch.setattr(_disk, "_MANY", many)
-    monkeypatch.setattr(_disk, "replace", renaming)
+    monkeypatch.setattr(disk, "_MANY", many)
+    monkeypatch.setattr(disk, "replace", renaming)
     monkeypatch.setattr(Path, "write_bytes", lambda path, content: unsynced.add(path) or write(path, content))
-    monkeypatch.setattr(_disk, "_sync", lambda path, mode: unsynced.discard(path) or sync(path, mode))
-    monkeypatch.setattr(_disk, "_sync_disks", lambda folders: sync_disks(folders) and not unsynced.clear())
+    monkeypatch.setattr(disk, "_sync", lambda path, mode: unsynced.discard(path) or sync(path, mode))
+    monkeypatch.setattr(disk, "_sync_disks", lambda folders: sync_disks(folders) and not unsynced.clear())
     project.run()
     assert renames == [(".pq", set()), (".parquet", set()), (".json", set())]
 

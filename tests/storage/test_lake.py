@@ -13,12 +13,12 @@ import pyarrow.parquet as pq
 import pytest
 
 import stageflow as sf
-from stageflow._location import Location
-from stageflow._pipeline import lake as lake_update
-from stageflow._pipeline.plan import out_of_date
-from stageflow._pipeline.source import source_of
+from stageflow._archive.contents import archive_contents
+from stageflow._archive.lake import copying as lake_update
+from stageflow._archive.lake import lake_file
 from stageflow._register.pipeline import load_pipeline
-from stageflow._store.lake import file as lake_file
+from stageflow._run.plan import out_of_date
+from stageflow._storage.location import Location
 from tests.project import CRUMP, IDENTITY, Project, assert_same_results, readings, station
 
 IDS = ("007", "012", "a b/é")
@@ -220,7 +220,7 @@ def test_an_export_knows_that_the_lake_has_changed(project):
     project.store(long_table("2022-07-01"), "year=2022/b.parquet")
     pipeline = load_pipeline(project.pipeline)
     reason = "1 of the lake's files has changed since the last run"
-    assert out_of_date(pipeline, source_of(pipeline)) == dict.fromkeys(IDS, reason)
+    assert out_of_date(pipeline, archive_contents(pipeline)) == dict.fromkeys(IDS, reason)
 
 
 @pytest.mark.parametrize("seed", range(2))

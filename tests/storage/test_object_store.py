@@ -6,10 +6,10 @@ import time
 import pytest
 
 import stageflow as sf
-from stageflow._location import Location
-from stageflow._store import lease
-from stageflow._store.archive.revisions import revisions
-from stageflow._store.lock import HoldLost, writing
+from stageflow._archive.replaced_readings import revisions
+from stageflow._storage import locks as lease
+from stageflow._storage.location import Location
+from stageflow._storage.locks import LockLost, writing
 from tests.project import readings
 from tests.storage.s3 import refusal
 
@@ -104,7 +104,7 @@ def test_a_lease_is_renewed_until_it_is_taken(folder, monkeypatch):
             time.sleep(0.05)
         lock_of(folder).write_bytes(theirs := foreign_lease(0))
         time.sleep(0.2)
-        with pytest.raises(HoldLost):
+        with pytest.raises(LockLost):
             hold.check()
     assert lock_of(folder).read_bytes() == theirs
 

@@ -9,12 +9,12 @@ import psutil
 import pytest
 
 import stageflow as sf
-from stageflow._pipeline.execute import Failure, executor
+from stageflow._workers.executors import Failure, executor
 from tests.project import assert_same_results, readings, station
 
 WAITING = """
 import os, sys, time
-from stageflow._pipeline.execute import executor
+from stageflow._workers.executors import executor
 try:
     with executor(processes=2) as pool:
         pool.each(lambda _: os.write(2, b"%d\\n" % os.getpid()) and time.sleep(60), range(4), print)

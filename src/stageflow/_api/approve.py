@@ -6,12 +6,10 @@ import os
 from collections.abc import Iterable, Iterator
 
 from stageflow._api.arguments import check_station, time_or_date
+from stageflow._approval.commands import Approvals, Signature, approve_stations, reopen_station
 from stageflow._errors import ConfigError, DataError
 from stageflow._register.pipeline import Pipeline, load_pipeline
-from stageflow._review.approve import Approvals, approve_stations
-from stageflow._review.entries import Signature
-from stageflow._review.reopen import reopen_station
-from stageflow._store.lock import writing
+from stageflow._storage.locks import writing
 
 __all__ = ["Approvals", "approve", "reopen"]
 

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from stageflow._errors import ConfigError
-from stageflow._location import Location
 from stageflow._model import as_moment
 from stageflow._problems import problems
+from stageflow._storage.location import Location
 
 M = TypeVar("M", bound=BaseModel)
 

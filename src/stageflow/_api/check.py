@@ -3,14 +3,14 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from stageflow._archive.contents import archive_contents
+from stageflow._archive.inbox import absent_folders
 from stageflow._controls.control import Control
 from stageflow._errors import ConfigError
-from stageflow._pipeline.inbox import absent_folders
-from stageflow._pipeline.network import unknown_links
-from stageflow._pipeline.source import source_of
 from stageflow._register.load import is_spreadsheet
 from stageflow._register.pipeline import Pipeline, load_pipeline
 from stageflow._register.station import Period
+from stageflow._run.tally import unknown_links
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,7 +103,7 @@ def _attribute_columns(pipeline: Pipeline) -> list[str]:
 def _against_the_archive(pipeline: Pipeline) -> tuple[list[str], list[str]]:
     """Warnings, and notes."""
     try:
-        source = source_of(pipeline)
+        source = archive_contents(pipeline)
     except ConfigError as problem:
         return [str(problem)], []
     if source.behind:

@@ -5,9 +5,9 @@ from typing import Any
 from stageflow._compare.all_stations import compare_network
 from stageflow._compare.outcome import Changes, Comparison
 from stageflow._compare.reprocessing import compare_folders
-from stageflow._location import Location
-from stageflow._pipeline.execute import executor
 from stageflow._register.pipeline import load_pipeline
+from stageflow._storage.location import Location
+from stageflow._workers.executors import executor
 
 
 def compare(

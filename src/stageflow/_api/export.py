@@ -9,19 +9,19 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from stageflow._api.arguments import check_period, spare_inputs, time_or_date, validated
+from stageflow._archive.contents import archive_contents
 from stageflow._errors import ConfigError
 from stageflow._export.duration import PERCENTS
 from stageflow._export.figures import US_UNITS, in_us_units, rounded
 from stageflow._export.formats import check_ending, write_table
 from stageflow._export.results import Bound, Request, result_table
-from stageflow._location import Location
 from stageflow._model import Duration, Model, Number, Positive
-from stageflow._pipeline.plan import UNREGISTERED, out_of_date
-from stageflow._pipeline.source import source_of
 from stageflow._problems import first_few
 from stageflow._register.pipeline import Pipeline, load_pipeline
-from stageflow._store.results.folder import listed
-from stageflow._store.results.schema import TABLES
+from stageflow._results.output_folder import listed
+from stageflow._results.schema import TABLES
+from stageflow._run.plan import UNREGISTERED, out_of_date
+from stageflow._storage.location import Location
 from stageflow._time import micros
 
 _OWN_TABLE = {"percent": "duration", "threshold": "peaks", "separation": "peaks"}
@@ -130,7 +130,7 @@ def export(
         separation=micros(options.separation) if options.separation else None,
     )
     rows = result_table(setup, request)
-    stale = out_of_date(setup, source_of(setup), chosen)
+    stale = out_of_date(setup, archive_contents(setup), chosen)
     stale |= {name: UNREGISTERED for name in rows.stations if name not in setup.stations}
     for warning in _staleness(stale):
         warnings.warn(warning, stacklevel=2)

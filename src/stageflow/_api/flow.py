@@ -13,14 +13,14 @@ from stageflow._api.read import ReadingOptions
 from stageflow._errors import ConfigError, DataError
 from stageflow._export.formats import check_ending, write_table
 from stageflow._export.table import Table, columns_of
-from stageflow._location import Location
+from stageflow._readers.incoming import plain
 from stageflow._readers.stage import StageSource, read_whole, stage_source
 from stageflow._register.load import load_station
 from stageflow._register.reading import Reading
 from stageflow._register.station import Station
 from stageflow._series.frame import RatedFrame
 from stageflow._series.readings import SECOND_GAUGES
-from stageflow._store.archive.incoming import plain
+from stageflow._storage.location import Location
 
 
 def flow(

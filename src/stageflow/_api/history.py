@@ -3,11 +3,11 @@ from collections.abc import Iterable
 
 import polars as pl
 
+from stageflow._approval.audit_trail import SCHEMA, of_the_archive, of_the_ledger, of_the_register
+from stageflow._approval.ledger import read_ledgers
+from stageflow._archive import replaced_readings as revisions
 from stageflow._register.load import pick
 from stageflow._register.pipeline import load_pipeline
-from stageflow._review.history import SCHEMA, of_the_archive, of_the_ledger, of_the_register
-from stageflow._store.approvals import read_ledgers
-from stageflow._store.archive import revisions
 
 
 def history(

@@ -9,12 +9,12 @@ from typing import Any, Unpack
 
 from stageflow._api.arguments import check_station, validated
 from stageflow._api.read import ReadingOptions
-from stageflow._location import Location
-from stageflow._pipeline.ingest import IngestSummary, ingest_files
+from stageflow._archive.ingesting import IngestSummary, ingest_files
+from stageflow._archive.lake.table_formats import refuse_tables
+from stageflow._archive.listing import is_unfinished
 from stageflow._readers.stage import StageSource, is_frame, stage_source
 from stageflow._register.reading import Reading
-from stageflow._store.archive.listing import is_unfinished
-from stageflow._store.lake.formats import refuse_tables
+from stageflow._storage.location import Location
 
 __all__ = ["IngestSummary", "ingest"]
 

@@ -5,7 +5,7 @@ from importlib import resources
 from pathlib import Path
 
 from stageflow._errors import ConfigError
-from stageflow._location import Location
+from stageflow._storage.location import Location
 
 _FILES = ("stations.toml", "pipeline.toml")
 

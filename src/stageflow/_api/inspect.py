@@ -14,12 +14,12 @@ from stageflow._api.arguments import check_station, validated
 from stageflow._api.read import ReadingOptions
 from stageflow._controls.ratings.files.recognition import describe_rating
 from stageflow._errors import ConfigError, DataError
-from stageflow._location import Location
 from stageflow._readers.gaugings.gauging_files import describe_gaugings
 from stageflow._readers.gaugings.pairs import describe_pairs
 from stageflow._readers.stage import StageSource, stage_source
 from stageflow._readers.stage.stage_file import describe_stage
 from stageflow._register.reading import Reading
+from stageflow._storage.location import Location
 from stageflow._tables.description import ColumnUse, Description
 from stageflow._time import iso
 

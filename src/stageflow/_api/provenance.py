@@ -2,8 +2,8 @@ import os
 from typing import Any
 
 from stageflow._errors import ConfigError, DataError
-from stageflow._location import Location
-from stageflow._store.results.files import read_description
+from stageflow._results.result_file import read_description
+from stageflow._storage.location import Location
 
 
 def provenance(file: str | os.PathLike[str]) -> dict[str, Any]:

@@ -1,10 +1,10 @@
 import os
 from collections.abc import Callable
 
-from stageflow._location import Location
-from stageflow._pipeline.execute import executor
 from stageflow._register.pipeline import load_pipeline
 from stageflow._report.write import Report, write_report
+from stageflow._storage.location import Location
+from stageflow._workers.executors import executor
 
 __all__ = ["Report", "report"]
 

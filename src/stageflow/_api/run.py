@@ -2,10 +2,10 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from stageflow._pipeline.execute import executor
-from stageflow._pipeline.run import run_pipeline
-from stageflow._pipeline.summary import RunSummary
 from stageflow._register.pipeline import load_pipeline
+from stageflow._run.runner import run_pipeline
+from stageflow._run.summary import RunSummary
+from stageflow._workers.executors import executor
 
 
 def run(

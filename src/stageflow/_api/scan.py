@@ -3,9 +3,9 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from stageflow._location import Location
-from stageflow._store.results import folder
-from stageflow._store.results.approved import APPROVED, read_limits, with_approval
+from stageflow._approval.extent import APPROVED, read_extents, with_approval
+from stageflow._results import output_folder as folder
+from stageflow._storage.location import Location
 
 
 def scan(
@@ -40,7 +40,7 @@ def scan(
         If there is no such table, or no run has written to the folder.
     """
     place = Location.of(output)
-    rows, limits = folder.scan(place, table, station), read_limits(place)
+    rows, limits = folder.scan(place, table, station), read_extents(place)
     if not limits:
         return rows.clear() if approved else rows
     rows = with_approval(rows, table, limits)

@@ -3,18 +3,18 @@ import os
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from stageflow._approval.extent import read_extents
+from stageflow._approval.ledger import read_ledgers, station_folder
+from stageflow._archive.contents import ArchiveContents, archive_contents
 from stageflow._errors import ConfigError
-from stageflow._location import Location
-from stageflow._pipeline.balance import read_balance_state
-from stageflow._pipeline.execute import executor
-from stageflow._pipeline.source import Source, source_of
-from stageflow._pipeline.state import read_statuses, station_results
-from stageflow._pipeline.task import Failure
-from stageflow._pipeline.verify import StoredFiles, Verdict, compared, verdicts
 from stageflow._register.pipeline import Pipeline, load_pipeline
-from stageflow._store.approvals import read_ledgers, station_folder
-from stageflow._store.results.approved import read_limits
-from stageflow._store.results.folder import listed, reading_output, table_file
+from stageflow._results.manifest import read_statuses, station_results
+from stageflow._results.output_folder import listed, table_file
+from stageflow._run.balances import read_balance_state
+from stageflow._run.verification import StoredFiles, Verdict, compared, verdicts
+from stageflow._storage.location import Location, reading_output
+from stageflow._workers.executors import executor
+from stageflow._workers.tasks import Failure
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,7 +70,7 @@ def verify(
         If the configuration is wrong, or the output holds no results.
     """
     loaded = load_pipeline(pipeline, output)
-    source = source_of(loaded)
+    source = archive_contents(loaded)
     with reading_output(loaded.output):
         jobs = _stored(loaded, source, None if station is None else list(loaded.select(station)))
     found, ended = [*_of_the_ledgers(loaded), *(_of_the_lake(source) if station is None else ())], 0
@@ -95,9 +95,9 @@ def verify(
     )
 
 
-def _stored(pipeline: Pipeline, source: Source, chosen: list[str] | None) -> list[StoredFiles]:
+def _stored(pipeline: Pipeline, source: ArchiveContents, chosen: list[str] | None) -> list[StoredFiles]:
     output = pipeline.output
-    results, statuses, limits = station_results(output), read_statuses(output), read_limits(output)
+    results, statuses, limits = station_results(output), read_statuses(output), read_extents(output)
     if not results and not statuses:
         raise ConfigError(f"{output} holds no results, and so no record of any file; run the pipeline first")
     sums = {name: one.get("checksum") for name, one in read_balance_state(output).items()}
@@ -126,7 +126,7 @@ def _of_the_ledgers(pipeline: Pipeline) -> list[Verdict]:
     except ConfigError as problem:
         file, _, text = str(problem).partition(": ")
         return [Verdict(file, "differs", text)]
-    found, limits = [], read_limits(pipeline.output)
+    found, limits = [], read_extents(pipeline.output)
     for name, ledger in ledgers.items():
         folder = str(station_folder(pipeline.approvals, name))
         found += [Verdict(folder, "sound")] * len(ledger)
@@ -135,7 +135,7 @@ def _of_the_ledgers(pipeline: Pipeline) -> list[Verdict]:
     return found
 
 
-def _of_the_lake(source: Source) -> Iterable[Verdict]:
+def _of_the_lake(source: ArchiveContents) -> Iterable[Verdict]:
     remedy = "restore it, or run the pipeline if it was replaced on purpose"
     if source.copy:
         lake = source.copy.lake

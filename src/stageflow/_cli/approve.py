@@ -6,7 +6,7 @@ from stageflow._cli import console
 from stageflow._cli.options import AsJson, Catchment, OneStation, OtherOutput, PipelineFile, SomeStations
 
 if TYPE_CHECKING:
-    from stageflow._review.approve import Approvals
+    from stageflow._approval.commands import Approvals
 
 _TIME = "A time such as 2023-10-01T09:00Z, or a date for the start of that water day."
 By = Annotated[str, typer.Option(metavar="NAME", help="The person or team.")]

@@ -17,7 +17,7 @@ from stageflow._cli.options import (
 )
 
 if TYPE_CHECKING:
-    from stageflow._pipeline.summary import RunSummary
+    from stageflow._run.summary import RunSummary
 
 _MOST_NAMED = 20
 

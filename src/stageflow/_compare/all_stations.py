@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from stageflow._archive.contents import ArchiveContents, current_contents
 from stageflow._compare import saved
 from stageflow._compare.fresh_fit import most_in_need_first
 from stageflow._compare.gauging_methods import compare_gauging_methods
@@ -11,13 +12,12 @@ from stageflow._compare.pipeline_gaugings import Gauged, load_gaugings
 from stageflow._compare.station_methods import ComparisonJob, compare_station
 from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS, Tables, frame
 from stageflow._errors import ConfigError
-from stageflow._pipeline.execute import Executor, Failure, attempt
-from stageflow._pipeline.source import Source, current_source
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
+from stageflow._workers.executors import Executor, Failure, attempt
 
 
-def jobs_of(pipeline: Pipeline, source: Source, gauged: Gauged) -> dict[str, ComparisonJob]:
+def jobs_of(pipeline: Pipeline, source: ArchiveContents, gauged: Gauged) -> dict[str, ComparisonJob]:
     """One for each station that has an alternative or a gauging."""
     return {
         name: ComparisonJob(
@@ -60,7 +60,7 @@ def compare_network(
     pipeline: Pipeline, selected: Register, pool: Executor, progress: Callable[[int, int], None] | None
 ) -> Comparison:
     saved.load(pipeline.output, saved.METHODS)  # refuses a later format before any work
-    source, gauged = current_source(pipeline, pool), load_gaugings(pipeline)
+    source, gauged = current_contents(pipeline, pool), load_gaugings(pipeline)
     jobs = jobs_of(pipeline, source, gauged)
     wanted = [job for name, job in jobs.items() if name in selected]
     if not wanted and (gauged.points is None or len(selected) < len(pipeline.stations)):

@@ -11,7 +11,7 @@ from stageflow._compare.tables import Row, row
 from stageflow._controls.rater import Flow
 from stageflow._gauging.fitting.fitted_rating import estimate
 from stageflow._gauging.fitting.sample import Knowledge, Sample
-from stageflow._pipeline.execute import check_cancelled
+from stageflow._workers.executors import check_cancelled
 
 FEWEST_GAUGINGS, FEWEST_STAGES = 10, 8
 _FOLDS = 5

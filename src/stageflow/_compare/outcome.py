@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from stageflow._compare.tables import frame, rows_of
-from stageflow._store.results.schema import FORMAT
+from stageflow._results.schema import FORMAT
 
 
 def _as_json(outcome: object) -> dict[str, Any]:

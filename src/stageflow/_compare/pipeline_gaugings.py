@@ -9,14 +9,14 @@ from stageflow._errors import DataError
 from stageflow._gauging.gauging_options import Options
 from stageflow._gauging.gauging_results import compute
 from stageflow._gauging.gaugings import Gaugings
-from stageflow._location import Location
-from stageflow._pipeline.digests import digest
 from stageflow._readers.gaugings.gauging_files import read_gaugings
 from stageflow._readers.gaugings.pairs import SCHEMA, UNDER_ICE, PairColumns, holds_pairs, read_pairs
 from stageflow._register.pipeline import Gaugings as GaugingKeys
 from stageflow._register.pipeline import Pipeline
 from stageflow._register.reading import Reading
 from stageflow._register.remedies import with_keys
+from stageflow._run.fingerprints import digest
+from stageflow._storage.location import Location
 
 
 @dataclass

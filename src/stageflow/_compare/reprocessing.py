@@ -11,14 +11,14 @@ from stageflow._compare.outcome import Changes
 from stageflow._compare.tables import Row, change, frame, row
 from stageflow._errors import ConfigError
 from stageflow._flags import INCOMPLETE
-from stageflow._location import Location, Stamp
-from stageflow._pipeline.digests import digest
-from stageflow._pipeline.execute import Executor, Failure, check_cancelled
-from stageflow._pipeline.state import version
 from stageflow._problems import suggestion
-from stageflow._store.results.files import checked_description, read_columns
-from stageflow._store.results.folder import listed, table_file
+from stageflow._results.manifest import version
+from stageflow._results.output_folder import listed, table_file
+from stageflow._results.result_file import checked_description, read_columns
+from stageflow._run.fingerprints import digest
+from stageflow._storage.location import Location, Stamp
 from stageflow._time import SECOND
+from stageflow._workers.executors import Executor, Failure, check_cancelled
 
 _RECORD = {"time": pl.Int64, "discharge": pl.Float64, "uncertainty": pl.Float32, "flags": pl.UInt32}
 

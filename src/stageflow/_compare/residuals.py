@@ -11,8 +11,8 @@ from stageflow._compare.tables import Row, change, row
 from stageflow._controls.control import Gauge
 from stageflow._controls.rater import Flow
 from stageflow._flags import EXCLUDED, NO_CONTROL
-from stageflow._pipeline.windows import Window
 from stageflow._register.station import Period, Station
+from stageflow._run.windows import Window
 from stageflow._series.gaps import UNREAD
 from stageflow._series.rated import Rated, rate
 from stageflow._series.readings import SECOND_GAUGES, Readings

@@ -13,10 +13,10 @@ from typing import Any
 from stageflow import __version__
 from stageflow._compare.tables import SCHEMAS, Tables, frame
 from stageflow._errors import ConfigError
-from stageflow._location import Location
-from stageflow._store.lock import writing
-from stageflow._store.results.files import METADATA_KEY
-from stageflow._store.results.schema import FORMAT
+from stageflow._results.schema import FORMAT
+from stageflow._storage.location import Location
+from stageflow._storage.locks import writing
+from stageflow._storage.parquet.metadata import METADATA_KEY
 from stageflow._time import iso
 
 METHODS, CHANGES = "compare.json", "changes.json"

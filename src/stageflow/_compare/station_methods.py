@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stageflow import __version__
+from stageflow._archive.listing import Listing
 from stageflow._compare.difference import Difference
 from stageflow._compare.fresh_fit import review
 from stageflow._compare.residuals import Visits
@@ -23,16 +24,15 @@ from stageflow._flags import (
     NONSTANDARD,
     UNREDUCED,
 )
-from stageflow._location import Location
-from stageflow._pipeline.digests import digest, station_digest
-from stageflow._pipeline.execute import check_cancelled
-from stageflow._pipeline.windows import read_windows
 from stageflow._register.pipeline import Archive
 from stageflow._register.station import Station
+from stageflow._run.fingerprints import digest, station_digest
+from stageflow._run.windows import read_windows
 from stageflow._series.gaps import UNREAD
 from stageflow._series.rated import Rated, rate
 from stageflow._series.readings import Readings
-from stageflow._store.archive.listing import Listing
+from stageflow._storage.location import Location
+from stageflow._workers.executors import check_cancelled
 
 _OUTSIDE = BELOW_LIMIT | ABOVE_LIMIT | NONSTANDARD | UNREDUCED | NO_SOLUTION
 

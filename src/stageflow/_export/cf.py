@@ -9,7 +9,7 @@ import numpy as np
 from stageflow import __version__
 from stageflow._export.table import PERIODS, Table, particulars
 from stageflow._flags import Flag
-from stageflow._store.results.schema import Column
+from stageflow._results.schema import Column
 from stageflow._time import iso
 
 SECONDS = {"units": "seconds since 1970-01-01 00:00:00", "calendar": "proleptic_gregorian"}

@@ -12,7 +12,7 @@ import polars as pl
 from stageflow._errors import ConfigError
 from stageflow._export.files import drafted, ending_of
 from stageflow._flags import flag_names
-from stageflow._location import Location
+from stageflow._storage.location import Location
 
 _FORMULA = r"^(?:\s*[=+\-@＝＋－＠]|[\t\r])"  # noqa: RUF001
 _HARMLESS = r"^(?:-\d+(?:\.\d+)?|-+)$"  # a sentinel, or the dashes that mark a gap

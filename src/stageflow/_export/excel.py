@@ -10,8 +10,8 @@ from stageflow._errors import ConfigError
 from stageflow._export.csv import named_flags
 from stageflow._export.files import drafted, library
 from stageflow._export.table import Table, particulars
-from stageflow._location import Location
-from stageflow._store.results.schema import Column
+from stageflow._results.schema import Column
+from stageflow._storage.location import Location
 
 MOST_ROWS = 1_048_575  # under the headings
 _FIRST_DAY = dt.date(1900, 3, 1)  # Excel has no dates before 1900, and miscounts that year's February

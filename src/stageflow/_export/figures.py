@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import polars as pl
 
 from stageflow._export.table import Table
-from stageflow._store.results.schema import Column
+from stageflow._results.schema import Column
 from stageflow._units import FOOT, METRES_PER
 
 US_UNITS = {"m": ("ft", FOOT), "m3/s": ("ft3/s", FOOT**3), "m3": ("ft3", FOOT**3)}  # and its size in SI

@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 
 from stageflow._errors import ConfigError
-from stageflow._location import Location
+from stageflow._storage.location import Location
 
 _ANY_TEXT = (".csv", ".txt", ".dat", ".out", ".tmp", ".part")
 

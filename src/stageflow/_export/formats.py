@@ -8,7 +8,7 @@ from stageflow._errors import ConfigError
 from stageflow._export.csv import write_csv
 from stageflow._export.files import ending_of
 from stageflow._export.table import DERIVED, Table, empty_frame
-from stageflow._location import Location
+from stageflow._storage.location import Location
 
 _MODULES = {".xlsx": "excel", ".parquet": "parquet", ".nc": "netcdf", ".xml": "waterml"}
 

@@ -13,8 +13,8 @@ from stageflow._export import cf
 from stageflow._export.files import drafted, library
 from stageflow._export.table import PERIODS, Table
 from stageflow._flags import MISSING
-from stageflow._location import Location
-from stageflow._store.results.schema import Column
+from stageflow._results.schema import Column
+from stageflow._storage.location import Location
 
 _SPARSEST_GRID = 4  # its times, over those of the longest record
 _CHUNK = 16_384

@@ -9,7 +9,7 @@ from stageflow import __version__
 from stageflow._export.files import drafted
 from stageflow._export.table import Table, empty_frame, particulars
 from stageflow._flags import Flag
-from stageflow._location import Location
+from stageflow._storage.location import Location
 
 _ROW_GROUP = 250_000
 

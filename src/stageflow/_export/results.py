@@ -8,20 +8,20 @@ from typing import Any
 
 import polars as pl
 
+from stageflow._approval.extent import Extent, read_extents, with_approval
 from stageflow._errors import ConfigError, DataError
 from stageflow._export.duration import PERCENTS, duration
 from stageflow._export.holes import with_gaps_flagged
 from stageflow._export.peaks import peaks
 from stageflow._export.table import DERIVED, Table, columns_of, empty_frame
-from stageflow._location import Location
 from stageflow._model import as_moment
 from stageflow._problems import suggestion
 from stageflow._register.pipeline import Pipeline
 from stageflow._register.station import Station
-from stageflow._store.results.approved import Limit, read_limits, with_approval
-from stageflow._store.results.files import read_description
-from stageflow._store.results.folder import listed, read_frame, scan
-from stageflow._store.results.schema import TABLES
+from stageflow._results.output_folder import listed, read_frame, scan
+from stageflow._results.result_file import read_description
+from stageflow._results.schema import TABLES
+from stageflow._storage.location import Location
 from stageflow._time import DAY, micros
 
 Bound = dt.datetime | dt.date
@@ -67,10 +67,10 @@ def result_table(pipeline: Pipeline, request: Request) -> Table:
         scan(output, stored, request.stations)  # says so if nothing has been run
         if stored == "monthly" and _files(output, "annual", request.stations):
             raise ConfigError(f"{output}: these results have no monthly table yet. Run the pipeline again.")
-    limits = read_limits(output)
+    limits = read_extents(output)
     stations = {one: pipeline.stations.get(one) or _former_station(one, files[one][0]) for one in files}
 
-    def limit_of(one: str) -> dict[str, Limit]:
+    def limit_of(one: str) -> dict[str, Extent]:
         return {one: limits[one]} if one in limits else {}
 
     def read(one: str) -> Iterator[pl.DataFrame]:
@@ -131,7 +131,7 @@ def _duration(daily: pl.DataFrame, percents: Sequence[float]) -> pl.DataFrame:
 
 
 def _peaks(
-    output: Location, station: Station, daily: pl.DataFrame, request: Request, limits: Mapping[str, Limit]
+    output: Location, station: Station, daily: pl.DataFrame, request: Request, limits: Mapping[str, Extent]
 ) -> pl.DataFrame:
     def parts(table: str) -> Iterator[pl.DataFrame]:
         yield empty_frame(columns_of(table))

@@ -8,8 +8,8 @@ from typing import Any
 import polars as pl
 
 from stageflow._register.station import Station
-from stageflow._store.results.folder import polars_schema
-from stageflow._store.results.schema import STATION, TABLES, UNCERTAINTY, Column
+from stageflow._results.output_folder import polars_schema
+from stageflow._results.schema import STATION, TABLES, UNCERTAINTY, Column
 from stageflow._time import DAY
 
 TIME = pl.Datetime("us", "UTC")

@@ -13,8 +13,8 @@ from stageflow._errors import ConfigError
 from stageflow._export.files import drafted
 from stageflow._export.table import Table, particulars
 from stageflow._flags import Flag, flag_names
-from stageflow._location import Location
 from stageflow._register.station import Station
+from stageflow._storage.location import Location
 from stageflow._time import iso
 
 _NAMESPACES = {

@@ -3,7 +3,7 @@
 import datetime as dt
 
 from stageflow._errors import DataError
-from stageflow._location import Location
+from stageflow._storage.location import Location
 from stageflow._tables.heading_search import Search
 from stageflow._tables.scales import scales
 from stageflow._tables.whole_table import has_headings, read_tables

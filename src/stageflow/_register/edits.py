@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, StringConstraints, ValidationInfo, model_validator
 
-from stageflow._location import Location
 from stageflow._model import Moment, NonNegative, as_duration
 from stageflow._register.dated import Dated
+from stageflow._storage.location import Location
 from stageflow._time import iso
 from stageflow._uncertainty import Estimate
 from stageflow._units import discharge_factor

@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from stageflow._location import Location
 from stageflow._problems import suggestion
 from stageflow._register.mistakes import Mistakes
 from stageflow._register.station import Settings
 from stageflow._register.toml import parse_toml, tables
+from stageflow._storage.location import Location
 
 NESTED = ("control", "alternative")
 

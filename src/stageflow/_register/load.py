@@ -6,13 +6,13 @@ import re
 from collections.abc import Collection, Iterator
 
 from stageflow._errors import ConfigError
-from stageflow._location import Location
 from stageflow._problems import suggestion
 from stageflow._register import periods
 from stageflow._register.entries import NESTED, Entry, context_of, toml_entries
 from stageflow._register.mistakes import Mistakes
 from stageflow._register.station import Settings, Station
 from stageflow._register.toml import read_text
+from stageflow._storage.location import Location
 
 Register = dict[str, Station]
 _TOML_STATIONS = re.compile(rb"""(?m)^(?:\xff\xfe|\xfe\xff)?[ \t]*(?:\[\[\W*station\W*\]\]|station *= *\[)""")

@@ -9,7 +9,6 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from stageflow._errors import ConfigError
-from stageflow._location import Location
 from stageflow._model import Duration, Model, Number
 from stageflow._problems import suggestion
 from stageflow._register.load import Register, pick, read_register
@@ -17,6 +16,7 @@ from stageflow._register.mistakes import Mistakes
 from stageflow._register.reading import Reading, Zone
 from stageflow._register.station import StationId
 from stageflow._register.toml import read_toml
+from stageflow._storage.location import Location
 from stageflow._units import LengthUnit
 
 # What stageflow keeps in an output folder.

@@ -4,8 +4,8 @@ from typing import Any
 
 import rtoml
 
-from stageflow._location import Location
 from stageflow._register.mistakes import Mistakes
+from stageflow._storage.location import Location
 from stageflow._text import decoded
 
 

@@ -11,10 +11,10 @@ import polars as pl
 from stageflow._compare.display import figure, fixed, signed
 from stageflow._compare.tables import CONTROL, FRESH_FIT, Row, Tables
 from stageflow._flags import INCOMPLETE, UNREDUCED, Flag
-from stageflow._location import Location
-from stageflow._pipeline.state import Status
 from stageflow._register.station import Station
+from stageflow._results.manifest import Status
 from stageflow._series.balance import RECENT_DAYS, loss
+from stageflow._storage.location import Location
 from stageflow._time import DAY, FOREVER, micros
 
 ACT, CHECK, NOTE = 2, 1, 0

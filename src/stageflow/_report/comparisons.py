@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from stageflow._archive.contents import ArchiveContents
 from stageflow._compare import saved
 from stageflow._compare.all_stations import jobs_of, still_current
 from stageflow._compare.display import has_changed, show
@@ -9,10 +10,9 @@ from stageflow._compare.fresh_fit import most_in_need_first
 from stageflow._compare.pipeline_gaugings import Gauged
 from stageflow._compare.reprocessing import flow_fingerprint
 from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS, Row
-from stageflow._location import Stamp
-from stageflow._pipeline.source import Source
 from stageflow._register.pipeline import Pipeline
 from stageflow._report.compare_plots import beside_the_standard
+from stageflow._storage.location import Stamp
 
 
 def _untimed(row: Row) -> Row:
@@ -24,7 +24,7 @@ class Comparisons:
     def __init__(
         self,
         pipeline: Pipeline,
-        source: Source,
+        source: ArchiveContents,
         gauged: Gauged,
         flow: dict[str, dict[str, Stamp]],
     ) -> None:

@@ -5,23 +5,23 @@ import shlex
 from collections import defaultdict
 from collections.abc import Iterator
 
+from stageflow._approval.extent import read_extents
+from stageflow._approval.ledger import read_ledgers
+from stageflow._archive.contents import archive_contents
 from stageflow._compare.pipeline_gaugings import load_gaugings
 from stageflow._errors import ConfigError
-from stageflow._location import Location
-from stageflow._pipeline import state
-from stageflow._pipeline.network import newest_reading, silent_stations
-from stageflow._pipeline.plan import out_of_date
-from stageflow._pipeline.source import source_of
 from stageflow._register.pipeline import Pipeline
 from stageflow._register.station import Station
 from stageflow._report import attention
 from stageflow._report.attention import ACT, CHECK, NOTE, Finding
 from stageflow._report.comparisons import Comparisons
 from stageflow._report.station.page_job import PageJob
+from stageflow._results import manifest as state
+from stageflow._results.output_folder import listed
+from stageflow._run.plan import out_of_date
+from stageflow._run.tally import newest_reading, silent_stations
 from stageflow._series.balance import RECENT_DAYS
-from stageflow._store.approvals import read_ledgers
-from stageflow._store.results.approved import read_limits
-from stageflow._store.results.folder import listed
+from stageflow._storage.location import Location
 from stageflow._time import DAY, micros
 
 _SILENCE_IS_NEWS = 365  # days
@@ -33,7 +33,7 @@ class Network:
         try:
             self.results = state.station_results(output)
             self.balances = listed(output, "balance")
-            self.approved = read_limits(output)
+            self.approved = read_extents(output)
             self.statuses = state.read_statuses(output)
             self.run, self.failures = attention.read_runs(output)
         except OSError as problem:
@@ -48,7 +48,7 @@ class Network:
                 f"{output} holds no results yet. Run `stageflow run {pipeline.source}` first, "
                 "or name the results' folder with --results"
             )
-        self.source, self.ledgers = source_of(pipeline), read_ledgers(pipeline.approvals)
+        self.source, self.ledgers = archive_contents(pipeline), read_ledgers(pipeline.approvals)
         self.archive, self.gauged = self.source.stations, load_gaugings(pipeline)
         self.comparisons = Comparisons(pipeline, self.source, self.gauged, self.flow)
         self.out_of_date = out_of_date(pipeline, self.source)

@@ -10,10 +10,10 @@ import json
 from pathlib import Path
 
 import stageflow
-from stageflow._location import Location, Stamp
-from stageflow._pipeline.digests import digest
 from stageflow._report.attention import Finding
 from stageflow._report.station.page_job import PageJob, PageSummary
+from stageflow._run.fingerprints import digest
+from stageflow._storage.location import Location, Stamp
 
 _MEMORY = ".stageflow/drawn.json"
 

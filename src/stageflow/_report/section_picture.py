@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from stageflow._errors import ConfigError
 from stageflow._report.pictures import AMBER, BLUE, GREY, PICTURE_SUFFIXES, RED, save
-from stageflow._store.names import folder_name
+from stageflow._storage.folder_names import folder_name
 
 _WATER, _BED, _ICE = "#d4e8f5", "#6b5a45", "#b8c4cc"
 _BY_FLOATS = ("floats", "float_curve")  # whose segments have no limit on their share

@@ -15,10 +15,10 @@ import jinja2
 from stageflow import __version__
 from stageflow._compare import display
 from stageflow._errors import ConfigError
-from stageflow._location import Location, Stamp
 from stageflow._report.marks import MEANINGS, flag_words
 from stageflow._report.page_units import minute
-from stageflow._store.names import folder_name
+from stageflow._storage.folder_names import folder_name
+from stageflow._storage.location import Location, Stamp
 from stageflow._time import micros
 
 INDEX, COMPARISONS = "index.html", "compare.html"

@@ -5,8 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 from stageflow._errors import ConfigError
-from stageflow._location import Location
-from stageflow._pipeline.execute import Executor, Failure
 from stageflow._register.pipeline import OUTPUT_FOLDERS, Pipeline
 from stageflow._report import index, site
 from stageflow._report.attention import ACT, Finding
@@ -15,7 +13,9 @@ from stageflow._report.page_units import minute
 from stageflow._report.redraw import Drawn
 from stageflow._report.station.page import write_bare_page, write_station
 from stageflow._report.station.page_job import PageJob, PageSummary
-from stageflow._store.lock import writing
+from stageflow._storage.location import Location
+from stageflow._storage.locks import writing
+from stageflow._workers.executors import Executor, Failure
 
 Progress = Callable[[int, int], None]
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import IO, Literal, cast
 
 from stageflow._errors import DataError
-from stageflow._location import Location
+from stageflow._storage.location import Location
 from stageflow._tables import delimited, size_limits, text
 from stageflow._tables.grid import Grid
 from stageflow._tables.heading_search import HeadingTest, Search

@@ -14,7 +14,7 @@ import polars as pl
 from stageflow._arrays import as_typed
 from stageflow._clock import ClockError, to_utc
 from stageflow._errors import DataError
-from stageflow._location import Location
+from stageflow._storage.location import Location
 from stageflow._tables.file_kinds import grids, opened
 from stageflow._tables.frames import FRAME, columns_of
 from stageflow._tables.grid import Block, Grid, NoTableError, present, trimmed

@@ -3,7 +3,7 @@
 from typing import Any
 
 from stageflow._controls.ratings.files.plain import plain_points
-from stageflow._location import Location
+from stageflow._storage.location import Location
 from stageflow._units import METRES_PER, discharge_factor
 
 

@@ -14,8 +14,8 @@ from stageflow._controls.limits import LEVEL_TOLERANCE, Limit
 from stageflow._controls.protocol import Solved, Step
 from stageflow._controls.ratings.file import read_rating
 from stageflow._controls.ratings.rating import BASE, EXPONENT, OFFSET, SCALE, Rating
-from stageflow._location import Location
 from stageflow._model import NonNegative, Number
+from stageflow._storage.location import Location
 from stageflow._units import METRES_PER, discharge_factor
 
 Points = tuple[tuple[Number, NonNegative], ...]

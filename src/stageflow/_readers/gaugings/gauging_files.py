@@ -13,11 +13,11 @@ import polars as pl
 
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging.gaugings import Gaugings
-from stageflow._location import Location
 from stageflow._readers.gaugings import ehsn, flowtracker, flowtracker2, meters, table_kinds
 from stageflow._readers.gaugings.instrument import Part
 from stageflow._readers.gaugings.roles import Chosen
 from stageflow._register.reading import Reading
+from stageflow._storage.location import Location
 from stageflow._tables.description import Description
 from stageflow._tables.file_kinds import opened, start_of
 from stageflow._tables.whole_table import read_tables, tables_in

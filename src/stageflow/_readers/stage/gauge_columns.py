@@ -4,10 +4,10 @@ import re
 from dataclasses import replace
 
 from stageflow._errors import DataError
+from stageflow._readers.incoming import GAUGES
 from stageflow._readers.stage.headings import TableColumn, describe, listed, named_place
 from stageflow._readers.stage.table_layout import MEASURED, TableLayout
 from stageflow._register.reading import Reading
-from stageflow._store.archive.incoming import GAUGES
 from stageflow._tables.grid import Grid, trimmed
 from stageflow._tables.unit_names import key, unit_in_title
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from stageflow._arrays import Floats
 from stageflow._errors import DataError
+from stageflow._readers.incoming import TIME, UNREADABLE
 from stageflow._readers.stage.file_findings import FileFindings
 from stageflow._readers.stage.gauge_columns import gauge_columns, quality_columns
 from stageflow._readers.stage.headings import TableColumn, describe
@@ -19,7 +20,6 @@ from stageflow._readers.stage.series_rows import SeriesRows
 from stageflow._readers.stage.table_layout import TableLayout
 from stageflow._readers.stage.zones import Zones
 from stageflow._register.reading import Reading
-from stageflow._store.archive.incoming import TIME, UNREADABLE
 from stageflow._tables.description import Description
 from stageflow._tables.grid import Block, Grid, trimmed
 from stageflow._tables.numbers import DECIMAL_MARKS, CellError, NumberReader

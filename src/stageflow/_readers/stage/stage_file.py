@@ -15,6 +15,7 @@ import polars as pl
 
 from stageflow._errors import DataError
 from stageflow._problems import first_few
+from stageflow._readers.incoming import COLUMNS, GAUGES, plain, settle
 from stageflow._readers.stage.file_findings import FileFindings, disputed_times
 from stageflow._readers.stage.gauge_columns import NotStageError
 from stageflow._readers.stage.level_series import NoUnitError, ReadRequest
@@ -23,7 +24,6 @@ from stageflow._readers.stage.table_reader import records
 from stageflow._readers.stage.time_columns import NoTimeError
 from stageflow._readers.stage.zones import NoZoneError
 from stageflow._register.reading import Reading
-from stageflow._store.archive.incoming import COLUMNS, GAUGES, plain, settle
 from stageflow._tables.description import Description
 from stageflow._tables.grid import Block, Grid, is_constant
 

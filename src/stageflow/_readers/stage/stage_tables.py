@@ -10,10 +10,10 @@ from typing import IO, Any
 import polars as pl
 
 from stageflow._errors import ConfigError, DataError
-from stageflow._location import Location
 from stageflow._readers.stage.formats import solinst, zrxp
 from stageflow._readers.stage.table_layout import search_for
 from stageflow._register.reading import Reading
+from stageflow._storage.location import Location
 from stageflow._tables import delimited, frames, text
 from stageflow._tables.file_kinds import grids, kind_of, opened
 from stageflow._tables.grid import Grid, NoTableError

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stageflow._errors import DataError
+from stageflow._readers.incoming import GAUGES
 from stageflow._readers.stage.facts import Facts
 from stageflow._readers.stage.formats import facts_of
 from stageflow._readers.stage.headings import TableColumn, describe
 from stageflow._readers.stage.time_columns import NoTimeError, timing_of
 from stageflow._readers.stage.timing import Timing, names_a_date
 from stageflow._register.reading import Reading
-from stageflow._store.archive.incoming import GAUGES
 from stageflow._tables.grid import Block, Grid
 from stageflow._tables.heading_search import FIELD_WIDTH, Search, holds_values, is_column_number, shape_of
 from stageflow._tables.times import has_date

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from stageflow._readers.incoming import TIME
 from stageflow._readers.stage.headings import TableColumn
-from stageflow._store.archive.incoming import TIME
 from stageflow._tables import dates
 from stageflow._tables.grid import Block, trimmed
 from stageflow._tables.time_parts import clock_of, date_of, from_day_numbers, from_format

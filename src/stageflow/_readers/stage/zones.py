@@ -10,12 +10,12 @@ from stageflow import _time
 from stageflow._arrays import Integers
 from stageflow._clock import ClockError, near_change, to_utc
 from stageflow._errors import DataError
+from stageflow._readers.incoming import TIME
 from stageflow._readers.stage.file_findings import FileFindings
 from stageflow._readers.stage.headings import stated_zone
 from stageflow._readers.stage.series_rows import SeriesRows
 from stageflow._readers.stage.table_layout import TableLayout
 from stageflow._register.reading import Reading
-from stageflow._store.archive.incoming import TIME
 from stageflow._tables.grid import Grid
 
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from stageflow._controls.methods import METHODS
 from stageflow._errors import DataError
-from stageflow._location import Location
 from stageflow._problems import first_few
 from stageflow._register.entries import Entry
 from stageflow._register.mistakes import Mistakes
 from stageflow._register.sheet.cell_values import KeyColumn, columns_of, place_of
 from stageflow._register.sheet.heading_keys import Path, likeness
+from stageflow._storage.location import Location
 from stageflow._tables.grid import NoTableError
 from stageflow._tables.heading_search import Search
 from stageflow._tables.whole_table import Table, read_tables

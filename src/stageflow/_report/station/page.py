@@ -8,7 +8,6 @@ from typing import Any
 from stageflow._compare.display import has_changed, show
 from stageflow._compare.tables import Row
 from stageflow._flags import INCOMPLETE
-from stageflow._pipeline.execute import check_cancelled
 from stageflow._report import attention, compare_plots, site
 from stageflow._report.attention import Finding
 from stageflow._report.marks import FLAG_WORDS, marked, marked_duration
@@ -21,6 +20,7 @@ from stageflow._report.station.shown_results import ShownResults, read_results
 from stageflow._report.station.trail import CONTROL, TrailEntry, trail_of
 from stageflow._report.station.yearbook import Year
 from stageflow._time import iso, micros
+from stageflow._workers.executors import check_cancelled
 
 _LONGEST_SETTING = 400  # characters
 _TABULATED = (1, 5, 10, 20, 30, 50, 70, 80, 90, 95, 98, 99)  # percentages of days

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from stageflow._approval.extent import Extent
+from stageflow._approval.ledger import LedgerEntry
 from stageflow._compare.tables import Row
-from stageflow._location import Location, Stamp
 from stageflow._register.station import Station
 from stageflow._report.attention import NOTE, Finding
-from stageflow._store.approvals import Entry
-from stageflow._store.results.approved import Limit
+from stageflow._storage.location import Location, Stamp
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,8 @@ class PageJob:
     findings: list[Finding]  # those that take no reading of its results
     doubtful: bool  # whether the results may not be those of today's register and readings
     reporting: bool  # whether its record reaches the network's last 30 days
-    approved: Limit | None
-    ledger: list[Entry]  # its approvals and reopenings
+    approved: Extent | None
+    ledger: list[LedgerEntry]  # its approvals and reopenings
     gaugings: list[Row]
     compared: dict[str, Any]
     context: dict[str, Any]  # what the templates need of the network

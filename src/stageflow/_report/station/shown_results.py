@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from stageflow._approval.extent import with_approval
 from stageflow._arrays import Floats, Integers
-from stageflow._pipeline.execute import check_cancelled
 from stageflow._report.page_units import UNITS, Units
 from stageflow._report.station.outline import COLUMNS, Outline
 from stageflow._report.station.page_job import PageJob
-from stageflow._store.results.approved import with_approval
-from stageflow._store.results.files import checked_description, read_columns, row_count
-from stageflow._store.results.folder import read_frame, table_file
+from stageflow._results.output_folder import read_frame, table_file
+from stageflow._results.result_file import checked_description, read_columns, row_count
 from stageflow._time import micros
+from stageflow._workers.executors import check_cancelled
 
 
 @dataclass(frozen=True)

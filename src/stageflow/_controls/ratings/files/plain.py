@@ -5,7 +5,7 @@ Only what leaves nothing to decide is read here: two columns of numbers, in the 
 
 import re
 
-from stageflow._location import Location
+from stageflow._storage.location import Location
 
 _MOST_BYTES = 1 << 18
 _UNITS = {"m": ("m", "m3/s|m3s"), "ft": ("ft", "ft3/s|ft3s|cfs")}

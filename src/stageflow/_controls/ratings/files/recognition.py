@@ -6,8 +6,8 @@ from dataclasses import replace
 from stageflow._controls.ratings.files import matrix, two_column, usgs_rdb
 from stageflow._controls.ratings.files.rating_points import RatingPoints, without
 from stageflow._errors import DataError
-from stageflow._location import Location
 from stageflow._problems import first_few
+from stageflow._storage.location import Location
 from stageflow._tables.description import Description
 from stageflow._tables.file_kinds import opened, start_of
 from stageflow._tables.heading_search import Search, holds_values

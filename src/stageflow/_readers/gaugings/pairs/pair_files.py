@@ -8,13 +8,13 @@ import polars as pl
 
 from stageflow._clock import to_utc
 from stageflow._errors import DataError
-from stageflow._location import Location
 from stageflow._readers.gaugings import ehsn
 from stageflow._readers.gaugings.gauging_files import locations
 from stageflow._readers.gaugings.pairs.pair_table import SCHEMA, PairColumns, pairs_of
 from stageflow._readers.gaugings.pairs.quality import UNDER_ICE
 from stageflow._readers.gaugings.table_kinds import is_heading as has_verticals
 from stageflow._register.reading import Reading
+from stageflow._storage.location import Location
 from stageflow._tables.description import Description
 from stageflow._tables.file_kinds import grids, opened, start_of
 from stageflow._tables.grid import NoTableError

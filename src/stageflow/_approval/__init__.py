@@ -1,0 +1,1 @@
+"""Approving results, and keeping approved values unchanged through every later run."""

@@ -1,0 +1,300 @@
+"""The two kinds of task that copy a lake: splitting its files, and gathering some stations' year."""
+
+import copy
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from stageflow._archive.lake.gathering import held_rows, year_contents
+from stageflow._archive.lake.lake_file import CellCodes, LakeRows
+from stageflow._archive.lake.members import Member, Roster
+from stageflow._archive.lake.splitting import Spill, Split, Splitter, read_spills
+from stageflow._archive.lake.station_copy import (
+    COPY,
+    CopiedFile,
+    LakeCopy,
+    copy_name,
+    list_copy,
+    year_digests,
+    year_of,
+)
+from stageflow._arrays import Integers
+from stageflow._errors import ConfigError, DataError
+from stageflow._register.pipeline import Columns
+from stageflow._storage.location import Location
+from stageflow._storage.locks import WriteLock
+from stageflow._storage.scratch import shared_scratch
+from stageflow._workers.executors import Executor
+from stageflow._workers.tasks import Failure, J, R, check_cancelled
+
+
+@dataclass(frozen=True)
+class Copying:
+    """What all the tasks share. Spills lie in `work`, within the output, where every worker can reach."""
+
+    lake: Location
+    columns: Columns
+    work: Location
+    hold: WriteLock
+
+
+@dataclass(frozen=True)
+class SplitJob:
+    copying: Copying
+    tag: str  # starts the names of its spills
+    files: dict[str, Member]
+    stations: list[str]
+
+
+@dataclass(frozen=True)
+class GatherJob:
+    copying: Copying
+    year: int
+    stations: dict[int, tuple[str, list[str]]]  # by number: the id, and the year's files in the copy
+    spills: list[Spill]
+    ranks: dict[str, int]  # of the lake's files that have rows of the year
+    replaced: set[str]  # those of them that were read again
+    doubted: bool  # then a damaged file of the copy is no loss, since all is read again
+
+
+class Gathered(NamedTuple):
+    year: int
+    held: dict[str, list[str]]  # each station's files of the year
+    touched: list[str]  # the files that were written or removed
+
+
+def split(job: SplitJob) -> dict[str, Split | str]:
+    """What each file held, or why it could not be read."""
+    copying = job.copying
+    copying.hold.check()
+    splitter = Splitter(copying.lake, copying.columns, Roster(job.stations), copying.work, check_cancelled)
+    outcomes: dict[str, Split | str] = {}
+    for place, (name, member) in enumerate(job.files.items()):
+        try:
+            outcomes[name] = splitter.split(name, member, f"{job.tag}-{place}")
+        except DataError as problem:
+            outcomes[name] = str(problem)
+    return outcomes
+
+
+def gather(job: GatherJob) -> Gathered:
+    """A file whose bytes stay the same is not touched."""
+    copying, codes, gathered = job.copying, CellCodes(), Gathered(job.year, {}, [])
+    copy = copying.hold.folder / COPY
+    new = read_spills(copying.work, job.spills, range(min(job.stations), max(job.stations) + 1), codes)
+    for number, (station, names) in job.stations.items():
+        check_cancelled()
+        old = dict(zip(names, copy.read_many(names), strict=True))
+        rows = [part for name, content in old.items() for part in _kept(job, copy / name, content, codes)]
+        contents = year_contents(rows + new.pop(number, []), job.ranks, copying.columns, codes)
+        files = {copy_name(station, job.year, part): content for part, content in enumerate(contents)}
+        for name in sorted(old.keys() | files.keys()):
+            if files.get(name) != old.get(name):
+                copying.hold.check()
+                if name in files:
+                    (copy / name).write_bytes(files[name], drafts=copying.work)
+                else:
+                    (copy / name).remove()
+                gathered.touched.append(name)
+        gathered.held[station] = list(files)
+    return gathered
+
+
+def _kept(job: GatherJob, place: Location, content: bytes, codes: CellCodes) -> list[LakeRows]:
+    if job.replaced >= job.ranks.keys():
+        return []
+    try:
+        rows = held_rows(place, content, job.copying.columns, codes)
+    except DataError:
+        if job.doubted:
+            return []
+        job.copying.hold.check()
+        place.remove()
+        raise DataError(f"{place} was damaged; run again, and it is made anew from the lake") from None
+    return [part for part in rows if part.file in job.ranks and part.file not in job.replaced]
+
+
+_SPLIT_BYTES, _SPLIT_FILES = 4 << 20, 64  # small files share a task, up to so much
+_GATHER_ROWS, _GATHER_STATIONS = 2_000_000, 64
+_WAVE_BYTES = 64 << 20
+_YEAR_IN_NAME = re.compile(r"(?:^|[/=_])((?:18|19|20)\d\d)(?:\d\d){0,2}[-/._]")
+
+
+def update_copy(
+    before: LakeCopy, columns: Columns, pool: Executor, hold: WriteLock, force: bool = False
+) -> tuple[LakeCopy, dict[str, str]]:
+    """The copy as it now is, and why each file that could not be read was not.
+
+    Such a file keeps its earlier rows. So do files that have gone, since it may be what replaced them.
+    """
+    with shared_scratch(hold.folder) as work:
+        update = _Update(before, Copying(before.lake.folder, columns, work, hold), pool, force)
+        waves = update.waves()
+        for number, wave in enumerate(waves):
+            update.take(wave, str(number), last=number == len(waves) - 1)
+            work.clear()
+    return update.commit(), update.failed
+
+
+class _Update:
+    def __init__(self, before: LakeCopy, copying: Copying, pool: Executor, force: bool) -> None:
+        self.before, self.copying, self.pool = before, copying, pool
+        self.ledger, self.roster, self.members = (
+            copy.deepcopy(before.ledger),
+            before.roster,
+            before.lake.members,
+        )
+        self.to_read = list(self.members) if force else before.to_read()
+        self.failed: dict[str, str] = {}
+        self.touched: set[str] = set()
+        self.held: dict[int, dict[str, list[str]]] = defaultdict(
+            lambda: defaultdict(list)
+        )  # by year, station
+        for station, listing in before.stations.items():
+            for name in listing:
+                self.held[year_of(name)][station].append(name)
+        self.doubted = before.doubted | (self.held.keys() if force else set())
+        self.unvisited = set(self.doubted)
+
+    def waves(self) -> list[list[str]]:
+        """Files that are named for one year stay together, or that year would be written more than once."""
+        years = defaultdict(list)
+        for name in self.to_read:
+            years[found[1] if (found := _YEAR_IN_NAME.search(name)) else ""].append(name)
+        waves: list[list[str]] = [[]]
+        for year in sorted(years):
+            if len(waves[-1]) >= 4 * self.pool.workers and self._bytes(waves[-1]) >= _WAVE_BYTES:
+                waves.append([])
+            waves[-1] += years[year]
+        return waves
+
+    def take(self, wave: list[str], tag: str, *, last: bool) -> None:
+        splits: dict[str, Split] = {}
+        jobs = [
+            SplitJob(
+                self.copying,
+                f"{tag}-{n}",
+                {name: self.members[name] for name in names},
+                list(self.roster.stations),
+            )
+            for n, names in enumerate(self._shares(wave))
+        ]
+        for outcomes in self._each(split, jobs):
+            splits |= {name: one for name, one in outcomes.items() if isinstance(one, Split)}
+            self.failed |= {name: one for name, one in outcomes.items() if isinstance(one, str)}
+        if last and self.failed and not (splits or self.ledger.files):
+            more = f" (and {len(self.failed) - 1:,} more)" * (len(self.failed) > 1)
+            raise ConfigError(f"no file of the lake could be read{more}. {self.failed[min(self.failed)]}")
+
+        gone = self.before.removed if last and not self.failed else []
+        former = [self.ledger.files.pop(name) for name in (*splits, *gone) if name in self.ledger.files]
+        for name, one in sorted(splits.items()):
+            self.ledger.enter(name, self.members[name], one.sha256, one.years, one.ids)
+        jobs_of_years = self._gather_jobs(splits, self._visits(former, splits.values(), last))
+        for files in self._each(gather, list(jobs_of_years)):
+            self.touched.update(files.touched)
+            self.held[files.year].update(files.held)
+            if files.year in self.doubted:  # a killed run may have written them, and not synced
+                self.touched.update(*files.held.values())
+
+    def commit(self) -> LakeCopy:
+        """The ledger is written once the disk has all that it vouches for."""
+        output = self.copying.hold.folder
+        self.ledger.ids = {one: self.roster.station(one) for one in self.ledger.ids}
+        self.copying.hold.check()
+        for station, listing in self.before.stations.items():
+            if self.roster.number(station) is None:
+                for name in listing:
+                    (output / COPY / name).remove()
+                    (output / COPY / name).parent.remove_if_empty()
+        (output / COPY).sync(self.touched)
+        stations = list_copy(output)
+        self.ledger.years = year_digests(stations)
+        for name in self.failed.keys() & self.ledger.files.keys():
+            entry = self.ledger.files[name] = self.ledger.files[name]._replace(version="")
+            self.ledger.years |= dict.fromkeys(self.doubted.intersection(entry.years), "")
+        self.copying.hold.check()
+        self.ledger.write(output)
+        return LakeCopy(self.before.lake, self.ledger, self.roster, stations)
+
+    def _bytes(self, names: list[str]) -> int:
+        return sum(self.members[name].stamp.size for name in names)
+
+    def _shares(self, names: list[str]) -> list[list[str]]:
+        shares: list[list[str]] = []
+        for name in names:
+            if (
+                not shares
+                or len(shares[-1]) >= _SPLIT_FILES
+                or self._bytes([*shares[-1], name]) > _SPLIT_BYTES
+            ):
+                shares.append([])
+            shares[-1].append(name)
+        return shares
+
+    def _each(self, function: Callable[[J], R], jobs: Sequence[J]) -> list[R]:
+        """A task that fails leaves the copy unfinished, so nothing may be computed from it."""
+        results: list[R] = []
+
+        def done(_: J, result: R | Failure) -> None:
+            if isinstance(result, Failure):
+                raise DataError(
+                    f"{self.copying.lake}: the lake could not be copied by station: {result.reason}"
+                )
+            results.append(result)
+
+        self.pool.each(function, jobs, done)
+        return results
+
+    def _visits(self, former: list[CopiedFile], splits: Iterable[Split], last: bool) -> dict[int, set[str]]:
+        """By year, the stations whose files in the copy may hold rows that must go."""
+        bits: dict[int, int] = defaultdict(int)
+        for entry in former:
+            for year in entry.years:
+                bits[year] |= entry.ids
+        years = {*bits, *(year for one in splits for year in one.years), *(self.unvisited if last else ())}
+        self.unvisited -= years
+        visits = {}
+        for year in years:
+            stations = {self.before.ledger.ids.get(one) for one in self.ledger.ids_in(bits[year])}
+            visits[year] = {name for name in self.held[year] if year in self.doubted or name in stations}
+        return visits
+
+    def _gather_jobs(self, splits: dict[str, Split], visits: dict[int, set[str]]) -> Iterator[GatherJob]:
+        spills: dict[int, list[Spill]] = defaultdict(list)
+        rows: dict[int, Integers] = defaultdict(lambda: np.zeros(len(self.roster.stations), np.int64))
+        for one in splits.values():
+            for year, spill, counts in one.spills:
+                spills[year].append(spill)
+                rows[year][spill.stations.start : spill.stations.stop] += counts
+        in_order = self.ledger.in_order()
+        for year, visited in sorted(visits.items()):
+            ranks = {name: n for n, name in enumerate(in_order) if year in self.ledger.files[name].years}
+            for numbers in self._neighbours(rows[year], visited):
+                stations = {n: (name := self.roster.stations[n], self.held[year][name]) for n in numbers}
+                near = [
+                    one
+                    for one in spills[year]
+                    if one.stations[0] <= numbers[-1] and one.stations[-1] >= numbers[0]
+                ]
+                yield GatherJob(
+                    self.copying, year, stations, near, ranks, ranks.keys() & splits, year in self.doubted
+                )
+
+    def _neighbours(self, rows: Integers, visited: set[str]) -> Iterator[list[int]]:
+        """The stations to gather, in groups whose new rows fit in memory."""
+        group: list[int] = []
+        total = 0
+        for number, (station, count) in enumerate(zip(self.roster.stations, rows.tolist(), strict=True)):
+            if count or station in visited:
+                if group and (total + count > _GATHER_ROWS or len(group) >= _GATHER_STATIONS):
+                    yield group
+                    group, total = [], 0
+                group.append(number)
+                total += count
+        if group:
+            yield group

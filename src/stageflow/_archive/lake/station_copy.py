@@ -1,0 +1,197 @@
+"""What the copy of a lake was made from.
+
+The ledger is written last, and vouches for the exact files of each year of the copy. A year that differs,
+because a run was killed or a file was lost, is made again from the lake. So is all, if the ledger is lost.
+"""
+
+import functools
+import hashlib
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from stageflow._archive.lake.discovery import Lake
+from stageflow._archive.lake.members import Id, Member, Roster
+from stageflow._archive.listing import Listing
+from stageflow._storage.folder_names import folder_name, station_id
+from stageflow._storage.location import Location
+
+COPY = ".stageflow/lake"
+_LEDGER = ".stageflow/lake.json"
+_FORMAT = 1
+# Not `.parquet`, so that a reader of `**/*.parquet` in the output finds only results.
+_COPY_FILE = re.compile(r"station=([^/]+)/(\d{4})(?:_\d+)?\.pq")
+
+
+def copy_name(station: str, year: int, part: int = 0) -> str:
+    return f"station={folder_name(station)}/{year:04d}{f'_{part:06d}' if part else ''}.pq"
+
+
+def year_of(name: str) -> int:
+    return int(name.partition("/")[2][:4])
+
+
+def list_copy(output: Location) -> dict[str, Listing]:
+    """Each station's files in the copy. Raises `OSError` unless the listing surely succeeded."""
+    stations: dict[str, Listing] = defaultdict(dict)
+    for name, stamp in sorted((output / COPY).files().items()):
+        if stamp.size < 0:
+            raise PermissionError(f"{output / COPY / name} cannot be looked at")
+        if found := _COPY_FILE.fullmatch(name):
+            stations[station_id(found[1])][name] = stamp
+    return dict(stations)
+
+
+def year_digests(stations: dict[str, Listing]) -> dict[int, str]:
+    lines = defaultdict(list)
+    for listing in stations.values():
+        for name, stamp in listing.items():
+            lines[year_of(name)].append(f"{name} {stamp.size} {stamp.modified}")
+    return {year: _digest("\n".join(own)) for year, own in lines.items()}
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+class CopiedFile(NamedTuple):
+    """A file of the lake as it was last read."""
+
+    version: str
+    committed: int
+    sha256: str
+    years: list[int]
+    ids: int  # a bit for each of the ledger's ids that it holds
+
+
+@dataclass
+class CopyIndex:
+    setup: str  # the lake's place and the names of its columns
+    files: dict[str, CopiedFile] = field(default_factory=dict)
+    ids: dict[Id, str | None] = field(default_factory=dict)  # each with the station that it was copied to
+    years: dict[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, output: Location, setup: str) -> "CopyIndex":
+        """An empty ledger, if there is no sound one of this setup."""
+        try:
+            checksum, text = (output / _LEDGER).read_bytes().decode().splitlines()
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            return cls(setup)
+        found = json.loads(text) if checksum == _digest(text) else {}
+        if (found.get("format"), found.get("setup")) != (_FORMAT, setup):
+            return cls(setup)
+        files = {
+            name: CopiedFile._make([*entry[:-1], int(entry[-1], 16)])
+            for name, entry in found["files"].items()
+        }
+        return cls(setup, files, dict(found["ids"]), dict(found["years"]))
+
+    def write(self, output: Location) -> None:
+        files = {name: [*entry[:-1], f"{entry.ids:x}"] for name, entry in self.files.items()}
+        lists = {"ids": list(self.ids.items()), "years": list(self.years.items())}
+        text = json.dumps({"format": _FORMAT, "setup": self.setup, "files": files, **lists})
+        (output / _LEDGER).write_bytes(f"{_digest(text)}\n{text}\n".encode(), durable=True)
+
+    def is_current(self, name: str, member: Member) -> bool:
+        return name in self.files and self.files[name].version == _digest(repr(member.version()))
+
+    def enter(self, name: str, member: Member, sha256: str, years: Iterable[int], ids: set[Id]) -> None:
+        self.ids |= dict.fromkeys(sorted(ids - self.ids.keys(), key=repr))
+        version = _digest(repr(member.version()))
+        self.files[name] = CopiedFile(version, member.committed, sha256, sorted(years), self.bits(ids))
+
+    def bits(self, ids: set[Id]) -> int:
+        return int("0" + "".join("1" if one in ids else "0" for one in reversed(self.ids)), 2)
+
+    def ids_in(self, bits: int) -> Iterator[Id]:
+        return (one for one, bit in zip(self.ids, reversed(f"{bits:b}"), strict=False) if bit == "1")
+
+    def in_order(self) -> list[str]:
+        """The files, of which a later one wins."""
+        return sorted(self.files, key=lambda name: (self.files[name].committed, name))
+
+
+@dataclass(frozen=True)
+class LakeCopy:
+    lake: Lake
+    ledger: CopyIndex
+    roster: Roster
+    stations: dict[str, Listing]
+
+    @functools.cached_property
+    def doubted(self) -> set[int]:
+        """The years whose files are not those that the ledger vouches for."""
+        return {year for year, _ in year_digests(self.stations).items() ^ self.ledger.years.items()}
+
+    @functools.cached_property
+    def changed(self) -> list[str]:
+        return [
+            name for name, member in self.lake.members.items() if not self.ledger.is_current(name, member)
+        ]
+
+    @functools.cached_property
+    def removed(self) -> list[str]:
+        return [name for name in self.ledger.files if name not in self.lake.members]
+
+    @functools.cached_property
+    def reassigned(self) -> dict[Id, str | None]:
+        """The ids that stand for another station of the register than they did, or for none."""
+        now = {one: self.roster.station(one) for one in self.ledger.ids}
+        return {one: station for one, station in now.items() if station != self.ledger.ids[one]}
+
+    def to_read(self) -> list[str]:
+        """The lake's files that are new or changed, or hold rows that the copy may lack."""
+        wanted = self.ledger.bits({one for one, station in self.reassigned.items() if station})
+        again = {
+            name
+            for name, entry in self.ledger.files.items()
+            if entry.ids & wanted or not self.doubted.isdisjoint(entry.years)
+        }
+        return sorted({*self.changed, *(again & self.lake.members.keys())})
+
+    def behind(self) -> str | None:
+        """Why the copy does not hold the lake's readings, if it does not."""
+        if not self.ledger.files and self.changed:
+            return "no run has read the lake yet"
+        if count := len(self.changed) + len(self.removed):
+            return (
+                f"{count:,} of the lake's files {'has' if count == 1 else 'have'} changed since the last run"
+            )
+        if self.doubted:
+            return "the output's copy of the lake is unfinished or was altered"
+        if added := sorted(station for station in self.reassigned.values() if station):
+            return f"no run has read station {added[0]!r} from the lake yet"
+        return None
+
+    def ids(self) -> list[Id]:
+        """Every id that the lake is known to hold."""
+        bits = functools.reduce(int.__or__, (entry.ids for entry in self.ledger.files.values()), 0)
+        return list(self.ledger.ids_in(bits))
+
+    def origins(self, station: str, names: Iterable[str]) -> dict[str, list[dict[str, str]]]:
+        """For each of a station's files in the copy, the lake's files that have that station and year."""
+        bits = self._bits.get(station, 0)
+        return {
+            name: [origin for ids, origin in self._by_year.get(year_of(name), ()) if ids & bits]
+            for name in names
+        }
+
+    @functools.cached_property
+    def _bits(self) -> dict[str | None, int]:
+        bits: dict[str | None, int] = defaultdict(int)
+        for place, station in enumerate(self.ledger.ids.values()):
+            bits[station] |= 1 << place
+        return bits
+
+    @functools.cached_property
+    def _by_year(self) -> dict[int, list[tuple[int, dict[str, str]]]]:
+        years = defaultdict(list)
+        for name in self.ledger.in_order():
+            entry = self.ledger.files[name]
+            for year in entry.years:
+                years[year].append((entry.ids, {"file": name, "sha256": entry.sha256}))
+        return years

@@ -1,0 +1,184 @@
+"""One station's files in the archive, from which any span of time can be read in bounded memory."""
+
+import contextlib
+import uuid
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from stageflow._archive import with_polars
+from stageflow._archive.listing import Listing
+from stageflow._archive.survey import Survey, believable_span, misdated
+from stageflow._archive.with_pyarrow import READ_WHOLE, ArchiveFile
+from stageflow._errors import DataError
+from stageflow._register.pipeline import Archive
+from stageflow._register.station import Station
+from stageflow._series.readings import SECOND_GAUGES, Labels, Piece, Readings, merge
+from stageflow._storage.location import Location
+from stageflow._time import ALWAYS, DAY, FOREVER, micros
+
+PIECE_ROWS = 1_500_000  # decoded at once
+_ROWS_KEPT = 2_000_000
+
+
+class StationArchive:
+    """`scratch` gives a folder for the pieces of large files, which lasts as long as this is used."""
+
+    def __init__(
+        self,
+        station: Station,
+        folder: Location,
+        settings: Archive,
+        listing: Listing,
+        scratch: Callable[[], Path],
+    ) -> None:
+        self._folder, self._settings, self._listing, self._scratch = folder, settings, listing, scratch
+        self._names = (station.id, station.name) if station.name else (station.id,)
+        self._labels, self._span = Labels(), (ALWAYS, FOREVER)
+        self._kept: dict[str, list[Piece]] = {}
+        self._rows_kept = 0
+        self._spilled: dict[str, list[_Spilled]] = {}
+        self.surveys: dict[str, Survey] = {}  # of each file, whole
+        self.believed: dict[str, Survey] = {}  # and without its misdated rows
+        self.warnings: list[str] = []
+
+    def survey(self, known: Mapping[str, Survey], now: int) -> None:
+        """Read each file that is not among those `known`, or has changed since."""
+        listing = self._listing
+        changed = [
+            name for name, stamp in listing.items() if name not in known or known[name].stamp != [*stamp]
+        ]
+        # A year that has grown is computed with the end of the year before, so that is read in the same call.
+        starts = [known[name].first for name in changed[-1:] if name in known]
+        before = [
+            name
+            for start in starts
+            for name in listing.keys() - changed
+            if start - DAY < known[name].last < start and known[name].rows < PIECE_ROWS // 4
+        ]
+        read = dict(self._read([*sorted(before), *changed], keep=False))
+        for name in before:
+            self._check_unchanged(name, read[name], known[name])
+        self.surveys = {name: read.get(name) or known[name] for name in listing}
+        surveys = self.surveys.values()
+        if any(survey.rows for survey in surveys) and not any(survey.has_stage for survey in surveys):
+            first = self._folder / next(iter(listing))
+            raise DataError(f"{first}: has no stage column, nor has any file of this station; add one")
+        self._span = believable_span(surveys, now)
+        self.believed = {name: survey.within(*self._span) for name, survey in self.surveys.items()}
+        self.warnings = misdated(self.surveys, *self._span)
+
+    def names_between(self, first: int, last: int) -> list[str]:
+        return [name for name, one in self.believed.items() if one.first <= last and one.last >= first]
+
+    def readings(self, station: Station, first: int, last: int) -> Readings:
+        """The record from `first` to `last`, with the second gauges that the station declares for then."""
+        gauges, gap = station.second_gauges(first, last), micros(station.second_gauge_max_gap)
+        start, end = (first - gap, last + gap) if gauges else (first, last)
+        start, end = max(start, self._span[0]), min(end, self._span[1])
+        names = self.names_between(start, end)
+        if absent := [name for name in names if name not in self._kept and name not in self._spilled]:
+            for name in [name for name in self._kept if self.surveys[name].last < start]:
+                del self._kept[name]  # spans are mostly asked for in order of time
+                self._rows_kept -= self.surveys[name].rows
+            for name, survey in self._read(absent, keep=True):
+                self._check_unchanged(name, survey, self.surveys[name])
+        pieces = self._pieces(names, start, end, set(SECOND_GAUGES) - gauges)
+        return merge(list(pieces), gap, self._labels.texts()).between(first, last)
+
+    def _check_unchanged(self, name: str, found: Survey, known: Survey) -> None:
+        if found.sha256 != known.sha256:
+            raise DataError(
+                f"{self._folder / name}: is not as it was when last read. If it was being written, run "
+                "again; if not, it is damaged, so restore it"
+            )
+
+    def _pieces(self, names: list[str], first: int, last: int, unwanted: Collection[str]) -> Iterator[Piece]:
+        spans = sorted((self.believed[name].first, self.believed[name].last) for name in names)
+        overlap = any(later[0] <= earlier[1] for earlier, later in pairwise(spans))
+        for name in names:
+            survey = self.surveys[name]
+            for whole in self._kept.get(name) or self._spilled.get(name, []):
+                piece = whole.between(first, last)
+                piece = Piece(
+                    piece.time, {key: it for key, it in piece.columns.items() if key not in unwanted}
+                )
+                yield from _stated(piece) if overlap and survey.ingested else [piece]
+
+    def _read(self, names: list[str], keep: bool) -> Iterator[tuple[str, Survey]]:
+        for some in self._lots(names):
+            contents = {}
+            with contextlib.suppress(OSError):  # PyArrow tries again, and names the file
+                small = [name for name in some if 0 <= self._listing[name].size <= READ_WHOLE]
+                contents = dict(zip(small, self._folder.read_many(small), strict=True))
+            left = dict.fromkeys(some)
+            for file in with_polars.decode(contents, self._settings, self._names, self._labels, PIECE_ROWS):
+                del left[file.name]
+                survey = Survey([*self._listing[file.name]], file.sha256, file.ingested)
+                survey.add(file.piece)
+                self._keep(file.name, [file.piece], survey.rows, keep)
+                yield file.name, survey
+            contents.clear()
+            yield from ((name, self._read_with_pyarrow(name, keep)) for name in left)
+
+    def _lots(self, names: list[str]) -> Iterator[list[str]]:
+        """As many files at a time as can be held whole."""
+        lot: list[str] = []
+        size = 0
+        for name in names:
+            size += self._listing[name].size
+            if lot and size > READ_WHOLE:
+                yield lot
+                lot, size = [], self._listing[name].size
+            lot.append(name)
+        yield from [lot] if lot else []
+
+    def _read_with_pyarrow(self, name: str, keep: bool) -> Survey:
+        stamp = self._listing[name]
+        file = ArchiveFile(self._folder / name, stamp.size, self._settings, self._names, self._labels)
+        survey, held = Survey([*stamp]), list[Piece]()
+        for piece in (piece.in_order() for piece in file.pieces(PIECE_ROWS) if piece.time.size):
+            survey.add(piece)
+            held.append(piece)
+            if survey.rows > PIECE_ROWS:
+                self._spilled.setdefault(name, []).extend(_Spilled.of(one, self._scratch()) for one in held)
+                held.clear()
+        if held:
+            self._keep(name, held, survey.rows, keep)
+        survey.sha256, survey.ingested = file.sha256, file.ingested
+        return survey
+
+    def _keep(self, name: str, pieces: list[Piece], rows: int, needed: bool) -> None:
+        if needed or self._rows_kept + rows <= _ROWS_KEPT:
+            self._kept[name] = pieces
+            self._rows_kept += rows
+
+
+@dataclass(frozen=True)
+class _Spilled:
+    """A sorted piece of a file that is too large to keep, set aside on disk."""
+
+    files: dict[str, Path]
+
+    @classmethod
+    def of(cls, piece: Piece, folder: Path) -> "_Spilled":
+        files = {}
+        for name, values in {"time": piece.time, **piece.columns}.items():
+            files[name] = folder / f"{uuid.uuid4().hex}.npy"
+            np.save(files[name], values)
+        return cls(files)
+
+    def between(self, first: int, last: int) -> Piece:
+        mapped = {name: np.asarray(np.load(file, mmap_mode="r")) for name, file in self.files.items()}
+        return Piece(mapped.pop("time"), mapped).between(first, last)
+
+
+def _stated(piece: Piece) -> Iterator[Piece]:
+    """An ingested year has a column if any of its sources had. Its blanks must not overrule a user's file."""
+    for name, values in piece.columns.items():
+        blank = values < 0 if name == "quality" else np.isnan(values)
+        column = Piece(piece.time, {name: values})
+        yield column if name == "stage" else column.take(np.flatnonzero(~blank))

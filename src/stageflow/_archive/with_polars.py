@@ -1,0 +1,173 @@
+"""Decoding many files in one call to Polars, as nearly all files are read."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import DTypeLike, NDArray
+
+from stageflow._archive.file_columns import EARLIEST, LATEST, LEVELS, FileColumns, is_of_station
+from stageflow._arrays import Floats, Integers, as_typed
+from stageflow._clock import to_utc
+from stageflow._errors import DataError
+from stageflow._levels import is_calm
+from stageflow._register.pipeline import Archive
+from stageflow._series.readings import Codes, Labels, Piece
+from stageflow._storage.arrow import numpy_of
+from stageflow._storage.parquet.checksums import pages_are_sound
+from stageflow._units import METRES_PER
+
+_FAULTS = (DataError, OSError, ValueError, RecursionError, pa.ArrowException)
+_POLARS_FAULTS = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
+
+
+class Decoded(NamedTuple):
+    name: str
+    sha256: str
+    ingested: bool
+    piece: Piece  # in order of time
+
+
+class _Batch(NamedTuple):
+    """Files of one layout."""
+
+    layout: FileColumns
+    columns: list[int]  # those that are read, by their places in the footer
+    contents: dict[str, bytes]
+    ends: list[int]  # the row at which each file ends, after a first 0
+
+
+def decode(
+    contents: Mapping[str, bytes], settings: Archive, station: tuple[str, ...], labels: Labels, most_rows: int
+) -> Iterator[Decoded]:
+    """The files that Polars can read. Any that is long, unusual or faulty is left out, for PyArrow."""
+    for batch in _batches(contents, settings, most_rows):
+        try:
+            pieces = _pieces(batch, station, labels)
+        except (*_FAULTS, *_POLARS_FAULTS):
+            continue
+        for (name, content), piece in zip(batch.contents.items(), pieces, strict=True):
+            yield Decoded(name, hashlib.sha256(content).hexdigest(), batch.layout.ingested, piece)
+
+
+def _batches(contents: Mapping[str, bytes], settings: Archive, most_rows: int) -> Iterator[_Batch]:
+    batch = None
+    for name, rows, layout, columns in _plain_files(contents, settings):
+        if rows > most_rows:
+            continue
+        if batch and (batch[:2] != (layout, columns) or batch.ends[-1] + rows > most_rows):
+            yield batch
+            batch = None
+        batch = batch or _Batch(layout, columns, {}, [0])
+        batch.contents[name] = contents[name]
+        batch.ends.append(batch.ends[-1] + rows)
+    if batch:
+        yield batch
+
+
+def _plain_files(
+    contents: Mapping[str, bytes], settings: Archive
+) -> Iterator[tuple[str, int, FileColumns, list[int]]]:
+    """A layout is worked out once for all the files in a row that share it."""
+    previous = None
+    for name, content in contents.items():
+        try:
+            footer = pq.read_metadata(pa.BufferReader(content))
+            if not (
+                previous and footer.schema.equals(previous.schema) and footer.metadata == previous.metadata
+            ):
+                layout = FileColumns.of(footer, settings)
+                columns, previous = _plain_columns(footer, layout), footer
+        except _FAULTS:
+            previous = None
+            continue
+        if columns and footer.num_rows > 0 and pages_are_sound(content, footer, columns):
+            yield name, footer.num_rows, layout, columns
+
+
+def _plain_columns(footer: pq.FileMetaData, layout: FileColumns) -> list[int]:
+    """None, unless Polars and PyArrow are sure to read every wanted column alike."""
+    if any(pa.types.is_nested(field.type) for field in layout.schema):
+        return []
+    places = {role: layout.schema.get_field_index(name) for role, name in layout.names.items()}
+    for role, place in places.items():
+        kind = layout.kind(role)
+        if role == "time":
+            plain = pa.types.is_timestamp(kind) and footer.schema.column(place).physical_type == "INT64"
+            plain = plain and kind.unit != "s" and (kind.tz or layout.settings.timezone)
+        elif role in LEVELS:
+            plain = pa.types.is_integer(kind) or kind in (pa.float32(), pa.float64())
+        else:
+            texts = (pa.string(), pa.large_string(), pa.string_view())
+            plain = pa.types.is_integer(kind) or getattr(kind, "value_type", kind) in texts
+        if not plain:
+            return []
+    return list(places.values())
+
+
+def _pieces(batch: _Batch, station: tuple[str, ...], labels: Labels) -> list[Piece]:
+    layout, names = batch.layout, batch.layout.names
+    scan = pl.scan_parquet([*batch.contents.values()], use_statistics=False, hive_partitioning=False)
+    frame = (scan if len(names) == len(layout.schema) else scan.select(pl.nth(batch.columns))).collect()
+    if frame.height != batch.ends[-1]:
+        raise ValueError("the rows are not those of the footers")
+    if "station" in names and not all(
+        is_of_station(value, station) for value in frame[names["station"]].unique().drop_nulls()
+    ):
+        raise ValueError("another station")
+    files = [slice(start, end) for start, end in pairwise(batch.ends)]
+    time, in_order = _times(frame[names["time"]], layout, files)
+    columns: dict[str, NDArray[Any]] = {
+        role: _levels(frame[names[role]], layout, files) for role in LEVELS if role in names
+    }
+    if "quality" in names:
+        columns["quality"] = _codes(frame[names["quality"]], labels)
+    pieces = map(Piece(time, columns).take, files)
+    return list(pieces if in_order else map(Piece.in_order, pieces))
+
+
+def _times(column: pl.Series, layout: FileColumns, files: list[slice]) -> tuple[Integers, bool]:
+    """In UTC, and whether they are in order."""
+    kind = layout.kind("time")
+    if column.null_count() or getattr(column.dtype, "time_unit", None) != kind.unit:
+        raise ValueError("not a time in every row")
+    ticks, step = _numpy_of(column.to_physical(), np.int64), 1000 if kind.unit == "ms" else 1
+    ticks = ticks // 1000 if kind.unit == "ns" else ticks
+    in_order = bool((ticks[1:] >= ticks[:-1]).all())
+    least, greatest = (ticks[0], ticks[-1]) if in_order else (ticks.min(), ticks.max())
+    if not EARLIEST // step <= least <= greatest < LATEST // step:
+        raise ValueError("outside the calendar")
+    ticks = ticks if step == 1 else ticks * step
+    if kind.tz:
+        return ticks, in_order
+    return np.concatenate([to_utc(ticks[rows], layout.settings.timezone or "") for rows in files]), False
+
+
+def _levels(column: pl.Series, layout: FileColumns, files: list[slice]) -> Floats:
+    if column.dtype == pl.Float32:
+        readings = as_typed(_numpy_of(column, np.float32))
+    else:
+        readings = _numpy_of(column.cast(pl.Float64), np.float64)
+    units = layout.settings.units
+    if layout.settings.missing is None and is_calm(readings, units):
+        return readings if units == "m" else readings * METRES_PER[units]
+    # A code is judged by its neighbours in its own file, whatever others are read with it.
+    return np.concatenate([layout.metres(readings[rows]) for rows in files])
+
+
+def _numpy_of(column: pl.Series, kind: DTypeLike) -> NDArray[Any]:
+    """Twice as fast as Polars' own conversion of a column in chunks, with nulls."""
+    return numpy_of(pa.chunked_array(column), kind)
+
+
+def _codes(column: pl.Series, labels: Labels) -> Codes:
+    runs = column.rle().struct.unnest()
+    texts = runs["value"].cast(pl.String)
+    distinct = texts.drop_nulls().unique(maintain_order=True)
+    places = texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
+    return np.repeat(np.array([*labels.codes_of(distinct), -1], np.int32)[places], runs["len"].to_numpy())

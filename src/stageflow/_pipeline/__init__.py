@@ -1,1 +1,0 @@
-"""Plan what is stale, run it under Dask, and summarise."""

@@ -1,1 +1,0 @@
-"""What a hydrologist does to a computed record: approve it, reopen it, and read its history."""

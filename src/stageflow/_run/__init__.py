@@ -1,0 +1,1 @@
+"""Bringing results up to date, in three steps: plan, compute and commit."""

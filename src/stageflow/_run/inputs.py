@@ -1,0 +1,135 @@
+"""What a station's windows are computed from: its readings, and the estimates of its edits."""
+
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xxhash
+
+from stageflow._approval.overlay import Overlay
+from stageflow._archive.station_archive import StationArchive
+from stageflow._archive.survey import Survey
+from stageflow._errors import DataError
+from stageflow._register.edits import Edit
+from stageflow._register.station import Station
+from stageflow._run.fingerprints import Configuration, digest, reading_digest
+from stageflow._run.jobs import Job
+from stageflow._series.estimates import edits
+from stageflow._series.estimates.infill import Infill
+from stageflow._series.readings import Readings
+from stageflow._time import micros
+
+
+class Inputs:
+    """`known` are the surveys of an earlier run, by the names of the files."""
+
+    def __init__(self, job: Job, known: Mapping[str, Survey], scratch: Callable[[], Path]) -> None:
+        self._job, self.decoding = job, reading_digest(job.run.settings)
+        self._archives: dict[str, StationArchive] = {}
+        for name, station in job.stations.items():
+            archive = StationArchive(station, job.run.folder, job.run.settings, job.listings[name], scratch)
+            archive.survey(known, job.run.now)
+            self._archives[name] = archive
+        self.archive = self._archives[job.id]
+        self._configurations = {name: Configuration(station) for name, station in job.stations.items()}
+        self.configuration = self._configurations[job.id]
+        self._second_gauged = {name for name, station in job.stations.items() if station.second_gauges()}
+        self._infills: dict[tuple[int, int], Infill | None] = {}
+
+    def surveys(self) -> dict[str, Survey]:
+        return {name: one for archive in self._archives.values() for name, one in archive.surveys.items()}
+
+    def readings(self, first: int, last: int) -> Readings:
+        return self.archive.readings(self._job.station, first, last)
+
+    def infills(self, first: int, last: int, held: Overlay | None) -> list[Infill]:
+        """Spans are asked for in order of time."""
+        self._infills = {span: one for span, one in self._infills.items() if span[1] > first}
+        wanted = self._estimating(first, last)
+        for edit in wanted:
+            if edit.span not in self._infills:
+                self._infills[edit.span] = self._infill(edit, held)
+        return [one.between(first, last) for edit in wanted if (one := self._infills[edit.span])]
+
+    def _infill(self, edit: Edit, held: Overlay | None) -> Infill | None:
+        """An approved transfer keeps its exponent, which later readings would go on nudging."""
+        entry = self._job.ledger[-1] if self._job.ledger else None
+        approved = entry and entry.until is not None and edit.span[0] < entry.until
+        exponent = entry.exponents.get(edit.relation) if entry and approved else None
+        try:
+            return edits.infill_of(self._job.station, edit, self._job.stations, self._read, exponent)
+        except DataError:
+            if held and edit.span[1] <= held.until:
+                return None  # its records are held, and the run says that they would be lost
+            raise
+
+    def exponents(self, first: int, last: int) -> dict[str, float]:
+        """Of the transfers of those times, whose infills have been made."""
+        made = ((edit, self._infills.get(edit.span)) for edit in self._estimating(first, last))
+        return {edit.relation: one.exponent for edit, one in made if one and one.exponent is not None}
+
+    def digest(self, first: int, last: int) -> str:
+        """Of the files, and for estimates the settings too, on which the inputs of those times depend."""
+        own, *of_edits = self._spans(first, last)
+        found: list[Any] = [self.decoding]
+        for name, start, end in (own, *of_edits):
+            believed = self._archives[name].believed
+            found += [
+                (file, believed[file].sha256, believed[file].rows) for file in self._names(name, start, end)
+            ]
+        for name, start, end in of_edits:
+            found += [
+                self._configurations[name].between(start, end),
+                self._configurations[name].edits(start, end),
+            ]
+        return digest(found)
+
+    def files(self, first: int, last: int) -> list[dict[str, str]]:
+        """The `file` and `sha256` of each that those times depend on."""
+        found: dict[str, dict[str, str]] = {}
+        for name, start, end in self._spans(first, last):
+            surveys, origins = self._archives[name].surveys, self._job.origins[name]
+            for file in self._names(name, start, end):
+                own = origins.get(file) or [{"file": file, "sha256": surveys[file].sha256}]
+                found |= {one["file"]: one for one in own}
+        return list(found.values())
+
+    def _read(self, station: Station, first: int, last: int) -> Readings:
+        return self._archives[station.id].readings(station, first, last)
+
+    def _estimating(self, first: int, last: int) -> list[Edit]:
+        return [edit for edit in self._job.station.edits_between(first, last) if edit.action != "exclude"]
+
+    def _spans(self, first: int, last: int) -> Iterator[tuple[str, int, int]]:
+        yield self._job.id, first, last
+        for edit in self._estimating(first, last):
+            yield self._job.id, *edits.reach(edit)
+            if edit.donor is not None:
+                yield edit.donor, *edits.donor_reach(edit)
+
+    def _names(self, station: str, first: int, last: int) -> list[str]:
+        own = self._job.stations[station]
+        gap = micros(own.second_gauge_max_gap) if station in self._second_gauged else 0
+        return self._archives[station].names_between(first - gap, last + gap)
+
+
+def values_digest(station: Station, readings: Readings, infills: list[Infill], first: int, last: int) -> str:
+    """Of what lies between those times. A column without a value counts as absent."""
+    readings, hashed = readings.between(first, last), xxhash.xxh3_128()
+    columns = [readings.time, readings.stage]
+    for gauge in sorted(readings.seconds and readings.seconds.keys() & station.second_gauges(first, last)):
+        if not np.isnan(readings.seconds[gauge]).all():
+            hashed.update(gauge.encode())
+            columns.append(readings.seconds[gauge])
+    if readings.quality is not None and readings.quality.max(initial=-1) >= 0:
+        # An index depends on which files were read first; its text does not.
+        labels = [xxhash.xxh3_64_intdigest(label.encode()) for label in readings.labels]
+        columns.append(np.array([*labels, 0], np.uint64)[readings.quality])
+    for infill in (one.between(first, last) for one in infills):
+        columns += [
+            one for one in (*vars(infill).values(), *infill.seconds.values()) if isinstance(one, np.ndarray)
+        ]
+    for column in columns:
+        hashed.update(np.ascontiguousarray(column).reshape(-1).data)
+    return hashed.hexdigest()

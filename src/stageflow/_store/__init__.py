@@ -1,1 +1,0 @@
-"""The archive and the results, on disk or in an object store."""

@@ -1,1 +1,0 @@
-"""The archive of readings: finding and decoding its files, and merging new readings in."""

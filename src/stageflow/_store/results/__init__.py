@@ -1,1 +1,0 @@
-"""The results: their columns, their files, and the folder that holds them."""

@@ -1,0 +1,1 @@
+"""Running a graph of tasks under Dask: on threads, in worker processes or on a cluster."""
