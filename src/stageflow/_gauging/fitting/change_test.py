@@ -15,6 +15,7 @@ from stageflow._gauging.fitting.fitted_rating import FittedRating
 FALSE_ALARMS = 0.025
 FEWEST_VISITS = 4  # in a stable period
 _SHUFFLES, _BATCHES = 100, 20
+_BEYOND_DOUBT = 1.5  # a change this many times the strongest in a batch needs no more shuffles
 _SPELL_EDGES = 24
 _CLIPPED_AT = 3.0  # standard deviations, so that one wrong gauging is not taken for a change
 _MATERIAL = 0.015  # in log discharge
@@ -53,9 +54,12 @@ def find_change(found: FittedRating, visit: Floats, rows: slice, false_alarms: f
     for _ in range(_BATCHES):
         order = generator.permuted(np.tile(np.arange(days.size), (_SHUFFLES, 1)), axis=1)
         by_chance = _strengths(scores[:, order], information[:, order], spans, days)
-        matched += int(np.sum(np.concatenate(by_chance, axis=-1).max(axis=(0, 2)) >= strength))
+        strongest = np.concatenate(by_chance, axis=-1).max(axis=(0, 2))
+        matched += int(np.sum(strongest >= strength))
         if matched + 1 > false_alarms * _SHUFFLES * _BATCHES:
             return None
+        if not matched and strength > _BEYOND_DOUBT * strongest.max():
+            break
     start, end = np.append(first, errors.size)[spans[:, steps.max(axis=0).argmax()]]
     inside = (np.arange(errors.size) >= start) & (np.arange(errors.size) < end)
     if max(np.sqrt(np.mean(residuals[side] ** 2)) for side in (inside, ~inside)) < _MATERIAL / 2:

@@ -6,6 +6,7 @@ segment that starts at `start`, with its offset `gap` below that, adds
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -32,33 +33,28 @@ class LogCurve:
     def vector(self) -> Floats:
         return np.concatenate([[self.level], self.exponents, self.log_gaps, self.breaks])
 
-    @property
+    @cached_property
+    def gaps(self) -> Floats:
+        return np.exp(self.log_gaps)
+
+    @cached_property
     def starts(self) -> Floats:
         return np.concatenate([[0.0], self.breaks])
 
     @property
     def offsets(self) -> Floats:
-        offsets: Floats = self.starts - np.exp(self.log_gaps)
+        offsets: Floats = self.starts - self.gaps
         return offsets
 
-    def _rises(self, stage: Floats) -> Floats:
-        """How far each stage (a row) reaches into each segment (a column). The end segments extend."""
-        low, high = np.concatenate([[-np.inf], self.breaks]), np.concatenate([self.breaks, [np.inf]])
-        return np.clip(stage[:, None], low, high) - self.starts
-
-    def basis(self, stage: Floats) -> Floats:
-        """The columns that `level` and `exponents` multiply."""
-        return np.column_stack([np.ones(len(stage)), np.log1p(self._rises(stage) / np.exp(self.log_gaps))])
-
     def log_discharge(self, stage: Floats) -> Floats:
-        return self.level + self.basis(stage)[:, 1:] @ self.exponents
+        return self.level + self.exponents @ np.log1p(rises(stage, self.breaks) / self.gaps[:, None])
 
     def jacobian(self, stage: Floats) -> Floats:
-        """The derivatives of `log_discharge`, in the order of `vector`."""
-        rises = self._rises(stage)
-        slopes = self.exponents / (rises + np.exp(self.log_gaps))
-        by_break = (stage[:, None] > self.breaks) * (slopes[:, :-1] - slopes[:, 1:])
-        return np.column_stack([self.basis(stage), -slopes * rises, by_break])
+        """The derivatives of `log_discharge`: a row for each stage, in the order of `vector`."""
+        risen, gaps = rises(stage, self.breaks), self.gaps[:, None]
+        slopes = self.exponents[:, None] / (risen + gaps)
+        by_break = (stage > self.breaks[:, None]) * (slopes[:-1] - slopes[1:])
+        return np.concatenate([np.ones((1, stage.size)), np.log1p(risen / gaps), -slopes * risen, by_break]).T
 
     def slope(self, stage: Floats) -> Floats:
         """The rise of log discharge with stage."""
@@ -73,3 +69,13 @@ class LogCurve:
         log_depth = self.log_gaps[segment] + (log_discharge - at_starts[segment]) / self.exponents[segment]
         stage: Floats = self.offsets[segment] + np.exp(log_depth)
         return stage
+
+
+def rises(stage: Floats, breaks: Floats) -> Floats:
+    """How far each stage (a column) reaches into each segment (a row). The end segments extend outward."""
+    risen = np.empty((breaks.size + 1, stage.size))
+    risen[0] = stage
+    risen[1:] = np.maximum(stage, breaks[:, None])
+    risen[:-1] = np.minimum(risen[:-1], breaks[:, None])
+    risen[1:] -= breaks[:, None]
+    return risen

@@ -3,12 +3,12 @@
 Each prior is a normal distribution, as (centre, standard deviation), and counts for about one gauging.
 """
 
+import functools
 import math
 
 import numpy as np
 
 from stageflow._arrays import Floats
-from stageflow._gauging.fitting.curve import LogCurve
 
 CHANNEL_EXPONENT = 5 / 3  # Manning's, in a wide channel
 # Of one, two and three segments. Few rivers keep one control from drought to flood.
@@ -31,27 +31,39 @@ _LATER_DEPTH = math.log(0.7), 1.0
 _BREAK = 0.5, 0.5
 
 
-def exponent_priors(segments: int) -> Floats:
-    """The centres and the standard deviations of the log exponents."""
-    return np.array([_ONLY] if segments == 1 else [*[_LOWER] * (segments - 1), _TOP]).T
+@functools.cache
+def centres_and_deviations(segments: int) -> tuple[Floats, Floats]:
+    """The priors of the log exponents, the log depths and the breakpoints, in that order."""
+    exponents = [_ONLY] if segments == 1 else [*[_LOWER] * (segments - 1), _TOP]
+    later = [*[_LATER_DEPTH] * (segments - 1), *[_BREAK] * (segments - 1)]
+    centres, deviations = np.array([*exponents, _FIRST_DEPTH, *later]).T
+    return centres, deviations
 
 
-def departures(curve: LogCurve) -> tuple[Floats, Floats]:
-    """How many standard deviations each parameter lies from its prior, and the derivatives of that.
+def departures(vector: Floats) -> Floats:
+    """How many standard deviations each parameter lies from its prior. The first, the level, has none.
 
-    Both are in the order of `LogCurve.vector`. The first, the level, has no prior.
+    `vector` is a `LogCurve.vector`, or a row for each of several.
     """
-    count = len(curve.exponents)
-    first_depth = math.exp(curve.log_gaps[0])
-    depths = curve.breaks + first_depth
-    values = np.concatenate(
-        [np.log(curve.exponents), curve.log_gaps[:1], curve.log_gaps[1:] - np.log(depths), curve.breaks]
-    )
-    others = np.array([_FIRST_DEPTH, *[_LATER_DEPTH] * (count - 1), *[_BREAK] * (count - 1)]).T
-    centres, deviations = np.hstack([exponent_priors(count), others])
-    slopes = np.diag(np.concatenate([[0.0], 1 / curve.exponents, np.ones(2 * count - 1)]))
+    count = vector.shape[-1] // 3
+    centres, deviations = centres_and_deviations(count)
+    values = vector.copy()
+    values[..., 0] = 0.0
+    values[..., 1 : count + 1] = np.log(vector[..., 1 : count + 1])
+    depths = vector[..., 2 * count + 1 :] + np.exp(vector[..., count + 1, None])
+    values[..., count + 2 : 2 * count + 1] -= np.log(depths)
+    values[..., 1:] = (values[..., 1:] - centres) / deviations
+    return values
+
+
+def departure_slopes(vector: Floats) -> Floats:
+    """The derivative of each of the `departures` (a row) by each parameter (a column)."""
+    count = vector.size // 3
+    first_depth = math.exp(vector[count + 1])
+    depths = vector[2 * count + 1 :] + first_depth
+    slopes = np.diag(np.concatenate([[0.0], 1 / vector[1 : count + 1], np.ones(2 * count - 1)]))
     later = np.arange(count + 2, 2 * count + 1)
     slopes[later, count + 1] = -first_depth / depths
     slopes[later, later + count - 1] = -1 / depths
-    slopes[1:] /= deviations[:, None]
-    return np.concatenate([[0.0], (values - centres) / deviations]), slopes
+    slopes[1:] /= centres_and_deviations(count)[1][:, None]
+    return slopes

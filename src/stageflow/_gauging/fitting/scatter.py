@@ -10,9 +10,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from stageflow._arrays import Floats
+from stageflow._gauging.fitting import priors
 from stageflow._gauging.fitting.curve import LogCurve
 from stageflow._gauging.fitting.curve_search import CurveSearch
 
@@ -22,6 +24,7 @@ _LOW_FLOW_SHARES = np.array([0.0, 0.02, 0.1, 0.3, 0.6, 0.9])  # of its variance;
 _FLOOD_RATIOS, _FLOOD_CHANCES = np.array([0.0, 5.0, 30.0]), np.array([0.94, 0.04, 0.02])
 _SIZES = 36
 _NEGLIGIBLE = 1e-6
+_IMPROBABLE = 12.0  # a point of the grid is skipped if its log probability is this far under the best
 
 
 @dataclass(frozen=True)
@@ -47,12 +50,18 @@ def scatter_about(curve: LogCurve, search: CurveSearch) -> Scatter:
     sample, free = search.sample, search.free(curve)
     residuals = sample.log_discharge - curve.log_discharge(sample.scaled)
     parts, log_prior = _grid(residuals, float(np.median(sample.scaled) - curve.offsets[0]))
-    precision = 1 / (sample.variance + parts @ _shapes(curve, sample.scaled))
 
     shifts = (sample.period[:, None] == np.arange(sample.period.max())) * curve.slope(sample.scaled)[:, None]
     design = np.hstack([curve.jacobian(sample.scaled)[:, free], shifts])
-    departures, slopes = search.departures(curve)
-    slopes, size = slopes[:, free], design.shape[1]
+    departures = priors.departures(curve.vector())[free]
+    slopes, size = priors.departure_slopes(curve.vector())[np.ix_(free, free)], design.shape[1]
+
+    shapes = _shapes(curve, sample.scaled)
+    likely = _likely(parts, log_prior, shapes, sample.variance, residuals, size)
+    parts, precision = parts[likely], 1 / (sample.variance + parts[likely] @ shapes)
+    misfit = precision @ residuals**2 + departures @ departures
+    log_weight = log_prior[likely] + (np.log(precision).sum(axis=1) - misfit) / 2
+
     prior = np.pad(slopes, ((0, 0), (0, shifts.shape[1])))
     products = (design[:, :, None] * design[:, None, :]).reshape(len(design), -1)
     information = (precision @ products).reshape(-1, size, size) + prior.T @ prior
@@ -60,15 +69,25 @@ def scatter_about(curve: LogCurve, search: CurveSearch) -> Scatter:
     covariance = np.linalg.inv(information)
     pull = (precision * residuals) @ design - departures @ prior
     steps = np.einsum("gij,gj->gi", covariance, pull)
-    misfit = precision @ residuals**2 + departures @ departures
-    volume = np.linalg.slogdet(slopes[1:, 1:])[1] - np.linalg.slogdet(information)[1] / 2
-    log_weight = log_prior + (np.log(precision).sum(axis=1) - misfit) / 2 + volume
+    log_weight += np.linalg.slogdet(slopes[1:, 1:])[1] - np.linalg.slogdet(information)[1] / 2
 
     evidence = float(logsumexp(log_weight))
     weight, count = np.exp(log_weight - evidence), len(slopes)
     whole = np.zeros((free.size, free.size))
     whole[np.ix_(free, free)] = np.tensordot(weight, covariance, 1)[:count, :count]
     return Scatter(weight @ parts, whole, evidence, (weight @ steps)[count:])
+
+
+def _likely(
+    parts: Floats, log_prior: Floats, shapes: Floats, stated: Floats, residuals: Floats, parameters: int
+) -> NDArray[np.bool_]:
+    """Which points of the grid are worth working out in full, by a rough probability in single precision."""
+    variance = parts.astype(np.float32) @ shapes.astype(np.float32)
+    variance += stated.astype(np.float32)
+    misfit = np.reciprocal(variance, out=variance) @ (residuals**2).astype(np.float32)
+    log_precision = np.log(variance, out=variance).mean(axis=1)
+    rough = log_prior + (log_precision * max(residuals.size - parameters / 2, 1) - misfit) / 2
+    return np.asarray(rough > rough.max() - _IMPROBABLE)
 
 
 def _shapes(curve: LogCurve, stage: Floats) -> Floats:

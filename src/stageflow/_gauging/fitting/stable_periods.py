@@ -139,15 +139,14 @@ class History:
 
     def _apart(self, starts: list[int]) -> list[StablePeriod] | None:
         """A rating for each period, if each has the gaugings. A known zero flow is that of the last."""
-        periods, dry_period = [], self._period_of(self.dry_visit, starts)
+        parts, dry_period = [], self._period_of(self.dry_visit, starts)
         for number, rows in enumerate(self._rows(starts)):
             sample = self.sample.part(rows)
             known = self.knowledge if rows.start == starts[-1] else replace(self.knowledge, zero_flow=None)
             if known.unsuited(sample):
                 return None
-            known = known.with_dry(self.dry_stage[dry_period == number], sample)
-            periods.append(StablePeriod(rows, estimate(sample, known)))
-        return periods
+            parts.append((rows, sample, known.with_dry(self.dry_stage[dry_period == number], sample)))
+        return [StablePeriod(rows, estimate(sample, known)) for rows, sample, known in parts]
 
     def _sharing(self, found: FittedRating, starts: list[int]) -> list[StablePeriod]:
         shifts = (found.sample.stage - self.sample.stage)[starts]
