@@ -8,7 +8,7 @@ import pytest
 
 import stageflow as sf
 from stageflow import Flag
-from tests.project import CRUMP, IDENTITY, Project, assert_same_results, readings, station, utc
+from tests.project import CRUMP, IDENTITY, Project, assert_same_results, edit, readings, station, utc
 
 RATED = IDENTITY + "uncertainty = { rating = 2, zero = 0, sensor = 0 }\n"
 TABLE = (
@@ -335,6 +335,87 @@ def test_every_daily_mean_is_close_to_the_clean_one_or_null_or_flagged(project, 
     assert 5 < unmarked.height < days.height
     np.testing.assert_allclose(unmarked["mean"], unmarked["mean_right"], rtol=0.01)
     assert days["mean"].is_between(days["min"], days["max"]).all()
+
+
+HOURS = 3 * 365 * 24 + 1
+DOUBTS = (
+    Flag.MISSING | Flag.IMPLAUSIBLE | Flag.SUSPECT | Flag.BRIDGED | Flag.EXCLUDED | Flag.ESTIMATED
+).value
+
+
+def spoilt(clean, random, starts):
+    """An hourly record with a fault of up to 60 hours at each of those rows, and the rows of each fault."""
+    stage, kept, faults = clean.copy(), np.ones(clean.size, np.bool_), []
+    for start in starts:
+        faults.append(rows := slice(start, start + random.integers(14, 61)))
+        match random.integers(4):
+            case 0:
+                stage[start : start + random.integers(1, 14)] = random.choice([-6999, 9999, 400, np.nan])
+            case 1:
+                stage[rows.stop - 1] += random.choice([-1, 1]) * random.uniform(3, 30)
+            case 2:
+                stage[rows] = stage[start]
+            case 3:
+                kept[start : start + random.integers(3, rows.stop - start)] = False
+    return readings("2020-10-01", stage, 60).filter(kept), faults
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 17])
+def test_every_period_peak_and_estimate_is_close_to_the_clean_one_or_null_or_flagged(project, seed):
+    """Faults strike the greatest floods of two years out of three. Edits cover some, not always wholly."""
+    random, hours = np.random.default_rng(seed), np.arange(HOURS)
+    storms = random.exponential(0.06, HOURS) * (random.random(HOURS) < 0.003)
+    floods = np.convolve(storms, np.arange(100) * np.exp(-np.arange(100) / 6))[:HOURS]
+    clean = 0.3 + 0.02 * np.sin(hours / 50) + floods
+    starts = []
+    for year in random.permutation(3)[:2]:
+        for season in 8760 * year + 2190 * random.permutation(4)[: random.integers(1, 5)]:
+            start = season + 100 + clean[season + 100 : season + 2000].argmax() - random.integers(14)
+            starts.append(start - start % 24 * (random.random() < 0.3))  # often at midnight
+    dirty, faults = spoilt(clean, random, starts)
+    donor, _ = spoilt(clean, random, [start + 9 for start in starts if random.random() < 0.5])
+
+    def when(row):
+        return str(np.datetime64("2020-10-01T00:00") + np.timedelta64(row, "h"))
+
+    edits, mended = "", []
+    for rows in faults:
+        action = random.choice(["none", "exclude", "interpolate", "transfer"])
+        until = rows.stop - random.integers(2) + (90 if action == "transfer" else 0)  # past the donor's fault
+        if action != "none":
+            edits += edit(action, when(rows.start), when(until), 'donor = "donor"' * (action == "transfer"))
+        mended += [when(row) for row in range(rows.start, until) if action == "transfer"]
+    rules = f'screening = {{ spike = 1, flat = "12h", exclude = {str(seed % 2 == 0).lower()} }}'
+    project.register(station("clean"), station("dirty", CRUMP + edits, rules), station("donor", CRUMP, rules))
+    for name, record in {"clean": readings("2020-10-01", clean, 60), "dirty": dirty, "donor": donor}.items():
+        project.store(record, f"{name}.parquet")
+    project.run()
+
+    def beside_clean(table, key):
+        return table.filter(station="dirty").join(table.filter(station="clean"), on=key, suffix="_clean")
+
+    def assert_right_or_flagged(rows, *columns):
+        unflagged = rows.filter(pl.col("flags") & DOUBTS == 0)
+        assert 0 < unflagged.height < rows.height
+        for column in columns:
+            np.testing.assert_allclose(unflagged[column], unflagged[f"{column}_clean"], rtol=0.01)
+
+    for table, key in (("daily", "date"), ("monthly", "start"), ("annual", "start")):
+        assert_right_or_flagged(beside_clean(project.table(table), key), "mean", "max", "coverage")
+    peaks = project.exported("peaks", threshold=2, until="2023-10-01")
+    assert_right_or_flagged(beside_clean(peaks.filter(kind="annual"), "start"), "discharge")
+    over = peaks.filter(kind="threshold")
+    trusted = over.filter(pl.col("flags") & DOUBTS == 0, station="dirty")
+    assert set(trusted["time"]) <= set(over.filter(station="clean")["time"])
+    duration = beside_clean(project.exported("duration"), "exceedance").filter(pl.col("flags") & DOUBTS == 0)
+    np.testing.assert_allclose(duration["discharge"], duration["discharge_clean"], rtol=0.01)
+
+    flow = beside_clean(project.table(), "time")
+    assert flow.filter(pl.col("flags") & DOUBTS == 0, pl.col("stage") != pl.col("stage_clean")).is_empty()
+    transferred = flow.filter(pl.col("time").is_in([*map(utc, mended)])).drop_nulls("discharge")
+    np.testing.assert_allclose(transferred["discharge"], transferred["discharge_clean"])  # they are twins
+    interpolated = flow.filter(pl.col("flags") & Flag.ESTIMATED.value > 0).drop_nulls("stage")
+    assert interpolated["stage"].is_between(clean.min(), clean.max()).all()  # none leans on a spike
 
 
 def test_years_without_a_reading(project):

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from stageflow._arrays import Flags, Floats
-from stageflow._export.holes import HOLES, flags_of
+from stageflow._export.holes import HOLES, UNTRUSTED, flags_of
 from stageflow._flags import BELOW_LIMIT, INCOMPLETE, MISSING
 
 PERCENTS = (1.0, 2.0, 5.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0, 95.0, 98.0, 99.0)
@@ -27,7 +27,7 @@ def duration(daily: pl.DataFrame, percents: Sequence[float] = PERCENTS) -> pl.Da
 
     A figure takes its flags and its uncertainty from the two days between which it lies: the errors that
     survive a day's mean are systematic, and move all days of like flow together. Every figure also takes
-    the flags of any hole in the period, since the flows that were missed could have had any rank.
+    the flags of any hole or untrusted value in the period, since the true flows could have had any rank.
     """
     ranked = daily.drop_nulls("mean").sort("mean", maintain_order=True)
     if ranked.is_empty():
@@ -42,7 +42,10 @@ def duration(daily: pl.DataFrame, percents: Sequence[float] = PERCENTS) -> pl.Da
         "exceedance": np.asarray(percents, np.float64),
         "discharge": discharge,
         "uncertainty": np.where(bias == 0, uncertainty, np.nan),
-        "flags": below["flags"].to_numpy() | above["flags"].to_numpy() | bias | (flags_of(daily) & HOLES),
+        "flags": below["flags"].to_numpy()
+        | above["flags"].to_numpy()
+        | bias
+        | (flags_of(daily) & (HOLES | UNTRUSTED)),
     }
     return pl.DataFrame(columns, _SCHEMA, nan_to_null=True)
 

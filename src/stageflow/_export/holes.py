@@ -7,14 +7,17 @@ from stageflow._flags import (
     ABOVE_LIMIT,
     BELOW_LIMIT,
     BRIDGED,
+    ESTIMATED,
     EXCLUDED,
     IMPLAUSIBLE,
     MISSING,
     NO_CONTROL,
     NO_SOLUTION,
+    SUSPECT,
 )
 
 HOLES = MISSING | NO_CONTROL | IMPLAUSIBLE | EXCLUDED | BRIDGED
+UNTRUSTED = SUSPECT | ESTIMATED  # the record has a value, which may hide a flood as a hole does
 WHOLE = 1 - 1e-9  # a coverage of 1, allowing for rounding
 _UNRATED = ABOVE_LIMIT | BELOW_LIMIT | NO_SOLUTION
 

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from stageflow._export.floods import Flood, independent_floods, usual_separation
-from stageflow._export.holes import HOLES, WHOLE
+from stageflow._export.holes import HOLES, UNTRUSTED, WHOLE
 from stageflow._export.table import TIME
-from stageflow._flags import BRIDGED, ESTIMATED, INCOMPLETE, MISSING, SUSPECT
+from stageflow._flags import BRIDGED, INCOMPLETE, MISSING
 from stageflow._register.station import Station
 from stageflow._time import DAY
 
@@ -107,8 +107,8 @@ def _judged(table: pl.DataFrame, station: Station) -> pl.DataFrame:
         | (pl.col("day_coverage") < WHOLE)
         | (is_annual & (pl.col("coverage") < station.min_coverage))
     )
-    # On a peak these two flags speak of its own record, so BRIDGED stands for them on the days around it.
-    in_doubt_nearby = pl.col("flags_around") & ~pl.col("flags") & (ESTIMATED | SUSPECT) != 0
+    # On a peak, SUSPECT and ESTIMATED speak of its own record. BRIDGED stands for them on the days around.
+    in_doubt_nearby = pl.col("flags_around") & ~pl.col("flags") & UNTRUSTED != 0
     signs = [
         pl.col("flags"),
         pl.col("flags_around") & HOLES,
