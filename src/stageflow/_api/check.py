@@ -7,6 +7,7 @@ from stageflow._archive.contents import archive_contents
 from stageflow._archive.inbox import absent_folders
 from stageflow._controls.control import Control
 from stageflow._errors import ConfigError
+from stageflow._register.edits import Edit
 from stageflow._register.load import is_spreadsheet
 from stageflow._register.pipeline import Pipeline, load_pipeline
 from stageflow._register.station import Period
@@ -29,7 +30,7 @@ class CheckReport:
     unconfirmed : list of str
         Each control's formulas and figures that could not be checked against their source.
     notes : list of str
-        What is good to know, though nothing is wrong.
+        What is good to know, though nothing need be wrong, such as an edit that ends within a water day.
     """
 
     stations: int
@@ -71,18 +72,32 @@ def check(pipeline: str | os.PathLike[str]) -> CheckReport:
     def of_each(findings: Callable[[Control], Iterable[str]]) -> list[str]:
         return [f"{title}: {text}" for title, control in controls for text in findings(control)]
 
+    def of_edits(findings: Callable[[Edit, int], Iterable[str]]) -> list[str]:
+        return [
+            f"station {station.id!r}: {text}"
+            for station in loaded.stations.values()
+            for edit in station.edit
+            for text in findings(edit, station.day_origin)
+        ]
+
     unmatched, unread = _against_the_archive(loaded)
     return CheckReport(
         stations=len(loaded.stations),
         nonstandard=of_each(lambda control: control._nonstandard()),
         warnings=[
             *of_each(lambda control: [*control._cautions(), *control._remarks()]),
+            *of_edits(Edit.unmet_daily_means),
             *unknown_links(loaded.stations, loaded.stations),
             *absent_folders(loaded),
             *unmatched,
         ],
         unconfirmed=of_each(lambda control: [one.what for one in control._unconfirmed()]),
-        notes=[*_attribute_columns(loaded), *of_each(lambda control: control._notes()), *unread],
+        notes=[
+            *_attribute_columns(loaded),
+            *of_each(lambda control: control._notes()),
+            *of_edits(Edit.notes_on_dates),
+            *unread,
+        ],
     )
 
 

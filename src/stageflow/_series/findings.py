@@ -45,6 +45,7 @@ class Findings:
             f"{edit} has no uncertainty, since too few spells of its length are known around it"
             for edit in self.untried
         ]
+        found += [text for edit in station.edit for text in edit.unmet_daily_means(station.day_origin)]
         if self.long_step:
             step, max_gap = self.long_step / _HOUR, micros(station.max_gap) / _HOUR
             found.append(

@@ -160,8 +160,10 @@ def _as_moment(text: str, in_utc: bool) -> Any:
     """A workbook gives a date as its midnight, and cannot hold a zone."""
     with contextlib.suppress(ValueError):
         moment = dt.datetime.fromisoformat(text)
-        if moment.tzinfo is None and (in_utc or moment.time() == dt.time()):
+        if moment.tzinfo is None and in_utc:
             return moment.replace(tzinfo=dt.UTC)
+        if moment.tzinfo is None and moment.time() == dt.time():
+            return moment.date()
     return text
 
 

@@ -6,9 +6,11 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from stageflow._arrays import Floats, Integers
 from stageflow._controls.terms import PARTS
 from stageflow._register.edits import Edit
 from stageflow._register.station import Station
+from stageflow._series.days import day_of
 from stageflow._series.estimates.infill import Infill
 from stageflow._series.estimates.interpolation import interpolated
 from stageflow._series.estimates.known import Known
@@ -53,12 +55,25 @@ def _given(edit: Edit, known: Known) -> Infill:
     """Linear between the hydrologist's points, and level beyond them. The stage stays as it was read."""
     (start, until), readings = edit.span, known.rated.readings
     stated = np.array([micros(time) for time, _ in edit.points or ()])
+    values = np.array([value for _, value in edit.points or ()])
+    if edit.daily:
+        stated, values = _level_days(edit, known.station, stated, values)
     rows = readings.rows(start, until)
     origin = int(readings.time[rows.start - 1]) if rows.start else start
     time = np.union1d(known.times_within(edit, origin), [start, *stated[(stated > start) & (stated < until)]])
     stage = np.full(time.size, math.nan)
     stage[np.searchsorted(time, readings.time[rows])] = known.rated.stage[rows]
     error = np.full(time.size, edit.uncertainty.value() / 100 if edit.uncertainty else math.nan)
-    discharge = np.interp(time, stated, [value for _, value in edit.points or ()])
     flags, parts = np.zeros(time.size, np.uint32), np.zeros((len(PARTS), time.size), np.float32)
-    return Infill(edit.span, time, stage, error, {}, discharge, flags, parts)
+    return Infill(edit.span, time, stage, error, {}, np.interp(time, stated, values), flags, parts)
+
+
+def _level_days(edit: Edit, station: Station, dates: Integers, means: Floats) -> tuple[Integers, Floats]:
+    """Points at the first and last microsecond of each of the edit's water days, both at that day's mean.
+
+    A day that has no mean of its own is interpolated between those that have.
+    """
+    start, until = edit.span
+    days = DAY * np.arange(day_of(station, start), day_of(station, until - 1) + 1)
+    ends = station.day_origin + np.column_stack([days, days + DAY - 1]).ravel()
+    return ends, np.repeat(np.interp(days, dates, means), 2)
