@@ -15,7 +15,6 @@ from stageflow._controls.weirs.sharp_crest import NOTCH, Opening, SharpCrest
 from stageflow._jit import kernel
 from stageflow._model import NonNegative, Positive
 from stageflow._uncertainty import COVERAGE_FACTOR
-from stageflow._units import FOOT
 
 _SOURCE = "Kindsvater-Shen"
 
@@ -88,13 +87,12 @@ class VNotch(SharpCrest):
     head_correction: NonNegative | None = Field(default=None, le=0.05)
 
     def _coefficient(self) -> float:
-        return self.cd or 0.607165052 - 8.74466963e-4 * self.angle + 6.10393334e-6 * self.angle**2
+        return self.cd or notch.shen_coefficient(self.angle)
 
     def _head_correction(self) -> float:
-        if self.head_correction is not None:
-            return self.head_correction
-        t = self.angle
-        return FOOT * max(0.0144902648 - 3.3955535e-4 * t + 3.29819003e-6 * t**2 - 1.06215442e-8 * t**3, 0.0)
+        return (
+            notch.shen_head_correction(self.angle) if self.head_correction is None else self.head_correction
+        )
 
     def _opening(self) -> Opening:
         return NOTCH
