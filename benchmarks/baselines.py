@@ -190,7 +190,7 @@ def end_depth_circular(de, diameter):
 
 def end_depth_parabolic(de, semi_latus_rectum):
     discharge = (128 * G * semi_latus_rectum / 2 / 27) ** 0.5 * (de / 0.772) ** 2
-    return discharge, _expanded(2.5, 1, 2 * 100 * U_HEAD / de), _limits(de <= 0.05, de > 100)
+    return discharge, _expanded(6, 1, 2 * 100 * U_HEAD / de), _limits(de <= 0.05, de > 100)
 
 
 def rating_power(stage, segments, rating):
@@ -228,10 +228,14 @@ def stage_fall(stage, tailwater, segments, rating):
     )
 
 
-def v_notch(h, angle, height, approach_width):
+def _kindsvater_shen(h, angle):
     ce = np.polyval([6.10393334e-6, -8.74466963e-4, 0.607165052], angle)
     kh = 0.3048 * np.polyval([-1.06215442e-8, 3.29819003e-6, -3.3955535e-4, 0.0144902648], angle)
-    discharge = ce * 8 / 15 * (2 * G) ** 0.5 * np.tan(np.radians(angle / 2)) * (h + kh) ** 2.5
+    return ce * 8 / 15 * (2 * G) ** 0.5 * np.tan(np.radians(angle / 2)) * (h + kh) ** 2.5
+
+
+def v_notch(h, angle, height, approach_width):
+    discharge = _kindsvater_shen(h, angle)
     above = (h > 0.38) | (h > 0.4 * height) | (h > 0.2 * approach_width)
     return discharge, _expanded(0.5, 2.5 * 100 * U_HEAD / h), _limits(h < 0.06, above)
 
@@ -266,7 +270,9 @@ def compound_notch(h, notch_depth, crest_width):
     u = np.maximum(h - notch_depth, 0)
     discharge = 1.37 * (h**2.5 - u**2.5) + 1.77 * crest_width * u**1.5
     slope = (2.5 * 1.37 * (h**1.5 - u**1.5) + 1.5 * 1.77 * crest_width * u**0.5) / discharge
-    uncertainty = _expanded(np.where(u > 0, 2.5, 0.5), 100 * U_HEAD * slope)
+    departure = np.abs(_kindsvater_shen(h, 90) / (1.37 * h**2.5) - 1)
+    error = 1 + 100 * departure * 1.37 * (h**2.5 - u**2.5) / discharge
+    uncertainty = _expanded(np.where(u > 0, np.maximum(error, 5), error) / 2, 100 * U_HEAD * slope)
     return discharge, uncertainty, _limits((h < 0.06) | ((u > 0) & (u < 0.03)), False)
 
 

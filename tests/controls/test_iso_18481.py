@@ -37,7 +37,7 @@ def test_the_example_of_13_7():
         (sf.EndDepthTrapezoidal(width=1.0, side_slope=1.0), 0.3, 1.088105, 6.0844),
         (sf.EndDepthTrapezoidal(width=1.0, side_slope=0, coefficient=1.6542), 0.3, 0.851343, 5.9447),
         (sf.EndDepthCircular(diameter=1.0), 0.3, 0.502794, 6.6540),
-        (sf.EndDepthParabolic(semi_latus_rectum=0.025), 0.1, 0.0127932, 11.358),
+        (sf.EndDepthParabolic(semi_latus_rectum=0.025), 0.1, 0.0127932, (11.358**2 - 5**2 + 12**2) ** 0.5),
     ],
 )
 def test_reference_values(overfall, depth, discharge, uncertainty):
@@ -82,6 +82,15 @@ def test_the_drop_to_the_tailwater(overfall, least_drop):
     flow = overfall.flow([0.2, 0.2], tailwater=[-least_drop - 0.001, -least_drop + 0.001])
     assert flow.flags.tolist() == [0, Flag.DROWNED | Flag.UNREDUCED]
     assert flow.discharge[0] == flow.discharge[1]
+
+
+def test_the_parabolas_uncertainty_covers_other_ratios_until_one_is_given():
+    """Models of the brink give ratios down to 0.731. With a ratio given, 13.4's 5 % and 2 % apply."""
+    exact = {"semi_latus_rectum": 0.025, "uncertainty": {"zero": 0, "sensor": 0}}
+    usual = sf.EndDepthParabolic(**exact).flow(0.1)
+    given = sf.EndDepthParabolic(**exact, end_depth_ratio=0.731).flow(0.1)
+    assert usual.uncertainty[0] > 100 * (given.discharge[0] / usual.discharge[0] - 1) > 11
+    assert given.uncertainty[0] == pytest.approx(math.hypot(5, 2))
 
 
 def test_the_two_discs_of_9_3_2():

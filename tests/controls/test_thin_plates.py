@@ -89,6 +89,14 @@ def test_francis_of_full_width_and_far_past_its_limit():
     assert flow.flags.tolist() == [Flag.ABOVE_LIMIT] + [Flag.ABOVE_LIMIT | Flag.NO_SOLUTION] * 2
 
 
+@pytest.mark.parametrize("angle", [25, 30, 60, 90, 100])
+def test_within_its_notch_a_compound_notch_covers_kindsvater_shen(angle):
+    head = np.linspace(0.06, 0.3, 25)
+    plain = sf.VNotch(angle=angle, **POOL).flow(head).discharge
+    compound = sf.CompoundNotch(**COMPOUND | {"angle": angle}, uncertainty=EXACT).flow(head)
+    assert compound.uncertainty == pytest.approx(1 + 100 * np.abs(plain / compound.discharge - 1))
+
+
 def test_a_compound_notch_of_another_angle_or_with_given_coefficients():
     narrow = sf.CompoundNotch(**COMPOUND | {"angle": 60})
     assert narrow.flow(0.2).discharge[0] == pytest.approx(0.58 * 8 / 15 * (19.62 / 3) ** 0.5 * 0.2**2.5)

@@ -124,5 +124,5 @@ class Structure(Control):
 
     def _uncertainty_steps(self, percent: float) -> Iterator[Step]:
         if self._uses_unconfirmed_uncertainty():
-            how = f"{percent:g} % at 95 %; uncertainty.coefficient replaces it"
+            how = f"{percent:.3g} % at 95 %; uncertainty.coefficient replaces it"
             yield Step("coefficient's uncertainty", percent, "%", how, "a usual figure", "unconfirmed")

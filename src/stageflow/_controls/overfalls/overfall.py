@@ -17,7 +17,7 @@ from stageflow._jit import kernel
 from stageflow._model import Positive
 from stageflow._uncertainty import COVERAGE_FACTOR
 
-_SYSTEMATIC = 5.0 / COVERAGE_FACTOR  # 13.4.3
+_SYSTEMATIC_ERROR = 5.0  # % at 95 %, by 13.4.3
 _FREE_FALL = 0.6  # the least drop to the tailwater, in end depths
 
 
@@ -56,11 +56,15 @@ class Overfall(Structure):
         """The end depth he by which the drop is judged; None for each record's own."""
         return self.max_end_depth
 
+    def _systematic_error(self) -> float:
+        """Of the coefficient, in percent at 95 %."""
+        return _SYSTEMATIC_ERROR
+
     def _solver(self) -> Solver:
         def solve(block: Block) -> None:
             self._free_flow(block)
             block.flags[:] = 0
-            block.terms[COEFFICIENT] = _SYSTEMATIC
+            block.terms[COEFFICIENT] = self._systematic_error() / COVERAGE_FACTOR
             if block.tailwater is not None:
                 _flag_submerged(block.head, block.tailwater, self._design_depth() or 0.0, block.flags)
 

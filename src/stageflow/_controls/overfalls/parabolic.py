@@ -15,6 +15,8 @@ from stageflow._jit import kernel
 from stageflow._model import Positive
 
 _END_DEPTH_RATIO = 0.772
+# Models of the brink give ratios from 0.731 to 0.777, and the lowest means 11.5 % more flow.
+_DEFAULT_RATIO_ERROR = 12.0  # % at 95 %
 
 
 @kernel
@@ -47,6 +49,7 @@ class EndDepthParabolic(Overfall):
     Limits: De > 0.05 m, 2a from 0.019 to 0.033 m, and the tailwater more than 0.6 De below the vertex.
 
     Source: ISO 18481:2017, clause 12. The constant is derived; the default ratio, 0.772, is unconfirmed.
+    With that ratio the systematic uncertainty is 12 %, in place of the standard's 5 %.
 
     Examples
     --------
@@ -74,14 +77,22 @@ class EndDepthParabolic(Overfall):
         rule = "semi_latus_rectum from 0.019 to 0.033 m"
         return [(self.semi_latus_rectum, Limit(self._limits_clause, rule, 0.019, 0.033))]
 
+    def _has_default_ratio(self) -> bool:
+        return self.end_depth_ratio == _END_DEPTH_RATIO
+
+    def _systematic_error(self) -> float:
+        return _DEFAULT_RATIO_ERROR if self._has_default_ratio() else super()._systematic_error()
+
     def _unconfirmed(self) -> list[Unconfirmed]:
-        recalled = self.end_depth_ratio == _END_DEPTH_RATIO
-        return [Unconfirmed("the parabolic overfall's end-depth ratio")] if recalled else []
+        return [Unconfirmed("the parabolic overfall's end-depth ratio")] if self._has_default_ratio() else []
 
     def _formula_steps(self, record: Solved) -> Iterator[Step]:
         ratio, clause = self.end_depth_ratio, "ISO 18481 12.3, formula"
         status: Status = "unconfirmed" if self._unconfirmed() else "printed"
         yield Step("critical depth Dc", record.head / ratio, "m", f"De / {ratio:g}", f"{clause} 10", status)
+        if self._has_default_ratio() and "coefficient" not in self.uncertainty:
+            how = "at 95 %, in place of 5 %, to cover the doubt in the ratio"
+            yield Step("systematic uncertainty", _DEFAULT_RATIO_ERROR, "%", how, "stageflow's own", status)
         yield Step(
             "discharge", record.discharge, "m3/s", "(128 g a / 27)^0.5 Dc^2", f"{clause} 11", "derived"
         )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import ClassVar, Self
+from typing import ClassVar, NamedTuple, Self
 
 from stageflow._arrays import Flags, Floats
 from stageflow._controls.limits import LEVEL_TOLERANCE, Limit, no_upper_limit
@@ -29,6 +29,13 @@ _CREST_ERROR = 5.0  # % at 95 %, once the notch is overtopped. Unconfirmed.
 _CLINGING = 0.03  # metres over the level crest, under which the sheet may not spring clear. Unconfirmed.
 
 
+class _Shen(NamedTuple):
+    """Kindsvater and Shen's flow through the same notch is C1 ratio (h + correction)^2.5."""
+
+    ratio: float
+    correction: float
+
+
 @inline
 def _clings(opening: Opening, head: float) -> bool:
     over = head - opening.crest_level
@@ -36,13 +43,23 @@ def _clings(opening: Opening, head: float) -> bool:
 
 
 @inline
-def _coefficient_error(opening: Opening, head: float) -> float:
-    return _CREST_ERROR if head > opening.crest_level + LEVEL_TOLERANCE else notch.NOTCH_ERROR
+def _coefficient_error(opening: Opening, shen: _Shen, head: float, notch_share: float) -> float:
+    """In percent at 95 %. The rating has no head correction, so it departs from Kindsvater and Shen's."""
+    raised = 1.0 + shen.correction / head
+    departure = 100.0 * abs(shen.ratio * raised * raised * math.sqrt(raised) - 1.0)
+    least = _CREST_ERROR if head > opening.crest_level + LEVEL_TOLERANCE else 0.0
+    return max(notch.NOTCH_ERROR + departure * notch_share, least)
 
 
 @kernel
 def _discharge(
-    head: Floats, opening: Opening, by_angle: float, discharge: Floats, flags: Flags, terms: Floats
+    head: Floats,
+    opening: Opening,
+    shen: _Shen,
+    by_angle: float,
+    discharge: Floats,
+    flags: Flags,
+    terms: Floats,
 ) -> None:
     for i in range(head.size):
         h = abs(head[i])
@@ -51,7 +68,9 @@ def _discharge(
         over_crest = opening.crest * over * math.sqrt(over) * inverse
         discharge[i] = q
         flags[i] = BELOW_LIMIT if _clings(opening, h) else 0
-        terms[COEFFICIENT, i] = _coefficient_error(opening, h) * (1.0 / COVERAGE_FACTOR)
+        terms[COEFFICIENT, i] = _coefficient_error(opening, shen, h, 1.0 - over_crest) * (
+            1.0 / COVERAGE_FACTOR
+        )
         terms[HEAD_SLOPE, i] = rise * inverse
         terms[SECOND_SLOPE, i] = 0.0
         terms[FIRST_EXPONENT, i] = by_angle * (1.0 - over_crest)
@@ -85,7 +104,7 @@ class CompoundNotch(SharpCrest):
     Notes
     -----
     Limits: h >= 0.06 m, and u not between 0 and 0.03 m. These are unconfirmed, as is the coefficients'
-    uncertainty of 1 % in the notch and 5 % above it.
+    uncertainty. That is 1 % plus the notch's departure from `VNotch`, and at least 5 % above the notch.
 
     Source: the rating of the iMHEA network (Ochoa-Tocachi et al. 2018, Scientific Data 5:180080).
 
@@ -113,6 +132,10 @@ class CompoundNotch(SharpCrest):
         coefficient = self.notch_coefficient or (_RIGHT_ANGLE_COEFFICIENT if self.angle == 90 else usual)
         return Opening(coefficient, self.crest_coefficient * self.crest_width, self.notch_depth)
 
+    def _shen(self) -> _Shen:
+        coefficient = notch.shen_coefficient(self.angle) * notch.ideal_coefficient(self.angle, self.gravity)
+        return _Shen(coefficient / self._opening().notch, notch.shen_head_correction(self.angle))
+
     def _redrawn(self, **dimensions: float) -> Self:
         """C1 follows the angle, even where it is given."""
         drawn, built = (
@@ -122,10 +145,10 @@ class CompoundNotch(SharpCrest):
         return self._replace(**dimensions, notch_coefficient=self._opening().notch * drawn / built)
 
     def _free_solver(self) -> Solver:
-        opening, by_angle = self._opening(), notch.angle_exponent(self.angle)
+        opening, shen, by_angle = self._opening(), self._shen(), notch.angle_exponent(self.angle)
 
         def solve(block: Block) -> None:
-            _discharge(block.head, opening, by_angle, block.discharge, block.flags, block.terms)
+            _discharge(block.head, opening, shen, by_angle, block.discharge, block.flags, block.terms)
 
         return solve
 
@@ -140,11 +163,12 @@ class CompoundNotch(SharpCrest):
         return [] if self.max_head else [f"the weir has {no_upper_limit('it a max_head')}"]
 
     def _free_steps(self, record: Solved) -> Iterator[Step]:
-        opening = self._opening()
+        opening, over = self._opening(), max(record.head - self.notch_depth, 0.0)
+        notch_share = 1.0 - opening.crest * over**1.5 / record.modular_discharge
         yield Step("C1", opening.notch, "", "of the notch, in SI", _SOURCE)
         yield Step("C2", self.crest_coefficient, "", "of the level crest, in SI", _SOURCE)
-        yield Step(
-            "u", max(record.head - self.notch_depth, 0.0), "m", "the head over the level crest", _SOURCE
+        yield Step("u", over, "m", "the head over the level crest", _SOURCE)
+        yield from self._uncertainty_steps(
+            _coefficient_error(opening, self._shen(), record.head, notch_share)
         )
-        yield from self._uncertainty_steps(_coefficient_error(opening, record.head))
         yield Step("discharge", record.modular_discharge, "m3/s", "C1 (h^2.5 - u^2.5) + C2 w u^1.5", _SOURCE)
