@@ -185,3 +185,19 @@ def test_long_throated_limits(settings, head, flags):
 def test_a_throat_wider_than_its_approach_is_refused():
     with pytest.raises(sf.ConfigError, match="check approach_width and approach_side_slope"):
         sf.LongThroated(width=0.2, length=0.3, height=0.1, approach_width=0.1, side_slope=0.5)
+
+
+def test_a_v_throat_is_critical_flow_in_a_triangle():
+    """Q = (16/25) (2g/5)^0.5 z H^2.5. A boundary layer e, square to the sides, lifts the vertex by e / sin 30."""
+    shape = {"width": 0, "side_slope": 0.57735, "length": 1, "height": 0.2, "approach_width": 0.3}
+    in_a_pool = sf.LongThroated(**shape | {"height": 1e3}, boundary_layer=0).flow(0.1)
+    assert in_a_pool.discharge[0] == pytest.approx(0.0023146, rel=1e-4)
+    head = np.array([0.005, 0.06, 0.3, 0.6])
+    flow = sf.LongThroated(**shape, approach_side_slope=0.6).flow(head)
+    approach = (head + 0.2) * (0.3 + 0.6 * (head + 0.2))
+    total = np.maximum(head - 0.003 / 0.5 + (flow.discharge / approach) ** 2 / (2 * 9.81), 0)
+    assert flow.discharge == pytest.approx(0.64 * (0.4 * 9.81) ** 0.5 * 0.57735 * total**2.5, rel=1e-6)
+    assert flow.flags.tolist() == [sf.Flag.BELOW_LIMIT, 0, 0, 0]
+    assert flow.uncertainty[2] == pytest.approx(2 * np.hypot(1.5, 2.5 * 100 * 0.0025 / 0.3))
+    with pytest.raises(sf.ConfigError, match="the throat has no opening"):
+        sf.LongThroated(**shape | {"side_slope": 0})

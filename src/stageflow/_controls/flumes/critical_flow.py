@@ -79,4 +79,4 @@ def critical_depths(
             depth[i] = _nearer(throat, max(head[i] - layer, 0.0), crowding[i], depth[i])
     for i in range(head.size):
         controls = crowding[i] * area(throat, max(head[i] - layer, 0.0)) ** 2 <= 1.0
-        depth[i] = depth[i] if controls else math.nan
+        depth[i] = 0.0 if head[i] <= layer else (depth[i] if controls else math.nan)

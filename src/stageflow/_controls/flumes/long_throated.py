@@ -1,4 +1,4 @@
-"""The long-throated flume, of rectangular or trapezoidal section."""
+"""The long-throated flume, of rectangular, trapezoidal or V section."""
 
 import math
 from collections.abc import Iterator
@@ -33,7 +33,7 @@ _HIGHEST_FROUDE = 0.5
 
 class _Flume(NamedTuple):
     throat: Trapezoid  # less the boundary layer
-    layer: float
+    layer: float  # how far the boundary layer raises the throat's lowest point
     approach: Trapezoid
     height: float
     coriolis: float
@@ -93,14 +93,15 @@ def _flag_submerged(
 
 
 class LongThroated(Structure):
-    """A long-throated flume: rectangular, trapezoidal, or of the RBC pattern.
+    """A long-throated flume: rectangular, trapezoidal, V-shaped, or of the RBC pattern.
 
     Q = (g A^3 / T)^0.5: critical flow in the throat, less a boundary layer, at the approach's total head.
 
     Parameters
     ----------
     width, length : float
-        Of the throat's bed, b, and of the throat along the flow, L, in metres.
+        Of the throat's bed, b, and of the throat along the flow, L, in metres. A V throat has a width of 0
+        and a `side_slope`.
     height : float
         Of the throat's bed above the approach bed, p, in metres. It may be 0.
     approach_width : float
@@ -121,7 +122,7 @@ class LongThroated(Structure):
     -----
     Limits: h >= 0.05 m and 0.05 L, h <= 0.67 L, 3 b and 2 m, b >= 0.1 m, and an approach Froude number of at
     most 0.5. Submerged flow is flagged and never reduced. The limits are unconfirmed, as is the uncertainty
-    of 3 %, or 5 % over h/L = 0.5.
+    of 3 %, or 5 % over h/L = 0.5. The two limits on b do not apply to a V throat.
 
     Source: critical-flow theory, as ASTM D5614 applies it to a rectangle. No conformance to ISO 4359 is
     claimed.
@@ -140,7 +141,7 @@ class LongThroated(Structure):
     _dimensions: ClassVar[tuple[str, ...]] = (*_lengths, "side_slope")
     _sensitive: ClassVar[tuple[str | None, str | None]] = ("width", "side_slope")
 
-    width: Positive
+    width: NonNegative
     length: Positive
     height: NonNegative
     approach_width: NonNegative
@@ -153,7 +154,15 @@ class LongThroated(Structure):
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:
         flume = self._flume()
-        if flume.throat.width <= 0:
+        if not self.width and not self.side_slope:
+            raise ValueError(
+                "the throat has no opening; give a width above 0, or a side_slope for a V throat"
+            )
+        if not self.approach_width and not self.approach_side_slope:
+            raise ValueError(
+                "the approach has no area; give an approach_width above 0, or approach_side_slope"
+            )
+        if flume.throat.width <= 0 and not self.side_slope:
             raise ValueError("the boundary layers fill the width; check width, length and boundary_layer")
         if top_width(flume.approach, self.height) < self.width - LEVEL_TOLERANCE:
             raise ValueError(
@@ -164,6 +173,8 @@ class LongThroated(Structure):
     def _flume(self) -> _Flume:
         layer, slope = self.boundary_layer * self.length, self.side_slope
         throat = Trapezoid(self.width - 2 * layer * (math.hypot(1, slope) - slope), slope)
+        if throat.width < 0 and slope:  # the layers on the two sides meet above the bed, in a V
+            throat, layer = Trapezoid(0.0, slope), layer - throat.width / (2 * slope)
         approach = Trapezoid(self.approach_width, self.approach_side_slope)
         return _Flume(
             throat, layer, approach, self.height, self.coriolis, self.width, self.length, self.gravity
@@ -190,11 +201,11 @@ class LongThroated(Structure):
         return [
             Limit(_RECALLED, "h from 0.05 to 2 m", 0.05, 2.0),
             Limit(_RECALLED, "0.05 <= h/L <= 0.67", 0.05 * self.length, 0.67 * self.length),
-            Limit(_RECALLED, "h/b <= 3", high=3 * self.width),
+            *([Limit(_RECALLED, "h/b <= 3", high=3 * self.width)] if self.width else []),
         ]
 
     def _size_limits(self) -> list[tuple[float, Limit]]:
-        return [(self.width, Limit(_RECALLED, "width >= 0.1 m", low=0.1))]
+        return [(self.width, Limit(_RECALLED, "width >= 0.1 m", low=0.1))] if self.width else []
 
     def _froude(self, record: Solved) -> float:
         depth = record.head + self.height
@@ -207,8 +218,11 @@ class LongThroated(Structure):
     def _steps(self, record: Solved) -> Iterator[Step]:
         flume, h, q = self._flume(), record.head, record.discharge
         total, depth = _total_head(flume, h, q), float(self._critical_depths(flume, np.array([h]))[0])
+        layer = f"{self.boundary_layer:g} L"
+        if not flume.throat.width:
+            layer = f"the rise of the V's lowest point under a layer {layer} thick"
         for name, value, unit, formula in (
-            ("boundary layer e", flume.layer, "m", f"{self.boundary_layer:g} L"),
+            ("boundary layer e", flume.layer, "m", layer),
             ("total head H1", total, "m", "h + alpha v^2/2g, solved with Q"),
             ("Froude number", self._froude(record), "", "of the approach"),
             ("critical depth y", depth, "m", "y + A/2T = H1 - e"),
