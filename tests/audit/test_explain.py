@@ -77,7 +77,7 @@ def test_its_numbers_are_those_of_a_run(project, case):
         (
             'control = [{ method = "end_depth_parabolic", semi_latus_rectum = 0.025 }]',
             {},
-            ["critical depth Dc"],
+            ["critical depth Dc", "systematic uncertainty"],
         ),
     ],
 )

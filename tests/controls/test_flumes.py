@@ -188,7 +188,7 @@ def test_a_throat_wider_than_its_approach_is_refused():
 
 
 def test_a_v_throat_is_critical_flow_in_a_triangle():
-    """Q = (16/25) (2g/5)^0.5 z H^2.5. A boundary layer e, square to the sides, lifts the vertex by e / sin 30."""
+    """Q = (16/25) (2g/5)^0.5 z H^2.5. A boundary layer e on the sides lifts the vertex by e / sin 30."""
     shape = {"width": 0, "side_slope": 0.57735, "length": 1, "height": 0.2, "approach_width": 0.3}
     in_a_pool = sf.LongThroated(**shape | {"height": 1e3}, boundary_layer=0).flow(0.1)
     assert in_a_pool.discharge[0] == pytest.approx(0.0023146, rel=1e-4)
