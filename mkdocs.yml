@@ -52,6 +52,7 @@ nav:
       - report.md
   - Methods:
       - methods/iso-4360.md
+      - methods/flat-v-and-compound.md
       - methods/iso-3846.md
       - methods/astm-d5614.md
       - methods/thin-plates.md

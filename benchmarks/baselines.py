@@ -107,6 +107,61 @@ def crump_drowned(h, tailwater, width, height):
     return _with_drowning(modular, q, drowned, uncertainty)
 
 
+def _flat_v_law(total, width):
+    """At 1:10, for an effective total head: Q, the head above the V, and Z He^2.5."""
+    over = np.maximum(total - width / 20, 0)
+    shape = total**2.5 - over**2.5
+    return 0.8 * np.where(over > 0, 0.620, 0.615) * G**0.5 * 10 * shape, over, shape
+
+
+def _flat_v_total_head(h, width, height, start, factor):
+    total = start
+    while True:
+        q = _flat_v_law(total, width)[0] * factor(total)
+        previous, total = total, h - 0.0008 + (q / (width * (h + height))) ** 2 / (2 * G)
+        if not np.nanmax(np.abs(total / previous - 1)) > 1e-11:
+            return total
+
+
+def flat_v(h, width, height, cross_slope):
+    assert cross_slope == 10
+    total = _flat_v_total_head(h, width, height, h - 0.0008, lambda _: 1)
+    q, over, shape = _flat_v_law(total, width)
+    by_head, by_width = 2.5 * total * (total**1.5 - over**1.5) / shape, 2.5 * width / 20 * over**1.5 / shape
+    uncertainty = _expanded(1.5, by_width * 100 * U_WIDTH / width, by_head * 100 * U_HEAD / h)
+    return q, uncertainty, _limits(h < 0.06, h > 4.5 * height)
+
+
+def flat_v_tapped(h, tapping, width, height):
+    """The discharge at 1:10, by plain iteration down from the modular total head."""
+
+    def factor(total):
+        return np.minimum(1.078 * np.maximum(0.909 - ((tapping - 0.0008) / total) ** 1.5, 0) ** 0.183, 1)
+
+    modular = _flat_v_total_head(h, width, height, h - 0.0008, lambda _: 1)
+    total = _flat_v_total_head(h, width, height, modular, factor)
+    return np.where(tapping - 0.0008 <= 0.93 * total, _flat_v_law(total, width)[0] * factor(total), np.nan)
+
+
+def compound(h, sections):
+    """Two Crump sections, with the gauge at the lower."""
+    (width, height), (flank_width, flank_height) = ((one["width"], one["height"]) for one in sections)
+    rise, scale = sections[1]["zero"], _crump_cd(h) * G**0.5 * width
+    total = _total_head(h, scale, width * (h + height), 1e-10)
+    over = np.maximum(total - rise, 0.0003)
+    low, flank = scale * total**1.5, _crump_cd(over) * G**0.5 * flank_width * over**1.5
+    share = flank / (low + flank)
+    total_by_head = 1 + 2 * (total - h) * (1.5 / h - 1 / (h + height))
+    by_head = (1 - share) * 1.5 / h + share * 1.5 / over * total_by_head
+    by_width = (1 - share) / width + share / flank_width
+    uncertainty = _expanded(
+        5 * (total / h) ** 1.5 - 4.5, share, 100 * U_WIDTH * by_width, 100 * U_HEAD * by_head
+    )
+    below = (h < 0.06) | ((total > rise) & (h - rise < 0.06))
+    above = (h > min(4.5 * height, width / 2)) | (h - rise > min(4.5 * flank_height, flank_width / 2))
+    return low + flank, uncertainty, _limits(below, above)
+
+
 def table_1(over_length, over_height):
     x, y = np.clip(10 * over_length - 1, 0, 17), np.clip(10 * over_height - 1, 0, 15)
     column, row = np.minimum(x.astype(int), 16), np.minimum(y.astype(int), 14)

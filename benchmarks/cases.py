@@ -32,6 +32,10 @@ def _case(kind, baseline, heads, iterates=False, submergence=None, **dimensions)
 SEGMENTS = [(2.107, 8.459, 0.342, 2.239), (3.088, 21.5, 0.826, 1.37), (5.8, 2.086, -0.856, 2.515)]
 POINTS = [(h, 12 * (h - 0.2) ** (1.6 + 0.05 * h)) for h in np.geomspace(0.25, 5, 20).tolist()]
 BY_STAGE = [(h, 2.5 + (h - 2) ** 2) for h in np.geomspace(0.45, 5.5, 20).tolist()]
+SECTIONS = [
+    {"method": "crump", "width": 2.0, "height": 0.5},
+    {"method": "crump", "width": 6.0, "height": 0.8, "zero": 0.3},
+]
 _KEYS = ("up_to", "coefficient", "offset", "exponent")
 _WEIR = {"width": 2.0, "height": 0.5, "length": 1.5}
 _NOTCH = {"angle": 90.0, "height": 1.0, "approach_width": 2.0}
@@ -44,6 +48,8 @@ CASES = {
     "crump, drowned": _case(
         sf.Crump, baselines.crump_drowned, (0.1, 1.2), True, (0.75, 0.96), width=5.0, height=0.6
     ),
+    "flat_v": _case(sf.FlatV, baselines.flat_v, (0.02, 1.5), True, width=8.0, height=0.5, cross_slope=10),
+    "compound": _case(sf.Compound, baselines.compound, (0.02, 1.2), True, sections=SECTIONS),
     "broad_crested": _case(sf.BroadCrested, baselines.broad_crested, (0.02, 0.9), **_WEIR),
     "broad_crested, drowned": _case(
         sf.BroadCrested, baselines.broad_crested_drowned, (0.1, 0.75), True, (0.75, 0.96), **_WEIR

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import stageflow as sf
+from benchmarks import baselines
 from benchmarks.cases import CASES, POINTS
 from stageflow._controls import terms
 from stageflow._controls.weirs import crump
@@ -21,6 +22,18 @@ def test_kernel(name, speedup):
     np.testing.assert_allclose(case.control.flow(*levels).discharge, case.baseline(*levels)[0], rtol=1e-3)
     target = TARGETS.get(name, 10 if case.iterates else 2)
     speedup(name, lambda: case.control.flow(*levels), lambda: case.baseline(*levels), f"{target}x", rounds=15)
+
+
+def test_flat_v_drowned_by_its_tapping(speedup):
+    """The NumPy version gives the discharge alone."""
+    weir, (head,) = CASES["flat_v"].control, CASES["flat_v"].levels(RECORDS)
+    tapping = head * np.random.default_rng(1).uniform(0.4, 0.9, RECORDS)
+
+    def baseline():
+        return baselines.flat_v_tapped(head, tapping, weir.width, weir.height)
+
+    np.testing.assert_allclose(weir.flow(head, crest_tapping=tapping).discharge, baseline(), rtol=1e-6)
+    speedup("flat_v, drowned", lambda: weir.flow(head, crest_tapping=tapping), baseline, "10x")
 
 
 def test_the_crump_loop_is_vectorised(figure):

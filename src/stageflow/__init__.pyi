@@ -44,8 +44,10 @@ from ._controls.ratings.stage_fall import StageFall as StageFall
 from ._controls.ratings.table import RatingTable as RatingTable
 from ._controls.weirs.broad_crested import BroadCrested as BroadCrested
 from ._controls.weirs.cipolletti import Cipolletti as Cipolletti
+from ._controls.weirs.compound import Compound as Compound
 from ._controls.weirs.compound_notch import CompoundNotch as CompoundNotch
 from ._controls.weirs.crump import Crump as Crump
+from ._controls.weirs.flat_v import FlatV as FlatV
 from ._controls.weirs.round_nose import RoundNose as RoundNose
 from ._controls.weirs.square_edge import SquareEdge as SquareEdge
 from ._controls.weirs.thin_plate import ThinPlate as ThinPlate

@@ -62,7 +62,7 @@ def test_imports_point_down():
 
 
 def test_no_method_is_built_on_another():
-    """A run takes an edit to a method's module to touch that method's stations alone."""
+    """An edit to a method's module recomputes only its stations, and compound weirs with such a section."""
     modules = {kind.__module__ for kind in METHODS.values()}
     users = {
         path.name
@@ -70,7 +70,7 @@ def test_no_method_is_built_on_another():
         for name in imports(path)
         if name in modules or name.rpartition(".")[0] in modules
     }
-    assert users - {"fit_result.py"} == {"methods.py"}
+    assert users - {"fit_result.py", "compound.py"} == {"methods.py"}
 
 
 def test_the_public_names_are_documented_and_nothing_else_is_public():

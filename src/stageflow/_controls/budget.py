@@ -50,8 +50,9 @@ def budget(rater: Rater, record: Solved) -> list[Source]:
     if own[terms.SECOND_SLOPE]:
         gauges.append(("second gauge's ", second, own[terms.SECOND_SLOPE], own[terms.SECOND_SENSOR]))
     for prefix, head, slope, sensor in gauges:
-        # A rating has no head to which an error could be relative.
-        size, sensitivity = (head, slope * head) if isinstance(control, Structure) else (None, 100 * slope)
+        # A rating has no head to which an error could be relative, nor has a dry gauged section.
+        has_head = isinstance(control, Structure) and head > 0
+        size, sensitivity = (head, slope * head) if has_head else (None, 100 * slope)
         for key, value in (("zero", rater.errors[4]), ("sensor", sensor)):
             sources.append(_source(control, prefix + key, key, value, "m", size, sensitivity))
     return sources

@@ -92,5 +92,9 @@ class Control(Model, ControlProtocol, metaclass=_ClearErrors):
             stated["rating"] = stated["rating"].with_levels_scaled(factor)
         return self._replace(**lengths, uncertainty=stated)
 
+    def _shape(self) -> list[Any]:
+        required = {name for name, field in type(self).model_fields.items() if field.is_required()}
+        return [self.method, *self.model_dump(mode="json", include=required, exclude_defaults=True).values()]
+
     def _settings(self) -> dict[str, Any]:
         return {"method": self.method, **self._as_json()}

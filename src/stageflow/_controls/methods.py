@@ -15,8 +15,10 @@ from stageflow._controls.ratings.stage_fall import StageFall
 from stageflow._controls.ratings.table import RatingTable
 from stageflow._controls.weirs.broad_crested import BroadCrested
 from stageflow._controls.weirs.cipolletti import Cipolletti
+from stageflow._controls.weirs.compound import Compound
 from stageflow._controls.weirs.compound_notch import CompoundNotch
 from stageflow._controls.weirs.crump import Crump
+from stageflow._controls.weirs.flat_v import FlatV
 from stageflow._controls.weirs.round_nose import RoundNose
 from stageflow._controls.weirs.square_edge import SquareEdge
 from stageflow._controls.weirs.thin_plate import ThinPlate
@@ -26,9 +28,11 @@ METHODS: dict[str, type[Control]] = {
     control.method: control
     for control in (
         Crump,
+        FlatV,
         BroadCrested,
         SquareEdge,
         RoundNose,
+        Compound,
         VNotch,
         ThinPlate,
         Cipolletti,

@@ -105,6 +105,14 @@ class ControlProtocol(ABC):
         """The second gauge whose readings a run passes to it."""
         return None
 
+    def _usable_gauges(self) -> tuple[Gauge, ...]:
+        """Those of the method's second gauges that this control can use, best first."""
+        return self._gauges
+
+    def _classes(self) -> set[type]:
+        """The methods whose code its results depend on: its own, and those of any sections."""
+        return {type(self)}
+
     def _size_limits(self) -> list[tuple[float, Limit]]:
         """Each dimension or ratio that the standard limits, with its limit."""
         return []
@@ -170,6 +178,10 @@ class ControlProtocol(ABC):
     @abstractmethod
     def _in_metres(self, units: str) -> Self:
         """This control, typed in `units`, in SI."""
+
+    @abstractmethod
+    def _shape(self) -> list[Any]:
+        """The method and its required keys, as JSON values. A new datum for the gauge leaves them alone."""
 
     @abstractmethod
     def _settings(self) -> dict[str, Any]:

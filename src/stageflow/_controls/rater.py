@@ -73,7 +73,7 @@ class Rater:
     def __init__(self, control: Control, longest: int = BLOCK, *, only_plausible: bool = False) -> None:
         self.control = control
         self.errors = standard_errors(control)
-        self._solve = control._solver()
+        self._solve, self._gauges = control._solver(), control._usable_gauges()
         self._bounds = (
             control._dry_head(),
             *narrowest(control._head_limits()),
@@ -104,7 +104,7 @@ class Rater:
         stage = frozen(stage)
         if not seconds and (declared := self.control._declared_gauge()):
             seconds = {declared: np.full(stage.size, math.nan)}
-        seconds = {gauge: frozen(seconds[gauge]) for gauge in self.control._gauges if gauge in seconds}
+        seconds = {gauge: frozen(seconds[gauge]) for gauge in self._gauges if gauge in seconds}
         plausible = {gauge: self._plausible(gauge) for gauge in (None, *seconds)}
         for start in range(0, stage.size, self._block):
             rows = slice(start, start + self._block)
@@ -171,7 +171,7 @@ def rate_columns(control: Control, stage: Any, tailwater: Any, crest_tapping: An
     given: dict[Gauge, Any] = {"tailwater": tailwater, "crest_tapping": crest_tapping}
     seconds: dict[Gauge, Floats] = {}
     for gauge, values in given.items():
-        if values is not None and gauge in control._gauges:
+        if values is not None and gauge in control._usable_gauges():
             seconds[gauge] = level_column(gauge, values, levels.shape).reshape(-1)
         elif values is not None:
             warnings.warn(f"{control.method} has no use for {gauge}; it is ignored", stacklevel=3)

@@ -71,6 +71,19 @@ def head_variance(errors: Errors, slope: float, sensor: float) -> float:
     return 1e4 * slope * slope * (errors[4] * errors[4] + sensor * sensor)
 
 
+@inline
+def variance_of(terms: Floats, i: int, errors: Errors) -> float:
+    """The variance of record i's discharge, in percent squared."""
+    return float(
+        coefficient_part(errors, terms[COEFFICIENT, i]) ** 2
+        + errors[1] ** 2
+        + (errors[2] * terms[FIRST_EXPONENT, i]) ** 2
+        + (errors[3] * terms[SECOND_EXPONENT, i]) ** 2
+        + head_variance(errors, terms[HEAD_SLOPE, i], terms[SENSOR, i])
+        + head_variance(errors, terms[SECOND_SLOPE, i], terms[SECOND_SENSOR, i])
+    )
+
+
 @kernel
 def to_heads(level: Floats, zero: float, plausible: tuple[float, float], out: Floats) -> int:
     """Each level less `zero`, or NaN. Returns how many are on Earth, but lost as not plausible."""
@@ -92,14 +105,7 @@ def finish(
     dry_at, lowest, highest, always, excuses = bounds
     for i in range(head.size):
         h, q = head[i], discharge[i]
-        variance = (
-            coefficient_part(errors, terms[COEFFICIENT, i]) ** 2
-            + errors[1] ** 2
-            + (errors[2] * terms[FIRST_EXPONENT, i]) ** 2
-            + (errors[3] * terms[SECOND_EXPONENT, i]) ** 2
-            + head_variance(errors, terms[HEAD_SLOPE, i], terms[SENSOR, i])
-            + head_variance(errors, terms[SECOND_SLOPE, i], terms[SECOND_SENSOR, i])
-        )
+        variance = variance_of(terms, i, errors)
         bits = flags[i] | always | (BELOW_LIMIT if h < lowest else 0) | (ABOVE_LIMIT if h > highest else 0)
         excused = (bits & excuses) != 0
         solved = abs(q) < math.inf

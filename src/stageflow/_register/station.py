@@ -125,8 +125,7 @@ class Period:
     @functools.cached_property
     def hydraulics(self) -> str:
         """The method and its required keys. Periods that share them share the errors of the structure."""
-        required = [name for name, field in type(self.control).model_fields.items() if field.is_required()]
-        return json.dumps([self.unshifted[key] for key in ("method", *required)])
+        return json.dumps(self.control._shape())
 
     def settings(self, first: int = ALWAYS, last: int = FOREVER) -> dict[str, Any]:
         """The control as JSON values, with the shifts that bear on any time from `first` to `last`."""

@@ -128,7 +128,7 @@ def _second_gauge(period: Period | None, given: dict[Gauge, float]) -> tuple[dic
     """The best of the readings given that the control can use, and why each other is left."""
     used: dict[Gauge, float] = {}
     reasons = dict.fromkeys(given, "is not used here")
-    for gauge in period.control._gauges if period else ():
+    for gauge in period.control._usable_gauges() if period else ():
         if period and gauge in given and not used:
             low, high = period.control._plausible(gauge)
             reasons[gauge] = "is not a level that can be real, so it is taken as absent"

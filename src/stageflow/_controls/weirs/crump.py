@@ -16,7 +16,7 @@ from stageflow._controls.weirs import drowned
 from stageflow._controls.weirs.approach import velocity_coefficient, velocity_head
 from stageflow._controls.weirs.drowned import Channel, Curve, reduce_record
 from stageflow._controls.weirs.steps import froude_step, tailwater_steps
-from stageflow._controls.weirs.weir import Weir
+from stageflow._controls.weirs.total_head import TotalHeadWeir
 from stageflow._flags import DROWNED, NO_SECOND_GAUGE
 from stageflow._jit import inline, kernel
 from stageflow._model import Positive
@@ -82,7 +82,7 @@ def _reduce(
         reduce_record(work, n, rows[n], growth, coefficient, channel, curve, errors, discharge, flags, terms)
 
 
-class Crump(Weir):
+class Crump(TotalHeadWeir):
     """A triangular-profile weir, modular or drowned.
 
     Q = Cd f g^0.5 b H^1.5, where H is the head plus the velocity head in the approach channel.
@@ -122,6 +122,8 @@ class Crump(Weir):
     method: ClassVar[str] = "crump"
     _combination_clause: ClassVar[str] = "ISO 4360 10.2, equation 9"
     _coefficient_clause: ClassVar[str] = "ISO 4360 10.3, equation 10"
+    _least_modular_limit: ClassVar[float] = _TAILWATER.onset
+    _total_head_formula: ClassVar[str] = "Cd g^0.5 b H^1.5"
     _lengths: ClassVar[tuple[str, ...]] = ("width", "height", "approach_width", "downstream_height")
     _dimensions: ClassVar[tuple[str, ...]] = _lengths
     _installation_rules: ClassVar[dict[str, Rule]] = {
@@ -147,28 +149,27 @@ class Crump(Weir):
             raise ValueError("approach_width cannot be less than width")
         return self
 
-    def _channel(self, gauge: Gauge = "tailwater") -> Channel:
-        below = math.inf if gauge == "crest_tapping" else self.downstream_height or self.height
-        width = self.approach_width or self.width
+    def _channel(self) -> Channel:
+        width, below = self.approach_width or self.width, self.downstream_height or self.height
         return Channel(width, self.height, below, self.gravity / self.coriolis, self.gravity, 1.5)
 
-    def _solver(self) -> Solver:
+    def _solver_in(self, channel: Channel) -> Solver:
         cd, layer = (_CD, _BOUNDARY_LAYER) if self.cd is None else (self.cd, 0.0)
         scale = cd * math.sqrt(self.gravity) * self.width
-        contraction = self.coriolis * (cd * self.width / self._channel().width) ** 2
-        by_tapping, by_tailwater = self._channel("crest_tapping"), self._channel()
+        contraction = self.coriolis * (cd * self.width / channel.width) ** 2
+        by_tapping = channel._replace(downstream_height=math.inf)
 
         def solve(block: Block) -> None:
             results = block.discharge, block.flags, block.terms
-            _modular(block.head, self.height, layer, scale, contraction, *results)
-            for second, channel, curve in (
+            _modular(block.head, channel.height, layer, scale, contraction, *results)
+            for second, reach, curve in (
                 (block.crest_tapping, by_tapping, _TAPPING),
-                (block.tailwater, by_tailwater, _TAILWATER),
+                (block.tailwater, channel, _TAILWATER),
             ):
                 if second is not None:
-                    rows, work = drowned.solve(block, second, channel, curve)
+                    rows, work = drowned.solve(block, second, reach, curve)
                     if rows.size:
-                        _reduce(rows, work, layer, channel, curve, block.errors, *results)
+                        _reduce(rows, work, layer, reach, curve, block.errors, *results)
 
         return solve
 

@@ -256,7 +256,20 @@ def reduce_record(
     flagged = not downstream <= curve.flagged * upstream
     discharge[i] = discharge[i] * t if downstream <= curve.last * upstream else math.nan
     flags[i] |= DROWNED if flagged else 0
-    # The standards give f no uncertainty, so a drowned record never claims less than a modular one.
+    set_drowned_terms(terms, i, coefficient, slope, second_slope, flagged, errors)
+
+
+@inline
+def set_drowned_terms(
+    terms: Floats,
+    i: int,
+    coefficient: float,
+    slope: float,
+    second_slope: float,
+    flagged: bool,
+    errors: Errors,
+) -> None:
+    """The standards give f no uncertainty, so a DROWNED record never claims less than a modular one."""
     modular = coefficient_part(errors, terms[COEFFICIENT, i]) ** 2
     modular += head_variance(errors, terms[HEAD_SLOPE, i], terms[SENSOR, i])
     drowned = coefficient_part(errors, coefficient) ** 2 + head_variance(errors, slope, terms[SENSOR, i])

@@ -15,7 +15,7 @@ from stageflow._controls.vector_math import broken_line
 from stageflow._controls.weirs.approach import CRITICAL_FLOW, can_drown, velocity_coefficient, velocity_head
 from stageflow._controls.weirs.drowned import Channel
 from stageflow._controls.weirs.steps import tailwater_steps
-from stageflow._controls.weirs.weir import Weir
+from stageflow._controls.weirs.total_head import TotalHeadWeir
 from stageflow._flags import ABOVE_LIMIT, BELOW_LIMIT, DROWNED, UNREDUCED
 from stageflow._jit import inline, kernel
 from stageflow._model import NonNegative, Positive
@@ -80,7 +80,7 @@ def _flag_submerged(
         flags[i] |= DROWNED | UNREDUCED if over & can_drown(h2, q, below, width, gravity) else 0
 
 
-class RoundNose(Weir):
+class RoundNose(TotalHeadWeir):
     """A broad-crested weir with a rounded upstream corner, by ASTM D5614.
 
     Q = (2/3)^1.5 g^0.5 Cv Cd B h^1.5, with Cd from the growth of the boundary layer and Cv solved.
@@ -122,6 +122,8 @@ class RoundNose(Weir):
     method: ClassVar[str] = "round_nose"
     _combination_clause: ClassVar[str] = "ASTM D5614 11.7.1, equation 5"
     _coefficient_clause: ClassVar[str] = "ASTM D5614 11.4.2"
+    _least_modular_limit: ClassVar[float] = _MODULAR_LIMIT[0][1]
+    _total_head_formula: ClassVar[str] = "(2/3)^1.5 g^0.5 Cd B H^1.5"
     _lengths: ClassVar[tuple[str, ...]] = ("width", "height", "length", "downstream_height", "radius")
     _dimensions: ClassVar[tuple[str, ...]] = _lengths
     _installation_rules: ClassVar[dict[str, Rule]] = {
@@ -148,8 +150,8 @@ class RoundNose(Weir):
         below = self.downstream_height or self.height
         return Channel(self.width, self.height, below, self.gravity, self.gravity, 1.5)
 
-    def _solver(self) -> Solver:
-        channel, layer = self._channel(), self.boundary_layer * self.length
+    def _solver_in(self, channel: Channel) -> Solver:
+        layer = self.boundary_layer * self.length
         total_head_range, allowance = narrowest(self._total_head_limits()), _SLOPED_BACK * self.sloped_back
 
         def solve(block: Block) -> None:

@@ -30,7 +30,7 @@ _SETTING_WORDS = {
 _DESCRIPTIVE = re.compile(
     r"altitude|elevation|easting|northing|grid|chainage|distance|rain|precip|saar|runoff"
 )
-_OTHER_WORDS = ("altitude", "driver", "exist", "season")  # near a key, and no slip for one
+_OTHER_WORDS = ("altitude", "driver", "exist", "season", "section")  # near a key, and no slip for one
 
 
 class Key(NamedTuple):
@@ -55,7 +55,8 @@ def kinds_in(annotation: Any) -> set[Any]:
 @functools.cache
 def known_keys() -> dict[Path, set[Any]]:
     """Every key, with the kinds of value that it takes."""
-    keys: dict[Path, set[Any]] = {("control", "method"): {typing.Literal}, ("alternative",): {str}}
+    keys: dict[Path, set[Any]] = {("alternative",): {str}}
+    keys |= {("control", *within, "method"): {typing.Literal} for within in ((), ("sections",))}
     keys |= {("control", end): set() for end in ("from", "until")}
 
     def add(model: type[BaseModel], above: Path) -> None:

@@ -1,4 +1,4 @@
-"""A station from its rows: one for each control, or for each segment, shift, correction or edit."""
+"""A station from its rows: one for each control, or for each segment, section, shift, correction or edit."""
 
 import re
 from collections import defaultdict
@@ -19,7 +19,9 @@ from stageflow._tables.heading_search import Search
 from stageflow._tables.whole_table import Table, read_tables
 
 _ID, _METHOD, _FROM = ("id",), ("control", "method"), ("control", "from")
-_LISTS = (("control", "segments"), ("control", "shift"), ("correction",), ("edit",))  # a row may add an item
+_SECTIONS = ("control", "sections")
+# The lists to which a row may add an item.
+_LISTS = (("control", "segments"), _SECTIONS, ("control", "shift"), ("correction",), ("edit",))
 # Keys of some methods, which at a power rating are a segment's.
 _IN_SEGMENT: dict[Path, Path] = {
     ("control", key): ("control", "segments", key) for key in ("coefficient", "exponent")
@@ -156,9 +158,15 @@ class _Builder:
         for path, item in items.items():
             above, table = (f"{key}.", control) if path[0] == "control" else ("", self.entry.table)
             listed = table.setdefault(path[-1], [])
-            if isinstance(listed, list) and item not in listed:  # it may be repeated down the rows
+            if not isinstance(listed, list):
+                continue
+            # Any other item may be repeated down the rows, but a weir may have two sections that are alike.
+            if item not in listed or (path == _SECTIONS and len(items) == 1):
                 listed.append(item)
                 self.entry.rows[f"{above}{path[-1]}[{len(listed)}]"] = index
+            elif path == _SECTIONS:
+                text = "this section repeats an earlier one; if the weir has both, give it a row of its own"
+                self._refuse(index, (*path, "method"), f"{text}, and if not, empty its cells here")
 
     def _control_of(self, index: int, cells: dict[Path, Any]) -> tuple[str, dict[str, Any]]:
         """The control that the row adds to, which may be a new one."""

@@ -15,7 +15,7 @@ from stageflow._report.station.control_plots import InForce
 from stageflow._series.rating_curve import rating_curve
 
 _MOST_POINTS, _USUAL_ROWS = 30, 16
-_GIVEN_ELSEWHERE = {"name", "reason", "by", "uncertainty", "shift", "segments", "points"}
+_GIVEN_ELSEWHERE = {"name", "reason", "by", "uncertainty", "shift", "segments", "points", "sections"}
 _LEVELS = {"zero", "second_zero", "offsets", "breakpoints", "reference_fall"}
 _FIXED_UNITS = {"angle": "°", "gravity": " m/s²"} | dict.fromkeys(
     ("coefficient", "notch_coefficient", "crest_coefficient"), " (in SI)"
@@ -59,11 +59,16 @@ def dimensions(control: Control, units: Units) -> list[str]:
     settings = control._as_json()
     if fall := dict(control).get("reference_fall"):  # the equation needs it, even at its default
         settings.setdefault("reference_fall", fall)
-    return [
+    own = [
         f"{key.replace('_', ' ')} {text(key, value)}"
         for key, value in settings.items()
         if key not in _GIVEN_ELSEWHERE and not isinstance(value, dict)
     ]
+    sections = [
+        f"section {number}: {', '.join([one.method.replace('_', ' '), *dimensions(one, units)])}"
+        for number, one in enumerate(dict(control).get("sections", ()), 1)
+    ]
+    return sections + own
 
 
 def rating_table(now: InForce, units: Units) -> Shown:
