@@ -22,8 +22,6 @@ ROWS = {
 REFUSED = {
     "aquarius-discharge.csv": ("is a discharge", None),
     "month-per-row.txt": ("whole month, with a column for each day", None),
-    "nve.json": ("this is JSON, with the keys 'data'", None),
-    "hilltop.xml": (r"XML document \(<Hilltop>\)", None),
     "fixed-width-yymmdd.txt": (
         "no headings.*line 2",
         {"time_column": "4,5", "time_format": "%y%m%d %H%M", "stage_column": 6},

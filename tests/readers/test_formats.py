@@ -68,11 +68,11 @@ FEATURE |= {
 }
 
 
-@pytest.mark.filterwarnings("ignore:left out one table")
+@pytest.mark.filterwarnings("ignore:left out one table", "ignore:.*is a mean")
 @pytest.mark.parametrize(
     ("content", "options", "rows"),
     [
-        (HYDSTRA, {"timezone": "+10:00"}, [("410001", NOON, 1.5, "82"), ("410001", LATER, None, "255")]),
+        (HYDSTRA, {"timezone": "+10:00"}, [("410001", NOON, 1.5, "82;mean"), ("410001", LATER, None, "255")]),
         (PORTAL, {}, [("B2", NOON, 1.5, "Estimated")]),
         (DATA_SET, {}, [("B2", NOON, 1.5, "Estimated")]),
         (

@@ -34,7 +34,7 @@ LONDON = {"timezone": "Europe/London"}
         (f"time,stage\n{Z},1.5 ft\n", METRES, "not a number"),
         (f"time;stage (mm)\n{Z};1,250\n", {}, "--decimal"),
         (f"time,stage (m),quality\n{Z},1,5\n{LATER},1,6,G\n{LATER},1,7,G\n", {}, "line 3.*more cells"),
-        (f"id,time,stage (m)\nA,{Z},1\nB,{Z},2\nA,{LATER},1\nB,{LATER},2\n", {}, "told apart by 'id'"),
+        (f"id,time,stage (m)\nA,{Z},1\nB,{Z},2\nA,{LATER},1\nB,{LATER},2\n", {}, "'id' splits the rows"),
         (f"time,stage (m)\n{Z},1\ntime,stage (ft)\n{LATER},1\n", {}, "line 3.*second table"),
         (f"station,time,stage (m)\n007,{Z},1\n7,{Z},2\n", {"station": "012"}, "one of 007, 7"),
         (f"{Z},1.5\n", METRES, "no headings"),

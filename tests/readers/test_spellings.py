@@ -72,7 +72,7 @@ def test_workbook_parquet_and_gzip_are_told_by_content(tmp_path):
         assert readings(tmp_path / f"{name}.csv") == EXPECTED, name
 
 
-TOA5 = '"TOA5","007","CR300"\n"TIMESTAMP","RECORD","BattV","Lvl"\n"TS","RN","Volts","cm"\n"","","Smp","Avg"\n'
+TOA5 = '"TOA5","007","CR300"\n"TIMESTAMP","RECORD","BattV","Lvl"\n"TS","RN","Volts","cm"\n"","","Smp","Smp"\n'
 RDB = "# USGS\nagency_cd\tsite_no\tdatetime\ttz_cd\t1_00060\t2_00065\t2_00065_cd\n"
 RDB += "5s\t15s\t20d\t6s\t14n\t14n\t10s\n"
 ZRXP = "#TZUTC+1|*|SANR007|*|CNAME{}|*|CUNIT{}|*|\n20210304130000 150\n"

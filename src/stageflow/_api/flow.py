@@ -1,5 +1,6 @@
 """One stage file to discharge, with no archive in between."""
 
+import logging
 import os
 import warnings
 from collections.abc import Callable, Mapping
@@ -14,7 +15,7 @@ from stageflow._errors import ConfigError, DataError
 from stageflow._export.formats import check_ending, write_table
 from stageflow._export.table import Table, columns_of
 from stageflow._readers.incoming import plain
-from stageflow._readers.stage import StageSource, read_whole, stage_source
+from stageflow._readers.stage import StageSource, Whole, barometer_files, read_whole, stage_source
 from stageflow._register.load import load_station
 from stageflow._register.reading import Reading
 from stageflow._register.station import Station
@@ -71,6 +72,10 @@ def flow(
     UserWarning
         Of an assumed unit, unreadable rows, implausible readings, and doubts about the control.
 
+    Notes
+    -----
+    One line that says what was read is logged to the logger `stageflow`, at level INFO.
+
     Examples
     --------
     ```python
@@ -78,7 +83,17 @@ def flow(
     ```
     """
     remarks: list[str] = []
-    table = flow_of(file, stations, station, reading, remarks.append, daily=daily, plot=plot, output=output)
+    table = flow_of(
+        file,
+        stations,
+        station,
+        reading,
+        logging.getLogger("stageflow").info,
+        remarks.append,
+        daily=daily,
+        plot=plot,
+        output=output,
+    )
     for line in remarks:
         warnings.warn(line, stacklevel=2)
     return table
@@ -89,20 +104,24 @@ def flow_of(
     register: str | os.PathLike[str],
     station_id: str,
     reading: Mapping[str, Any],
+    summarise: Callable[[str], None],
     tell: Callable[[str], None],
     *,
     daily: bool,
     plot: str | os.PathLike[str] | None,
     output: str | os.PathLike[str] | None,
 ) -> pl.DataFrame:
-    """As `flow`, with each warning handed to `tell`."""
+    """As `flow`. The line that says what was read goes to `summarise`, and each warning to `tell`."""
     check_station(station_id)
     source, options = stage_source(given), validated(Reading, reading)
-    spare_inputs([output, plot], [register, *[str(source)] * isinstance(source, Location)])
+    inputs = [file for file in (source, *barometer_files(options)) if isinstance(file, Location)]
+    spare_inputs([output, plot], [register, *map(str, inputs)])
     check_ending(output)
     picture = None if plot is None else _picture_path(plot)
     station = load_station(register, station_id)
-    rated, remarks = _rated(source, station, options)
+    whole = read_whole(source, options, station.id, usual_unit=station.units)
+    summarise(whole.summary)
+    rated, remarks = _rated(source, whole, station)
     for line in [*remarks, *rated.remarks(daily=daily)]:
         tell(line)
     name, table = ("daily", rated.daily()) if daily else ("flow", rated.flow())
@@ -127,9 +146,8 @@ def _picture_path(plot: str | os.PathLike[str]) -> Path:
     return place.path
 
 
-def _rated(source: StageSource, station: Station, reading: Reading) -> tuple[RatedFrame, list[str]]:
+def _rated(source: StageSource, whole: Whole, station: Station) -> tuple[RatedFrame, list[str]]:
     """The records, and what the user should be told of how they were read."""
-    whole = read_whole(source, reading, station.id, usual_unit=station.units)
     records = whole.records[station.id]
     if "stage" not in records.columns:
         raise DataError(

@@ -1,20 +1,21 @@
 """One stage file as a table."""
 
+import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypedDict, Unpack
 
 import polars as pl
 
 from stageflow._api.arguments import check_station, validated
 from stageflow._readers.stage import read_whole, stage_source
-from stageflow._register.reading import Reading
+from stageflow._register.reading import PressureUnit, Reading
 from stageflow._units import LengthUnit
 
 
 class ReadingOptions(TypedDict, total=False):
     timezone: str | None
-    units: LengthUnit | None
+    units: LengthUnit | PressureUnit | None
     date_order: Literal["dmy", "mdy", "ymd"] | None
     decimal: Literal["point", "comma"] | None
     time_column: str | int | Sequence[str | int] | None
@@ -25,6 +26,15 @@ class ReadingOptions(TypedDict, total=False):
     time_format: str | None
     sheet: str | int | None
     missing: str | float | Sequence[str | float] | None
+    station_column: str | int | None
+    wide: bool | None
+    where: str | Sequence[str] | Mapping[str, str | int | Sequence[str | int]] | None
+    barometer: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
+    barometer_column: str | int | None
+    barometer_units: LengthUnit | PressureUnit | None
+    density: float | None
+    distance_from: float | None
+    offset: float | None
 
 
 def read_stage(file: Any, *, station: str | None = None, **reading: Unpack[ReadingOptions]) -> pl.DataFrame:
@@ -40,7 +50,9 @@ def read_stage(file: Any, *, station: str | None = None, **reading: Unpack[Readi
         The reading options, for what the file does not say: `timezone`, `units` (m, cm, mm, ft or in),
         `date_order`, `decimal`, `time_column`, `stage_column`, `tailwater_column`, `crest_tapping_column`,
         `missing`, `skip_rows`, `time_format` and `sheet`. A column is given by its heading or by its number
-        from 1, and `time_column` may be a list.
+        from 1, and `time_column` may be a list. For several stations or series: `station_column`, `wide`
+        and `where`. For a pressure logger: `barometer`, `barometer_column`, `barometer_units` and `density`.
+        For a radar or ultrasonic sensor: `distance_from`. `offset` adds metres to the stage.
 
     Returns
     -------
@@ -58,7 +70,8 @@ def read_stage(file: Any, *, station: str | None = None, **reading: Unpack[Readi
     Warns
     -----
     UserWarning
-        For rows that cannot be read, and for an option that the file overrules.
+        For rows that cannot be read, an option that the file overrules, readings that have no barometer,
+        and values that are maxima, minima or means.
 
     Notes
     -----

@@ -29,7 +29,7 @@ def flow(
     from stageflow._export.csv import write_csv
 
     table = flow_of(
-        file, stations, station, reading.given(context), warn, daily=daily, plot=plot, output=output
+        file, stations, station, reading.given(context), note, warn, daily=daily, plot=plot, output=output
     )
     if output:
         note(f"Wrote {table.height:,} rows to {output}.")

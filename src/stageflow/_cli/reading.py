@@ -7,9 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
+_SERIES, _SENSORS = "Several stations or series in a file", "Pressure loggers and distance sensors"
 
-def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Where the file does not say")
+
+def _option(name: str, metavar: str | None, text: str, panel: str = "Where the file does not say") -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
 
 
 Timezone = Annotated[
@@ -61,6 +63,54 @@ _OPTIONS = {
     "skip_rows": SkipRows,
     "time_format": TimeFormat,
     "sheet": Sheet,
+    "station_column": Annotated[
+        str | None, _option("--station-column", "NAME", "The column of station ids.", _SERIES)
+    ],
+    "wide": Annotated[
+        bool | None,
+        _option("--wide", None, "Each column beside the time is a station, named by its heading.", _SERIES),
+    ],
+    "where": Annotated[
+        list[str] | None,
+        _option("--where", "NAME=VALUE", "Read only the rows with this value. May be repeated.", _SERIES),
+    ],
+    "barometer": Annotated[
+        list[str] | None,
+        _option(
+            "--barometer",
+            "FILES",
+            "Subtract the air pressure in this file, folder or quoted pattern. May be repeated.",
+            _SENSORS,
+        ),
+    ],
+    "barometer_column": Annotated[
+        str | None,
+        _option(
+            "--barometer-column",
+            "NAME",
+            "The column of air pressure: in the --barometer files, or else in the same file.",
+            _SENSORS,
+        ),
+    ],
+    "barometer_units": Annotated[
+        str | None, _option("--barometer-units", "UNIT", "Such as hPa, if the file does not say.", _SENSORS)
+    ],
+    "density": Annotated[
+        float | None, _option("--density", "X", "Of the water, in kg/m3; by default 1000.", _SENSORS)
+    ],
+    "distance_from": Annotated[
+        float | None,
+        _option(
+            "--distance-from",
+            "X",
+            "The column is the distance down to the water from a point whose stage is X metres.",
+            _SENSORS,
+        ),
+    ],
+    "offset": Annotated[
+        float | None,
+        _option("--offset", "X", "Metres to add, such as the stage of a pressure sensor.", _SENSORS),
+    ],
 }
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from stageflow._arrays import as_typed
 from stageflow._errors import ConfigError
@@ -21,6 +22,8 @@ def columns_of(frame: Any) -> list[pl.Series]:
     try:
         if type(frame).__module__.startswith("pandas"):
             frame = _from_pandas(frame)
+        elif is_frame(frame) and not type(frame).__module__.startswith("polars"):
+            frame = pl.DataFrame(_in_utc(pa.table(frame)))
         frame = frame if isinstance(frame, pl.DataFrame) else pl.DataFrame(frame)
     except (TypeError, ValueError, pl.exceptions.PolarsError) as problem:
         raise ConfigError(f"give file names or a data frame; this is neither ({problem})") from None
@@ -75,4 +78,18 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
         frame = frame.reset_index()
     # A column of objects may mix numbers and words, which Arrow will not hold together.
     mixed = {name: "string" for name, kind in frame.dtypes.items() if str(kind) == "object"}
-    return pl.DataFrame(frame.astype(mixed).rename(columns=str))
+    zoned = {
+        name: f"datetime64[{kind.unit}, UTC]"
+        for name, kind in frame.dtypes.items()
+        if getattr(kind, "tz", None)
+    }
+    return pl.DataFrame(frame.astype(mixed | zoned).rename(columns=str))
+
+
+def _in_utc(table: pa.Table) -> pa.Table:
+    """Arrow allows a zone such as +05:30, and Polars does not. The instants stay the same."""
+    fields = [
+        field.with_type(pa.timestamp(field.type.unit, "UTC")) if getattr(field.type, "tz", None) else field
+        for field in table.schema
+    ]
+    return table.cast(pa.schema(fields))

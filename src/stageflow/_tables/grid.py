@@ -16,7 +16,11 @@ _ABSENT = r"(?i)^(?:-+|na|n/a|#n/a|nan|null|none)$"
 BLOCK_CELLS = 4_000_000  # the most in one block, so that a wide table takes no more memory than a narrow one
 
 
-class NoTableError(DataError):
+class WrongKindError(DataError):
+    """The file is not of the kind that this reader reads, so `inspect` prefers another reader's verdict."""
+
+
+class NoTableError(WrongKindError):
     """No row of the file passes the heading test."""
 
 

@@ -2,10 +2,11 @@
 
 LINE_BYTES = 1 << 20  # and the text of one row of a workbook
 COLUMNS = 2_000
+SERIES = 20_000  # in one long table, or one JSON document
 TITLE_LINES = 2_000
 TITLE_CELLS = 50_000
 
-EXPANSION = 200  # of a gzip file, once it has given `FREE_BYTES`
+EXPANSION = 200  # times its own size, to which a gzip or zip file may unpack once past `FREE_BYTES`
 FREE_BYTES = 16 << 20
 PARQUET_ROWS_A_BYTE = 200  # in a file of over `FREE_ROWS`
 FREE_ROWS = 10_000_000

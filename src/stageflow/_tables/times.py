@@ -30,10 +30,12 @@ _FIRST, _LAST = (
     int(np.datetime64(str(year), "us").astype(np.int64)) for year in (dates.YEARS.start, dates.YEARS.stop)
 )
 _DUMMY_DATE = re.compile(
-    r"(?:1899\W12\W3[01]|3[01]\W12\W1899|12\W3[01]\W1899|(?:190[04]|1970|0001)\W0?1\W0?[01]"
+    r"(?:1904-01-02 00:00:00|"
+    r"1899\W12\W3[01]|3[01]\W12\W1899|12\W3[01]\W1899|(?:190[04]|1970|0001)\W0?1\W0?[01]"
     r"|0?[01]\W0?[01]\W(?:190[04]|1970|0001))(?!\d)"
 )
 _DATE_BEFORE_CLOCK = r"^\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}[T ]+"
+_DAY_ONE = ("1900-01-01", "1904-01-02")  # in workbooks that count days from 1900, and from 1904
 _SWAPPED = {"dmy": "mdy", "mdy": "dmy"}
 
 
@@ -118,10 +120,11 @@ def joined(date: pl.Series, clock: pl.Series) -> pl.Series:
 
     A date in the clock's cells is a dummy, and is dropped.
     """
-    # A spreadsheet holds 24:00 as the start of its day 1, unless other clocks have that date too.
     time = trimmed(clock)
-    if not (time.str.starts_with("1900-01-01 ") & (time != "1900-01-01 00:00:00")).any():
-        time = time.str.replace(r"^1900-01-01 00:00:00$", "24:00")
+    # A workbook holds 24:00 as the start of its day 1. If other clocks have that date too, it is a dummy.
+    for day_one in _DAY_ONE:
+        if not (time.str.starts_with(f"{day_one} ") & (time != f"{day_one} 00:00:00")).any():
+            time = time.str.replace(rf"^{day_one} 00:00:00$", "24:00")
     day = trimmed(date).str.replace(r"(?i)[T ]+(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$", "")
     time = time.str.replace(_DATE_BEFORE_CLOCK, "")
     if time.str.contains(r"^\d{3,4}$").any():  # then 15 is a quarter past midnight

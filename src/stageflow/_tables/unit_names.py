@@ -3,7 +3,7 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Literal, NamedTuple, Self
 
 from stageflow._units import FOOT, METRES_PER
@@ -105,6 +105,33 @@ def unit_of(text: str, quantity: Quantity | None = None) -> Unit | None:
     return next((unit for unit in fitting if quantity in (None, unit.quantity)), None)
 
 
+# Spellings of units that are also everyday words, and so occur in the names of places and makers.
+EVERYDAY_WORDS = frozenset({"meter", "metre", "metro", "foot", "pied", "inch", "bar"})
+# What may follow a unit at the end of a heading: a datum, a statistic, or a state of checking.
+_AFTER_A_UNIT = re.compile(
+    rf"(?:[\W\d]|\b(?:{DATUMS}|avg|average|mean|max|min|smp|inst|raw|corr|corrected|adj|adjusted|final|"
+    r"qualified|obs|observed|value|local|ga[u]?ge|datum|abs|absolute)\b)*+"
+    r"(?:(?:above|below|over|under|from|rel|relative|t\.?o\.?v|a\.s\.l|u|ue|uber|ueber|sobre)\b.*)?"
+)
+
+
+def is_stated(heading: str, start: int, end: int, subjects: Collection[str] = ()) -> bool:
+    """Whether `heading[start:end]`, which spells a unit, states the column's unit or only hints at it.
+
+    A unit is stated in brackets, after "in", or at the end of the heading or of a part between commas.
+    Anywhere else it is a hint, as "Meter" is in `Meter_Hydros21_Depth`. An everyday word such as "foot"
+    must also stand apart or follow one of the `subjects`, such as "level". `heading` comes from `fold`.
+    """
+    before, after = heading[:start], re.split(r"[,;()\[\]]", heading[end:])[0]
+    previous = re.split(r"[,;:(\[]", before)[-1].split()[-1:]
+    is_last = _AFTER_A_UNIT.fullmatch(after) is not None
+    if heading[start:end] in EVERYDAY_WORDS:
+        is_apart = not previous or previous[0] in ("in", "en", *subjects)
+        return is_apart and is_last and not re.match(r"\s*\d", after)
+    in_brackets = re.search(r"[(\[][^)\]]*$", before) is not None
+    return in_brackets or is_last or previous in (["in"], ["en"])
+
+
 class Heading(NamedTuple):
     """`name` is in lower case, with `_` between words. `stated` is the unit as written, known or not."""
 
@@ -190,8 +217,16 @@ def _units_in(clause: str, quantity: Quantity) -> Iterator[tuple[str, Unit]]:
         for end in range(min(at + 4, len(words)), at, -1):
             text = " ".join(words[at:end]).rstrip(".")
             if (text != "in" or end == len(words)) and (unit := unit_of(text)):
-                if unit.quantity == quantity and not (at and re.fullmatch(r"[-+]?[\d.]+", words[at - 1])):
+                follows_figure = at and re.fullmatch(r"[-+]?[\d.]+", words[at - 1])
+                if unit.quantity == quantity and not follows_figure and not _is_in_a_name(text, clause):
                     yield " ".join(words[start:at]), unit
                 start, at = end, end - 1
                 break
         at += 1
+
+
+def _is_in_a_name(word: str, clause: str) -> bool:
+    """Whether a word that spells a unit is part of a name, as in "Stage at Foot Bridge"."""
+    if word not in EVERYDAY_WORDS or _UNITS_WORD.search(clause):
+        return False
+    return not any(is_stated(clause, *found.span()) for found in re.finditer(word, clause))

@@ -17,7 +17,7 @@ from stageflow._errors import DataError
 from stageflow._storage.location import Location
 from stageflow._tables.file_kinds import grids, opened
 from stageflow._tables.frames import FRAME, columns_of
-from stageflow._tables.grid import Block, Grid, NoTableError, present, trimmed
+from stageflow._tables.grid import Block, Grid, NoTableError, WrongKindError, present, trimmed
 from stageflow._tables.heading_search import FIELD_WIDTH, HeadingTest, Search, column_at
 from stageflow._tables.numbers import DECIMAL_MARKS, CellError, NumberReader
 from stageflow._tables.time_parts import time_cells
@@ -200,7 +200,7 @@ def tables_in(file: IO[bytes], source: str, search: Search, wanted: str) -> Iter
     try:
         yield from map(Table.of_grid, grids(file, source, search))
     except NoTableError as instead:
-        raise DataError(f"{source}: found no row of headings with {wanted}; {instead}.") from None
+        raise WrongKindError(f"{source}: found no row of headings with {wanted}; {instead}.") from None
 
 
 def has_headings(*needs: Sequence[str]) -> HeadingTest:

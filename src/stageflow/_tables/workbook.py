@@ -120,8 +120,6 @@ def _content(file: IO[bytes], source: str) -> bytes:
             parts = zipfile.ZipFile(io.BytesIO(content)).infolist()
         except (zipfile.BadZipFile, ValueError, NotImplementedError) as problem:
             raise DataError(f"{source}: {_damaged(problem)}") from None
-        if not any(part.filename.endswith(("workbook.xml", "workbook.bin", "content.xml")) for part in parts):
-            raise DataError(f"{source}: this zip file is not a workbook. Unpack it, or save it as CSV.")
         size = sum(part.file_size for part in parts)
     if size > size_limits.WORKBOOK_BYTES:
         raise DataError(

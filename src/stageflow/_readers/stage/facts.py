@@ -4,24 +4,31 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from stageflow._readers.stage.headings import describe, stated_zone
+from stageflow._readers.stage.headings import describe, stated_zone, statistic_named
 from stageflow._tables.unit_names import key, unit_in_title
 
 USGS_PARAMETERS = {"00065": "Gage height, feet", "00072": "Stage, meters", "00060": "Discharge"}
+USGS_STATISTICS = {"00001": "maximum", "00002": "minimum", "00003": "mean"}
 
 _TITLE_KEYS = {
     "station": "stationnumber stationno stationid sitenumber siteno siteid station site",
     "unit": "timeseriesunit tsunitsymbol tsunitname unit units einheit valueunits valueunit unitname "
     "unitsymbol unitofmeasure unitofmeasurement unitsofmeasure dataunits uom eenheid unite unidad unidades",
     "parameter": "parametertype parametertypename parametername stationparametername parameter",
-    "zone": "timezone tz zeitzone utcoffset tijdzone fuseauhoraire",
+    "zone": "timezone tz zeitzone utcoffset tijdzone fuseauhoraire zeitbezug zeitbasis timebase "
+    "timereference zonahoraria fusoorario",
+    "statistic": "statistic statistics statistik aggregation timeseriesname tsname exportzeitreihe",
     "missing": "missingvalue nodatavalue nodata",
 }
-# These may be about anything, so they count only where their value is a known quantity.
+# Names of title lines that may be about anything, and so count only if their value is a known quantity.
 _LOOSE_PARAMETER_KEYS = re.compile(
-    r"\w*(?:parameter|parametre|parametro|variable|quantity|grootheid|messgrosse)(?:name|description)?"
+    r"\w*(?:parameter|parametre|parametro|variable|quantity|grootheid|messgrosse)(?:name|description)?(?:eng?)?"
     r"|measurement(?:type)?|measure|datatype|sensor(?:type)?"
 )
+_ABOUT_TIMES = re.compile(
+    r"(?i)\b(?:times|timestamps|(?:uhr)?zeiten|zeitangaben?|zeitstempel|tijden|heures|horas)\b"
+)
+_HAS_MOMENT = re.compile(r"(?<![-+\d])\d\d?:\d\d|\d{4}|\d[-/.]\d")
 
 
 def _plain_series(parameter: str) -> tuple[str | None, str]:
@@ -39,10 +46,11 @@ class Facts:
     zone: str | None = None
     zone_from: str = "title"
     missing: str | None = None
+    statistic: str | None = None  # "maximum", "minimum" or "mean", if the values are not readings
     meanings: dict[int, str] = field(default_factory=dict)
     series: Callable[[str], tuple[str | None, str]] = _plain_series  # a parameter cell's station and meaning
     stations: dict[int, str] = field(default_factory=dict)  # by column, where each may have its own
-    usual_zone: str | None = None  # the format's habit, which an option overrides
+    usual_zone: str | None = None  # a zone that the title only hints at, so that an option overrides it
     usual_order: str | None = None
     zone_codes: dict[str, str] = field(default_factory=dict)
     unbroken: bool = False  # a logger's record, with no jump of a month from one reading to the next
@@ -57,7 +65,7 @@ class Facts:
 
 @dataclass(frozen=True)
 class Header:
-    """All that stands above a table's values, as each format is asked whether it knows it."""
+    """The title and headings of a table. Each format's module is asked whether it recognises them."""
 
     title: list[list[str]]
     headings: list[str]
@@ -79,17 +87,22 @@ def _stated(title: list[list[str]], pairs: dict[str, str]) -> Facts:
     }
     loose = (value for name, value in pairs.items() if _LOOSE_PARAMETER_KEYS.fullmatch(name))
     quantities = (value for value in loose if describe(value).role in ("stage", "elevation", "other"))
-    parameter = stated["parameter"] or next(quantities, None)
+    parameter = stated["parameter"]
+    if not parameter or parameter.isdigit():  # a parameter's name says more than its number
+        parameter = next(quantities, parameter)
     return Facts(
         station=stated["station"],
         unit=stated["unit"] or _unit_in_prose(title),
         parameter=parameter,
         zone=stated["zone"] and stated_zone(stated["zone"].strip("()")),
         missing=stated["missing"],
+        statistic=statistic_named(stated["statistic"] or ""),
+        usual_zone=_zone_in_prose(title),
     )
 
 
 def _pairs(title: list[list[str]]) -> dict[str, str]:
+    """The title's `name: value` lines. A name that ends its line takes its value from the next line."""
     pairs: dict[str, str] = {}
     for row, following in zip(title, [*title[1:], [""]], strict=False):
         name, *rest = re.split("[:=]", row[0], maxsplit=1)
@@ -109,3 +122,13 @@ def _unit_in_prose(title: list[list[str]]) -> str | None:
         return units.pop() if len(units) == 1 else None
     unit = unit_in_title(title[:200], "length", ("stage", "level", "gauge height", "gage height", "value"))
     return unit.symbol if unit else None
+
+
+def _zone_in_prose(title: list[list[str]]) -> str | None:
+    """As in "Alle Zeitangaben in MEZ". A line with a clock gives the time of the export, and is ignored."""
+    lines = (" ".join(row) for row in title[:200])
+    zones = {
+        describe(line).zone for line in lines if _ABOUT_TIMES.search(line) and not _HAS_MOMENT.search(line)
+    }
+    zones -= {None}
+    return zones.pop() if len(zones) == 1 else None

@@ -1,100 +1,217 @@
-"""Which columns hold the levels. Where two answers are plausible there is an error, never a choice."""
+"""Which columns hold the levels. Where two answers are plausible, the file is refused and the user asked."""
 
 import re
 from dataclasses import replace
 
+import polars as pl
+
 from stageflow._errors import DataError
 from stageflow._readers.incoming import GAUGES
-from stageflow._readers.stage.headings import TableColumn, describe, listed, named_place
+from stageflow._readers.stage.headings import (
+    AIR_WORDS,
+    ANOTHER_QUANTITY,
+    DISCHARGE,
+    DISTANCE,
+    PRESSURE,
+    NotLevel,
+    TableColumn,
+    describe,
+    listed,
+    named_place,
+)
+from stageflow._readers.stage.sensors import Measure
 from stageflow._readers.stage.table_layout import MEASURED, TableLayout
 from stageflow._register.reading import Reading
-from stageflow._tables.grid import Grid, trimmed
-from stageflow._tables.unit_names import key, unit_in_title
+from stageflow._tables.grid import Grid, WrongKindError, trimmed
+from stageflow._tables.time_parts import decimals
+from stageflow._tables.unit_names import EVERYDAY_WORDS, key, unit_in_title
 
 _MOST_CODES = 5  # different values in a column of status codes
+_SAMPLE = 2_000  # rows that are looked at
+_NOT_LEVELS = {Measure.DISTANCE: DISTANCE, Measure.TOTAL_PRESSURE: PRESSURE, Measure.AIR_PRESSURE: PRESSURE}
 
 
-class NotStageError(DataError):
-    """A table that holds something else than a water level."""
+class NotStageError(WrongKindError):
+    """The table, or one series in it, holds something other than a water level."""
 
 
 def gauge_columns(
-    grid: Grid, layout: TableLayout, reading: Reading, series: str | None
+    grid: Grid, layout: TableLayout, reading: Reading, measure: Measure, parameter: str | None
 ) -> dict[str, TableColumn]:
-    """The column of each gauge that the table has. `series` is what its rows say that they measure."""
+    """The column of each gauge that the table has. `parameter` is what the rows say that they measure."""
     free = {column.index: column for column in layout.free}
+    if reading.barometer_column and not reading.barometer:
+        free.pop(named_place(grid, reading.barometer_column, "--barometer-column"), None)
     chosen: dict[str, TableColumn] = {}
     for gauge in GAUGES:
         if name := getattr(reading, f"{gauge}_column"):
-            if (column := free.pop(named_place(grid, name, option_of(gauge)), None)) is None:
+            option = _option_of(gauge, measure)
+            if (column := free.pop(named_place(grid, name, option), None)) is None:
                 raise DataError(
-                    f"{grid.source}: {option_of(gauge)} {name!r} is the column of the time or of another "
+                    f"{grid.source}: {option} {name!r} is the column of the time, the barometer or another "
                     "gauge. Name each column once."
                 )
-            column = _in_context(_as_value(column), grid, layout, series)
-            # The user knows best what "pressure level (m)" holds, but no option turns psi into a level.
-            if column.says.other and not column.says.unit:
-                raise _not_stage(grid, [column])
-            chosen[gauge] = replace(column, role_from="option")
+            chosen[gauge] = named_column(column, grid, layout, measure, parameter)
+    if "stage" not in chosen and [is_measured(column, measure) for column in chosen.values()] == [True]:
+        return chosen  # the pressure or distance is a second gauge's
     alone = not any(grid.headings) and len(free) == 1 and not chosen and layout.facts.parameter
-    others = [_in_context(_as_value(it) if alone else it, grid, layout, series) for it in free.values()]
-    for gauge in (gauge for gauge in reversed(GAUGES) if gauge not in chosen):
-        roles = [gauge] if gauge != "stage" else [gauge, "value"] if chosen else [gauge, "value", "elevation"]
-        found = next(filter(None, ([it for it in others if it.says.role == role] for role in roles)), [])
+    others = [_in_context(_as_value(it) if alone else it, grid, layout, parameter) for it in free.values()]
+    wanted = ["stage"] if measure is Measure.AIR_PRESSURE else reversed(GAUGES)
+    for gauge in [gauge for gauge in wanted if gauge not in chosen]:
+        found = _candidates(gauge, others, measure, bool(chosen))
         if len(found) > 1:
             raise DataError(
                 f"{grid.source}: {listed(found, numbered=True)} could each be the "
-                f"{gauge.replace('_', ' ')}. Name the right one with {option_of(gauge)}."
+                f"{_name_of(gauge, measure)}. Name the right one with "
+                f"{_option_of(gauge, measure)}.{_or_wide(gauge, measure)}"
             )
         if found:
-            chosen[gauge] = found[0]
             _refuse_codes(grid, layout, gauge, found[0], others)
+            chosen[gauge] = _confirmed(found[0], gauge, others, grid, layout, measure)
     if not chosen:
-        raise _not_stage(grid, others)
+        raise _not_stage(grid, others, measure)
+    for gauge, column in chosen.items():
+        if gauge != "stage" and len(chosen) > 1 and is_measured(column, measure):
+            raise DataError(
+                f"{grid.source}: {column} is {column.says.other}, but only one gauge of a file can be "
+                f"converted. Read each on its own: leave out {_option_of(gauge, measure)}, and then "
+                "--stage-column."
+            )
     return chosen
 
 
-def option_of(gauge: str) -> str:
-    return f"--{gauge.replace('_', '-')}-column"
+def named_column(
+    column: TableColumn, grid: Grid, layout: TableLayout, measure: Measure, parameter: str | None
+) -> TableColumn:
+    """A column that the user says is a level. That beats a hint, but not a unit such as psi or m3/s."""
+    column = _in_context(_as_value(column), grid, layout, parameter)
+    other = column.says.other
+    if other and not is_measured(column, measure):
+        is_chance = other.is_hint and (len(other.unit or "") < 3 or other.unit in EVERYDAY_WORDS)
+        # The user knows best what "pressure level (m)" holds, but a distance runs the wrong way.
+        if not is_chance and (other.quantity == DISTANCE or not column.says.unit):
+            raise _not_stage(grid, [column], measure)
+    return replace(column, role_from="option")
+
+
+def is_measured(column: TableColumn, measure: Measure) -> bool:
+    """Whether a column says that it holds the distance or pressure that the options call for."""
+    return column.says.other is not None and column.says.other.quantity == _NOT_LEVELS.get(measure)
+
+
+def _candidates(
+    gauge: str, columns: list[TableColumn], measure: Measure, has_gauge: bool
+) -> list[TableColumn]:
+    """The columns that have the best claim to be a gauge's."""
+    roles = [gauge] if gauge != "stage" else [gauge, "value"] if has_gauge else [gauge, "value", "elevation"]
+    ranks = [[it for it in columns if it.says.role == role] for role in roles]
+    if gauge == "stage":
+        measured = [it for it in columns if is_measured(it, measure)]
+        of_air = [it for it in measured if it.says.words & AIR_WORDS]
+        if measure is Measure.AIR_PRESSURE:
+            ranks = [of_air, measured, *ranks]
+        else:
+            ranks = [[it for it in measured if measure is Measure.DISTANCE or it not in of_air], *ranks]
+    return next(filter(None, ranks), [])
+
+
+def _confirmed(
+    column: TableColumn,
+    gauge: str,
+    others: list[TableColumn],
+    grid: Grid,
+    layout: TableLayout,
+    measure: Measure,
+) -> TableColumn:
+    """The column, marked if its role is inferred. Raises `DataError` if a hint would pick it from its like.
+
+    Words that it shares with another heading, as a maker's name may be, do not make its role a hint. Nor is
+    a table one of stations if its other columns are mostly known quantities, such as a logger's temperature.
+    """
+    says = column.says
+    if column.role_from != "heading" or is_measured(column, measure):
+        return column
+    if not says.name_words:
+        return column
+    rest = [it for it in others if it.index != column.index][:200]
+    own_words = says.name_words.difference(*(it.says.words for it in rest))
+    if own_words or "head" in says.words:
+        sample = layout.sample.cells
+        unknown = [it for it in rest if not it.says.role and it.says.unit == says.unit]
+        alike = [it for it in unknown if _are_alike(sample[it.index], sample[column.index])]
+        if len(alike) > sum(it.says.role == "other" for it in rest):
+            raise DataError(
+                f"{grid.source}: only a word in its heading suggests that {column} is the "
+                f"{_name_of(gauge, measure)}, and the values of {listed(alike)} are much like its own. "
+                f"Name the right column with {_option_of(gauge, measure)}.{_or_wide('stage', measure)}"
+            )
+    return replace(column, role_from="inferred")
+
+
+def _are_alike(first: pl.Series, second: pl.Series) -> bool:
+    """Whether two columns could be the same kind of measurement: not a counter, a code or mostly zeros."""
+    one, other = (decimals(cells[:_SAMPLE]).drop_nulls().drop_nans() for cells in (first, second))
+    if not len(one) or not len(other):
+        return not len(other) and len(one) > 0
+    is_whole = [bool((values == values.round()).all()) for values in (one, other)]
+    is_counter = is_whole[0] and len(one) > 1 and bool((one.diff().drop_nulls() == 1).all())
+    sizes = [float(values.abs().sort()[len(values) // 2]) for values in (one, other)]
+    return is_whole[0] == is_whole[1] and not is_counter and sizes[0] > 0 and max(sizes) <= 1000 * min(sizes)
+
+
+def _name_of(gauge: str, measure: Measure) -> str:
+    return measure.value if gauge == "stage" else gauge.replace("_", " ")
+
+
+def _or_wide(gauge: str, measure: Measure) -> str:
+    is_possible = gauge == "stage" and measure is Measure.LEVEL
+    return " If each column is a station, give --wide." if is_possible else ""
+
+
+def _option_of(gauge: str, measure: Measure = Measure.LEVEL) -> str:
+    return "--barometer-column" if measure is Measure.AIR_PRESSURE else f"--{gauge.replace('_', '-')}-column"
 
 
 def _as_value(column: TableColumn) -> TableColumn:
-    """A column that is to be a level, and whose heading says nothing, is whatever the title says."""
+    """Treat a heading that is not known like "Value", so that the title may say what the column holds."""
     return column if column.says.role else replace(column, says=replace(column.says, role="value"))
 
 
-def _in_context(column: TableColumn, grid: Grid, layout: TableLayout, series: str | None) -> TableColumn:
-    """A heading such as "Value" takes its meaning from the row or the title, and any level its unit."""
+def _in_context(column: TableColumn, grid: Grid, layout: TableLayout, of_rows: str | None) -> TableColumn:
+    """The column with what its heading leaves open filled in from the rows' parameter, or else the title."""
     says, facts = column.says, layout.facts
-    if says.role not in (*GAUGES, "value", "elevation", ""):
+    is_open = says.role in (*GAUGES, "value", "elevation", "")
+    if not is_open and not (says.other and says.other.quantity in (PRESSURE, DISTANCE)):
         return column
-    parameter, context = (series, "cells") if series is not None else (facts.parameter, "title")
+    parameter, context = (of_rows, "cells") if of_rows is not None else (facts.parameter, "title")
     stated = describe(parameter or "")
     if says.role in ("value", "elevation") and parameter:
         role = stated.role if stated.role in MEASURED else "unknown"
-        says = replace(
-            says, role=role if says.role == "value" or role == "other" else says.role, other=stated.other
-        )
+        role = role if says.role == "value" or role == "other" else says.role
+        says = replace(says, role=role, other=stated.other, words=says.words | stated.words & AIR_WORDS)
         column = replace(column, role_from=context)
     elif says.role == "value" and not says.unit and not facts.unit:
         title = [describe(cell) for row in grid.title for cell in row]
         if not any(line.role == "stage" for line in title) and any(line.other for line in title):
             shared = layout.first("other") or any(line.role == "elevation" for line in title)
             flow = None if shared else unit_in_title(grid.title, "discharge", ())
-            says = replace(says, role="unknown", other=f"a discharge ({flow.symbol})" if flow else None)
-    if not says.unit:
-        unit = describe(facts.unit or "")
+            says = replace(says, role="unknown", other=NotLevel(DISCHARGE, flow.symbol) if flow else None)
+    if not says.unit and not (says.other and says.other.unit):
+        titled = describe(f"({facts.unit})" if facts.unit else "")
         # A title's unit that is no length belongs to another column, if there is one for it.
-        other = stated.other if series else None if layout.first("other") else unit.other
-        says = replace(says, unit=stated.unit or unit.unit, other=says.other or other)
-        column = replace(column, unit_from=context if stated.unit else "title")
+        other = stated.other if of_rows else None if is_open and layout.first("other") else titled.other
+        if says.other and not (other and other.quantity == says.other.quantity):
+            other = says.other
+        says = replace(says, unit=stated.unit or titled.unit, other=other)
+        says = replace(says, unit_hint=says.unit_hint or stated.unit_hint)
+        column = replace(column, unit_from=context if stated.unit or of_rows else "title")
     return replace(column, says=replace(says, role="other") if says.other and says.role else says)
 
 
 def _refuse_codes(
     grid: Grid, layout: TableLayout, gauge: str, level: TableColumn, others: list[TableColumn]
 ) -> None:
-    """ "Level" may head a status. A few whole numbers, beside a column that looks measured, are one."""
+    """Refuse a "Level" that holds a few whole numbers beside a column that looks measured: it is a status."""
     cells = layout.sample.cells[level.index]
     if len(cells) < 3 or describe(level.name).unit or level.unit_from in ("units row", "format"):
         return
@@ -110,24 +227,52 @@ def _refuse_codes(
             raise DataError(
                 f"{grid.source}: {level} holds only {', '.join(codes.unique(maintain_order=True))[:60]}, "
                 f"which look like status codes, while {other} looks measured. Name the "
-                f"{gauge.replace('_', ' ')} with {option_of(gauge)}."
+                f"{gauge.replace('_', ' ')} with {_option_of(gauge)}."
             )
 
 
-def _not_stage(grid: Grid, columns: list[TableColumn]) -> NotStageError:
-    others = [column for column in columns if column.says.other and column.says.role]
-    telling = [column for column in others if not str(column.says.other).startswith("another")] or others
-    causes = "".join(f"; {column} is {column.says.other}" for column in telling[:3])
-    remedy = "Export the water level instead"
+def _not_stage(grid: Grid, columns: list[TableColumn], measure: Measure) -> NotStageError:
+    """The refusal of a table with no level. It says what the columns hold, and gives each remedy."""
+    others = [(it, it.says.other) for it in columns if it.says.other and it.says.role]
+    telling = [pair for pair in others if pair[1].quantity != ANOTHER_QUANTITY] or others
+    causes = "".join(f"; {column} is {other}" for column, other in telling[:3])
+    quantities = {other.quantity for column, other in others if not column.says.words & AIR_WORDS}
+    remedies = []
+    if DISTANCE in quantities and measure is Measure.LEVEL:
+        remedies.append(
+            "For a distance, give --distance-from the stage, in metres, of the point that it is measured "
+            "from."
+        )
+    if PRESSURE in quantities and measure is Measure.LEVEL:
+        remedies.append(
+            "For the total pressure of an unvented logger, give --barometer the barometer's file, or "
+            "--barometer-column its column in this one."
+        )
     unknown = [it for it in columns if it.says.role in ("", "unknown", "code") and not it.says.other]
-    unknown += [it for it in others if it.says.unit]
+    unknown += [
+        it
+        for it, other in others
+        if other.is_hint or (it.says.unit and other.quantity not in (PRESSURE, DISTANCE))
+    ]
     if unknown := [it for it in unknown if key(it.name) != "record"]:
-        remedy += f", or if it is among {listed(unknown)}, give its heading or number to --stage-column"
-    return NotStageError(f"{grid.source}: no column is known to be a stage{causes}. {remedy}.")
+        remedies.append(
+            f"If the {measure.value} is among {listed(unknown)}, give its heading or number to "
+            f"{_option_of('stage', measure)}.{_or_wide('stage', measure) if len(unknown) > 1 else ''}"
+        )
+    wanted = "a stage" if measure is Measure.LEVEL else f"the {measure.value}"
+    remedy = (
+        " ".join(remedies)
+        or f"Export the {'water level' if measure is Measure.LEVEL else measure.value} instead."
+    )
+    return NotStageError(f"{grid.source}: no column is known to be {wanted}{causes}. {remedy}")
 
 
 def quality_columns(layout: TableLayout, stage: TableColumn) -> list[int]:
-    """The column called `quality`; else the codes that follow the stage; else the only codes there are."""
+    """The indexes of the columns that hold the stage's quality codes.
+
+    The first choice is a column called `quality`, then the codes that follow the stage, and then any codes
+    that cannot belong to another measurement.
+    """
     codes = [it for it in layout.columns if it.says.role == "quality" and it.index != stage.index]
     codes = [column for column in codes if not column.says.words & {"tailwater", "tapping", "absolute"}]
     others = [it.index for it in layout.columns if it.says.role in MEASURED and it.index != stage.index]

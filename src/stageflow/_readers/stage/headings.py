@@ -1,15 +1,22 @@
-"""What a heading says: the part its column plays, its unit, and its time zone."""
+"""What a heading says of its column: the role, the unit and the time zone.
+
+A heading either states a thing or hints at it. "Level (cm)" states a role and a unit. A word in the midst
+of a longer name is a hint, as in "Black Head" or "Meter_Hydros21_Depth". The user's option beats any hint,
+and a hint alone never settles a unit or picks one column from several like it.
+"""
 
 import functools
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from stageflow import _time
 from stageflow._problems import first_few
 from stageflow._tables import dates
 from stageflow._tables.grid import Grid
 from stageflow._tables.heading_search import column_at
-from stageflow._tables.unit_names import DATUMS, fold
+from stageflow._tables.unit_names import DATUMS, EVERYDAY_WORDS, fold, is_stated
 
 
 def _set(text: str) -> frozenset[str]:
@@ -44,44 +51,86 @@ _GRADING = _set("code consistency consistencia confidence validation processing 
 _RANKING = _set("alert alarm warning risk threshold class category id type log access")
 _PLACE = _set("station site gauge gage location monitoring messstelle estacion meetpunt")
 _IDENTIFIER = _set("id no nr number code ref reference identifier identificatie")
+_BAROMETER = _set("baro barom barometer barometric atmospheric luftdruck luchtdruk")
+AIR_WORDS = _BAROMETER | _set("air atm atmos")
+# Words that say nothing of which place or instrument a column belongs to.
+_PLAIN = _set(
+    "water river stream gauge gage staff surface sensor logger raw corrected compensated observed measured "
+    "daily hourly day mean avg average max maximum min minimum in of the de du d eau agua del rio"
+)
+_STATISTICS = {
+    "maximum": _set("max maximum maxima maximal tagesmaximum hochstwert"),
+    "minimum": _set("min minimum minima minimal tagesminimum tiefstwert"),
+    "mean": _set("mean average avg mittel mittelwert tagesmittel tagesmittelwert moyenne moyen promedio"),
+}
+
+DISCHARGE, PRESSURE, DISTANCE = "a discharge", "a pressure", "a distance down to the water"
+ANOTHER_QUANTITY = "another quantity"
 _OTHER_QUANTITIES = {
-    "a discharge": _set(
+    DISCHARGE: _set(
         "discharge flow streamflow q debit abfluss durchfluss caudal portata runoff afvoer debiet vazao"
     ),
-    "a pressure": _set("pressure pres press baro barom barometric druck pression presion"),
-    "another quantity": _set(
+    PRESSURE: _set("pressure pres press druck wasserdruck pression presion druk") | _BAROMETER,
+    DISTANCE: _set("distance dist range dtw ullage abstich abstand distanz distancia afstand"),
+    ANOTHER_QUANTITY: _set(
         "temperature temp battery batt voltage rain rainfall precipitation precip snow wave velocity speed "
-        "conductivity turbidity oxygen ph signal volume distance uncertainty error offset correction std sd"
+        "conductivity turbidity oxygen ph signal volume uncertainty error offset correction std sd"
     ),
 }
+_SUBJECTS = _LEVEL | _VALUE | _OTHER_QUANTITIES[PRESSURE]  # words after which "bar" is a unit
 _OTHER_UNITS = {
-    "a discharge": r"(?:m|ft)\^?3\S*|k?cfs|cms|cumecs?|cusecs?|cubic \w+|m?l/(?:[sdh]\w*|min)|l s-1|lps|mld"
+    DISCHARGE: r"(?:m|ft)\^?3\S*|k?cfs|cms|cumecs?|cusecs?|cubic \w+|m?l/(?:[sdh]\w*|min)|l s-1|lps|mld"
     r"|mgd|gpm|gal(?:lons?)?|(?:mega)?lit(?:er|re)s|ac(?:re)?[- ]?(?:ft|feet)\S*",
-    "a pressure": r"psi[agd]?|[khm]?pa|[md]?bars?|(?:[cm]?m|ft|in) ?h2o|(?:mm|in) ?hg",
-    "another quantity": r"m?v|volts?|ma|deg ?[cf]|celsius|%|percent|(?:[cm]?m|ft|in)/\w+|counts"
+    PRESSURE: r"psi[agd]?|[khm]?pa|[md]?bars?|mb|(?:[cm]?m|ft|in) ?h2o|(?:mm|in) ?hg",
+    ANOTHER_QUANTITY: r"m?v|volts?|ma|deg ?[cf]|celsius|%|percent|(?:[cm]?m|ft|in)/\w+|counts"
     r"|ntu|fnu|ppm|mg/l|\w?s/cm",
     "in a unit that is not supported": r"dm|km|yd|yards?|decimet\w+",
 }
+_BELOW_GROUND = "b(?:dat|gl|gs|toc|mp|ls)"  # below datum, ground level, top of casing and so on
 _LENGTHS = {
-    "m": rf"m|\u043c|met(?:er|re|ro)s?|m\+?(?:ald|{DATUMS})",
+    "m": rf"m|\u043c|met(?:er|re|ro)s?|m\+?(?:ald|{DATUMS}|{_BELOW_GROUND})",
     "cm": rf"cm|\u0441\u043c|[cz]entimet(?:er|re|ro)s?|cm\+?(?:{DATUMS})",
     "mm": r"mm|\u043c\u043c|millimet(?:er|re)s?",
-    "ft": r"ft|feet|foot",
+    "ft": rf"ft|feet|foot|ft{_BELOW_GROUND}",
     "in": r"inch(?:es)?|(?<=[(\[])in(?=[)\]])|(?<=, )in$|^in$|(?<=stage )in$",
 }
 _LONGEST = 2_000  # characters of a heading that are looked at
-_BELOW = re.compile(r"depth to|\bm?b(?:dat|gl|toc)\b|below (?:the )?(?:ground|land|top|measuring|well)")
+_BELOW = re.compile(
+    rf"(?:depth|distance|range) to\b|\b(?:m|ft)?{_BELOW_GROUND}\b|\bair ?gap\b"
+    r"|below (?:the )?(?:ground|land|top|measuring|well|sensor|bridge)"
+)
+
+
+class NotLevel(NamedTuple):
+    """What a column holds in place of a level, such as `PRESSURE`, and the unit that shows it, if any."""
+
+    quantity: str
+    unit: str | None = None
+    is_hint: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.quantity} ({self.unit})" if self.unit else self.quantity
+
+
+class UnitHint(NamedTuple):
+    """A `word` in the midst of a heading that could be the unit of length `unit`."""
+
+    word: str
+    unit: str
 
 
 @dataclass(frozen=True)
 class Meaning:
-    """`other` says what the column holds if that is surely not a level, as in "a pressure (psi)"."""
+    """What one heading, or the name of a parameter, says. `unit` is a unit of length that it states."""
 
-    role: str
+    role: str  # such as "time", "stage", "quality" or "other"; "" if the heading is not known
     words: frozenset[str]
     unit: str | None
-    other: str | None
+    other: NotLevel | None
     zone: str | None
+    unit_hint: UnitHint | None = None
+    statistic: str | None = None  # "maximum", "minimum" or "mean"
+    name_words: frozenset[str] = frozenset()  # those that may name a place or a maker: the role is a hint
 
 
 @functools.lru_cache(maxsize=4096)
@@ -89,26 +138,91 @@ def describe(text: str) -> Meaning:
     text = text[:_LONGEST]
     folded = fold(re.sub(r"\((?:LGR|SEN) S/N[^)]*\)", "", text, flags=re.IGNORECASE))
     spelt = re.sub(r"\b(?:[a-z]\.){2,}(?:[a-z]\b)?", " ", folded)  # the v of t.o.v. is no volt
-    words = frozenset(re.findall(r"[^\W\d]\w*", re.sub(r"(?<=[a-z]{3})\d+\b|/s\b", "", spelt)))
-    other = next(
-        (f"{kind} ({unit})" for kind, it in _OTHER_UNITS.items() if (unit := _find(it, spelt))), None
-    )
-    units = [unit for unit, pattern in _LENGTHS.items() if _find(pattern, folded)]
+    words = frozenset(_words(spelt))
+    units, hint = _lengths_in(folded)
+    name = [word for word in _words(re.split(r"(?<=.)[(\[,]", spelt)[0]) if not _is_length(word)]
+    other = _other_unit(spelt)
     if len(units) > 1:
-        other = other or f"in two units at once ({' and '.join(units)})"
-    unit = units[0] if units and not other else None
-    other = other or next((kind for kind, names in _OTHER_QUANTITIES.items() if words & names), None)
+        other = other or NotLevel("in two units at once", " and ".join(units))
+    unit = units[0] if units and (not other or other.is_hint) else None
+    if not other or other.is_hint:
+        named = _other_quantity(folded, words, name)
+        other = named if named and not (other and named.is_hint) else other
+    role = _role(folded, words, bool(units or hint), other)
+    known = _PLAIN | _LEVEL | _VALUE | _ELEVATION | _TAILWATER | _DOWNSTREAM | {"h", "w", "crest", "tapping"}
+    own = frozenset(name) - known
+    return Meaning(role, words, unit, other, _zone_within(text), hint, _statistic_in(spelt, own), own)
+
+
+def _words(folded: str) -> list[str]:
+    return re.findall(r"[^\W\d]\w*", re.sub(r"(?<=[a-z]{3})\d+\b|/s\b", "", folded))
+
+
+def _is_length(word: str) -> bool:
+    return word not in EVERYDAY_WORDS and any(re.fullmatch(pattern, word) for pattern in _LENGTHS.values())
+
+
+def _lengths_in(folded: str) -> tuple[list[str], UnitHint | None]:
+    """The units of length that a heading states. If it states none, the first that it hints at."""
+    stated, hinted = [], []
+    for unit, pattern in _LENGTHS.items():
+        for found in _matches(pattern, folded):
+            is_sure = is_stated(folded, *found.span(), _LEVEL | _VALUE | _ELEVATION)
+            (stated if is_sure else hinted).append(UnitHint(found[0], unit))
+    stated = [it for it in stated if it.word not in EVERYDAY_WORDS] or stated  # as in "Level Meter (cm)"
+    return list(dict.fromkeys(it.unit for it in stated)), hinted[0] if hinted and not stated else None
+
+
+def _other_unit(folded: str) -> NotLevel | None:
+    units = [
+        NotLevel(quantity, found[0].rstrip(")]"), not is_stated(folded, *found.span(), _SUBJECTS))
+        for quantity, pattern in _OTHER_UNITS.items()
+        for found in _matches(pattern, folded)
+    ]
+    return min(units, key=lambda unit: unit.is_hint, default=None)
+
+
+def _other_quantity(folded: str, words: frozenset[str], name: list[str]) -> NotLevel | None:
+    """A quantity's word is a hint in the midst of the name, or beside a word for a level."""
     if _BELOW.search(folded):
-        other = other or "a depth below a reference point"
-    return Meaning(_role(folded, words, bool(units), other), words, unit, other, _zone_within(text))
+        return NotLevel(DISTANCE)
+    for quantity, names in _OTHER_QUANTITIES.items():
+        if words & names:
+            ends = {*name[:1], *name[-1:]}
+            is_plain = set(name) <= names | _PLAIN | (_LEVEL if quantity == DISTANCE else set())
+            return NotLevel(quantity, is_hint=not is_plain and bool(words & _LEVEL or not ends & names))
+    return None
 
 
-def _find(pattern: str, folded: str) -> str | None:
-    match = re.search(rf"(?<![a-z0-9])(?:{pattern})(?![a-z0-9])", folded)
-    return match[0].rstrip(")]") if match else None
+def statistic_named(text: str) -> str | None:
+    """The statistic that a field of a format names, such as "Day.Max", "Avg" or "Daily mean"."""
+    return _statistic_in(fold(text), frozenset())
 
 
-def _role(folded: str, words: frozenset[str], has_length: bool, other: str | None) -> str:
+def _statistic_in(folded: str, name_words: frozenset[str]) -> str | None:
+    """In a heading with `name_words`, the statistic must end the name or stand beside the level's word."""
+    words = re.findall(r"[^\W\d]+", re.sub(r"\d[ -]?min\w*|(?:above|below) .*|mean sea", "", folded))
+    words = [word for word in words if not _is_length(word)]
+    found = {
+        statistic
+        for at, word in enumerate(words)
+        for statistic, names in _STATISTICS.items()
+        if word in names
+        and (not name_words or at == len(words) - 1 or _LEVEL.intersection(words[max(at - 1, 0) : at + 2]))
+    }
+    return next((statistic for statistic in _STATISTICS if statistic in found), None)
+
+
+def hints_at_station(heading: str) -> bool:
+    """Whether a word for a station is part of a longer name, as in `riverstation_id` or `stationsname`."""
+    return any(word in fold(heading) for word in (*_PLACE, "pegel", "stazione", "estacao"))
+
+
+def _matches(pattern: str, folded: str) -> Iterator[re.Match[str]]:
+    return re.finditer(rf"(?<![a-z0-9])(?:{pattern})(?![a-z0-9])", folded)
+
+
+def _role(folded: str, words: frozenset[str], has_length: bool, other: NotLevel | None) -> str:
     bare = re.sub(rf"(?i)[(\[].*|\b(?:{dates.ZONE}|yy|yyyy|mm|dd|hh|ss|[cm]?m\b|ft)\b", " ", folded)
     plain = frozenset(re.findall(r"[^\W\d]+", bare))
     level = bool(words & _LEVEL) or (len(plain) == 1 and plain <= _LEVEL_LETTERS)
@@ -165,7 +279,10 @@ def _zone_within(text: str) -> str | None:
 
 @dataclass(frozen=True)
 class TableColumn:
-    """`role_from` and `unit_from` are where each part of `says` was found, as `ColumnUse` words it."""
+    """A column of a stage table. `index` counts from 0.
+
+    `role_from` and `unit_from` say where the role and the unit were found, in the words of `ColumnUse`.
+    """
 
     index: int
     name: str
@@ -178,10 +295,11 @@ class TableColumn:
 
 
 def named_place(grid: Grid, name: str, option: str) -> int:
+    """The index of the column that the user gave to `option`, by heading or by number."""
     return column_at(grid.headings, name, option, grid.source)
 
 
 def listed(columns: list[TableColumn], *, numbered: bool = False) -> str:
-    """With `numbered`, each has the number by which an option can name it."""
+    """The columns' names for a message. With `numbered`, each is followed by its number."""
     names = [f"{it} (column {it.index + 1})" if numbered and it.name else str(it) for it in columns[:21]]
     return first_few(names, 20)

@@ -1,4 +1,4 @@
-"""The rows of a table that measure the same thing in the same unit."""
+"""One series of a table: the rows that measure the same thing in the same unit, read as metres."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 from stageflow._arrays import Floats
 from stageflow._errors import DataError
 from stageflow._readers.incoming import TIME, UNREADABLE
+from stageflow._readers.stage.empty_cells import EMPTY
 from stageflow._readers.stage.file_findings import FileFindings
-from stageflow._readers.stage.gauge_columns import gauge_columns, quality_columns
-from stageflow._readers.stage.headings import TableColumn, describe
+from stageflow._readers.stage.gauge_columns import gauge_columns, is_measured, named_column, quality_columns
+from stageflow._readers.stage.headings import DISTANCE, PRESSURE, TableColumn, describe, named_place
 from stageflow._readers.stage.neighbours import Neighbours
+from stageflow._readers.stage.sensors import Measure, pressure_unit, read_as
 from stageflow._readers.stage.series_rows import SeriesRows
 from stageflow._readers.stage.table_layout import TableLayout
 from stageflow._readers.stage.zones import Zones
@@ -23,7 +25,7 @@ from stageflow._register.reading import Reading
 from stageflow._tables.description import Description
 from stageflow._tables.grid import Block, Grid, trimmed
 from stageflow._tables.numbers import DECIMAL_MARKS, CellError, NumberReader
-from stageflow._tables.unit_names import LENGTHS
+from stageflow._tables.unit_names import EVERYDAY_WORDS, LENGTHS
 from stageflow._units import METRES_PER
 
 # Punctuation alone, the usual words for no value, spreadsheet errors, and the USGS's reasons for a gap.
@@ -34,7 +36,7 @@ _TOKENS = (
 
 
 class Levels(NamedTuple):
-    """`metres` is NaN for no value. `marks` holds the text that stood there, if any cell had some."""
+    """One column's cells. `metres` is NaN where there is no value, and `marks` has the text found there."""
 
     metres: Floats
     empty: NDArray[np.bool_]
@@ -42,26 +44,29 @@ class Levels(NamedTuple):
     marks: pl.Series | None
 
 
-class NoUnitError(DataError):
-    """Neither the file nor the user says what unit the levels are in."""
-
-
 @dataclass(frozen=True)
 class ReadRequest:
-    """`only` leaves out the rows that state another station. `usual_unit` is for a file that states none.
-
-    If there is a list of `descriptions`, one is added for each table that is read.
-    """
+    """What the caller wants of a file."""
 
     reading: Reading
     findings: FileFindings
-    only: str | None = None
-    usual_unit: str | None = None
-    descriptions: list[Description] | None = None
+    measure: Measure
+    only: str | None = None  # leave out the rows that state another station
+    usual_unit: str | None = None  # for levels whose unit neither the file nor the options state
+    takes_extremes: bool = False  # whether maxima and minima may stand for readings
+    descriptions: list[Description] | None = None  # for `inspect`: gains one for each table that is read
+
+    @property
+    def is_inspection(self) -> bool:
+        """If so, a missing unit or time zone is a warning, and the figures are shown as written."""
+        return self.descriptions is not None
 
 
 class LevelSeries:
-    """`station` and `meaning` are what its rows' labels say. Raises `NotStageError` if it has no level."""
+    """Reads the levels and codes of one series. Raises `NotStageError` if the series is not a level.
+
+    `station` and `parameter` are what its rows' own cells say. In a wide table, `column` is the station's.
+    """
 
     def __init__(
         self,
@@ -70,23 +75,30 @@ class LevelSeries:
         request: ReadRequest,
         zones: Zones,
         station: str | None,
-        meaning: str | None,
+        parameter: str | None,
+        column: TableColumn | None = None,
     ) -> None:
         self._grid, self._layout, self._request, self._findings = grid, layout, request, request.findings
-        reading, facts = request.reading, layout.facts
-        found = gauge_columns(grid, layout, reading, meaning)
+        reading, facts, measure = request.reading, layout.facts, request.measure
+        if column:
+            found = {"stage": named_column(column, grid, layout, measure, parameter)}
+        else:
+            found = gauge_columns(grid, layout, reading, measure, parameter)
         stage = found.get("stage")
-        if stage and stage.says.role == "elevation" and not reading.stage_column:
-            self._note(f"{stage} is taken as the stage, so the station's controls must be on its datum.")
-        if stage and stage.says.other and not describe(stage.name).other:
-            self._note(f"{stage} is taken as the stage, though the file says that it is {stage.says.other}.")
-        self.columns = {gauge: self._with_unit(column) for gauge, column in found.items()}
+        main = stage or next(iter(found.values()))
+        if stage and not column:
+            self._note_doubts(stage)
+        self.statistic = self._statistic(main, parameter)
+        self.columns = {gauge: self._with_unit(it, it is main) for gauge, it in found.items()}
         self.quality = quality_columns(layout, stage) if stage else []
-        self.station = station or facts.stations.get(
-            next(iter(found.values())).index if not stage else stage.index, facts.station
-        )
+        self.station = station or facts.stations.get(main.index, facts.station)
         self.zones = zones
-        units = {gauge: str(column.says.unit) for gauge, column in self.columns.items()}
+        self._barometer_at = None
+        if reading.barometer_column and not reading.barometer:
+            self._barometer_at = named_place(grid, reading.barometer_column, "--barometer-column")
+        read_in = {gauge: read_as(it.says.unit or "m") for gauge, it in self.columns.items()}
+        self._factors = {gauge: factor for gauge, (_, factor) in read_in.items() if factor != 1}
+        units = {gauge: unit for gauge, (unit, _) in read_in.items()}
         missing = (*reading.missing, *filter(None, [facts.missing]))
         self._readers = {
             gauge: LevelReader(unit, grid.separator, reading.decimal, missing)
@@ -96,24 +108,14 @@ class LevelSeries:
         self._first_midnight: int | None = None
 
     def frame(self, block: Block, stations: pl.Series | str | None) -> pl.DataFrame:
-        """The `frame` of `SeriesRows`."""
+        """The block's levels, codes, stations and zone codes, as `SeriesRows.frame` holds them."""
         columns: dict[str, pl.Series] = {}
         for gauge in self.columns:
             levels = self._levels(block, gauge)
-            metres, facts = levels.metres, self._layout.facts
             if gauge == "stage":
-                unstated = levels.empty & facts.sparse
-                if levels.unreadable.any():
-                    metres = np.where(levels.unreadable, UNREADABLE, metres)
-                if (quality := self._quality(block, levels.marks)) is not None:
-                    columns["quality"] = quality
-                    unstated &= (quality.fill_null("") == "").to_numpy() if unstated.any() else False
-                    if facts.void:
-                        metres = np.where(quality.eq_missing(facts.void).to_numpy(), np.nan, metres)
+                columns |= self._stage(block, levels)
             else:
-                unstated = levels.empty | levels.unreadable
-            values = pl.Series(metres)
-            columns[gauge] = values.scatter(np.flatnonzero(unstated), None) if unstated.any() else values
+                columns[gauge] = _with_nulls(levels.metres, levels.empty | levels.unreadable)
         if isinstance(stations, str):
             stations = pl.Series("", [stations], pl.String).new_from_index(0, len(block.rows))
         if stations is not None:
@@ -122,15 +124,88 @@ class LevelSeries:
             columns["zone"] = trimmed(block.cells[zone.index])
         return pl.DataFrame(columns)
 
+    def _stage(self, block: Block, levels: Levels) -> dict[str, pl.Series]:
+        """The stage, with its `quality` and `EMPTY` columns where it needs them."""
+        metres, facts, columns = levels.metres, self._layout.facts, {}
+        # In some tables, an empty cell means that the row belongs to another sensor or station.
+        unstated = levels.empty & bool(facts.sparse or self._request.reading.wide)
+        if self._barometer_at is not None:
+            unstated |= levels.empty & trimmed(block.cells[self._barometer_at]).is_not_null().to_numpy()
+        if levels.unreadable.any():
+            metres = np.where(levels.unreadable, UNREADABLE, metres)
+        if (quality := self._quality(block, levels.marks)) is not None:
+            columns["quality"] = quality
+            if unstated.any():
+                unstated &= (quality.fill_null("") == "").to_numpy()
+            if facts.void:
+                metres = np.where(quality.eq_missing(facts.void).to_numpy(), np.nan, metres)
+        if levels.empty.any():
+            columns[EMPTY] = pl.Series(levels.empty)
+        return columns | {"stage": _with_nulls(metres, unstated)}
+
     def records(self, rows: SeriesRows | None) -> Iterator[pl.DataFrame]:
-        """As many as can be settled yet. Give None at the end, for the rest."""
+        """The records of these rows, but for those that must wait for later rows. Give None at the end."""
         if settled := self._neighbours.settle(rows):
             if not self._findings.has_number:
                 levels = (settled.frame[gauge].to_numpy() for gauge in self.columns)
                 self._findings.has_number = any(np.isfinite(metres).any() for metres in levels)
-            yield self.zones.in_utc(settled)
+            self._findings.columns |= dict.fromkeys(map(self._phrase, self.columns))
+            yield self._finished(self.zones.in_utc(settled))
         if rows is None:
-            yield from self.zones.held_back()
+            yield from map(self._finished, self.zones.held_back())
+
+    def _finished(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """With pressures in metres of water, and any statistic named in `quality`."""
+        if self._factors:
+            frame = frame.with_columns(pl.col(gauge) * factor for gauge, factor in self._factors.items())
+        if self.statistic and "stage" in frame.columns:
+            own = pl.col("quality") if "quality" in frame.columns else pl.lit(None, pl.String)
+            named = (own.replace("", None) + ";").fill_null("") + self.statistic
+            frame = frame.with_columns(
+                quality=pl.when(pl.col("stage").is_finite()).then(named).otherwise(own)
+            )
+        return frame
+
+    def _phrase(self, gauge: str) -> str:
+        """A gauge's part in the summary, such as "stage from 'Depth' (inferred) in mm (as given)"."""
+        column, measure = self.columns[gauge], self._request.measure
+        name = (
+            measure.value
+            if gauge == "stage" or (len(self.columns) == 1 and measure is not Measure.LEVEL)
+            else gauge.replace("_", " ")
+        )
+        role_mark = " (inferred)" if column.role_from == "inferred" else ""
+        unit_mark = {"option": " (as given)", "assumed": " (inferred)"}.get(column.unit_from, "")
+        return f"{name} from {column}{role_mark} in {column.says.unit}{unit_mark}"
+
+    def _note_doubts(self, stage: TableColumn) -> None:
+        other, measure = stage.says.other, self._request.measure
+        if stage.says.role == "elevation" and stage.role_from != "option":
+            self._note(f"{stage} is taken as the stage, so the station's controls must be on its datum.")
+        if not other or is_measured(stage, measure):
+            return
+        if not (other.is_hint and stage.says.unit) or other.quantity == DISTANCE:
+            verb = "suggests" if other.is_hint else "says"
+            self._note(f"{stage} is taken as the {measure.value}, though the file {verb} that it is {other}.")
+
+    def _statistic(self, column: TableColumn, parameter: str | None) -> str | None:
+        """The statistic that the file says the values are, if any. Warns of it, or refuses it."""
+        facts = self._layout.facts
+        statistic = (
+            column.says.statistic or describe(parameter or facts.parameter or "").statistic or facts.statistic
+        )
+        if not statistic or self._request.measure is Measure.AIR_PRESSURE:
+            return None
+        if self._request.measure is Measure.DISTANCE:  # the greatest distance is the lowest stage
+            statistic = {"maximum": "minimum", "minimum": "maximum"}.get(statistic, statistic)
+        said = f"the file says that each value of {column} is a {statistic} over a period, not a reading"
+        if statistic != "mean" and not self._request.takes_extremes:
+            raise DataError(
+                f"{self._grid.source}: {said}. In an archive they would give wrong means and volumes. Export "
+                "the readings instead, or rate these values on their own with `stageflow flow`."
+            )
+        self._note(f"{said}. Each has the code {statistic!r} in quality.")
+        return statistic
 
     def _note(self, text: str) -> None:
         self._findings.note(f"{self._grid.source}: {text}")
@@ -142,39 +217,73 @@ class LevelSeries:
             "ends. Each such time is read as 24:00."
         )
 
-    def _with_unit(self, column: TableColumn) -> TableColumn:
-        stated, given = column.says.unit, self._request.reading.units
-        if stated and given and stated != given:
-            self._note(f"{column} is read in {stated}, as the file states, not {given}.")
+    def _with_unit(self, column: TableColumn, is_main: bool) -> TableColumn:
+        """The column with its unit: the one that the file states, or else the user's."""
+        reading, hint = self._request.reading, column.says.unit_hint
+        is_pressure = is_main and self._request.measure.is_pressure
+        stated = self._stated_pressure_unit(column) if is_pressure else None
+        stated = stated or column.says.unit
+        given = (reading.pressure_units if is_pressure else None) or reading.units
         if stated:
-            return column
-        unit, origin = (given, "option") if given else self._unstated_unit(column)
+            if given and stated != given:
+                self._note(f"{column} is read in {stated}, as the file states, not {given}.")
+            unit, origin = stated, column.unit_from
+        elif given:
+            if hint and hint.unit != given and hint.word not in EVERYDAY_WORDS:
+                self._note(f"{column} is read in {given}, as given, though its heading mentions {hint.unit}.")
+            unit, origin = given, "option"
+        else:
+            return self._with_unstated_unit(column, is_pressure)
         return replace(column, says=replace(column.says, unit=unit), unit_from=origin)
 
-    def _unstated_unit(self, column: TableColumn) -> tuple[str, str]:
+    def _stated_pressure_unit(self, column: TableColumn) -> str | None:
+        other = column.says.other
+        if not other or other.quantity != PRESSURE or not other.unit or other.is_hint:
+            return None
+        if unit := pressure_unit(other.unit):
+            return unit
+        raise DataError(
+            f"{self._grid.source}: {column} is in {other.unit}, so the air's pressure has already been taken "
+            "off it. Export the water level instead, and leave out the barometer."
+        )
+
+    def _with_unstated_unit(self, column: TableColumn, is_pressure: bool) -> TableColumn:
+        """For a column whose unit neither its heading nor the options give. A hint is not enough."""
+
+        def in_unit(unit: str | None, origin: str) -> TableColumn:
+            return replace(column, says=replace(column.says, unit=unit), unit_from=origin)
+
         usual, cells = self._request.usual_unit, self._layout.sample.cells[column.index].drop_nulls()
         suffix = re.fullmatch(r"[-+\d.,\s]+(\D{1,12})", str(cells[0])) if len(cells) else None
         if suffix and (unit := describe(suffix[1]).unit):
-            return unit, "cells"
+            return in_unit(unit, "cells")
         if self._is_own_frame(column):
             if usual not in (None, "m"):
                 self._note(
                     f"{column} is read in metres, as `read_stage` gives it. Give units if that is wrong."
                 )
-            return "m", "format"
-        unknown = self._layout.facts.unit
-        if not usual or (unknown and not describe(unknown).other):
-            cause = (
-                f"the unit {unknown[:40]!r} is not known for"
-                if unknown
-                else "the file does not state the unit of"
+            return in_unit("m", "format")
+        titled, hint = self._layout.facts.unit, column.says.unit_hint
+        is_unknown = titled and not describe(titled).other
+        is_doubted = hint and (hint.unit != usual or hint.word in EVERYDAY_WORDS)
+        if usual and not (is_unknown or is_doubted or is_pressure):
+            self._note(
+                f"the file states no unit for {column}, so it is read in the station's units, {usual}. "
+                "Give --units if that is wrong."
             )
-            raise NoUnitError(f"{self._grid.source}: {cause} {column}. Give --units m, cm, mm, ft or in.")
-        self._note(
-            f"the file states no unit for {column}, so it is read in the station's units, {usual}. "
-            "Give --units if that is wrong."
-        )
-        return usual, "assumed"
+            return in_unit(usual, "assumed")
+        cause = f"the file does not state the unit of {column}"
+        if titled:
+            cause = f"the unit {titled[:40]!r} is not known for {column}"
+        elif hint:
+            cause += f" ({hint.word!r} may be only part of a name)"
+        option = "--barometer-units" if self._request.measure is Measure.AIR_PRESSURE else "--units"
+        choices = "its unit, such as kPa, hPa, psi or cm" if is_pressure else "m, cm, mm, ft or in"
+        need = f"{cause}. Give {option} {choices}."
+        if not self._request.is_inspection or is_pressure:
+            raise DataError(f"{self._grid.source}: {need}")
+        self._note(f"{need} The levels are shown as written.")
+        return in_unit(None, "assumed")
 
     def _is_own_frame(self, column: TableColumn) -> bool:
         """Whether this is a data frame with the names and types of `read_stage`, whose levels are metres."""
@@ -208,7 +317,14 @@ class LevelSeries:
         return pl.select(pl.concat_str(map(pl.lit, codes), separator=";", ignore_nulls=True)).to_series()
 
 
+def _with_nulls(metres: Floats, unstated: NDArray[np.bool_]) -> pl.Series:
+    values = pl.Series(metres)
+    return values.scatter(np.flatnonzero(unstated), None) if unstated.any() else values
+
+
 class LevelReader:
+    """Reads one column's cells as metres. Codes such as -9999 are left in, for `Neighbours` to judge."""
+
     def __init__(
         self, unit: str, separator: str, decimal: str | None, missing: Iterable[str | float]
     ) -> None:

@@ -1,9 +1,11 @@
 """Stage files of every format, as a stream of records.
 
-`source` cuts a file into tables; `formats` reads what each states; `layout` picks the columns; `records`
-turns each block of cells into records. Memory holds a few blocks.
+`stage_tables` cuts a file into tables. `formats` and `facts` read what each table states, and
+`table_layout` and `gauge_columns` pick its columns. `table_reader` turns each block of cells into records,
+and `sensors` turns pressures and distances into stage. Only a few blocks are in memory at a time.
 """
 
+import contextlib
 import functools
 import itertools
 from collections import defaultdict
@@ -15,28 +17,31 @@ import polars as pl
 
 from stageflow._errors import DataError
 from stageflow._problems import first_few
-from stageflow._readers.incoming import COLUMNS, GAUGES, plain, settle
+from stageflow._readers.incoming import COLUMNS, GAUGES, plain, settle, times_of
+from stageflow._readers.stage.empty_cells import EmptyCells
 from stageflow._readers.stage.file_findings import FileFindings, disputed_times
 from stageflow._readers.stage.gauge_columns import NotStageError
-from stageflow._readers.stage.level_series import NoUnitError, ReadRequest
+from stageflow._readers.stage.level_series import ReadRequest
+from stageflow._readers.stage.sensors import AirPressure, Conversion, Measure, require_air
 from stageflow._readers.stage.stage_tables import StageSource, tables_of
 from stageflow._readers.stage.table_reader import records
 from stageflow._readers.stage.time_columns import NoTimeError
-from stageflow._readers.stage.zones import NoZoneError
 from stageflow._register.reading import Reading
+from stageflow._storage.location import Location, Stamp
 from stageflow._tables.description import Description
 from stageflow._tables.grid import Block, Grid, is_constant
+from stageflow._time import DAY
 
 _MOST_NOTES = 10
 _Spans = dict[str | None, dict[str, tuple[int, int]]]  # by station, and then by table
 
 
 class StageFile:
-    """Iterate for its records; `findings` is then complete. Any refusal is a `DataError`.
+    """Iterate over it for the file's records; `findings` is then complete. Any refusal is a `DataError`.
 
     `station` picks that station's rows from a file of several, and names the station of any other file.
-    Frames have a `station` column only if `station` is not given and the file states one. A list of
-    `descriptions` gains one for each table that is read.
+    Frames have a `station` column only if `station` is not given and the file states one. The other
+    arguments are those of `ReadRequest`.
     """
 
     def __init__(
@@ -46,19 +51,36 @@ class StageFile:
         station: str | None = None,
         usual_unit: str | None = None,
         descriptions: list[Description] | None = None,
+        *,
+        takes_extremes: bool = False,
+        measure: Measure | None = None,
     ) -> None:
         self.place = place
-        self.renamed_from: str | None = None
-        self._request = ReadRequest(reading, FileFindings(), station, usual_unit, descriptions)
+        self.renamed_from: str | None = None  # the file's own id for `station`, if that differs
+        self._request = ReadRequest(
+            reading,
+            FileFindings(),
+            measure or Measure.of(reading),
+            station,
+            usual_unit,
+            takes_extremes,
+            descriptions,
+        )
 
     @property
     def findings(self) -> FileFindings:
         return self._request.findings
 
+    @property
+    def summary(self) -> str:
+        """One line that says what was read. It is complete once the file has been read."""
+        return f"Read {self.place}: {self.findings.summary}"
+
     def __iter__(self) -> Iterator[pl.DataFrame]:
         station, count = self._request.only, 0
         for frame in self._frames():
             count += frame.height
+            self.findings.add_records(frame)
             yield frame if station is None else frame.drop("station", strict=False)
         stated = sorted(self.findings.stations)
         if count and (self.findings.has_number or not self.findings.unreadable):
@@ -83,14 +105,15 @@ class StageFile:
     def _frames(self) -> Iterator[pl.DataFrame]:
         refusals: list[DataError] = []
         spans: _Spans = {}
+        empty_cells, convert = EmptyCells(), self._conversion()
         with tables_of(self.place, self._request.reading) as grids:
             tables = 0
             for tables, grid in enumerate(grids, 1):
                 try:
                     for frame in records(grid, functools.partial(self._blocks, tables - 1), self._request):
-                        if (frame := _without_repeats(_with_a_reading(frame))).height:
+                        if (frame := _without_repeats(_with_a_reading(empty_cells.harmless(frame)))).height:
                             _keep_tables_apart(grid, frame, spans)
-                            yield frame
+                            yield convert(frame)
                 except (NotStageError, NoTimeError) as refusal:
                     refusals.append(refusal)
         if refusals and len(refusals) == tables:
@@ -99,6 +122,18 @@ class StageFile:
             self.findings.note(f"left out one table of {skipped}")
         if len(refusals) > _MOST_NOTES:
             self.findings.note(f"{self.place}: left out {len(refusals) - _MOST_NOTES:,} more such tables.")
+
+    def _conversion(self) -> Conversion:
+        reading, air = self._request.reading, {}
+        if reading.barometer:
+            air = {None: _air_in_files(self.place, reading, self.findings)}
+        elif reading.barometer_column:
+            whole = _read_barometer(self.place, _barometer_options(reading))
+            air = {name: AirPressure.of([frame]) for name, frame in whole.records.items()}
+            air = air if len(air) > 1 else {None: next(iter(air.values()))}
+            for line in whole.warnings:
+                self.findings.note(line)
+        return Conversion(str(self.place), reading, self.findings, air)
 
     def _blocks(self, table: int) -> Iterator[Block]:
         with tables_of(self.place, self._request.reading) as grids:
@@ -124,14 +159,18 @@ def _with_a_reading(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _without_repeats(frame: pl.DataFrame) -> pl.DataFrame:
-    """A block that is one row over and over must not fill the memory."""
+    """Drop consecutive copies of a row, so that a file of one row repeated cannot fill the memory."""
     if frame.height < 10_000 or frame["time"][0] != frame["time"][-1]:
         return frame
     return frame.filter(pl.any_horizontal(pl.all().ne_missing(pl.all().shift())))
 
 
 def _keep_tables_apart(grid: Grid, frame: pl.DataFrame, spans: _Spans) -> None:
-    """Sheets, or a document's series, may be the years of one record, but not if they cover the same time."""
+    """Refuse two sheets, or two series of a document, that cover the same time for one station.
+
+    Tables that follow one another may be the years of one record. Tables that overlap are different
+    records.
+    """
     named = "station" in frame.columns
     if "stage" not in frame.columns or not (grid.kind == "series" or (grid.kind == "workbook" and not named)):
         return
@@ -158,10 +197,11 @@ def _keep_tables_apart(grid: Grid, frame: pl.DataFrame, spans: _Spans) -> None:
 
 
 class Whole(NamedTuple):
-    """Each station's settled records, in the form that `incoming` describes."""
+    """Each station's records, sorted and with one row for each time, and what the user should be told."""
 
     records: dict[str | None, pl.DataFrame]
     warnings: list[str]
+    summary: str
 
     def table(self) -> pl.DataFrame:
         frames = [
@@ -179,11 +219,18 @@ def read_whole(
     usual_unit: str | None = None,
     descriptions: list[Description] | None = None,
 ) -> Whole:
-    source, parts = StageFile(place, reading, station, usual_unit, descriptions), defaultdict(list)
+    """The whole file, in memory."""
+    return _settled(
+        StageFile(place, reading, station, usual_unit, descriptions, takes_extremes=True), station
+    )
+
+
+def _settled(source: StageFile, station: str | None) -> Whole:
+    place, parts = source.place, defaultdict(list)
     for frame in source:
         for name, part in by_station(frame, station):
             parts[name].append(part)
-    whole = Whole({}, source.findings.warnings)
+    whole = Whole({}, source.findings.warnings, source.summary)
     for name, frames in parts.items():
         whole.records[name], disputed = settle(frames)
         if disputed.size:
@@ -193,29 +240,94 @@ def read_whole(
 
 
 def describe_stage(source: StageSource, reading: Reading, station: str | None = None) -> list[Description]:
-    """One for each table. The first has the records and the warnings of the whole file."""
+    """How each table is read, for `inspect`. The first has the records and the warnings of the whole file."""
     found: list[Description] = []
-    try:
-        whole = read_whole(source, reading, station, descriptions=found)
-    except NoUnitError as need:
-        found = describe_stage(source, reading.model_copy(update={"units": "m"}), station)
-        return _needing([_without_unit(table) for table in found], f"{need} The levels are shown as written.")
-    except NoZoneError as need:
-        found = describe_stage(source, reading.model_copy(update={"timezone": "UTC"}), station)
-        found = [replace(it, zone=None, zone_from=None) if it.zone_from == "option" else it for it in found]
-        return _needing(found, f"{need} The times are shown as written.")
+    whole = read_whole(source, reading, station, descriptions=found)
     tables = list({table.source: table for table in found}.values())
     return [replace(tables[0], records=whole.table(), warnings=whole.warnings), *tables[1:]]
 
 
-def _without_unit(table: Description) -> Description:
-    columns = [
-        replace(it, unit=None, unit_from=None) if it.unit_from == "option" else it for it in table.columns
-    ]
-    return replace(table, columns=columns)
+def barometer_files(reading: Reading) -> list[Location]:
+    """The files that `--barometer` names, each as a file, a folder or a pattern. There may be none yet."""
+    found: list[Location] = []
+    for name in reading.barometer or ():
+        place = Location.of(name)
+        if not place.remote and place.path.is_file():
+            found.append(place)
+        elif inside := place.files():
+            found += [place / inner for inner in sorted(inside)]
+        else:
+            found += sorted(Location.of(".").glob(name), key=str)
+    return list(dict.fromkeys(found))
 
 
-def _needing(tables: list[Description], need: str) -> list[Description]:
-    """What was said against the stand-in for the missing option is dropped."""
-    others = [line for line in tables[0].warnings if ", as the file " not in line]
-    return [replace(tables[0], warnings=[need, *others]), *tables[1:]]
+def _air_in_files(logger: StageSource, reading: Reading, findings: FileFindings) -> AirPressure:
+    """One barometer's record, from all of its files."""
+    options, records = _barometer_options(reading), []
+    spans: dict[str | None, list[tuple[int, int]]] = defaultdict(list)
+    try:
+        files = {file: file.stamp() for file in barometer_files(reading)}
+    except OSError as problem:
+        raise DataError(
+            f"{logger}: cannot list the barometer's files ({problem}). Check --barometer."
+        ) from None
+    if logger in files:
+        raise DataError(
+            f"{logger}: this is also one of the barometer's files. Narrow --barometer so that it leaves out "
+            "the logger's files, or if the barometer is a column of this file, give only --barometer-column."
+        )
+    if not files:
+        findings.note(f"{logger}: no file matches --barometer {', '.join(reading.barometer or ())}.")
+    for file, stamp in files.items():
+        try:
+            whole = _read_barometer_file(file, stamp, options)
+        except DataError as refusal:
+            raise DataError(f"{logger}: its barometer cannot be used. {refusal}") from None
+        for line in whole.warnings:
+            findings.note(line)
+        for name, frame in whole.records.items():
+            records.append(frame)
+            spans[name].append((int(times_of(frame)[0]), int(times_of(frame)[-1])))
+    for (name, own), (other, others) in itertools.combinations(spans.items(), 2):
+        if any(min(a[1], b[1]) - max(a[0], b[0]) > DAY for a, b in itertools.product(own, others)):
+            raise DataError(
+                f"{logger}: the barometers {name!r} and {other!r} cover the same days. Narrow --barometer to "
+                "the files of one of them."
+            )
+    return AirPressure.of(records)
+
+
+def _barometer_options(reading: Reading) -> Reading:
+    """The options for reading the barometer. One in another file shares only the logger's clock and marks."""
+    units = reading.barometer_units
+    if reading.barometer:
+        shared = ("timezone", "date_order", "decimal", "missing", "time_column", "time_format", "skip_rows")
+        options = Reading().model_copy(update={key: getattr(reading, key) for key in shared})
+    else:
+        units = units or reading.pressure_units or reading.units
+        own = ("barometer_column", "tailwater_column", "crest_tapping_column", "offset")
+        options = reading.model_copy(update=dict.fromkeys(own))
+    changes = {"stage_column": reading.barometer_column, "units": None, "pressure_units": units}
+    return options.model_copy(update=changes)
+
+
+@functools.lru_cache(maxsize=1024)
+def _read_barometer_file(file: Location, stamp: Stamp, options: Reading) -> Whole:
+    """One barometer serves many loggers, so each of its files is read once, until its `stamp` changes.
+
+    The options that describe the logger's layout are tried only if the file cannot be read without them.
+    """
+    plain_options = options.model_copy(update=dict.fromkeys(("time_column", "time_format", "skip_rows")))
+    if plain_options != options:
+        with contextlib.suppress(DataError):
+            return _read_barometer(file, plain_options)
+    return _read_barometer(file, options)
+
+
+def _read_barometer(place: StageSource, options: Reading) -> Whole:
+    """The air's pressure, as the `stage` of each record, in metres of water."""
+    whole = _settled(StageFile(place, options, measure=Measure.AIR_PRESSURE), None)
+    for name, frame in whole.records.items():
+        whole.records[name] = frame.select("time", "stage")
+        require_air(str(place), frame["stage"].to_numpy())
+    return whole

@@ -9,14 +9,14 @@ from typing import IO, Any
 
 import polars as pl
 
-from stageflow._errors import ConfigError, DataError
+from stageflow._errors import ConfigError
 from stageflow._readers.stage.formats import solinst, zrxp
 from stageflow._readers.stage.table_layout import search_for
 from stageflow._register.reading import Reading
 from stageflow._storage.location import Location
 from stageflow._tables import delimited, frames, text
-from stageflow._tables.file_kinds import grids, kind_of, opened
-from stageflow._tables.grid import Grid, NoTableError
+from stageflow._tables.file_kinds import grids, kind_of, opened, unzipped
+from stageflow._tables.grid import Grid, NoTableError, WrongKindError
 from stageflow._tables.heading_search import Search
 
 # The headings of formats that put several tables in one file, each under its own `#` lines.
@@ -50,18 +50,19 @@ def stage_source(source: Any) -> StageSource:
 
 @contextlib.contextmanager
 def tables_of(source: StageSource, reading: Reading) -> Iterator[Iterator[Grid]]:
-    """Each table must be read before the next is asked for."""
+    """The source's tables, one after another. Each must be read before the next is asked for."""
     if isinstance(source, FrameSource):
         yield iter([frames.grid_of(source.columns)])
         return
     try:
         with (
             opened(source) as file,
-            contextlib.closing(_grids(file, str(source), search_for(reading))) as found,
+            unzipped(file, str(source)) as content,
+            contextlib.closing(_grids(content, str(source), search_for(reading))) as found,
         ):
             yield found
     except NoTableError as instead:
-        raise DataError(
+        raise WrongKindError(
             f"{source}: found no headings for a time and a stage; {instead}. Add a row of headings such as "
             "'time,stage (m)', or give the columns' headings or numbers to --time-column and --stage-column."
         ) from None

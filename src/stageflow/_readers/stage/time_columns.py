@@ -13,7 +13,7 @@ from stageflow._readers.stage import time_cells
 from stageflow._readers.stage.headings import TableColumn, listed, named_place
 from stageflow._readers.stage.timing import Timing, parts_among
 from stageflow._register.reading import Reading
-from stageflow._tables.grid import Block, Grid
+from stageflow._tables.grid import Block, Grid, WrongKindError
 from stageflow._tables.time_parts import are_day_numbers, decimals, has_clock
 
 _NOT_DAYS = re.compile(r"t|m?s|secs?|seconds|min|minutes|elapsed|mjd|julian|epoch|unix")
@@ -21,7 +21,7 @@ _SEARCHED = 50  # columns, for dates under a heading that is not known
 _COUNTS = {"day", "t", "data", "dt"}  # small whole numbers under these are no clock
 
 
-class NoTimeError(DataError):
+class NoTimeError(WrongKindError):
     """A table with no times, such as a workbook's sheet of notes."""
 
 

@@ -1,4 +1,6 @@
-"""A table's times in UTC, by the zone in each cell, each row, the heading, the title or the options."""
+"""Puts the times of a table in UTC. The zone comes from each cell or row, the heading, the title or the
+user.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -11,6 +13,7 @@ from stageflow._arrays import Integers
 from stageflow._clock import ClockError, near_change, to_utc
 from stageflow._errors import DataError
 from stageflow._readers.incoming import TIME
+from stageflow._readers.stage.empty_cells import without_spare_rows
 from stageflow._readers.stage.file_findings import FileFindings
 from stageflow._readers.stage.headings import stated_zone
 from stageflow._readers.stage.series_rows import SeriesRows
@@ -19,36 +22,39 @@ from stageflow._register.reading import Reading
 from stageflow._tables.grid import Grid
 
 
-class NoZoneError(DataError):
-    """Neither the file nor the user says what zone a time is in."""
-
-
 @dataclass
 class Zones:
-    """`zone` is for the times that state none themselves, and `origin` is where it was found."""
+    """`zone` is for the times that state none themselves, and `origin` says where it was found."""
 
     grid: Grid
     codes: dict[str, str]
     findings: FileFindings
     zone: str | None
     origin: str
-    remark: str | None  # on the choice of zone, made only if some time needs it
+    remark: str | None  # a warning about the choice of zone, given only if some time needs the zone
+    is_optional: bool  # whether times with no zone are shown as written, rather than refused
     used: bool = False
     _held: dict[str, list[pl.DataFrame]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, grid: Grid, layout: TableLayout, reading: Reading, findings: FileFindings) -> "Zones":
+    def of(
+        cls, grid: Grid, layout: TableLayout, reading: Reading, findings: FileFindings, *, is_optional: bool
+    ) -> "Zones":
         facts, given, remark = layout.facts, reading.timezone, None
         headed = next(filter(None, (column.says.zone for column in reversed(layout.timing.columns))), None)
         stated = headed or facts.zone
         if stated and given and _time.zone(stated) != _time.zone(given):
             remark = f"times are read in {stated}, as the file or its format states, not in {given}."
         elif not stated and facts.usual_zone and not given:
-            remark = f"times are read in {facts.usual_zone}, this agency's habit. --timezone overrides that."
+            remark = (
+                f"times are read in {facts.usual_zone}, as the title suggests. --timezone overrides that."
+            )
         elif not stated and facts.usual_zone and given and _time.zone(given) != _time.zone(facts.usual_zone):
-            remark = f"times are read in {given}, though this agency writes them in {facts.usual_zone}."
-        origin = "heading" if headed else facts.zone_from if stated else "option" if given else "format"
-        return cls(grid, facts.zone_codes, findings, stated or given or facts.usual_zone, origin, remark)
+            remark = f"times are read in {given}, though the title suggests {facts.usual_zone}."
+        origin = "heading" if headed else facts.zone_from if stated else "option" if given else "inferred"
+        return cls(
+            grid, facts.zone_codes, findings, stated or given or facts.usual_zone, origin, remark, is_optional
+        )
 
     def fresh(self) -> "Zones":
         """The same rules for another series of the table, whose rows keep an order of their own."""
@@ -71,16 +77,25 @@ class Zones:
         return frame.filter(~waiting) if waiting.any() else frame
 
     def held_back(self) -> Iterator[pl.DataFrame]:
+        """The records near a clock change. Their order settles the repeated hour, so all are converted at
+        once.
+        """
         for zone, frames in self._held.items():
             held = pl.concat(frames, how="diagonal")
             for frame in held.partition_by("station") if "station" in held.columns else [held]:
                 try:
-                    yield _timed(frame.drop("time", "row"), to_utc(frame["time"].to_numpy(), zone))
-                except ClockError as problem:
-                    raise DataError(f"{self.grid.place(frame['row'][problem.row])}: {problem}") from None
+                    yield self._converted(frame, zone)
+                except DataError:  # a spare row for another sensor makes the repeated hour look wrong
+                    yield self._converted(without_spare_rows(frame), zone)
+
+    def _converted(self, held: pl.DataFrame, zone: str) -> pl.DataFrame:
+        try:
+            return _timed(held.drop("time", "row"), to_utc(held["time"].to_numpy(), zone))
+        except ClockError as problem:
+            raise DataError(f"{self.grid.place(held['row'][problem.row])}: {problem}") from None
 
     def _zones(self, rows: SeriesRows) -> Iterator[tuple[str, Integers]]:
-        """Each zone in which some of the wall-clock times are, and the places of those."""
+        """Each zone that applies to some wall-clock times, with the indexes of their rows."""
         local = ~rows.zoned
         if "zone" in rows.frame.columns and local.any():
             codes = rows.frame["zone"]
@@ -96,14 +111,22 @@ class Zones:
             return
         if not self.zone:
             at = int(local.argmax())
-            raise NoZoneError(
+            need = (
                 f"{self.grid.place(rows.lines[at])}: the time {_time.moment(rows.micros[at]):%Y-%m-%d %H:%M} "
                 "has no time zone that is known. Give --timezone: a name such as Europe/London if the clock "
                 "follows summer time, or an offset such as +00:00 if it does not."
             )
+            if not self.is_optional:
+                raise DataError(need)
+            if not self.used:
+                self.findings.note(f"{need} The times are shown as written.")
+            self.used = True
+            return
         if self.remark:
             self.findings.note(f"{self.grid.source}: {self.remark}")
         self.used = True
+        mark = {"option": " (as given)", "inferred": " (inferred)"}.get(self.origin, "")
+        self.findings.zones[f"{self.zone}{mark}"] = None
         yield self.zone, np.flatnonzero(local)
 
 

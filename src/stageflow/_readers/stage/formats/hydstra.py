@@ -1,9 +1,16 @@
-"""CSV from Hydstra, whose headings take four rows: the site, the variable's number and name, and the rest."""
+"""CSV from Hydstra, whose headings take three or four rows.
+
+They hold the site, the variable's number, its name (left out in the three-row form), and the kind of value.
+"""
+
+import re
 
 from stageflow._readers.stage.facts import Facts, Header
 from stageflow._tables.unit_names import key
 
 _NO_DATA = "255"
+_VARIABLES = {"10": "rainfall", "100": "level", "140": "discharge", "141": "discharge"}
+KINDS_OF_VALUE = frozenset({"point", "inst", "mean", "max", "min", "total"})
 
 
 def facts(header: Header) -> Facts | None:
@@ -17,13 +24,17 @@ def facts(header: Header) -> Facts | None:
         return None
     sites, variables = rows[middle - 1], rows[middle + 1]
     meanings = {at: name for at, name in enumerate(variables) if name} | {0: "time"}
+    for at, number in enumerate(rows[middle][: len(variables)]):
+        if at and number and key(variables[at]) in KINDS_OF_VALUE:
+            whole = re.split("[.,]", number)[0]
+            meanings[at] = f"{_VARIABLES.get(whole, '')} {variables[at]}"
     return Facts(
         "Hydstra CSV",
         meanings=meanings,
         stations={at: site for at, site in enumerate(sites) if site},
         usual_order="dmy",
         void=_NO_DATA,
-        width=len(variables) + 1,
+        width=max(len(variables), len(rows[middle]) + 1),
         continued=True,
         notes_beside=True,
     )

@@ -3,7 +3,7 @@
 from typing import Any
 
 from stageflow._readers.stage.formats.point_series import Points, PointSeries, listed, text_of, within
-from stageflow._readers.stage.headings import describe
+from stageflow._readers.stage.headings import describe, statistic_named
 from stageflow._tables.unit_names import key
 
 _NAMES = ("parametertype_name", "stationparameter_longname", "stationparameter_name")
@@ -22,9 +22,7 @@ def series_of(document: Any) -> list[PointSeries] | None:
         for row in listed(within(series, "data")):
             points.add(within(row, time), within(row, value), (within(row, at) for at in codes))
         unit = text_of(series.get("ts_unitsymbol")) or text_of(series.get("ts_unitname"))
-        found.append(
-            PointSeries(
-                points, text_of(series.get("station_no")), [text_of(series.get(it)) for it in _NAMES], unit
-            )
-        )
+        station, measured = text_of(series.get("station_no")), [text_of(series.get(it)) for it in _NAMES]
+        title = text_of(series.get("ts_name")) or text_of(series.get("ts_shortname")) or ""
+        found.append(PointSeries(points, station, measured, unit, statistic=statistic_named(title)))
     return found or None

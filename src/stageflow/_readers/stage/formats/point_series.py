@@ -1,40 +1,44 @@
-"""One series of an XML or JSON document."""
+"""The readings of an XML or JSON document, gathered into tables."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from stageflow._readers.stage.facts import USGS_PARAMETERS
 from stageflow._readers.stage.headings import describe
-from stageflow._tables.grid import Block
+from stageflow._tables.grid import BLOCK_CELLS, Block
 
 _ROWS_AT_ONCE = 100_000
-HEADINGS = ["time", "value", "quality"]
+HEADINGS = ["time", "value", "quality", "series"]
 
 
 @dataclass
 class Points:
-    """Times, values and codes, as the document has them. Rows count its points from 1."""
+    """Rows of text cells, as a document has them. They are numbered from 1, and packed as they come."""
 
+    width: int = len(HEADINGS)
     count: int = 0
     _blocks: list[Block] = field(default_factory=list)
-    _latest: list[tuple[str | None, str | None, str | None]] = field(default_factory=list)
+    _latest: list[list[str | None]] = field(default_factory=list)
 
-    def add(self, time: Any, value: Any, codes: Iterable[Any] = ()) -> None:
+    def add(self, time: Any, value: Any, codes: Iterable[Any] = (), series: str | None = None) -> None:
+        """A row under `HEADINGS`. `series` tells apart the sensors or versions that share one list."""
         quality = ";".join(dict.fromkeys(filter(None, map(text_of, codes))))
-        self._latest.append((text_of(time), text_of(value), quality or None))
+        self.add_row([time, value, quality, series])
+
+    def add_row(self, cells: Iterable[Any]) -> None:
+        self._latest.append(list(map(text_of, cells)))
         self.count += 1
-        if len(self._latest) == _ROWS_AT_ONCE:
+        if len(self._latest) >= min(_ROWS_AT_ONCE, BLOCK_CELLS // self.width):
             self._pack()
 
-    def blocks(self, usual_codes: str | None = None) -> Iterator[Block]:
-        """`usual_codes` are for the points that have none of their own."""
+    def blocks(self, width: int) -> Iterator[Block]:
+        """The first `width` columns of all the rows."""
         self._pack()
-        for (time, value, quality, beyond), rows in self._blocks:
-            yield Block([time, value, quality.fill_null(usual_codes or ""), beyond], rows)
+        return (Block([*cells[:width], cells[-1]], rows) for cells, rows in self._blocks)
 
     def _pack(self) -> None:
         if size := len(self._latest):
@@ -44,23 +48,36 @@ class Points:
             self._latest = []
 
 
+class DocumentTable(NamedTuple):
+    """A table within a document. `facts` are read like the `name: value` lines of a title."""
+
+    facts: dict[str, str]
+    headings: list[str]
+    points: Points
+
+
 @dataclass
 class PointSeries:
-    """`names` are what the document calls the thing measured, the most telling first."""
+    """One series of times and values. `names` are the document's names for what is measured, best first."""
 
     points: Points
     station: str | None
     names: list[str | None]
     unit: str | None
     missing: str | None = None
+    statistic: str | None = None
     zone: str | None = None
-    usual_codes: str | None = None
 
     @property
     def parameter(self) -> str | None:
         names = [USGS_PARAMETERS.get(name, name) for name in self.names if name]
         known = (name for name in names if describe(name).role not in ("", "value", "quality"))
         return next(known, names[0] if names else None)
+
+    def table(self) -> DocumentTable:
+        facts = {"station": self.station, "parameter": self.parameter, "unit": self.unit}
+        facts |= {"missing value": self.missing, "time zone": self.zone, "statistic": self.statistic}
+        return DocumentTable({name: fact for name, fact in facts.items() if fact}, HEADINGS, self.points)
 
 
 def text_of(value: Any) -> str | None:

@@ -2,9 +2,11 @@
 
 import re
 
-from stageflow._readers.stage.facts import USGS_PARAMETERS, Facts, Header
+from stageflow._readers.stage.facts import USGS_PARAMETERS, USGS_STATISTICS, Facts, Header
 from stageflow._readers.stage.headings import describe
 from stageflow._tables.dates import USGS_ZONES
+
+_UNKNOWN = "signal"  # a heading that makes a parameter whose name is not known count as no level
 
 
 def facts(header: Header) -> Facts | None:
@@ -14,9 +16,12 @@ def facts(header: Header) -> Facts | None:
     listed = {(line[1], line[2]): line[3] for line in lines if line}
     meanings = {at: "" for at, name in enumerate(header.names) if name == "agencycd"}
     for at, heading in enumerate(header.headings):
-        if code := re.fullmatch(r"(?i)(\d+)[_ ](\d{5})(?:[_ ]\d{5})?([_ ]cd)?", heading):
+        if code := re.fullmatch(r"(?i)(\d+)[_ ](\d{5})(?:[_ ](\d{5}))?([_ ]cd)?", heading):
             meaning = listed.get((code[1], code[2])) or USGS_PARAMETERS.get(code[2], "")
-            meanings[at] = "status" if code[3] else meaning if describe(meaning).role else "distance"
+            meaning = meaning if describe(meaning).role else _UNKNOWN
+            if statistic := USGS_STATISTICS.get(code[3]):
+                meaning += f" ({statistic})"
+            meanings[at] = "status" if code[4] else meaning
         elif heading.lower() == "gage_height_va":
             meanings[at] = USGS_PARAMETERS["00065"]
     return Facts("USGS RDB", meanings=meanings, zone_codes=USGS_ZONES, sparse=True)

@@ -2,7 +2,17 @@
 
 from xml.etree.ElementTree import Element
 
+from stageflow._readers.stage.facts import USGS_STATISTICS
 from stageflow._readers.stage.formats.point_series import Points, PointSeries, text_of
+from stageflow._readers.stage.headings import statistic_named
+
+# The attributes by which one list of values may hold several series.
+_SERIES = {
+    "qualityControlLevelCode": "level",
+    "qualityControlLevel": "level",
+    "methodCode": "method",
+    "methodID": "method",
+}
 
 
 def collect(element: Element, parent: Element, points: dict[Element, Points]) -> bool:
@@ -16,7 +26,8 @@ def collect(element: Element, parent: Element, points: dict[Element, Points]) ->
         time += element.get("timeOffset", "")
     if parent not in points:
         points[parent] = Points()
-    points[parent].add(time, element.text, element.get("qualifiers", "").split())
+    series = " ".join(f"{word} {code}" for name, word in _SERIES.items() if (code := element.get(name)))
+    points[parent].add(time, element.text, element.get("qualifiers", "").split(), series)
     return True
 
 
@@ -35,6 +46,9 @@ def _of_method(series: Element, points: Points) -> PointSeries:
     def text(*paths: str) -> str | None:
         return next(filter(None, (text_of(series.findtext(path)) for path in paths)), None)
 
+    options = (
+        USGS_STATISTICS.get(it.get("optionCode", "")) for it in series.iterfind("variable/options/option")
+    )
     return PointSeries(
         points,
         station=text("sourceInfo/siteCode"),
@@ -43,4 +57,5 @@ def _of_method(series: Element, points: Points) -> PointSeries:
             *(f"variable/{it}" for it in ("unit/unitCode", "unit/unitAbbreviation", "unit/unitName", "units"))
         ),
         missing=text("variable/noDataValue", "variable/NoDataValue"),
+        statistic=next(filter(None, options), None) or statistic_named(text("variable/dataType") or ""),
     )

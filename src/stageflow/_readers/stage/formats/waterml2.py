@@ -6,35 +6,63 @@ from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
 from stageflow._readers.stage.formats.point_series import Points, PointSeries, text_of
+from stageflow._readers.stage.headings import statistic_named
 
 _SERIES = ("MeasurementTimeseries", "MeasurementTimeSeries", "Timeseries")
+_FIRST_KIND = "firstInterpolationType"  # an attribute in which `collect` leaves that of the first point
 _LONGEST_CODE = 40  # a comment may hold the source's own code; a longer one is prose
 _UCUM = {"[ft_i]": "ft", "[ft_us]": "ft", "[in_i]": "in", "[ft_i]3/s": "ft3/s", "[cft_i]/s": "ft3/s"}
 _SPACING = re.compile(r"P(?:(\d{1,4})D)?(?:T(?:(\d{1,6})H)?(?:(\d{1,6})M)?(?:(\d{1,8})S)?)?")
 
 
 def collect(element: Element, parent: Element, points: dict[Element, Points]) -> bool:
-    """Takes a finished element if it is a reading."""
+    """Takes a finished element if it is a reading.
+
+    Each part is looked for only in its own place, since an accuracy or a qualifier has a value and a unit
+    too.
+    """
     if element.tag != "point" or parent.tag not in _SERIES:
         return False
     if parent not in points:
         points[parent] = Points()
-    time, value, codes = None, None, []
-    for part in element.iter():
-        if part.tag == "time":
-            time = part.text
-        elif part.tag == "value" and value is None:
-            value = part.text or ""
-            # A point's own unit stays with its value, so that it cannot pass as the series' unit.
-            value += f" {_unit(part.get('uom'))}" if value.strip() and part.get("uom") else ""
-        elif part.tag == "uom" and value and value.strip():
-            value += f" {_unit(part.get('code'))}"
-        elif part.tag in ("quality", "qualifier"):
-            codes.append(_code(part))
-        elif part.tag == "comment" and len(part.text or "") <= _LONGEST_CODE:
-            codes.append(part.text)
-    points[parent].add(time or _spaced(parent, points[parent].count), value, codes)
+    own, usual = _metadata(element, "*/metadata"), _usual_metadata(parent)
+    reading = element.find("*/value")
+    value = None if reading is None else text_of(reading.text)
+    if value and reading is not None and (unit := _unit(reading.get("uom")) or _unit_in(own)):
+        value += f" {unit}"  # a point's own unit stays with its value, so that it cannot pass as the series'
+    # Each default applies unless the point has its own. A point with no value needs only its own reason.
+    defaults = [] if value is None and _codes(own, "quality", "qualifier") else usual
+    graded = [code for tag in ("quality", "qualifier") for code in _codes(own, tag) or _codes(defaults, tag)]
+    comments = [part.text for part in own if part.tag == "comment" and len(part.text or "") <= _LONGEST_CODE]
+    time = text_of(element.findtext("*/time")) or _spaced(parent, points[parent].count)
+    if not points[parent].count and not _codes(usual, "interpolationType"):
+        parent.set(_FIRST_KIND, " ".join(_codes(own, "interpolationType")))
+    points[parent].add(time, value, [*graded, *_codes(own, "censoredReason"), *comments])
     return True
+
+
+def _metadata(element: Element, path: str) -> list[Element]:
+    return element.findall(f"{path}/*/*")
+
+
+def _usual_metadata(series: Element) -> list[Element]:
+    return _metadata(series, "defaultPointMetadata")
+
+
+def _codes(parts: list[Element], *tags: str) -> list[str]:
+    """The codes in the parts with these tags. A qualifier that is a measured quantity is no code."""
+    wanted = (part for part in parts if part.tag in tags and part.find("Quantity") is None)
+    return list(filter(None, map(_code, wanted)))
+
+
+def _unit_in(parts: list[Element]) -> str | None:
+    return next((_unit(part.get("code") or part.get("title")) for part in parts if part.tag == "uom"), None)
+
+
+def _statistic(series: Element) -> str | None:
+    """From the interpolation type, such as MaxPrec or "Average in preceding interval"."""
+    kind = " ".join(_codes(_usual_metadata(series), "interpolationType")) or series.get(_FIRST_KIND, "")
+    return statistic_named(re.sub("Prec|Succ", "", kind))
 
 
 def series_of(root: Element, points: dict[Element, Points]) -> list[PointSeries] | None:
@@ -44,11 +72,13 @@ def series_of(root: Element, points: dict[Element, Points]) -> list[PointSeries]
         names = [_code(it) for it in observation.iterfind("observedProperty")]
         names += [_ending(it.get("href")) for it in observation.iterfind("observedProperty")]
         for series in (it for it in observation.iter() if it.tag in _SERIES):
-            usual = [part for block in series.iterfind("defaultPointMetadata") for part in block.iter()]
-            unit = next((_unit(it.get("code") or it.get("title")) for it in usual if it.tag == "uom"), None)
-            codes = ";".join(filter(None, (_code(it) for it in usual if it.tag in ("quality", "qualifier"))))
-            station = _station(observation.find("featureOfInterest"), places)
-            found.append(PointSeries(points.get(series, Points()), station, names, unit, usual_codes=codes))
+            station, unit = (
+                _station(observation.find("featureOfInterest"), places),
+                _unit_in(_usual_metadata(series)),
+            )
+            found.append(
+                PointSeries(points.get(series, Points()), station, names, unit, statistic=_statistic(series))
+            )
     return found or None
 
 
