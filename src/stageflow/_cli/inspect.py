@@ -99,7 +99,7 @@ def _print_columns(found: "Inspection") -> None:
 
 
 def _origin(origin: str | None) -> str:
-    return "assumed" if origin in (None, "assumed") else f"from the {origin}"
+    return origin or "assumed" if origin in (None, "assumed", "inferred") else f"from the {origin}"
 
 
 def _duration(step: dt.timedelta) -> str:

@@ -16,7 +16,7 @@ class ColumnUse:
     """`number` counts from 1. `role` is None for a column that is not used.
 
     `role_from` and `unit_from` say where each was found: "heading", "units row", "title", "format",
-    "cells", "option", or "assumed".
+    "cells", "option", "inferred" (from a hint), or "assumed".
     """
 
     number: int

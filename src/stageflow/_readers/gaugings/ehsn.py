@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element
 from stageflow._errors import DataError
 from stageflow._readers.gaugings import instrument
 from stageflow._readers.gaugings.instrument import Part, Row, number, required
+from stageflow._tables.grid import WrongKindError
 from stageflow._tables.xml_json import read_xml
 
 # As Canada uses these codes, in hours east of Greenwich.
@@ -81,7 +82,7 @@ def _summary(root: Element) -> FrontPage:
 def _parse(file: IO[bytes], source: str) -> Element:
     root = read_xml(file, source, lambda element, parent: False)
     if root.tag != "EHSN":
-        raise DataError(f"{source}: this XML is not an eHSN file. Save the gauging as a gauging table.")
+        raise WrongKindError(f"{source}: this XML is not an eHSN file. Save the gauging as a gauging table.")
     return root
 
 

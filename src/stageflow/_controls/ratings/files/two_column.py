@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from stageflow._controls.ratings.files.rating_points import RatingPoints, two_columns
 from stageflow._errors import DataError
+from stageflow._tables.grid import WrongKindError
 from stageflow._tables.scales import scales
 from stageflow._tables.unit_names import Heading, fold, unit_of
 from stageflow._tables.whole_table import Table
@@ -40,7 +41,7 @@ def _columns(cells: Sequence[str]) -> tuple[int, int] | None:
 def read(table: Table, units: str | None, option: str | None) -> RatingPoints:
     """`units` goes for the columns that state none, and `option` is how the user sets it."""
     if (columns := _columns(table.headings)) is None and not _is_bare(table):
-        raise DataError(
+        raise WrongKindError(
             f"{table.source}: found no headings that are known; name one column stage and one discharge, "
             "or head a matrix with steps that rise evenly from 0."
         )
