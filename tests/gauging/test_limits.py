@@ -53,6 +53,61 @@ def test_depth_and_spacing_against_a_meter_of_100_mm(river, meter_type, expected
     assert warnings_of(result(table.with_columns(meter_size=0.1), meter_type=meter_type)) - usual == expected
 
 
+@pytest.mark.parametrize(("width", "fewest"), [(0.4, 5), (0.8, 6), (2, 7), (4, 13), (6, 22)])
+def test_the_older_counts_of_verticals_in_7_1_2(width, fewest):
+    for count in (fewest - 1, fewest):
+        found = warnings_of(result(uniform(count, spacing=width / (count + 1))))
+        assert ("VERY_FEW_VERTICALS" in found) == (count < fewest)
+
+
+@pytest.mark.parametrize("method", ["floats", "float_curve"])
+def test_three_float_paths_by_b_1_3(method):
+    for count in (2, 3):
+        found = warnings_of(result(uniform(count, points=(0.0,)), method=method))
+        assert ("UNDER_THREE_FLOAT_PATHS" in found, "VERY_FEW_VERTICALS" in found) == (count < 3, False)
+
+
+def test_integration_by_a_meter_with_several_equations():
+    def warned(rows, **options):
+        table = one_vertical(rows, revolutions=80, exposure=40)
+        return "SEVERAL_METER_EQUATIONS" in warnings_of(result(table, **options))
+
+    equations = {"up_to": [1.0, None, None], "slope": [0.2, 0.25, 0.7], "intercept": [0.06, 0.01, 0.0]}
+    meters = pl.DataFrame({"meter": ["A", "A", "B"], **equations})
+    assert warned([{"cycle": 1, "meter": "A"}], meters=meters)
+    assert not warned([{"cycle": 1, "meter": "B"}], meters=meters)
+    assert not warned([{"point": 0.6, "meter": "A"}], meters=meters)
+    assert warned([{"cycle": 1, "meter_slope": 0.2}, {"cycle": 2, "meter_slope": 0.21}])
+    assert not warned([{"cycle": 1, "meter_slope": 0.2}, {"cycle": 2, "meter_slope": 0.2}])
+
+
+@pytest.mark.parametrize(
+    ("count", "river", "expected"),
+    [
+        (20, {"velocity": 0.11, "depth": 0.31}, set()),
+        (19, {}, {"FEW_RADAR_VELOCITIES"}),
+        (20, {"velocity": 0.1}, {"TOO_SLOW_FOR_RADAR"}),
+        (20, {"depth": 0.3}, {"TOO_SHALLOW_FOR_RADAR"}),
+    ],
+    ids=str,
+)
+def test_a_radar_by_c_1(count, river, expected):
+    table = uniform(count, points=(0.0,), **river)
+    assert warnings_of(result(table, meter_type="radar")) - warnings_of(result(table)) == expected
+
+
+@pytest.mark.parametrize(("profiled", "warned"), [((2, 3, 4), False), ((3, 4), True), ((1, 2, 4), True)])
+def test_the_profiles_at_a_radars_axis_by_c_1_2(profiled, warned):
+    """The third of five verticals is the fastest."""
+    rows = [
+        row(at, 1.0, 1.0 - 0.1 * abs(at - 3), point)
+        for at in range(1, 6)
+        for point in ((0.0, 0.2, 0.4, 0.6, 0.8, 1.0) if at in profiled else (0.0,))
+    ]
+    found = warnings_of(result(frame([edge(0), *rows, edge(6)]), meter_type="radar"))
+    assert ("RADAR_AXIS_NOT_PROFILED" in found) == warned
+
+
 def test_a_warning_stands_on_its_own_vertical_and_gauging():
     shallow = frame([edge(0), row(1, 0.2, 1.0), row(2, 1.0, 1.0), edge(3)], gauging="a", channel="left")
     table = pl.concat([shallow, shallow.with_columns(pl.col("depth") * 2, gauging=pl.lit("b"))])

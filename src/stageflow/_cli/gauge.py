@@ -97,7 +97,7 @@ def gauge(
         float | None, _option("The meter's diameter, to check depths and spacing.", _VELOCITY, "X")
     ] = None,
     meter_type: Annotated[
-        str | None, _option("rotating (the default), electromagnetic or acoustic.", _VELOCITY, "NAME")
+        str | None, _option("rotating (the default), electromagnetic, acoustic or radar.", _VELOCITY, "NAME")
     ] = None,
     meter_rating: Annotated[str | None, _option("individual (the default) or group.", _DOUBT, "NAME")] = None,
     exposure: Annotated[

@@ -14,7 +14,7 @@ from stageflow._units import GRAVITY
 SectionMethod = Literal[
     "mid_section", "mean_section", "horizontal_planes", "floats", "float_curve", "independent_verticals"
 ]
-MeterType = Literal["rotating", "electromagnetic", "acoustic"]
+MeterType = Literal["rotating", "electromagnetic", "acoustic", "radar"]
 VelocityMethod = Literal[
     "surface", "one_point", "two_point", "kreps", "three_point", "five_point", "six_point", "distribution"
 ]

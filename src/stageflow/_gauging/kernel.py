@@ -104,6 +104,11 @@ def _check(verticals: Records, total: Record) -> None:
     width, floats = total["width"], total["method"] == codes.FLOATS
     fewest = 5 if floats else 15 if width < 0.5 else 20 if width <= 5 else 22
     warnings = codes.FEW_VERTICALS if total["verticals"] < fewest else 0
+    if floats:
+        warnings |= codes.UNDER_THREE_FLOAT_PATHS * (total["verticals"] < 3)
+    else:  # the counts that 7.1.2 keeps from earlier editions
+        older = 5 if width < 0.5 else 6 if width <= 1 else 7 if width <= 3 else 13 if width <= 5 else 22
+        warnings |= codes.VERY_FEW_VERTICALS * (total["verticals"] < older)
     flow = math.inf if floats or total["discharge"] == 0 else abs(total["discharge"])
     for position in range(len(verticals)):
         here = verticals[position]

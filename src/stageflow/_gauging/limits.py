@@ -1,4 +1,4 @@
-"""The limits of ISO 748 that only some tables give the means to check: integration, the meter, and ice."""
+"""The limits of ISO 748 that only some tables allow a check of: integration, meters, radar and ice."""
 
 from collections.abc import Iterator
 
@@ -11,9 +11,11 @@ from stageflow._gauging.observations import column, place, warn
 _NEEDS = ("cycle", "unmeasured_top", "unmeasured_bottom", "meter_size", "ice")
 _FASTEST_LOWERING, _SHARE_OF_VELOCITY = 0.04, 0.05  # 7.1.5
 _SHORTEST_INTEGRATION, _SHALLOWEST_INTEGRATION = 60.0, 1.0
-_SIZES_DEEP = {"rotating": 4, "electromagnetic": 3, "acoustic": 0}  # A.2.1, A.6
+_SIZES_DEEP = {"rotating": 4, "electromagnetic": 3, "acoustic": 0, "radar": 0}  # A.2.1, A.6
 _MOST_SLUSH, _MOST_DEAD_WATER = 0.25, 0.1  # E.2.2
 _DEAD_WATER = 0.01  # m/s
+_FEWEST_RADAR_VELOCITIES = 20  # C.1.1
+_SLOWEST_FOR_RADAR, _SHALLOWEST_FOR_RADAR, _AXIS_POINTS = 0.1, 0.3, 6  # C.1.2
 _ROUNDING = 1 + 1e-9
 
 Limit = tuple[int, pl.Expr]  # a warning, and the verticals that earn it
@@ -21,7 +23,8 @@ Limit = tuple[int, pl.Expr]  # a warning, and the verticals that earn it
 
 def apply(points: pl.DataFrame, options: Options) -> bool:
     """Whether there is anything to check."""
-    return options.meter_size is not None or any(name in points.columns for name in _NEEDS)
+    chosen = options.meter_size is not None or options.meter_type == "radar"
+    return chosen or any(name in points.columns for name in _NEEDS)
 
 
 def check(
@@ -30,7 +33,7 @@ def check(
     """`totals` and `verticals` with the warnings added. All three have the same `index` and `channel`."""
     table = verticals.join(_of_each_vertical(points, options), place(points), "left", maintain_order="left")
     measured = pl.col("method") < codes.EDGE
-    for bit, rows in (*_integration(), *_meter(options), *_ice()):
+    for bit, rows in (*_integration(), *_meter(options), *_radar(options), *_ice()):
         table = warn(table, measured & rows, bit)
     each = table.group_by("index").agg(found=pl.col("warnings").bitwise_or())
     totals = totals.join(each, "index", "left", maintain_order="left")
@@ -40,8 +43,9 @@ def check(
 
 def _of_each_vertical(points: pl.DataFrame, options: Options) -> pl.DataFrame:
     names = ("exposure", "point", "lowering_speed", "meter_size", "slush", "velocity")
+    equation = ("meter_slope", "meter_intercept", "several_equations")
     zones = ("unmeasured_top", "unmeasured_bottom")
-    points = points.with_columns(column(points, name).alias(name) for name in (*names, *zones))
+    points = points.with_columns(column(points, name).alias(name) for name in (*names, *equation, *zones))
     seconds = pl.col("exposure").filter(pl.col("velocity").is_not_null())
     return points.group_by(place(points)).agg(
         pl.col("lowering_speed", "slush").max(),
@@ -49,6 +53,9 @@ def _of_each_vertical(points: pl.DataFrame, options: Options) -> pl.DataFrame:
         unswept=pl.sum_horizontal(pl.col(zones).max()),
         seconds=pl.when(seconds.null_count() == 0).then(seconds.sum()),
         quickest=seconds.min(),
+        several_equations=pl.col("several_equations").cast(pl.Boolean).any()
+        | (pl.col("meter_slope").drop_nulls().n_unique() > 1)
+        | (pl.col("meter_intercept").drop_nulls().n_unique() > 1),
         highest=pl.col("point").filter(pl.col("point") > 0).min(),
     )
 
@@ -61,6 +68,7 @@ def _integration() -> Iterator[Limit]:
     yield codes.INTEGRATION_TOO_FAST, integrated & (speed > allowed * _ROUNDING)
     yield codes.INTEGRATION_TOO_SHORT, integrated & (pl.col("seconds") * _ROUNDING < _SHORTEST_INTEGRATION)
     yield codes.INTEGRATION_TOO_SHALLOW, integrated & (depth * _ROUNDING < _SHALLOWEST_INTEGRATION)
+    yield codes.SEVERAL_METER_EQUATIONS, integrated & pl.col("several_equations")
 
 
 def _meter(options: Options) -> Iterator[Limit]:
@@ -75,6 +83,24 @@ def _meter(options: Options) -> Iterator[Limit]:
         distance - others.forward_fill().shift(1), others.backward_fill().shift(-1) - distance
     ).over("index", "channel")
     yield codes.VERTICALS_TOO_CLOSE, metered & (gap <= size * _ROUNDING)
+
+
+def _radar(options: Options) -> Iterator[Limit]:
+    """C.1.1 and C.1.2. The standard's y-axis is the vertical with the fastest surface velocity."""
+    if options.meter_type != "radar":
+        return
+    speed = pl.col("surface_velocity").abs()
+    seen = (pl.col("method") < codes.EDGE) & speed.is_not_null()
+    yield codes.FEW_RADAR_VELOCITIES, seen & (seen.sum().over("index") < _FEWEST_RADAR_VELOCITIES)
+    yield codes.TOO_SLOW_FOR_RADAR, seen & (speed <= _SLOWEST_FOR_RADAR * _ROUNDING)
+    yield codes.TOO_SHALLOW_FOR_RADAR, seen & (pl.col("depth") <= _SHALLOWEST_FOR_RADAR * _ROUNDING)
+    # Only a gauging with readings under the surface is taken to be a survey for siting a radar.
+    profiled = (pl.col("method") <= codes.DISTRIBUTION) & (pl.col("points") >= _AXIS_POINTS)
+    axis = (speed == speed.max().over("index")).fill_null(False)
+    on_both_sides = profiled.cum_sum().over("index").is_between(2, profiled.sum().over("index") - 1)
+    confirmed = (axis & profiled & on_both_sides).any().over("index")
+    survey = pl.col("highest").is_not_null().any().over("index")
+    yield codes.RADAR_AXIS_NOT_PROFILED, axis & survey & ~confirmed
 
 
 def _ice() -> Iterator[Limit]:

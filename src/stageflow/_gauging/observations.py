@@ -39,18 +39,26 @@ def warn(points: pl.DataFrame, rows: pl.Expr, bit: int) -> pl.DataFrame:
 
 
 def calibrate(points: pl.DataFrame, meters: pl.DataFrame) -> pl.DataFrame:
-    """Give each count the first of its meter's equations whose `up_to` is at or above its rate."""
+    """Give each count the first of its meter's equations whose `up_to` is at or above its rate.
+
+    The column `several_equations` marks the counts whose meter has more than one.
+    """
     if "revolutions" not in points.columns:
         return points
     rate = pl.col("revolutions").abs() / column(points, "exposure")
     name = column(points, "meter").cast(pl.String)
     only = meters["meter"].n_unique() == 1
     found = {"slope": pl.lit(None, pl.Float64), "intercept": pl.lit(None, pl.Float64)}
+    several = pl.lit(False)
+    meters = meters.with_columns(equations=pl.struct("slope", "intercept").n_unique().over("meter"))
     for equation in meters.sort("up_to", descending=True).iter_rows(named=True):
         its_own = pl.lit(True) if equation["meter"] is None else (name == equation["meter"]).fill_null(only)
+        if equation["equations"] > 1:
+            several |= its_own
         applies = its_own & (rate <= equation["up_to"])
         found = {key: pl.when(applies).then(equation[key]).otherwise(value) for key, value in found.items()}
     own = column(points, "meter_slope").is_not_null()
+    points = points.with_columns(several_equations=several & ~own & pl.col("revolutions").is_not_null())
     return points.with_columns(
         pl.when(own).then(column(points, f"meter_{key}")).otherwise(value).alias(f"meter_{key}")
         for key, value in found.items()
