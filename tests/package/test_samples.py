@@ -30,7 +30,7 @@ def test_each_pipeline_runs(tmp_path, name):
     for folder in ("data-samples", "pipelines"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     summary = sf.run(tmp_path / f"pipelines/{name}.toml")
-    assert (summary.stations, summary.failed, summary.losses, summary.warnings) == (8, [], [], [])
+    assert (summary.stations, summary.failed, summary.losses, summary.warnings) == (9, [], [], [])
     assert [one["station"] for one in summary.silent] == ["009"]
     assert (
         name == "nightly"
