@@ -19,7 +19,7 @@ import stageflow as sf
 from stageflow._approval.extent import Extent, write_extent
 from stageflow._export import excel
 from stageflow._export.csv import write_csv
-from stageflow._export.figures import significant
+from stageflow._export.units_and_rounding import significant
 from stageflow._storage.location import Location
 from stageflow._time import DAY
 from tests.export.conftest import AWKWARD

@@ -12,9 +12,9 @@ from stageflow._api.arguments import check_period, spare_inputs, time_or_date, v
 from stageflow._archive.contents import archive_contents
 from stageflow._errors import ConfigError
 from stageflow._export.duration import PERCENTS
-from stageflow._export.figures import US_UNITS, in_us_units, rounded
 from stageflow._export.formats import check_ending, write_table
-from stageflow._export.results import Bound, Request, result_table
+from stageflow._export.result_tables import Bound, Request, result_table
+from stageflow._export.units_and_rounding import US_UNITS, in_us_units, rounded
 from stageflow._model import Duration, Model, Number, Positive
 from stageflow._problems import first_few
 from stageflow._register.pipeline import Pipeline, load_pipeline

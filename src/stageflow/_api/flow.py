@@ -12,8 +12,8 @@ import polars as pl
 from stageflow._api.arguments import check_station, spare_inputs, validated
 from stageflow._api.read import ReadingOptions
 from stageflow._errors import ConfigError, DataError
+from stageflow._export.export_table import ExportTable, columns_of
 from stageflow._export.formats import check_ending, write_table
-from stageflow._export.table import Table, columns_of
 from stageflow._readers.incoming import plain
 from stageflow._readers.stage import StageSource, Whole, barometer_files, read_whole, stage_source
 from stageflow._register.load import load_station
@@ -131,7 +131,7 @@ def flow_of(
 
         save(hydrograph(station, rated.flow(), table if daily else None), picture)
     if output:
-        rows = Table(name, columns_of(name), {station.id: station}, lambda _: [table])
+        rows = ExportTable(name, columns_of(name), {station.id: station}, lambda _: [table])
         write_table(rows.without_approval(), output)
     return table
 

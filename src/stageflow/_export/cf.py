@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stageflow import __version__
-from stageflow._export.table import PERIODS, Table, particulars
+from stageflow._export.export_table import PERIODS, ExportTable, particulars
 from stageflow._flags import Flag
 from stageflow._results.schema import Column
 from stageflow._time import iso
@@ -39,11 +39,11 @@ _OF_STATIONS = {
 }
 
 
-def is_time_series(table: Table) -> bool:
+def is_time_series(table: ExportTable) -> bool:
     return table.name == "flow" or table.name in PERIODS
 
 
-def file_attributes(table: Table) -> dict[str, str]:
+def file_attributes(table: ExportTable) -> dict[str, str]:
     now = iso(dt.datetime.now(dt.UTC).replace(microsecond=0))
     return {
         "Conventions": "CF-1.8",
@@ -54,7 +54,7 @@ def file_attributes(table: Table) -> dict[str, str]:
     }
 
 
-def column_attributes(table: Table, column: Column) -> dict[str, Any]:
+def column_attributes(table: ExportTable, column: Column) -> dict[str, Any]:
     name = column.name
     found: dict[str, Any] = {
         "long_name": _LONG_NAMES.get(name, name.replace("_", " ")),
@@ -78,7 +78,7 @@ def column_attributes(table: Table, column: Column) -> dict[str, Any]:
     return found
 
 
-def station_variables(table: Table) -> dict[str, tuple[list[Any], dict[str, str]]]:
+def station_variables(table: ExportTable) -> dict[str, tuple[list[Any], dict[str, str]]]:
     """Each variable's values and attributes. CF wants coordinates even where the register has none."""
     described = [particulars(station) for station in table.stations.values()]
     variables = {}

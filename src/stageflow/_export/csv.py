@@ -10,7 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from stageflow._errors import ConfigError
-from stageflow._export.files import drafted, ending_of
+from stageflow._export.output_file import drafted, ending_of
 from stageflow._flags import flag_names
 from stageflow._storage.location import Location
 

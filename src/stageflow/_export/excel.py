@@ -8,8 +8,8 @@ import polars as pl
 
 from stageflow._errors import ConfigError
 from stageflow._export.csv import named_flags
-from stageflow._export.files import drafted, library
-from stageflow._export.table import Table, particulars
+from stageflow._export.export_table import ExportTable, particulars
+from stageflow._export.output_file import drafted, library
 from stageflow._results.schema import Column
 from stageflow._storage.location import Location
 
@@ -18,7 +18,7 @@ _FIRST_DAY = dt.date(1900, 3, 1)  # Excel has no dates before 1900, and miscount
 _WIDTHS = {"time": 20, "flags": 30}
 
 
-def write(table: Table, place: Location) -> int:
+def write(table: ExportTable, place: Location) -> int:
     xlsxwriter, rows = library("xlsxwriter", "excel", place), 0
     for frame in table.frames():
         if (rows := rows + frame.height) > MOST_ROWS:
@@ -36,18 +36,20 @@ def write(table: Table, place: Location) -> int:
     return rows
 
 
-def _write_sheets(book: Any, table: Table) -> None:
-    sheet = _Sheet(book, table.name, [_heading(column) for column in table.columns], _widths(table.columns))
+def _write_sheets(book: Any, table: ExportTable) -> None:
+    sheet = _Worksheet(
+        book, table.name, [_heading(column) for column in table.columns], _widths(table.columns)
+    )
     for frame in table.frames():
         sheet.add(frame.with_columns(map(_for_cells, frame)).iter_rows())
     described = {name: particulars(station) for name, station in table.stations.items()}
     own = list(next(iter(described.values()), ()))
     free = list(dict.fromkeys(key for station in table.stations.values() for key in station.attributes))
-    _Sheet(book, "stations", ["station", *own, *free], {1: 32}).add(
+    _Worksheet(book, "stations", ["station", *own, *free], {1: 32}).add(
         [name, *described[name].values(), *map(station.attributes.get, free)]
         for name, station in table.stations.items()
     )
-    _Sheet(book, "columns", ["column", "unit", "meaning"], {2: 80}).add(
+    _Worksheet(book, "columns", ["column", "unit", "meaning"], {2: 80}).add(
         [column.name, column.unit or None, _meaning(column)] for column in table.columns
     )
 
@@ -78,7 +80,7 @@ def _for_cells(column: pl.Series) -> pl.Expr:
     return pl.when(values.is_finite()).then(values) if column.dtype.is_float() else values
 
 
-class _Sheet:
+class _Worksheet:
     """A sheet with fixed headings, written row by row."""
 
     def __init__(self, book: Any, name: str, headings: Sequence[str], widths: dict[int, int]) -> None:

@@ -6,8 +6,8 @@ import os
 
 from stageflow._errors import ConfigError
 from stageflow._export.csv import write_csv
-from stageflow._export.files import ending_of
-from stageflow._export.table import DERIVED, Table, empty_frame
+from stageflow._export.export_table import DERIVED, ExportTable, empty_frame
+from stageflow._export.output_file import ending_of
 from stageflow._storage.location import Location
 
 _MODULES = {".xlsx": "excel", ".parquet": "parquet", ".nc": "netcdf", ".xml": "waterml"}
@@ -21,7 +21,7 @@ def check_ending(output: str | os.PathLike[str] | None) -> None:
         )
 
 
-def write_table(table: Table, output: str | os.PathLike[str] | None) -> int:
+def write_table(table: ExportTable, output: str | os.PathLike[str] | None) -> int:
     """Write to a file, or as CSV to standard output. Returns the number of rows."""
     check_ending(output)
     if output is None or (ending := ending_of(output)) == ".csv":

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from stageflow._arrays import Floats
 from stageflow._errors import ConfigError
 from stageflow._export import cf
-from stageflow._export.files import drafted, library
-from stageflow._export.table import PERIODS, Table
+from stageflow._export.export_table import PERIODS, ExportTable
+from stageflow._export.output_file import drafted, library
 from stageflow._flags import MISSING
 from stageflow._results.schema import Column
 from stageflow._storage.location import Location
@@ -32,7 +32,7 @@ class _Layout:
     ends: Floats | None = None  # of the periods that begin at those times
 
 
-def write(table: Table, place: Location) -> int:
+def write(table: ExportTable, place: Location) -> int:
     netcdf = library("netCDF4", "netcdf", place)
     layout = _layout(table)
     if not (rows := sum(layout.rows.values())):
@@ -48,7 +48,7 @@ def write(table: Table, place: Location) -> int:
     return rows
 
 
-def _keys(table: Table, frame: pl.DataFrame) -> tuple[Floats, Floats]:
+def _keys(table: ExportTable, frame: pl.DataFrame) -> tuple[Floats, Floats]:
     """Where each row begins and ends on the axis."""
     if table.name == "duration":
         return frame["exceedance"].to_numpy(), frame["exceedance"].to_numpy()
@@ -60,7 +60,7 @@ def _seconds(times: pl.Series) -> Floats:
     return np.asarray(times.dt.epoch("us").to_numpy() / 1e6)
 
 
-def _layout(table: Table) -> _Layout:
+def _layout(table: ExportTable) -> _Layout:
     layout, stations = _Layout(), table.stations.values()
     clocks = {(one.day_origin, one.year_start_month * (table.name == "annual")) for one in stations}
     gridded = table.name != "peaks" and (table.name not in PERIODS or len(clocks) == 1)
@@ -84,7 +84,7 @@ def _layout(table: Table) -> _Layout:
     return layout
 
 
-def _write_stations(file: Any, table: Table) -> None:
+def _write_stations(file: Any, table: ExportTable) -> None:
     file.createDimension("station", len(table.stations))
     role = {"cf_role": "timeseries_id"} if cf.is_time_series(table) else {}
     variables = {"station_id": (list(table.stations), {"long_name": "station id", **role})}
@@ -107,7 +107,7 @@ def _characters(text: pl.Series, width: int) -> NDArray[np.bytes_]:
     return np.array(text.fill_null("").cast(pl.Binary).to_list(), f"S{width}").view("S1").reshape(-1, width)
 
 
-def _write_rows(file: Any, table: Table, layout: _Layout) -> None:
+def _write_rows(file: Any, table: ExportTable, layout: _Layout) -> None:
     key = "exceedance" if table.name == "duration" else "time"
     dimensions = _define_axis(file, table, layout, key)
     columns = [one for one in table.columns[1:] if one.name != key and layout.widths.get(one.name, 1)]
@@ -135,7 +135,7 @@ def _write_rows(file: Any, table: Table, layout: _Layout) -> None:
             written += frame.height
 
 
-def _define_axis(file: Any, table: Table, layout: _Layout, key: str) -> tuple[str, ...]:
+def _define_axis(file: Any, table: ExportTable, layout: _Layout, key: str) -> tuple[str, ...]:
     """Returns the dimensions of the columns."""
     if layout.axis is None:
         along = file.createDimension("row", sum(layout.rows.values())).name

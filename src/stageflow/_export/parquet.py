@@ -6,15 +6,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from stageflow import __version__
-from stageflow._export.files import drafted
-from stageflow._export.table import Table, empty_frame, particulars
+from stageflow._export.export_table import ExportTable, empty_frame, particulars
+from stageflow._export.output_file import drafted
 from stageflow._flags import Flag
 from stageflow._storage.location import Location
 
 _ROW_GROUP = 250_000
 
 
-def write(table: Table, place: Location) -> int:
+def write(table: ExportTable, place: Location) -> int:
     schema, rows = _schema(table), 0
     with drafted(place) as draft, pq.ParquetWriter(draft, schema, compression="zstd") as writer:
         waiting = schema.empty_table()
@@ -29,7 +29,7 @@ def write(table: Table, place: Location) -> int:
     return rows
 
 
-def _schema(table: Table) -> pa.Schema:
+def _schema(table: ExportTable) -> pa.Schema:
     fields = [
         pa.field(
             column.name,

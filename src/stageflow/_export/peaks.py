@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import polars as pl
 
+from stageflow._export.export_table import TIME
 from stageflow._export.floods import Flood, independent_floods, usual_separation
 from stageflow._export.holes import HOLES, UNTRUSTED, WHOLE
-from stageflow._export.table import TIME
 from stageflow._flags import BRIDGED, INCOMPLETE, MISSING
 from stageflow._register.station import Station
 from stageflow._time import DAY

@@ -10,8 +10,8 @@ import polars as pl
 
 from stageflow import __version__
 from stageflow._errors import ConfigError
-from stageflow._export.files import drafted
-from stageflow._export.table import Table, particulars
+from stageflow._export.export_table import ExportTable, particulars
+from stageflow._export.output_file import drafted
 from stageflow._flags import Flag, flag_names
 from stageflow._register.station import Station
 from stageflow._storage.location import Location
@@ -56,7 +56,7 @@ _SERIES = {
 }
 
 
-def write(table: Table, place: Location) -> int:
+def write(table: ExportTable, place: Location) -> int:
     if table.name not in _SERIES:
         raise ConfigError(
             f"{place}: WaterML holds time series, and {table.name} is not one. "
@@ -89,7 +89,7 @@ def _link(tag: str, href: str, title: object) -> str:
     return f'<{tag} xlink:href="{href}" xlink:title="{_text(title)}"/>'
 
 
-def _opening(table: Table, now: str) -> str:
+def _opening(table: ExportTable, now: str) -> str:
     namespaces = "".join(f'\n  xmlns:{prefix}="{name}"' for prefix, name in _NAMESPACES.items())
     return f"""<?xml version="1.0" encoding="UTF-8"?>
 <wml2:Collection gml:id="{table.name}"{namespaces}
@@ -126,7 +126,7 @@ def _monitoring_point(station: Station) -> str:
 """
 
 
-def _observation(table: Table, station: str, series: _Series, now: str) -> Iterator[str]:
+def _observation(table: ExportTable, station: str, series: _Series, now: str) -> Iterator[str]:
     def frames() -> Iterator[pl.DataFrame]:
         for frame in table.frames(station):
             wanted = frame.filter(kind=series.kind).drop_nulls("time") if series.kind else frame
@@ -160,7 +160,7 @@ def _observation(table: Table, station: str, series: _Series, now: str) -> Itera
     yield "  </wml2:MeasurementTimeseries></om:result>\n</om:OM_Observation></wml2:observationMember>\n"
 
 
-def _points(table: Table, frame: pl.DataFrame, series: _Series) -> str:
+def _points(table: ExportTable, frame: pl.DataFrame, series: _Series) -> str:
     """The parts are in the order that the schema demands. One that is null is left out."""
     value = pl.col(series.column)
     if "approved" not in frame.columns:
@@ -225,7 +225,7 @@ def _share(name: str, usual: int) -> pl.Expr:
     return pl.when(pl.col(name) != usual).then(_quantity("wml2:qualifier", name, "1", pl.col(name)))
 
 
-def _accuracy(table: Table, series: _Series) -> Iterator[pl.Expr]:
+def _accuracy(table: ExportTable, series: _Series) -> Iterator[pl.Expr]:
     if name := {"discharge": "uncertainty", "gain": "gain_uncertainty"}.get(series.quantity):
         unit = table.column(name).unit
         yield _quantity("wml2:accuracy", "uncertainty", _UCUM.get(unit, unit), pl.col(name))

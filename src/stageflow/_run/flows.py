@@ -16,12 +16,12 @@ from stageflow._run.file_provenance import Provenance
 from stageflow._run.inputs import Inputs, values_digest
 from stageflow._run.jobs import Job
 from stageflow._run.windows import Window
-from stageflow._series.counting import findings_of
 from stageflow._series.days import daily_totals
 from stageflow._series.estimates.infill import Infill, rate_edited
 from stageflow._series.findings import Findings
 from stageflow._series.rated import Rated, Raters
 from stageflow._series.readings import Readings
+from stageflow._series.record_counts import findings_of
 from stageflow._series.totals import Totals
 from stageflow._time import DAY, FOREVER
 from stageflow._workers.tasks import check_cancelled

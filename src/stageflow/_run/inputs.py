@@ -15,7 +15,7 @@ from stageflow._register.edits import Edit
 from stageflow._register.station import Station
 from stageflow._run.fingerprints import Configuration, digest, reading_digest
 from stageflow._run.jobs import Job
-from stageflow._series.estimates import edits
+from stageflow._series.estimates import edit_estimates
 from stageflow._series.estimates.infill import Infill
 from stageflow._series.readings import Readings
 from stageflow._time import micros
@@ -58,7 +58,7 @@ class Inputs:
         approved = entry and entry.until is not None and edit.span[0] < entry.until
         exponent = entry.exponents.get(edit.relation) if entry and approved else None
         try:
-            return edits.infill_of(self._job.station, edit, self._job.stations, self._read, exponent)
+            return edit_estimates.infill_of(self._job.station, edit, self._job.stations, self._read, exponent)
         except DataError:
             if held and edit.span[1] <= held.until:
                 return None  # its records are held, and the run says that they would be lost
@@ -104,9 +104,9 @@ class Inputs:
     def _spans(self, first: int, last: int) -> Iterator[tuple[str, int, int]]:
         yield self._job.id, first, last
         for edit in self._estimating(first, last):
-            yield self._job.id, *edits.reach(edit)
+            yield self._job.id, *edit_estimates.reach(edit)
             if edit.donor is not None:
-                yield edit.donor, *edits.donor_reach(edit)
+                yield edit.donor, *edit_estimates.donor_reach(edit)
 
     def _names(self, station: str, first: int, last: int) -> list[str]:
         own = self._job.stations[station]

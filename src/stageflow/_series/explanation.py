@@ -14,7 +14,7 @@ from stageflow._controls.structure import Structure
 from stageflow._flags import Flag, flag_names
 from stageflow._register.edits import Edit
 from stageflow._register.station import Correction, Period, Station
-from stageflow._series.checks import correction_amounts
+from stageflow._series.checked_readings import correction_amounts
 from stageflow._series.rated import rate
 from stageflow._series.readings import Readings
 from stageflow._time import iso

@@ -10,13 +10,13 @@ from stageflow._arrays import as_floats
 from stageflow._errors import DataError
 from stageflow._levels import in_metres
 from stageflow._register.station import Station
-from stageflow._series.counting import findings_of
 from stageflow._series.days import daily_totals, day_of
-from stageflow._series.estimates.edits import infill_of
+from stageflow._series.estimates.edit_estimates import infill_of
 from stageflow._series.estimates.infill import Infill, rate_edited
 from stageflow._series.findings import cautions
 from stageflow._series.means import daily_columns
 from stageflow._series.readings import SECOND_GAUGES, Piece, Readings, merge
+from stageflow._series.record_counts import findings_of
 from stageflow._series.totals import Totals
 from stageflow._time import micros
 

@@ -13,7 +13,7 @@ from stageflow._distinct import Indexes, indexed
 from stageflow._flags import ADJUSTED, MISSING, NO_CONTROL
 from stageflow._jit import kernel
 from stageflow._register.station import Period, Station
-from stageflow._series.checks import SET_ASIDE, Checked, checked
+from stageflow._series.checked_readings import SET_ASIDE, Checked, checked
 from stageflow._series.readings import Readings
 
 Raters = dict[tuple[int, int], Rater]  # by the start of the period, and the rows of a block

@@ -11,7 +11,7 @@ from stageflow._arrays import Flags, Floats, Integers, Singles
 from stageflow._controls.control import Gauge
 from stageflow._flags import ESTIMATED, MISSING
 from stageflow._register.station import Station
-from stageflow._series.checks import Checked, checked
+from stageflow._series.checked_readings import Checked, checked
 from stageflow._series.rated import Rated, Raters, rate_checked, with_whole_spans
 from stageflow._series.readings import Readings
 from stageflow._uncertainty import COVERAGE_FACTOR

@@ -17,8 +17,8 @@ from stageflow._flags import ABOVE_LIMIT, BELOW_LIMIT, MISSING, NO_SECOND_GAUGE,
 from stageflow._register.edits import Edit
 from stageflow._register.station import Station
 from stageflow._series.estimates import trials
+from stageflow._series.estimates.good_readings import GoodReadings
 from stageflow._series.estimates.infill import Infill
-from stageflow._series.estimates.known import Known
 from stageflow._series.rating_curve import rating_curve
 from stageflow._time import DAY, iso, micros
 
@@ -29,22 +29,22 @@ _TRICKLE = 1e-4  # of the mean flow: less counts as dry, since zero has no logar
 _INHERITED = (ABOVE_LIMIT, BELOW_LIMIT, NO_SECOND_GAUGE)  # the donor's flags that cast doubt on its flow
 
 
-def transferred(edit: Edit, known: Known, donor: Known, exponent: float | None) -> Infill:
+def transferred(edit: Edit, good: GoodReadings, donor: GoodReadings, exponent: float | None) -> Infill:
     """The `exponent` is fitted unless it is given."""
     lag = micros(edit.lag or dt.timedelta(0))
-    first, last = _ends(edit, known, ~np.isnan(donor.at(known.time - lag, donor.discharge)))
-    relation = _Relation(known, donor, lag, first, last)
-    time = known.times_within(edit, first)
+    first, last = _ends(edit, good, ~np.isnan(donor.at(good.time - lag, donor.discharge)))
+    relation = _Relation(good, donor, lag, first, last)
+    time = good.times_within(edit, first)
     given = relation.donor_flow(np.array([first, last]))
     if np.isnan(given).any() or np.isnan(relation.donor_flow(time)).all():
         where = f"at {iso((first, last)[np.isnan(given).argmax()])}" if np.isnan(given).any() else "within it"
         raise DataError(
-            f"{known.station.source}: {edit} cannot be made, since the donor {edit.donor!r} has no measured "
+            f"{good.station.source}: {edit} cannot be made, since the donor {edit.donor!r} has no measured "
             f"flow {where}. Choose another donor, or move the edit's ends to where both stations have one"
         )
     if (dry := relation.dry(np.array([first, last]))).any():
         raise DataError(
-            f"{known.station.source}: {edit} cannot be tied to {iso((first, last)[dry.argmax()])}, when the "
+            f"{good.station.source}: {edit} cannot be tied to {iso((first, last)[dry.argmax()])}, when the "
             'station or its donor was dry. Move its ends to where both flow, or use action = "discharge"'
         )
     exponent = relation.exponent() if exponent is None else exponent
@@ -56,36 +56,36 @@ def transferred(edit: Edit, known: Known, donor: Known, exponent: float | None) 
         flags[~np.isnan(discharge) & (donor.at(time - lag, (donor.flags & flag).astype(np.float64)) > 0)] |= (
             flag
         )
-    flags[discharge > _highest_rated(known.station, time)] |= ABOVE_LIMIT
-    error = trials.errors(known, (first, last), time, relation.estimate)
+    flags[discharge > _highest_rated(good.station, time)] |= ABOVE_LIMIT
+    error = trials.errors(good, (first, last), time, relation.estimate)
     stage = np.full(time.size, math.nan)
     return Infill(
-        edit.span, time, stage, error, {}, discharge, flags, _control_parts(known, discharge), exponent
+        edit.span, time, stage, error, {}, discharge, flags, _control_parts(good, discharge), exponent
     )
 
 
-def _ends(edit: Edit, known: Known, donor_has_flow: NDArray[np.bool_]) -> tuple[int, int]:
+def _ends(edit: Edit, good: GoodReadings, donor_has_flow: NDArray[np.bool_]) -> tuple[int, int]:
     """The times to which the estimate is tied: the nearest on each side at which both stations have a flow.
 
     If the donor has none within `max_gap`, they are the station's own nearest, for the refusal to name.
     """
-    has_flow = ~np.isnan(known.discharge)
+    has_flow = ~np.isnan(good.discharge)
     try:
-        before, after = known.ends(edit, has_flow & donor_has_flow, "discharge")
+        before, after = good.ends(edit, has_flow & donor_has_flow, "discharge")
     except DataError:
-        before, after = known.ends(edit, has_flow, "discharge")
-    return int(known.time[before]), int(known.time[after])
+        before, after = good.ends(edit, has_flow, "discharge")
+    return int(good.time[before]), int(good.time[after])
 
 
 class _Relation:
-    def __init__(self, known: Known, donor: Known, lag: int, first: int, last: int) -> None:
-        self._known, self._donor, self._lag = known, donor, lag
+    def __init__(self, good: GoodReadings, donor: GoodReadings, lag: int, first: int, last: int) -> None:
+        self._own, self._donor, self._lag = good, donor, lag
         self._around = max(_AROUND, last - first)
         self._step = self._around // _SAMPLES
         offsets = self._step * np.arange(_SAMPLES + 1)
         self._near = np.concatenate([first - offsets, last + offsets])
         # What counts as dry is judged before the gap, so that later readings cannot move the estimate.
-        flows = (self.donor_flow(first - offsets), known.at(first - offsets, known.discharge))
+        flows = (self.donor_flow(first - offsets), good.at(first - offsets, good.discharge))
         means = (0.0 if np.isnan(flow).all() else float(np.nanmean(flow)) for flow in flows)
         self._donor_floor, self._floor = (_TRICKLE * mean or 1e-12 for mean in means)
 
@@ -93,7 +93,7 @@ class _Relation:
         return self._donor.at(times - self._lag, self._donor.discharge)
 
     def dry(self, times: Integers) -> NDArray[np.bool_]:
-        own = self._known.at(times, self._known.discharge)
+        own = self._own.at(times, self._own.discharge)
         return (self.donor_flow(times) <= self._donor_floor) | (own <= self._floor)
 
     def exponent(self) -> float:
@@ -110,7 +110,7 @@ class _Relation:
         return np.where(flow <= self._floor * (1 + 1e-9), 0.0, flow)
 
     def _logarithms(self, times: Integers) -> tuple[Floats, Floats]:
-        own = self._known.at(times, self._known.discharge)
+        own = self._own.at(times, self._own.discharge)
         donor = self.donor_flow(times)
         return np.log(np.maximum(donor, self._donor_floor)), np.log(np.maximum(own, self._floor))
 
@@ -144,11 +144,11 @@ def _highest_rated(station: Station, time: Integers) -> Floats:
     return highest
 
 
-def _control_parts(known: Known, discharge: Floats) -> Singles:
+def _control_parts(good: GoodReadings, discharge: Floats) -> Singles:
     """The estimate is tied to the station's rated flows, and so shares their errors at a like discharge."""
-    wet = np.flatnonzero(known.discharge > 0)
+    wet = np.flatnonzero(good.discharge > 0)
     if not wet.size:
-        return np.zeros((len(known.rated.parts), discharge.size), np.float32)
-    wet = wet[np.argsort(known.discharge[wet], kind="stable")]
-    like = wet[np.minimum(np.searchsorted(known.discharge[wet], discharge), wet.size - 1)]
-    return np.asarray(known.rated.parts[:, known.rows[like]] / known.discharge[like], np.float32)
+        return np.zeros((len(good.rated.parts), discharge.size), np.float32)
+    wet = wet[np.argsort(good.discharge[wet], kind="stable")]
+    like = wet[np.minimum(np.searchsorted(good.discharge[wet], discharge), wet.size - 1)]
+    return np.asarray(good.rated.parts[:, good.rows[like]] / good.discharge[like], np.float32)

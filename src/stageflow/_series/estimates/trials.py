@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from stageflow._arrays import Floats, Integers
-from stageflow._series.estimates.known import Known
+from stageflow._series.estimates.good_readings import GoodReadings
 from stageflow._uncertainty import COVERAGE_FACTOR
 
 _SPELLS, _FEWEST = 600, 10
@@ -14,7 +14,7 @@ _PLACES = np.sin(np.linspace(0, math.pi / 2, 33)) ** 2  # close together near th
 
 
 def errors(
-    known: Known, ends: tuple[int, int], time: Integers, method: Callable[[Integers], Floats]
+    good: GoodReadings, ends: tuple[int, int], time: Integers, method: Callable[[Integers], Floats]
 ) -> Floats:
     """The standard uncertainty at each time between the two ends, as a share of the estimate.
 
@@ -23,13 +23,13 @@ def errors(
     every place, in ten spells that do not overlap: overlapping spells repeat the same weather.
     """
     length = ends[1] - ends[0]
-    starts = known.time[~np.isnan(known.discharge + known.at(known.time + length, known.discharge))]
+    starts = good.time[~np.isnan(good.discharge + good.at(good.time + length, good.discharge))]
     if starts.size < _FEWEST:
         return np.full(time.size, math.nan)
     evenly = np.searchsorted(starts, np.linspace(starts[0], starts[-1], _SPELLS).astype(np.int64))
     starts = starts[np.unique(np.minimum(evenly, starts.size - 1))]
     times = starts[:, None] + (length * _PLACES).astype(np.int64)
-    true, estimate = known.at(times, known.discharge), method(times)
+    true, estimate = good.at(times, good.discharge), method(times)
     with np.errstate(all="ignore"):
         misses = np.where(estimate > 0, np.abs(true - estimate) / estimate, math.nan)
     if not all(_enough_apart(starts[~np.isnan(column)], length) for column in misses.T):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import polars as pl
 
-from stageflow._export.table import Table
+from stageflow._export.export_table import ExportTable
 from stageflow._results.schema import Column
 from stageflow._units import FOOT, METRES_PER
 
@@ -13,7 +13,7 @@ US_UNITS = {"m": ("ft", FOOT), "m3/s": ("ft3/s", FOOT**3), "m3": ("ft3", FOOT**3
 _RUNOFF_IN = Column("runoff_in", "float64", "in", "the volume over `area_km2`")
 
 
-def in_us_units(table: Table) -> Table:
+def in_us_units(table: ExportTable) -> ExportTable:
     # Twelve figures lose nothing, and give back 11.76 ft where division leaves 11.760000000000002.
     columns, converted = [], []
     for column in table.columns:
@@ -29,7 +29,7 @@ def in_us_units(table: Table) -> Table:
     return _changed(table, columns, lambda frame: frame.with_columns(converted))
 
 
-def rounded(table: Table, figures: int) -> Table:
+def rounded(table: ExportTable, figures: int) -> ExportTable:
     """Stage keeps three decimals, whatever its datum. Rounding never hides a gap or an estimate."""
 
     def round_column(column: Column) -> pl.Expr:
@@ -57,6 +57,6 @@ def significant(values: pl.Expr, figures: int) -> pl.Expr:
 
 
 def _changed(
-    table: Table, columns: Sequence[Column], change: Callable[[pl.DataFrame], pl.DataFrame]
-) -> Table:
+    table: ExportTable, columns: Sequence[Column], change: Callable[[pl.DataFrame], pl.DataFrame]
+) -> ExportTable:
     return dataclasses.replace(table, columns=columns, read=lambda station: map(change, table.read(station)))

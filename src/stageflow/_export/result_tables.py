@@ -11,9 +11,9 @@ import polars as pl
 from stageflow._approval.extent import Extent, read_extents, with_approval
 from stageflow._errors import ConfigError, DataError
 from stageflow._export.duration import PERCENTS, duration
+from stageflow._export.export_table import DERIVED, ExportTable, columns_of, empty_frame
 from stageflow._export.holes import with_gaps_flagged
 from stageflow._export.peaks import peaks
-from stageflow._export.table import DERIVED, Table, columns_of, empty_frame
 from stageflow._model import as_moment
 from stageflow._problems import suggestion
 from stageflow._register.pipeline import Pipeline
@@ -58,7 +58,7 @@ class Request:
         return inside
 
 
-def result_table(pipeline: Pipeline, request: Request) -> Table:
+def result_table(pipeline: Pipeline, request: Request) -> ExportTable:
     name, output = request.table, pipeline.output
     if name not in TABLES and name not in DERIVED:
         raise ConfigError(f"there is no table {name!r}; {suggestion(name, [*TABLES, *DERIVED])}")
@@ -89,7 +89,7 @@ def result_table(pipeline: Pipeline, request: Request) -> Table:
         daily = whole.filter(request.holds_day(stations[one], pl.col("date")))
         return [_duration(daily, request.percents)] if daily.height else []
 
-    return Table(
+    return ExportTable(
         name, columns_of(name), stations, derive if name in DERIVED else read, has_approvals=bool(limits)
     )
 

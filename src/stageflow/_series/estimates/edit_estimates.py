@@ -11,9 +11,9 @@ from stageflow._controls.terms import PARTS
 from stageflow._register.edits import Edit
 from stageflow._register.station import Station
 from stageflow._series.days import day_of
+from stageflow._series.estimates.good_readings import GoodReadings
 from stageflow._series.estimates.infill import Infill
 from stageflow._series.estimates.interpolation import interpolated
-from stageflow._series.estimates.known import Known
 from stageflow._series.estimates.transfer import transferred
 from stageflow._series.rated import rate
 from stageflow._series.readings import Readings
@@ -42,27 +42,29 @@ def infill_of(
     station: Station, edit: Edit, donors: Mapping[str, Station], read: Read, exponent: float | None = None
 ) -> Infill:
     """For any edit but `exclude`. Raises `DataError` if the record does not allow it."""
-    known = Known(station, rate(station, read(station, *reach(edit))))
+    good = GoodReadings(station, rate(station, read(station, *reach(edit))))
     if edit.action == "interpolate":
-        return interpolated(edit, known)
+        return interpolated(edit, good)
     if edit.donor is not None:
         donor = donors[edit.donor]
-        return transferred(edit, known, Known(donor, rate(donor, read(donor, *donor_reach(edit)))), exponent)
-    return _given(edit, known)
+        return transferred(
+            edit, good, GoodReadings(donor, rate(donor, read(donor, *donor_reach(edit)))), exponent
+        )
+    return _given(edit, good)
 
 
-def _given(edit: Edit, known: Known) -> Infill:
+def _given(edit: Edit, good: GoodReadings) -> Infill:
     """Linear between the hydrologist's points, and level beyond them. The stage stays as it was read."""
-    (start, until), readings = edit.span, known.rated.readings
+    (start, until), readings = edit.span, good.rated.readings
     stated = np.array([micros(time) for time, _ in edit.points or ()])
     values = np.array([value for _, value in edit.points or ()])
     if edit.daily:
-        stated, values = _level_days(edit, known.station, stated, values)
+        stated, values = _level_days(edit, good.station, stated, values)
     rows = readings.rows(start, until)
     origin = int(readings.time[rows.start - 1]) if rows.start else start
-    time = np.union1d(known.times_within(edit, origin), [start, *stated[(stated > start) & (stated < until)]])
+    time = np.union1d(good.times_within(edit, origin), [start, *stated[(stated > start) & (stated < until)]])
     stage = np.full(time.size, math.nan)
-    stage[np.searchsorted(time, readings.time[rows])] = known.rated.stage[rows]
+    stage[np.searchsorted(time, readings.time[rows])] = good.rated.stage[rows]
     error = np.full(time.size, edit.uncertainty.value() / 100 if edit.uncertainty else math.nan)
     flags, parts = np.zeros(time.size, np.uint32), np.zeros((len(PARTS), time.size), np.float32)
     return Infill(edit.span, time, stage, error, {}, np.interp(time, stated, values), flags, parts)

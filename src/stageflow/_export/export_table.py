@@ -60,7 +60,7 @@ def empty_frame(columns: Iterable[Column]) -> pl.DataFrame:
 
 
 @dataclass(frozen=True)
-class Table:
+class ExportTable:
     """`read` gives one station's rows in order, in parts that fit in memory. It may be called again."""
 
     name: str
@@ -75,7 +75,7 @@ class Table:
         for one in self.stations if station is None else [station]:
             yield from (frame.select(names) for frame in self.read(one) if frame.height)
 
-    def without_approval(self) -> "Table":
+    def without_approval(self) -> "ExportTable":
         return replace(self, columns=[column for column in self.columns if column != APPROVED])
 
     def column(self, name: str) -> Column:

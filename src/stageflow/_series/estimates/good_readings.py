@@ -18,7 +18,7 @@ _UNTRUSTED = UNREAD | SUSPECT | ESTIMATED
 _STEP_WITHOUT_READINGS = DAY // 24
 
 
-class Known:
+class GoodReadings:
     """A station's good readings: measured, plausible, not suspect and in no edit."""
 
     def __init__(self, station: Station, rated: Rated) -> None:
