@@ -43,6 +43,7 @@ nav:
       - results.md
       - uncertainty.md
       - editing.md
+      - data-frames.md
   - Ratings:
       - gaugings.md
       - fit.md

@@ -20,6 +20,7 @@ from ._api.init import init as init
 from ._api.inspect import Inspection as Inspection
 from ._api.inspect import inspect as inspect
 from ._api.provenance import provenance as provenance
+from ._api.rate import rate as rate
 from ._api.read import read_stage as read_stage
 from ._api.report import Report as Report
 from ._api.report import report as report

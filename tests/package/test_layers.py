@@ -21,6 +21,7 @@ LAYERS = [
     "_archive",
     "_workers",
     "_readers",
+    "_frames",
     "_series",
     "_register",
     "_controls",

@@ -15,7 +15,7 @@ from stageflow._series.estimates.edit_estimates import infill_of
 from stageflow._series.estimates.infill import Infill, rate_edited
 from stageflow._series.findings import cautions
 from stageflow._series.means import daily_columns
-from stageflow._series.readings import SECOND_GAUGES, Piece, Readings, merge
+from stageflow._series.readings import SECOND_GAUGES, Codes, Piece, Readings, merge
 from stageflow._series.record_counts import findings_of
 from stageflow._series.totals import Totals
 from stageflow._time import micros
@@ -89,17 +89,24 @@ class RatedFrame:
         return table.insert_column(0, pl.repeat(self._station.id, table.height, eager=True).alias("station"))
 
 
+def quality_codes(column: pl.Series) -> tuple[Codes, list[str]]:
+    """Each row's index into the column's distinct labels, or -1 if it has none; and those labels."""
+    quality = column.cast(pl.String)
+    if column.dtype.is_float():  # pandas holds whole numbers as floats if any is absent
+        quality = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    labels = quality.drop_nulls().unique().to_list()
+    return quality.cast(pl.Enum(labels)).to_physical().cast(pl.Int32).fill_null(-1).to_numpy(), labels
+
+
 def _readings(station: Station, frame: pl.DataFrame, of_stage: pl.Series) -> Readings:
     time, rows = frame["time"].dt.epoch("us").to_numpy(), np.flatnonzero(of_stage.to_numpy())
     names = [name for name in ("stage", *SECOND_GAUGES) if name in frame.columns]
     levels = {
         name: in_metres(as_floats(frame[name]), codes=()) for name in names
     }  # the reader took codes out
-    columns, labels = {"stage": levels.pop("stage")[rows]}, []
+    columns, labels = {"stage": levels.pop("stage")[rows]}, list[str]()
     if "quality" in frame.columns:
-        quality = frame["quality"].cast(pl.String)
-        labels = quality.drop_nulls().unique().to_list()
-        codes = quality.cast(pl.Enum(labels)).to_physical().cast(pl.Int32).fill_null(-1)
-        columns["quality"] = codes.to_numpy()[rows]
+        codes, labels = quality_codes(frame["quality"])
+        columns["quality"] = codes[rows]
     pieces = [Piece(time[rows], columns), Piece(time, levels)]
     return merge(pieces, micros(station.second_gauge_max_gap), labels)
