@@ -18,7 +18,7 @@ from stageflow._errors import DataError
 from stageflow._levels import in_metres
 from stageflow._register.load import Register
 from stageflow._register.station import Station
-from stageflow._series.checks import checked
+from stageflow._series.checked_readings import checked
 from stageflow._series.frame import quality_codes
 from stageflow._series.rated import rate_checked
 from stageflow._series.readings import SECOND_GAUGES, Readings
