@@ -21,7 +21,7 @@ from stageflow._time import iso, micros
 _STAGES_APART = 0.05  # m
 
 
-def _at(times: Integers, time: Integers, level: Floats, max_gap: int) -> Floats:
+def level_at(times: Integers, time: Integers, level: Floats, max_gap: int) -> Floats:
     """Linear between neighbouring records that are no more than `max_gap` apart."""
     before, after = np.searchsorted(time, times, "right") - 1, np.searchsorted(time, times)
     inside = (before >= 0) & (after < time.size)
@@ -31,7 +31,7 @@ def _at(times: Integers, time: Integers, level: Floats, max_gap: int) -> Floats:
     return np.where(inside & (gap <= max_gap), level[before] + share * (level[after] - level[before]), np.nan)
 
 
-class Visits:
+class GaugedLevels:
     """A station's gaugings, with what its record showed at their times."""
 
     def __init__(self, station: Station, gaugings: list[Row]) -> None:
@@ -47,7 +47,7 @@ class Visits:
         time, max_gap, flags = rated.readings.time, micros(self._station.max_gap), rated.flow.flags
         if own.start == own.stop:
             return
-        self._recorded[own] = _at(
+        self._recorded[own] = level_at(
             self._time[own], time, np.where(flags & UNREAD, np.nan, rated.stage), max_gap
         )
         for gauge, level in rated.readings.seconds.items():
@@ -56,7 +56,7 @@ class Visits:
             ]
             unread = (level < np.min(bounds, initial=np.inf)) | (level > np.max(bounds, initial=-np.inf))
             usable = np.where(unread | (flags & EXCLUDED != 0), np.nan, level)
-            self._seconds[gauge][own] = _at(self._time[own], time, usable, max_gap)
+            self._seconds[gauge][own] = level_at(self._time[own], time, usable, max_gap)
 
     def _levels(self) -> Floats:
         return np.where(np.isnan(self._stage), self._recorded, self._stage)

@@ -9,7 +9,7 @@ from stageflow import __version__
 from stageflow._archive.listing import Listing
 from stageflow._compare.difference import Difference
 from stageflow._compare.fresh_fit import review
-from stageflow._compare.residuals import Visits
+from stageflow._compare.residuals import GaugedLevels
 from stageflow._compare.scores import score
 from stageflow._compare.tables import CONTROL, FRESH_FIT, Row, Tables, ratio, row
 from stageflow._controls.rater import Flow
@@ -118,7 +118,7 @@ def compare_station(job: ComparisonJob) -> tuple[Tables, list[str]]:
         raise DataError(
             "a worker has other stageflow code than this; install the same on both, and restart it"
         )
-    station, visits = job.station, Visits(job.station, job.gaugings)
+    station, gauged = job.station, GaugedLevels(job.station, job.gaugings)
     control, *others = methods = [_Method(*one) for one in methods_of(station).items()]
     differences = [Difference(station, one.name) for one in others]
     # A window is read with the second gauges that its station declares, so this one declares them all.
@@ -129,12 +129,12 @@ def compare_station(job: ComparisonJob) -> tuple[Tables, list[str]]:
         windows += 1
         rows, days = readings.rows(window.start, window.end), window.days(station, int(readings.time[-1]))
         rated = control.rate(readings, rows)
-        visits.observe(window, rated, reader.periods)
+        gauged.observe(window, rated, reader.periods)
         for other, difference in zip(others, differences, strict=True):
             difference.add(rated, other.rate(readings, rows), rows, days)
 
     tables: Tables = {}
-    warnings = visits.warnings()
+    warnings = gauged.warnings()
     if windows:
         tables["methods"] = [one.summary() for one in methods]
         tables["alternatives"] = [one.summary() for one in differences]
@@ -147,9 +147,9 @@ def compare_station(job: ComparisonJob) -> tuple[Tables, list[str]]:
     else:
         warnings.append("the archive has no readings to compare")
     if job.gaugings:
-        residuals = {one.name: visits.residuals(one.name, one.station) for one in methods}
+        residuals = {one.name: gauged.residuals(one.name, one.station) for one in methods}
         fit_name = FRESH_FIT + " (stageflow's)" * (FRESH_FIT in residuals)
-        if fresh := visits.fresh_residuals(fit_name):
+        if fresh := gauged.fresh_residuals(fit_name):
             residuals[fit_name], tables["review"] = fresh, review(residuals[CONTROL], fresh)
         tables["residuals"] = [one for rows_ in residuals.values() for one in rows_]
         tables["scores"] = score(residuals, np.array([one["time"] for one in job.gaugings]))
