@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator
 from stageflow._errors import ConfigError
 from stageflow._problems import suggestion
 from stageflow._register import periods
+from stageflow._register.amendments import SUFFIX, amended, read_amendments
 from stageflow._register.entries import NESTED, Entry, context_of, toml_entries
 from stageflow._register.mistakes import Mistakes
 from stageflow._register.station import Settings, Station
@@ -43,7 +44,7 @@ def pick(register: Register, station: str, source: Location) -> Station:
 
 
 def read_register(place: Location, mistakes: Mistakes, only: Collection[str] | None = None) -> Register:
-    """The valid stations by id.
+    """The valid stations by id, with the register's amendments.
 
     With `only`, just those stations are validated and returned, if all are there and right. Otherwise the
     whole register is read, so that messages have the true line numbers and can suggest another id.
@@ -52,11 +53,13 @@ def read_register(place: Location, mistakes: Mistakes, only: Collection[str] | N
         trial, wanted = Mistakes(), set(only)
         entries = [entry for entry in _entries(place, trial, wanted) if entry.id in wanted]
         register = _validated(entries, trial)
+        _amend(register, place, trial, wanted)
         if not trial.found and register.keys() == wanted:
             return register
     known_mistakes = len(mistakes.found)
     entries = list(_entries(place, mistakes))
     register = _validated(entries, mistakes)
+    _amend(register, place, mistakes)
     _refuse_unknown_donors(register, {entry.id: entry for entry in entries if entry.id}, mistakes)
     if not register and len(mistakes.found) == known_mistakes:
         remedy = "add a row for each" if is_spreadsheet(place) else "add a [[station]] table"
@@ -64,9 +67,22 @@ def read_register(place: Location, mistakes: Mistakes, only: Collection[str] | N
     return register
 
 
+def _amend(
+    register: Register, place: Location, mistakes: Mistakes, only: Collection[str] | None = None
+) -> None:
+    """The amendments of a station that has left the register are passed over. `review` names them."""
+    for amendment, here in read_amendments(place, mistakes, only):
+        if amendment.id in register:
+            try:
+                register[amendment.id] = amended(register[amendment.id], amendment)
+            except ValueError as clash:
+                here.add(str(clash))
+
+
 def _entries(place: Location, mistakes: Mistakes, only: Collection[str] | None = None) -> Iterator[Entry]:
     try:
-        files = [place / name for name in sorted(place.files()) if name.lower().endswith(".toml")]
+        names = [name for name in sorted(place.files()) if not name.lower().endswith(SUFFIX)]
+        files = [place / name for name in names if name.lower().endswith(".toml")]
     except OSError as problem:
         mistakes.at(place).add(f"cannot list the register ({problem}); check its name")
         return
