@@ -13,6 +13,7 @@ LAYERS = [
     "_api",
     "_report",
     "_approval.commands",  # `approve` asks the run's planner whether the results are current
+    "_findings",
     "_compare",
     "_export",
     "_run",
