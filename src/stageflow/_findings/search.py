@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from stageflow._arrays import Floats, Integers, frozen
 from stageflow._findings.jumps import find_jumps, find_level_runs, last_within
 from stageflow._register.station import Station
-from stageflow._series.checks import checked
+from stageflow._series.checked_readings import checked
 from stageflow._series.readings import Readings
 from stageflow._time import ALWAYS, DAY, FOREVER, micros
 
@@ -110,6 +110,9 @@ class _Search:
 
     def flats_and_jumps(self) -> Iterator[Fault]:
         rows, widths, sizes = self._jumps()
+        floods = (widths == 0) & (sizes > 0)
+        floods[floods] = self._are_floods(rows[floods], sizes[floods])
+        rows, widths, sizes = rows[~floods], widths[~floods], sizes[~floods]
         flats = self._flats(dict(zip(rows[widths == 0].tolist(), sizes[widths == 0].tolist(), strict=True)))
         apart = np.ones(rows.size, np.bool_)
         for first, last in flats:  # a jump into or out of a flat line is part of it
@@ -121,8 +124,6 @@ class _Search:
             for jump in zip(rows[apart], sizes[apart], widths[apart] == 0, strict=True)
         ]
         spikes, steps = apart & (widths > 0), apart & (widths == 0)
-        rises = steps & (sizes > 0)
-        steps[rises] = ~self._are_floods(rows[rises], sizes[rises])
         alike = self._alike(rows[spikes], sizes[spikes])
         for row, width, size, count in zip(rows[spikes], widths[spikes], sizes[spikes], alike, strict=True):
             kind: Literal["spike", "restless"] = "spike" if count < _HABITUAL_SPIKES else "restless"
