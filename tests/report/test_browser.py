@@ -121,6 +121,27 @@ def test_zooming_shows_more_detail_and_never_loses_the_peak(page, demo):
     assert page.evaluate(PLOTS)["hydrograph"]["seen"]
 
 
+def test_a_dragged_span_gives_an_edit_of_just_those_readings(page, network):
+    network.add("1", utc_offset="-05:00")
+    network.publish()
+    page.goto((network.report / "stations/1.html").as_uri())
+    assert not page.locator("#edit").is_visible()
+    page.locator("#hydrograph").scroll_into_view_if_needed()
+    box = page.locator("#hydrograph .nsewdrag").first.bounding_box()
+    page.mouse.move(box["x"] + 300, box["y"] + 50)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 400, box["y"] + 50, steps=3)
+    page.mouse.up()
+    page.fill("#edit input", 'A "stuck" float')
+    start, end = np.array(page.evaluate("hydrograph.layout.xaxis.range"), "datetime64[us]")
+    with network.register_file("1").open("a") as register:
+        register.write(page.inner_text("#edit pre"))
+    sf.run(network.pipeline)
+    flow = sf.scan(network.results, "flow").collect()
+    time, excluded = flow["time"].to_numpy(), flow["flags"].to_numpy() & sf.Flag.EXCLUDED != 0
+    assert excluded.any() and (excluded == (time >= start) & (time <= end)).all()
+
+
 def test_names_stay_text(page, network):
     name = """</script><b id="mark">A & "B"</b> <a href='x.html'>{{ 1 }}</a>"""
     network.add("<i>é/1", name=name, catchment=name, river=name, alternative=name, latitude=1, longitude=2)

@@ -172,6 +172,32 @@ function addZoomButtons(plot, [start, end]) {
   plot.before(buttons);
 }
 
+// An edit's `from` and `until` for the readings between two times. `until` is the first reading left alone.
+// A thinned record lacks some readings, so there both are rounded up to the minute.
+function editSpan({ record: { time }, thinned }, from, until) {
+  const next = (moment) => (!thinned && time.find((one) => one >= moment)) || Math.ceil(moment / 6e4) * 6e4;
+  return [next(from), next(Math.min(until, time.at(-1)) + 1)];
+}
+
+// Shows the edit for a span that was dragged over, or hides it if there is no span.
+function offerEdit(span) {
+  const form = document.getElementById("edit"), { method, reason, copy } = form.elements;
+  const text = form.querySelector("pre"), utc = (time) => new Date(time).toISOString().replace(".000", "");
+  form.hidden = !span || span[0] >= span[1];
+  if (form.hidden) return;
+  form.oninput = () => {
+    copy.textContent = "Copy";
+    text.textContent = `[[station.edit]]\naction = "${method.value}"\nfrom = ${utc(span[0])}\n`
+      + `until = ${utc(span[1])}\nreason = ${JSON.stringify(reason.value.trim() || reason.placeholder)}\n`;
+  };
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    getSelection().selectAllChildren(text); // a page that may not use the clipboard leaves the text selected
+    navigator.clipboard?.writeText(text.textContent).then(() => { copy.textContent = "Copied"; }, () => {});
+  };
+  form.oninput();
+}
+
 async function drawHydrograph(plot) {
   const figure = takeFigure(plot), { time, flags, ...levels } = figure.record;
   figure.record = { time: unpack(time, Float64Array), flags: unpack(flags, Uint32Array) };
@@ -188,8 +214,11 @@ async function drawHydrograph(plot) {
     xaxis: { title: { text: "Time (UTC)" }, type: "date", anchor: strips.length ? "y3" : "y2", ...whole() }, ...axes,
   }, CONFIG);
   // The other axes follow what is in view, since only that is drawn.
-  plot.on("plotly_relayout", () => {
+  plot.on("plotly_relayout", (change) => {
     const { xaxis } = plot.layout;
+    if ("xaxis.range[0]" in change && plot.layout.dragmode !== "pan") {
+      offerEdit(editSpan(figure, ...xaxis.range.map(instant)));
+    } else if (Object.keys(change).some((key) => key.startsWith("xaxis."))) offerEdit(null);
     if (xaxis.autorange) Object.assign(xaxis, whole());
     Plotly.react(plot, traces(...xaxis.range.map(instant)), plot.layout, CONFIG);
   });

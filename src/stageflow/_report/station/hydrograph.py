@@ -37,6 +37,7 @@ def hydrograph(
     return {
         "units": {"stage": units.length.name, "discharge": units.flow.name},
         "span": [first // 1000, last // 1000],
+        "thinned": outline.run > 1,
         "record": {
             "time": packed(points["time"] / 1000, "f8"),
             **{name: packed(points[name], kind) for name, kind in _PACKING.items()},
