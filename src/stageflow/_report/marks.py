@@ -1,5 +1,6 @@
 """The flags in words, and the small marks that qualify a printed figure."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -69,10 +70,15 @@ def flag_words(flags: int) -> str:
 
 
 def marked(value: float | None, flags: int, coverage: float = 1.0) -> Marked:
+    return Marked(figure(value), "" if value is None else _marks(flags, coverage < _NEARLY_WHOLE))
+
+
+@functools.cache
+def _marks(flags: int, partly_covered: bool) -> str:
     found = {mark for mark, bits in _OF_FLAGS.items() if flags & bits}
-    if flags & INCOMPLETE or coverage < _NEARLY_WHOLE:
+    if flags & INCOMPLETE or partly_covered:
         found.add("i")
-    return Marked(figure(value), "".join(mark for mark in MEANINGS if mark in found and value is not None))
+    return "".join(mark for mark in MEANINGS if mark in found)
 
 
 def marked_mean(row: dict[str, Any]) -> Marked:

@@ -2,6 +2,7 @@
 
 import base64
 import html
+import math
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,12 @@ def label(text: str) -> str:
 
 
 def numbers(values: Any) -> list[float | None]:
-    """To seven figures, with null for no value."""
-    return [float(f"{x:.7g}") if np.isfinite(x) else None for x in np.asarray(values, np.float64)]
+    """To seven figures, or to a whole number if that has more, with null for no value."""
+    floats = np.asarray(values, np.float64)
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** np.clip(6 - np.floor(np.log10(np.abs(floats))), 0, 22)
+        rounded = np.rint(floats * scale) / scale
+    return [x if math.isfinite(x) else None for x in rounded.tolist()]
 
 
 def packed(values: Any, kind: str) -> str:

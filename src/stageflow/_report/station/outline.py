@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
-from stageflow._arrays import Floats, Integers
+from stageflow._arrays import Floats, Integers, frozen
 from stageflow._flags import EXCLUDED, MISSING, NO_CONTROL, SUSPECT, Flag
+from stageflow._jit import kernel
 from stageflow._report.marks import GAP
 from stageflow._series.gaps import UNREAD
 from stageflow._series.totals import Columns
@@ -26,11 +28,27 @@ def run_length(records: int) -> int:
 
 def extremes(values: Floats, run: int) -> Integers:
     """The first and last rows, and of each `run` rows the highest, the lowest and the first with no value."""
-    runs = np.append(values, np.full(-values.size % run, values[-1])).reshape(-1, run)
-    absent, starts = np.isnan(runs), np.arange(len(runs)) * run
-    highest, lowest = np.where(absent, -np.inf, runs).argmax(1), np.where(absent, np.inf, runs).argmin(1)
-    breaks = (starts + absent.argmax(1))[absent.any(1)]
-    return np.unique(np.concatenate([[0, values.size - 1], starts + highest, starts + lowest, breaks]))
+    kept = np.zeros(values.size, np.bool_)
+    _mark_extremes(frozen(values), run, kept)
+    return np.flatnonzero(kept)
+
+
+@kernel
+def _mark_extremes(values: Floats, run: int, kept: NDArray[np.bool_]) -> None:
+    kept[0] = kept[values.size - 1] = True
+    for start in range(0, values.size, run):
+        highest, lowest, absent, high, low = start, start, -1, -math.inf, math.inf
+        for row in range(start, min(start + run, values.size)):
+            value = values[row]
+            if value > high:
+                highest, high = row, value
+            if value < low:
+                lowest, low = row, value
+            if absent < 0 and math.isnan(value):
+                absent = row
+        kept[highest] = kept[lowest] = True
+        if absent >= 0:
+            kept[absent] = True
 
 
 @dataclass
@@ -82,13 +100,17 @@ class Outline:
         columns = columns | {"stage": np.where(used, columns["stage"], np.nan)}
         self._add_stages(columns)
         if rated.any():
-            self.latest = {name: columns[name][np.flatnonzero(rated)[-1]].item() for name in COLUMNS}
+            row = rated.size - 1 - rated[::-1].argmax()
+            self.latest = {name: columns[name][row].item() for name in COLUMNS}
         # As in the daily values, the lines bridge unused readings up to `max_gap`, and nothing else.
         present = used | rated | (flags & NO_CONTROL != 0)
         if present.any():
             line = self._broken_at_gaps({name: columns[name][present] for name in COLUMNS})
-            kept = np.union1d(extremes(line["discharge"], self.run), extremes(line["stage"], self.run))
-            self._pieces.append({name: values[kept] for name, values in line.items()})
+            kept = np.zeros(line["time"].size, np.bool_)
+            for name in ("discharge", "stage"):
+                _mark_extremes(frozen(line[name]), self.run, kept)
+            rows = np.flatnonzero(kept)
+            self._pieces.append({name: values[rows] for name, values in line.items()})
 
     def points(self) -> Columns:
         return _joined(self._pieces, COLUMNS)
@@ -121,6 +143,8 @@ class Outline:
         before = np.append(time[0] if self._last_drawn is None else self._last_drawn, time[:-1])
         self._last_drawn = int(time[-1])
         gaps = np.flatnonzero(time - before > self._max_gap)
+        if not gaps.size:
+            return line
         filling = {"time": (before[gaps] + time[gaps]) // 2, "flags": MISSING}
         return {name: np.insert(values, gaps, filling.get(name, np.nan)) for name, values in line.items()}
 

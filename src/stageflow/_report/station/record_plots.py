@@ -1,10 +1,10 @@
 """Plots of a station's days, months and years, whose figures are already in its units."""
 
 import calendar
+from statistics import NormalDist
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtr, ndtri
 
 from stageflow._arrays import Floats
 from stageflow._export.duration import exceeded
@@ -14,6 +14,7 @@ from stageflow._report.page_units import Units
 from stageflow._report.plots import Figure, axis, numbers
 
 _EXCEEDED = [0.1, 1, 5, 20, 50, 80, 95, 99, 99.9]
+_NORMAL = NormalDist()  # SciPy's would add a tenth to the time of a small report
 
 
 def flow_duration(means: Floats, units: Units) -> Figure | None:
@@ -21,15 +22,15 @@ def flow_duration(means: Floats, units: Units) -> Figure | None:
     flowing = means[means > 0]
     if flowing.size < 2:
         return None
-    edge = ndtri(0.5 / means.size)
-    scores = np.linspace(edge, -edge, 241)
-    percent, marked = 100 * ndtr(scores), np.array([10, 50, 95])
+    edge = _NORMAL.inv_cdf(0.5 / means.size)
+    percent = 100 * np.array([_NORMAL.cdf(score) for score in np.linspace(edge, -edge, 241).tolist()])
+    marked, ranked = np.array([10, 50, 95]), np.sort(means)
     hover = f"%{{y:.3~r}} {units.flow.name} is exceeded on %{{customdata:.3~r}} % of days<extra></extra>"
 
     def trace(at: Floats) -> Figure:
-        flow = exceeded(means, at)
+        flow = exceeded(ranked, at)
         y = numbers(np.where(flow > 0, flow, np.nan))
-        return {"x": numbers(ndtri(at / 100)), "y": y, "customdata": numbers(at), "hovertemplate": hover}
+        return {"x": _normal_scores(at.tolist()), "y": y, "customdata": numbers(at), "hovertemplate": hover}
 
     names = {"text": [f"Q{at}" for at in marked], "textposition": "top right"}
     return plots.figure(
@@ -39,7 +40,7 @@ def flow_duration(means: Floats, units: Units) -> Figure | None:
         ],
         axis(
             "Days on which the flow is exceeded (%)",
-            tickvals=numbers(ndtri(np.array(_EXCEEDED) / 100)),
+            tickvals=_normal_scores(_EXCEEDED),
             ticktext=[f"{at:g}" for at in _EXCEEDED],
             tickangle=0,
             zeroline=False,
@@ -52,6 +53,10 @@ def flow_duration(means: Floats, units: Units) -> Figure | None:
         ),
         showlegend=False,
     )
+
+
+def _normal_scores(percents: list[float]) -> list[float | None]:
+    return numbers([_NORMAL.inv_cdf(percent / 100) for percent in percents])
 
 
 def _log_ticks(ratio: float) -> str | int | None:

@@ -3,8 +3,8 @@
 import calendar
 import datetime as dt
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from stageflow._time import DAY, SECOND, micros
 
 _EPOCH = dt.date(1970, 1, 1)
 _SKETCH_HEIGHT = 100
+_OF_A_DAY = ("date", "mean", "coverage", "estimated", "flags", "approved")
 
 
 @dataclass(frozen=True)
@@ -66,22 +67,21 @@ def sheet(year: Year, results: ShownResults, trail: list[TrailEntry]) -> dict[st
     offset, day_start = (int(float(settings[key][:-1]) * SECOND) for key in ("utc_offset", "day_start"))
     start, end = ((year.firsts[n] - _EPOCH).days * DAY + day_start - offset for n in (0, -1))
     table = results.daily.filter(pl.col("date").is_between(year.start, year.last_day))
-    days: dict[dt.date, Row] = {
-        day["date"]: day | {"marked_mean": marked_mean(day)} for day in table.to_dicts()
-    }
+    days = {day["date"]: day for day in table.select(_OF_A_DAY).to_dicts()}
+    for day in days.values():
+        day["marked_mean"] = marked_mean(day)
     known = [day for day in days.values() if day["mean"] is not None]
     peak_time = year.figures["max_time"]
     in_force = [entry for entry in trail if entry.start < end and entry.end > start]
-    grid = [list(_across(year, number, days)) for number in range(1, 32)]
-    rows = [*days.values(), *filter(None, year.months)]
+    months = [_month_of_days(first, following, days) for first, following in pairwise(year.firsts)]
+    cells = [day["marked_mean"] for day in days.values()]
+    cells += [cell for row in filter(None, year.months) for cell in row.values() if isinstance(cell, Marked)]
     highest = max(known, key=lambda day: day["mean"], default=None)
     if highest and year.figures["flags"] & INCOMPLETE:  # a higher day may have gone unrated
         highest = highest | {"marked_mean": marked_mean(highest | {"flags": highest["flags"] | INCOMPLETE})}
     return {
-        "grid": grid,
-        "widest": max(
-            len("".join(cell)) for row in rows for cell in row.values() if isinstance(cell, Marked)
-        ),
+        "grid": list(zip(*months, strict=True)),
+        "widest": max(len(text) + len(marks) for text, marks in cells),
         "lowest": min(known, key=lambda day: day["mean"], default=None),
         "highest": highest,
         "exceeded": marked_duration(table, (10, 50, 95)),
@@ -101,11 +101,11 @@ def sheet(year: Year, results: ShownResults, trail: list[TrailEntry]) -> dict[st
     }
 
 
-def _across(year: Year, number: int, days: dict[dt.date, Row]) -> Iterator[Row | str]:
-    """That day of each month: its row, a dash outside the record, or nothing if there is no such date."""
-    for first in year.firsts[:-1]:
-        exists = number <= calendar.monthrange(first.year, first.month)[1]
-        yield days.get(first.replace(day=number), "-") if exists else ""
+def _month_of_days(first: dt.date, following: dt.date, days: dict[dt.date, Row]) -> list[Row | str]:
+    """For each day from 1 to 31: its row, a dash outside the record, or nothing if there is no such date."""
+    dates = map(dt.date.fromordinal, range(first.toordinal(), following.toordinal()))
+    cells = [days.get(date, "-") for date in dates]
+    return cells + [""] * (31 - len(cells))
 
 
 def _sketch(year: Year, days: list[Row]) -> dict[str, Any] | None:
@@ -115,9 +115,9 @@ def _sketch(year: Year, days: list[Row]) -> dict[str, Any] | None:
         return None
     decade = 10.0 ** math.floor(math.log10(highest))
     top = next(decade * one for one in (1, 1.5, 2, 3, 4, 5, 6, 8, 10, 20) if decade * one >= highest)
-    steps, previous = [], None
+    steps, previous, start = [], None, year.start
     for day in days:
-        x, y = (day["date"] - year.start).days, _SKETCH_HEIGHT * (1 - day["mean"] / top)
+        x, y = (day["date"] - start).days, _SKETCH_HEIGHT * (1 - day["mean"] / top)
         steps.append(f"V{y:.1f}h1" if x - 1 == previous else f"M{x} {y:.1f}h1")
         previous = x
     return {
