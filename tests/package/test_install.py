@@ -43,6 +43,10 @@ def test_a_wheel_installed_where_nothing_can_be_written(project, tmp_path_factor
     for path in before:
         path.chmod(path.stat().st_mode & ~0o222)
     run_installed(site, project, STAGEFLOW_CACHE_DIR=str(project.pipeline / "not a folder"))
+    for arguments in (["init", "demo", "--demo"], ["run", "demo/pipeline.toml", "--station=040"]):
+        environment = os.environ | {"PYTHONPATH": str(site), "PYTHONDONTWRITEBYTECODE": "1"}
+        subprocess.check_output([site / "bin/stageflow", *arguments], cwd=project.folder, env=environment)
+    assert (project.folder / "demo/results/daily/040").is_dir()
     assert sorted(site.rglob("*")) == before  # which holds root to it as well
 
 

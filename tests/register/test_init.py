@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import pytest
 
@@ -30,3 +31,13 @@ def test_nothing_is_overwritten(tmp_path):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
     with pytest.raises(sf.ConfigError, match="cannot make a project"):
         sf.init(tmp_path / "stations.toml")
+
+
+def test_the_demo_is_the_samples_with_a_pipeline_of_its_own(tmp_path, cli):
+    assert "stageflow run" in cli("init", tmp_path, "--demo").stdout
+    samples = Path(__file__).parents[2] / "data-samples"
+    assert (tmp_path / "stations.toml").read_bytes() == (samples / "stations.toml").read_bytes()
+    assert ".." not in (tmp_path / "pipeline.toml").read_text()
+    assert sf.check(tmp_path / "pipeline.toml").warnings == []
+    with pytest.raises(sf.ConfigError, match=r"already has .*archive"):
+        sf.init(tmp_path, demo=True)
