@@ -61,6 +61,7 @@ nav:
       - methods/iso-18481.md
       - methods/installation.md
       - methods/ratings.md
+      - methods/your-own.md
       - methods/iso-748.md
       - standards.md
   - Looking up:

@@ -33,12 +33,14 @@ from ._compare.outcome import Changes as Changes
 from ._compare.outcome import Comparison as Comparison
 from ._controls.flumes.long_throated import LongThroated as LongThroated
 from ._controls.flumes.parshall import Parshall as Parshall
+from ._controls.methods import register_method as register_method
 from ._controls.overfalls.circular import EndDepthCircular as EndDepthCircular
 from ._controls.overfalls.overfall import two_disc_angle as two_disc_angle
 from ._controls.overfalls.parabolic import EndDepthParabolic as EndDepthParabolic
 from ._controls.overfalls.straight import EndDepthRectangular as EndDepthRectangular
 from ._controls.overfalls.straight import EndDepthTrapezoidal as EndDepthTrapezoidal
 from ._controls.overfalls.straight import EndDepthTriangular as EndDepthTriangular
+from ._controls.own_method import Method as Method
 from ._controls.rater import Flow as Flow
 from ._controls.ratings.power import RatingPower as RatingPower
 from ._controls.ratings.stage_fall import StageFall as StageFall

@@ -1,7 +1,7 @@
 """One record's uncertainty budget, laid out from the terms that the kernels combined."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stageflow._controls import terms
 from stageflow._controls.control import Control
@@ -37,14 +37,13 @@ def budget(rater: Rater, record: Solved) -> list[Source]:
     """`rater` has just rated that record alone."""
     control, own = rater.control, rater.terms[:, 0].tolist()
     sources = _coefficient(rater)
-    exponents = dict(
-        zip(control._sensitive, own[terms.FIRST_EXPONENT : terms.SECOND_EXPONENT + 1], strict=True)
-    )
+    exponents = control._exponents(record, own[terms.FIRST_EXPONENT], own[terms.SECOND_EXPONENT])
     for name in control._dimensions:
         if (estimate := control._estimate(name)) and (size := getattr(control, name)):
             unit = "m" if name in control._lengths else "degrees" if name == "angle" else ""
             source = _source(control, name, name, estimate.value(), unit, size, exponents.get(name, 0.0))
-            sources.append(source)
+            unused = replace(source, comment="stated; only --monte-carlo uses it")
+            sources.append(source if name in exponents else unused)
     second = record.tailwater if math.isnan(record.crest_tapping) else record.crest_tapping
     gauges = [("", record.head, own[terms.HEAD_SLOPE], own[terms.SENSOR])]
     if own[terms.SECOND_SLOPE]:
@@ -78,8 +77,6 @@ def _source(
     assert estimate is not None
     relative = None if size is None else 100 * value / size
     comment = "stated" if key in control.uncertainty else "default"
-    if key in control._dimensions and key not in control._sensitive:
-        comment = "stated; only --monte-carlo uses it"
     contribution = abs(sensitivity * (value if relative is None else relative))
     return Source(
         name, estimate.evaluation, value, unit, relative, sensitivity, contribution, key != "sensor", comment

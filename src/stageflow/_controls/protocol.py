@@ -109,6 +109,14 @@ class ControlProtocol(ABC):
         """Those of the method's second gauges that this control can use, best first."""
         return self._gauges
 
+    def _sensitive_dimensions(self) -> tuple[str | None, str | None]:
+        """The dimensions whose exponents its solver gives."""
+        return self._sensitive
+
+    def _exponents(self, record: Solved, first: float, second: float) -> dict[str, float]:
+        """A record's exponent on each dimension that its uncertainty takes in, given the solver's two."""
+        return {name: value for name, value in zip(self._sensitive, (first, second), strict=True) if name}
+
     def _classes(self) -> set[type]:
         """The methods whose code its results depend on: its own, and those of any sections."""
         return {type(self)}

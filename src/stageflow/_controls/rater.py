@@ -58,7 +58,7 @@ def standard_errors(control: Control) -> terms.Errors:
     stated = control._estimate(control._coefficient_key)
     fixed = stated and not stated.table and not control._adds_to_stated_coefficient
     calibrated = stated.value() if stated and fixed else None
-    first, second = control._sensitive
+    first, second = control._sensitive_dimensions()
     coefficient = (-1.0, control._random_coefficient) if calibrated is None else (calibrated, 0.0)
     return (*coefficient, percent(first), percent(second), value("zero") or 0.0)
 

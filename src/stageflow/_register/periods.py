@@ -1,5 +1,6 @@
 """A station's control tables as periods in SI."""
 
+import difflib
 from collections import defaultdict
 from itertools import pairwise
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from stageflow._controls.control import Control
-from stageflow._controls.methods import METHODS
+from stageflow._controls.methods import find_method, method_names
+from stageflow._errors import ConfigError
 from stageflow._problems import suggestion
 from stageflow._register.dated import Dated
 from stageflow._register.mistakes import Mistakes
@@ -50,13 +52,18 @@ def _entry(
     own = ("method", *_DATES, *more)
     here, method = mistakes.at(key), table.get("method")
     dates = here.validated(Dated, {name: table[name] for name in _DATES if name in table})
+    try:
+        kind = find_method(method) if isinstance(method, str) else None
+    except ConfigError as problem:
+        here.add(f"method: {problem}")
+        return key, dates, None
     if method is None:
-        here.add(f"method: is required; use one of {', '.join(METHODS)}")
-    elif not isinstance(method, str) or method not in METHODS:
+        here.add(f"method: is required; use one of {', '.join(method_names())}")
+    elif kind is None:
         here.add(f"method: unknown method {method!r}; {_near_methods(str(method))}")
     else:
         settings = {name: value for name, value in table.items() if name not in own}
-        control = here.validated(METHODS[method], settings, own, context)
+        control = here.validated(kind, settings, own, context)
         if control and context["units"] != "m":
             control = _in_metres(control, context["units"], here)
         return key, dates, control
@@ -66,8 +73,12 @@ def _entry(
 def _near_methods(typed: str) -> str:
     """All of a family, such as the ratings, since to offer one would pass it off as the right one."""
     part = "_".join(typed.lower().replace("-", " ").split())
-    family = [repr(method) for method in METHODS if part and part in method]
-    return f"did you mean {' or '.join(family)}?" if family else suggestion(typed, METHODS)
+    names = method_names()
+    if family := [repr(method) for method in names if part and part in method]:
+        return f"did you mean {' or '.join(family)}?"
+    if difflib.get_close_matches(typed.lower(), names):
+        return suggestion(typed, names)
+    return f"use one of {', '.join(names)}. If it is your own, install its package or call register_method"
 
 
 def _in_metres(control: Control, units: str, mistakes: Mistakes) -> Control | None:

@@ -9,10 +9,10 @@ from typing import Any
 
 import rtoml
 
-from stageflow._controls.methods import METHODS
-from stageflow._errors import DataError
+from stageflow._controls.methods import METHODS, find_method
+from stageflow._errors import ConfigError, DataError
 from stageflow._register.mistakes import Mistakes
-from stageflow._register.sheet.heading_keys import Key, key_of, known_keys
+from stageflow._register.sheet.heading_keys import Key, OwnMethods, heads_the_methods, key_of, known_keys
 from stageflow._tables.unit_names import fold, unit_of
 from stageflow._tables.whole_table import Table
 
@@ -42,10 +42,11 @@ class KeyColumn:
     title: str  # for messages
     texts: list[str | None]
     numbers: list[float | None]
+    kinds: set[Any]  # of value that the key takes
 
     def value(self, index: int, units: str) -> Any:
         """None for an empty cell. Raises `ValueError` for one that cannot be read."""
-        text, kinds = self.texts[index], known_keys().get(self.key.path, set())
+        text, kinds = self.texts[index], self.kinds
         if text is None or self.key.path[:-1] == ("attributes",):
             return text
         if str in kinds and not (kinds & {tuple, list, dict, frozenset}):
@@ -67,7 +68,7 @@ class KeyColumn:
             return int(number) if _WHOLE.fullmatch(text) else number
         if bool in kinds:
             return {"true": True, "yes": True, "false": False, "no": False}.get(text.lower(), text)
-        return "_".join(text.lower().split()) if typing.Literal in kinds else text
+        return _as_choice(text) if typing.Literal in kinds else text
 
     def _check_percentage(self, number: float) -> None:
         if self.key.path[:3] in _PERCENTAGES and 0 < number <= _LEAST_PERCENT:
@@ -92,11 +93,12 @@ class KeyColumn:
 
 def columns_of(table: Table, mistakes: Mistakes) -> list[KeyColumn]:
     columns: dict[tuple[str, ...], KeyColumn] = {}
+    own = _own_methods(table)
     for at, heading in enumerate(table.headings):
         cells, title = table.text(at), f"column {_letters(at)}{f' ({heading})' * bool(heading)}"
         here = mistakes.at(f"{place_of(table, table.heading_row)}, {title}")
         try:
-            key = key_of(heading, bool(cells.str.contains(_NUMBER).any()))
+            key = key_of(heading, bool(cells.str.contains(_NUMBER).any()), own)
             if not heading.strip():
                 if cells.count():
                     raise ValueError("has values but no heading; give it one")
@@ -106,10 +108,27 @@ def columns_of(table: Table, mistakes: Mistakes) -> list[KeyColumn]:
                     "starting its heading with 'attributes.'"
                 )
             else:
-                columns[key.path] = KeyColumn(key, title, _texts(table, at, key), _numbers(table, at, key))
+                kinds = known_keys(own).get(key.path)
+                numbers = _numbers(table, at, key, kinds)
+                columns[key.path] = KeyColumn(key, title, _texts(table, at, key), numbers, kinds or set())
         except ValueError as problem:
             here.add(str(problem))
     return list(columns.values())
+
+
+def _own_methods(table: Table) -> OwnMethods:
+    """The users' methods that the sheet names, whose fields are keys too."""
+    columns = (table.text(at) for at, heading in enumerate(table.headings) if heads_the_methods(heading))
+    names = {_as_choice(text) for column in columns for text in column.drop_nulls().unique()}
+    found = []
+    for name in sorted(names - METHODS.keys()):
+        with contextlib.suppress(ConfigError):  # it is reported with the row that names the method
+            found.append(find_method(name))
+    return tuple(filter(None, found))
+
+
+def _as_choice(text: str) -> str:
+    return "_".join(text.lower().split())
 
 
 def place_of(table: Table, row: int | None) -> str:
@@ -135,8 +154,9 @@ def _texts(table: Table, at: int, key: Key) -> list[str | None]:
     return texts.to_list()
 
 
-def _numbers(table: Table, at: int, key: Key) -> list[float | None]:
-    kinds = known_keys().get(key.path, {float} if key.path[0] == "control" else set())
+def _numbers(table: Table, at: int, key: Key, kinds: set[Any] | None) -> list[float | None]:
+    if kinds is None:
+        kinds = {float} if key.path[0] == "control" else set()
     if not kinds & {float, int, dict}:
         return [None] * len(table.rows)
     try:

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from stageflow._controls.control import Control
 from stageflow._controls.methods import METHODS
 from stageflow._register.station import Settings
 from stageflow._tables.unit_names import Heading, fold, unit_of
 
 Path = tuple[str, ...]
+OwnMethods = tuple[type[Control], ...]  # the users' methods that a sheet names
 
 _SYNONYMS = {
     **{f"{whose}_{key}": key for whose in ("station", "site") for key in ("id", "name")},
@@ -53,7 +55,7 @@ def kinds_in(annotation: Any) -> set[Any]:
 
 
 @functools.cache
-def known_keys() -> dict[Path, set[Any]]:
+def known_keys(own: OwnMethods = ()) -> dict[Path, set[Any]]:
     """Every key, with the kinds of value that it takes."""
     keys: dict[Path, set[Any]] = {("alternative",): {str}}
     keys |= {("control", *within, "method"): {typing.Literal} for within in ((), ("sections",))}
@@ -67,7 +69,7 @@ def known_keys() -> dict[Path, set[Any]]:
                     add(kind, (*above, name))
 
     add(Settings, ())
-    for control in METHODS.values():
+    for control in (*METHODS.values(), *own):
         add(control, ("control",))
         for source in (*control._dimensions, "zero", "sensor", control._coefficient_key):
             keys["control", "uncertainty", source] = {float}
@@ -77,12 +79,14 @@ def known_keys() -> dict[Path, set[Any]]:
 
 
 @functools.cache
-def _spellings() -> dict[str, Path]:
+def _spellings(own: OwnMethods = ()) -> dict[str, Path]:
     """A control's keys need no prefix, unless the station has the same: `name`, but `control.name`."""
-    keys = known_keys()
+    keys = known_keys(own)
     spellings: dict[str, Path] = {path[2]: path for path in keys if path[:-1] == ("control", "segments")}
-    spellings |= {".".join(path[1:]): path for path in keys if path[0] == "control"}
-    return spellings | {".".join(path): path for path in keys} | {"alternative.name": ("alternative",)}
+    spellings |= {".".join(path[1:]).lower(): path for path in keys if path[0] == "control"}
+    return (
+        spellings | {".".join(path).lower(): path for path in keys} | {"alternative.name": ("alternative",)}
+    )
 
 
 def _spelt(heading: str) -> tuple[str, str]:
@@ -103,18 +107,22 @@ def likeness(cells: Sequence[str]) -> float:
     return 0.5 * (sum(path == ("id",) or len(path) > 1 for path in paths) > 1)
 
 
-def key_of(heading: str, numeric: bool) -> Key:
+def heads_the_methods(heading: str) -> bool:
+    return _spellings().get(_spelt(heading.strip())[0]) == ("control", "method")
+
+
+def key_of(heading: str, numeric: bool, own: OwnMethods = ()) -> Key:
     """Any other heading names an attribute. Raises `ValueError` for one that may mean a key."""
     heading = heading.strip()
     if found := re.fullmatch(r"(?is)attributes?\s*\.\s*(.+)", heading):
         return Key(("attributes", found[1]))
-    (name, unit), spellings = _spelt(heading), _spellings()
+    (name, unit), spellings = _spelt(heading), _spellings(own)
     if name in spellings:
         return Key(spellings[name], unit)
     group, _, last = name.rpartition(".")
     if spellings.get(group, ())[:2] == ("control", "uncertainty") and group.count("."):
         return Key((*spellings[group], last), unit)  # a form, such as uncertainty.width.triangular
-    if meant := _nearest(name, numeric):
+    if meant := _nearest(name, numeric, spellings):
         raise ValueError(
             f"unknown key; did you mean {meant!r}? To keep it as text, head it 'attributes.{heading}'"
         )
@@ -136,7 +144,7 @@ def _refuse_a_setting(heading: str) -> None:
         )
 
 
-def _nearest(name: str, numeric: bool) -> str | None:
+def _nearest(name: str, numeric: bool, spellings: dict[str, Path]) -> str | None:
     """A key but for a slip of the hand, or for its punctuation, its unit or the first part of its name."""
     if name in _OTHER_WORDS:
         return None
@@ -144,13 +152,13 @@ def _nearest(name: str, numeric: bool) -> str | None:
         return "area_km2"
     plain = re.sub(r"[._]", "", name)
     stem, _, ending = name.rpartition("_")
-    for spelling in _spellings():
+    for spelling in spellings:
         letters = re.sub(r"[._]", "", spelling)
         if _slips(plain, letters) <= (len(letters) > 3) + (len(letters) > 8):
             return spelling
         if stem == spelling and unit_of(ending):
             return f"{spelling} ({ending})"
-    nested = (one for one in _spellings() if "." in one and one.endswith(f".{name}"))
+    nested = (one for one in spellings if "." in one and one.endswith(f".{name}"))
     return next(nested, None) if numeric else None
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from stageflow._controls.methods import METHODS
+from stageflow._controls.own_method import Method
 from stageflow._errors import DataError
 from stageflow._problems import first_few
 from stageflow._register.entries import Entry
@@ -16,6 +17,7 @@ from stageflow._register.sheet.heading_keys import Path, likeness
 from stageflow._storage.location import Location
 from stageflow._tables.grid import NoTableError
 from stageflow._tables.heading_search import Search
+from stageflow._tables.unit_names import unit_of
 from stageflow._tables.whole_table import Table, read_tables
 
 _ID, _METHOD, _FROM = ("id",), ("control", "method"), ("control", "from")
@@ -24,7 +26,7 @@ _SECTIONS = ("control", "sections")
 _LISTS = (("control", "segments"), _SECTIONS, ("control", "shift"), ("correction",), ("edit",))
 # Keys of some methods, which at a power rating are a segment's.
 _IN_SEGMENT: dict[Path, Path] = {
-    ("control", key): ("control", "segments", key) for key in ("coefficient", "exponent")
+    ("control", key): ("control", "segments", key) for key in ("up_to", "coefficient", "offset", "exponent")
 }
 _KEY = re.compile(r"([\w.\[\]]+): ")
 
@@ -147,6 +149,8 @@ class _Builder:
         key, control = self._control_of(index, cells)
         if "segments" in getattr(METHODS.get(str(control.get("method"))), "model_fields", ()):
             cells = {_IN_SEGMENT.get(path, path): value for path, value in cells.items()}
+        elif str(control.get("method")) not in METHODS:
+            self._refuse_feet(index, cells)
         items: dict[Path, dict[str, Any]] = defaultdict(dict)
         for path, value in cells.items():
             if path[:-1] in _LISTS:
@@ -167,6 +171,16 @@ class _Builder:
             elif path == _SECTIONS:
                 text = "this section repeats an earlier one; if the weir has both, give it a row of its own"
                 self._refuse(index, (*path, "method"), f"{text}, and if not, empty its cells here")
+
+    def _refuse_feet(self, index: int, cells: dict[Path, Any]) -> None:
+        """The fields of a user's method are in SI, whatever the station's units."""
+        for path in cells:
+            unit = unit_of(self.entry.sheet.columns[path].key.unit, "length")
+            own = path[0] == "control" and path[-1] not in (*Method.model_fields, "sensor")
+            if own and unit and unit.symbol != "m":
+                self._refuse(
+                    index, path, "your own method's keys are in SI; convert it, and head it with no unit"
+                )
 
     def _control_of(self, index: int, cells: dict[Path, Any]) -> tuple[str, dict[str, Any]]:
         """The control that the row adds to, which may be a new one."""

@@ -108,7 +108,7 @@ def budget(now: InForce, units: Units) -> Figure | None:
     """Each part is expanded, so that the total is the root of the sum of their squares."""
     control, (flow, parts) = now.period.control, rating_curve(now.period, now.time, now.stage)
     discharge = np.where(flow.discharge > 0, flow.discharge, np.nan)
-    dimensions = [(name or "").replace("_", " ") for name in control._sensitive]
+    dimensions = [(name or "").replace("_", " ") for name in control._sensitive_dimensions()]
     random = "sensor and random coefficient" if control._random_coefficient else "sensor"
     names = [control._coefficient_key, *dimensions, "gauge zero", "second zero", random]
     curves = [("total", flow.uncertainty, {"color": plots.INK, "width": 3})]
