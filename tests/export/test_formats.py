@@ -25,7 +25,7 @@ from stageflow._time import DAY
 from tests.export.conftest import AWKWARD
 from tests.project import IDENTITY, readings, station, utc
 
-TABLES = ["flow", "daily", "monthly", "annual", "balance", "duration", "peaks"]
+TABLES = ["flow", "daily", "monthly", "annual", "balance", "duration", "peaks", "statistics"]
 WML, XLINK = "{http://www.opengis.net/waterml/2.0}", "{http://www.w3.org/1999/xlink}"
 CUSEC = 0.028316846592  # m3/s, exactly
 SECOND_DAY = 2 + 0.5 / 24  # the mean by trapezoids: the last hour rises to 3
@@ -42,7 +42,7 @@ def export(network, tmp_path):
 
 @pytest.mark.parametrize("table", TABLES)
 def test_every_format_has_the_same_rows(network, tmp_path, table):
-    endings = [".csv", ".XLSX", ".parquet", ".nc", *[".xml"] * (table != "duration")]
+    endings = [".csv", ".XLSX", ".parquet", ".nc", *[".xml"] * (table not in ("duration", "statistics"))]
     counts = {sf.export(network.pipeline, table, output=tmp_path / f"out{ending}") for ending in endings}
     assert counts == {len(duckdb.read_parquet(str(tmp_path / "out.parquet")).fetchnumpy()["station"])}
     assert len(list(tmp_path.iterdir())) == len(endings)

@@ -197,7 +197,7 @@ def plainly(flow, apart):
 def test_floods_follow_the_rule_however_the_record_is_cut(flow, apart, cut):
     records = readings("1970-01-01", flow, 1440).with_columns(discharge="stage", flags=pl.lit(0, pl.UInt32))
     found = independent_floods(records.iter_slices(cut), apart * DAY)
-    assert [flood.time // DAY for flood in found] == plainly(flow, apart)
+    assert (found["time"].dt.epoch("us") // DAY).to_list() == plainly(flow, apart)
 
 
 def test_a_small_catchment_still_needs_five_days():

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from stageflow._api.arguments import check_period, spare_inputs, time_or_date, validated
 from stageflow._archive.contents import archive_contents
@@ -24,7 +24,13 @@ from stageflow._run.plan import UNREGISTERED, out_of_date
 from stageflow._storage.location import Location
 from stageflow._time import micros
 
-_OWN_TABLE = {"percent": "duration", "threshold": "peaks", "separation": "peaks"}
+_OWN_TABLE = {"percent": "duration", "threshold": "peaks", "separation": "peaks", "step": "flow"}
+
+
+def _usable_step(step: dt.timedelta) -> dt.timedelta:
+    if step.microseconds or step > dt.timedelta(days=366):
+        raise ValueError("must be a whole number of seconds, and no more than 366d")
+    return step
 
 
 class _Options(Model):
@@ -32,6 +38,7 @@ class _Options(Model):
     percent: Annotated[tuple[Annotated[Number, Field(ge=0, le=100)], ...], Field(min_length=1)] = PERCENTS
     threshold: Positive | None = None
     separation: Duration | None = None
+    step: Annotated[Duration, AfterValidator(_usable_step)] | None = None
 
 
 def export(
@@ -48,6 +55,7 @@ def export(
     threshold: float | None = None,
     separation: str | dt.timedelta | None = None,
     output: str | os.PathLike[str] | None = None,
+    step: str | dt.timedelta | None = None,
 ) -> int:
     """Write a table of a pipeline's results as CSV, Excel, Parquet, CF NetCDF or WaterML 2.0.
 
@@ -56,8 +64,9 @@ def export(
     pipeline : path
         The pipeline file. It must have been run.
     table : str
-        `flow`, `daily`, `monthly`, `annual` or `balance`; `duration`, for percentiles of the daily means; or
-        `peaks`, for annual maxima and independent peaks over a threshold.
+        `flow`, `daily`, `monthly`, `annual` or `balance`; `duration`, for percentiles of the daily means;
+        `peaks`, for annual maxima and independent peaks over a threshold; or `statistics`, for each station's
+        mean flow, low flows, baseflow index and median annual flood.
     station : str or list of str, optional
         Only these stations. One that has left the register may be named while it has results.
     catchment : str, optional
@@ -79,6 +88,9 @@ def export(
     output : path, optional
         The file, whose ending chooses the format: `.csv`, `.xlsx`, `.parquet`, `.nc` or `.xml`. By default,
         CSV goes to standard output.
+    step : str or timedelta, optional
+        For `flow`: give means over this step, such as `"1h"`, in place of the records. They follow the rules
+        of the daily means, and the steps are counted from the start of the station's water day.
 
     Returns
     -------
@@ -110,7 +122,13 @@ def export(
     first, end = _bound(start, "--from"), _bound(until, "--until")
     check_period(start, until)
     percent = [percent] if isinstance(percent, int | float) else percent
-    given = {"figures": figures, "percent": percent, "threshold": threshold, "separation": separation}
+    given = {
+        "figures": figures,
+        "percent": percent,
+        "threshold": threshold,
+        "separation": separation,
+        "step": step,
+    }
     options = validated(_Options, given)
     for name, own in _OWN_TABLE.items():
         if given[name] is not None and table != own:
@@ -128,6 +146,7 @@ def export(
         percents=sorted(set(options.percent)),
         threshold=options.threshold and options.threshold * (US_UNITS["m3/s"][1] if in_us else 1.0),
         separation=micros(options.separation) if options.separation else None,
+        step=micros(options.step) if options.step else None,
     )
     rows = result_table(setup, request)
     stale = out_of_date(setup, archive_contents(setup), chosen)

@@ -20,7 +20,10 @@ Output = Annotated[
 def export(
     pipeline: PipelineFile,
     table: Annotated[
-        str, typer.Option(metavar="NAME", help="flow, daily, monthly, annual, balance, duration or peaks.")
+        str,
+        typer.Option(
+            metavar="NAME", help="flow, daily, monthly, annual, balance, duration, peaks or statistics."
+        ),
     ],
     station: SomeStations = None,
     catchment: Catchment = None,
@@ -40,6 +43,9 @@ def export(
     separation: Annotated[
         str | None, typer.Option(metavar="TIME", help="For peaks: the least time between two, such as 7d.")
     ] = None,
+    step: Annotated[
+        str | None, typer.Option(metavar="TIME", help="For flow: give means over this step, such as 1h.")
+    ] = None,
     output: Output = None,
 ) -> None:
     """Write a table of results as CSV, Excel, Parquet, NetCDF or WaterML."""
@@ -58,6 +64,7 @@ def export(
             percent=percent or None,
             threshold=threshold,
             separation=separation,
+            step=step,
             output=output,
         )
     for warning in caught:

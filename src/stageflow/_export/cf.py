@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from stageflow import __version__
-from stageflow._export.export_table import PERIODS, ExportTable, particulars
+from stageflow._export.export_table import ExportTable, particulars
 from stageflow._flags import Flag
 from stageflow._results.schema import Column
-from stageflow._time import iso
+from stageflow._time import SECOND, iso
 
 SECONDS = {"units": "seconds since 1970-01-01 00:00:00", "calendar": "proleptic_gregorian"}
 
@@ -40,17 +40,18 @@ _OF_STATIONS = {
 
 
 def is_time_series(table: ExportTable) -> bool:
-    return table.name == "flow" or table.name in PERIODS
+    return table.name == "flow" or table.has_periods
 
 
 def file_attributes(table: ExportTable) -> dict[str, str]:
     now = iso(dt.datetime.now(dt.UTC).replace(microsecond=0))
+    options = f"flow --step {table.step // SECOND}s" if table.step else table.name
     return {
         "Conventions": "CF-1.8",
         **({"featureType": "timeSeries"} if is_time_series(table) else {}),
         "title": f"River discharge: the {table.name} table",
         "source": f"Computed from river levels by stageflow {__version__}",
-        "history": f"{now} stageflow export --table {table.name}",
+        "history": f"{now} stageflow export --table {options}",
     }
 
 

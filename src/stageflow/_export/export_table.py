@@ -45,7 +45,38 @@ DERIVED = {
         Column("threshold", "float64", "m3/s", "the least discharge of a peak over the threshold"),
         APPROVED,
     ),
+    "statistics": (
+        STATION,
+        Column("start", "date", "", "the first day that has a mean"),
+        Column("end", "date", "", "the last day that has a mean"),
+        Column("days", "uint32", "", "how many days have a mean"),
+        Column("mean", "float64", "m3/s", "of the daily means"),
+        *(
+            Column(f"q{percent}", "float64", "m3/s", f"the daily mean that is reached on {percent} % of days")
+            for percent in (10, 50, 95)
+        ),
+        Column("mam7", "float64", "m3/s", "the mean of each year's lowest 7-day mean"),
+        Column("q7_10", "float64", "m3/s", "the lowest 7-day mean with a return period of ten years"),
+        Column("bfi", "float64", "", "the baseflow index of the Institute of Hydrology, 0 to 1"),
+        Column("median_annual_flood", "float64", "m3/s", "the median of the complete years' highest records"),
+        Column("coverage", "float64", "", "the share of the days from start to end that have a mean, 0 to 1"),
+        Column("years", "uint32", "", "how many water years are complete"),
+        Column("flags", "uint32", "", "those of any gap, estimate, suspect reading or unrated flood"),
+        Column("notes", "text", "", "why a figure is null, or is biased"),
+        APPROVED,
+    ),
 }
+STEP_MEANS = (
+    STATION,
+    Column("time", "time", "", "the start of the step, in UTC"),
+    *(
+        column
+        for name in ("mean", "uncertainty", "coverage", "flags")
+        for column in TABLES["daily"]
+        if column.name == name
+    ),
+    APPROVED,
+)
 
 
 def columns_of(table: str) -> tuple[Column, ...]:
@@ -68,6 +99,12 @@ class ExportTable:
     stations: Mapping[str, Station]
     read: Callable[[str], Iterable[pl.DataFrame]]
     has_approvals: bool = False  # whether any station of the output has one
+    step: int | None = None  # of the table `means`: the time that each row covers, in microseconds
+
+    @property
+    def has_periods(self) -> bool:
+        """Whether the rows are means over periods that follow one another."""
+        return self.name in PERIODS or self.step is not None
 
     def frames(self, station: str | None = None) -> Iterator[pl.DataFrame]:
         """The rows of a station, or of all. No frame is empty."""
@@ -83,8 +120,12 @@ class ExportTable:
 
     def spans(self, frame: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
         """When each row of a frame begins and ends, in UTC. For a record, the two are the same."""
+        if self.name == "statistics":  # one row for the station
+            origin = self.stations[frame["station"][0]].day_origin
+            first, last = (frame[name].cast(pl.Int64) * DAY + origin for name in ("start", "end"))
+            return first.cast(TIME), (last + DAY).cast(TIME)
         if self.name not in PERIODS:
-            return frame["time"], frame["time"]
+            return frame["time"], frame["time"] + dt.timedelta(microseconds=self.step or 0)
         origin, first = self.stations[frame["station"][0]].day_origin, frame.to_series(1)
         following = first.dt.offset_by(PERIODS[self.name])
         begin, end = ((date.cast(pl.Int64) * DAY + origin).cast(TIME) for date in (first, following))

@@ -7,25 +7,18 @@ the smaller.
 
 import bisect
 import math
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
 
+from stageflow._arrays import Flags, Floats, Integers, frozen
 from stageflow._flags import ABOVE_LIMIT, EXCLUDED, IMPLAUSIBLE, NO_SOLUTION
+from stageflow._jit import kernel
 from stageflow._time import DAY
 
 TROUGH = 0.75
 _KM2_PER_SQUARE_MILE = 2.589988110336
-
-
-class Flood(NamedTuple):
-    """A peak. Floods sort by size."""
-
-    discharge: float  # infinite if it was too high to rate
-    stage: float  # zero if it was rated; it ranks the floods that were not
-    time: int
 
 
 def usual_separation(area_km2: float | None) -> int:
@@ -34,59 +27,80 @@ def usual_separation(area_km2: float | None) -> int:
     return round((5 + math.log(square_miles)) * DAY)
 
 
-def independent_floods(records: Iterable[pl.DataFrame], separation: int) -> list[Flood]:
-    """Largest first, from one station's `flow` table in order of time. Of two too close, the larger stays."""
-    kept: list[Flood] = []
+def independent_floods(records: Iterable[pl.DataFrame], separation: int) -> pl.DataFrame:
+    """The records that are independent peaks, largest first. Of two that are too close, the larger stays.
+
+    `records` is one station's `flow` table in order of time, in one or more parts. A flood that was too high
+    to rate has no discharge. Such floods come first, and are ranked by stage.
+    """
+    unrated_stage = pl.when(pl.col("discharge").is_null()).then("stage").fill_null(0.0)
+    crests = _crests(records, separation).sort(
+        pl.col("discharge").fill_null(math.inf), unrated_stage, descending=True, maintain_order=True
+    )
+    kept: list[int] = []
     times: list[int] = []
-    for flood in sorted(_crests(_turning_points(records, separation)), key=_largest_first):
-        at = bisect.bisect(times, flood.time)
-        if all(abs(other - flood.time) >= separation for other in times[max(at - 1, 0) : at + 1]):
-            times.insert(at, flood.time)
-            kept.append(flood)
-    return kept
+    for row, time in enumerate(crests["time"].to_physical().to_list()):
+        at = bisect.bisect(times, time)
+        if (not at or time - times[at - 1] >= separation) and (
+            at == len(times) or times[at] - time >= separation
+        ):
+            times.insert(at, time)
+            kept.append(row)
+    return crests[kept] if kept else crests
 
 
-def _largest_first(flood: Flood) -> tuple[float, float, int]:
-    return -flood.discharge, -flood.stage, flood.time
+def _crests(records: Iterable[pl.DataFrame], separation: int) -> pl.DataFrame:
+    """The records from which the flow falls under `TROUGH` on both sides before it goes any higher."""
+    found: list[pl.DataFrame] = []
+    state, last_time = np.zeros(3), np.zeros(1, np.int64)
+    for part in records:
+        time, columns = part["time"].to_physical(), (part[name] for name in ("discharge", "stage", "flags"))
+        arrays = [frozen(column.to_numpy()) for column in (time, *columns)]
+        rows = np.empty(part.height + 1, np.int64)
+        count, rose_further = _find_crests(*arrays, separation, state, last_time, rows)
+        if rose_further:
+            found = [pl.concat(found)[:-1]]
+        found.append(part.select(pl.all().gather(rows[:count])))
+    return pl.concat(found)
 
 
-def _turning_points(records: Iterable[pl.DataFrame], separation: int) -> Iterator[Flood]:
-    """The records that can be a peak or a trough. A gap that could hide a whole recession counts as one."""
-    flags = pl.col("flags")
-    too_high = (flags & (ABOVE_LIMIT | NO_SOLUTION) != 0) & (flags & (IMPLAUSIBLE | EXCLUDED) == 0)
-    last_time = None
-    for frame in records:
-        known = frame.select(
-            pl.col("discharge").fill_null(pl.when(too_high).then(math.inf)),
-            pl.when(pl.col("discharge").is_null()).then("stage").fill_null(0.0),
-            pl.col("time").dt.epoch("us"),
-        ).drop_nulls("discharge")
-        if known.is_empty():
-            continue
-        discharge, time = known["discharge"].to_numpy(), known["time"].to_numpy()
-        after_gap = np.diff(time, prepend=time[0] if last_time is None else last_time) > separation
-        rises = discharge[1:] > discharge[:-1]
-        wanted = np.r_[True, rises != np.r_[rises[1:], False]] | np.isinf(discharge)
-        wanted |= after_gap | np.r_[after_gap[1:], True]
-        for gap, row in zip(after_gap[wanted].tolist(), known.filter(wanted).iter_rows(), strict=True):
-            if gap:
-                yield Flood(0.0, 0.0, row[2])
-            yield Flood(*row)
-        last_time = time[-1]
+@kernel
+def _find_crests(
+    time: Integers,
+    discharge: Floats,
+    stage: Floats,
+    flags: Flags,
+    separation: int,
+    state: Floats,
+    last_time: Integers,
+    rows: Integers,
+) -> tuple[int, bool]:
+    """Put the row of each crest in `rows`. The last may still be rising when this part of the record ends.
 
-
-def _crests(points: Iterable[Flood]) -> Iterator[Flood]:
-    """The peaks from which the flow falls under `TROUGH` on both sides before it goes any higher."""
-    crest, trough = None, 0.0
-    for point in points:
-        if crest is None:
-            trough = min(trough, point.discharge)
-            if trough < TROUGH * point.discharge:
-                crest = point
-        elif point[:2] > crest[:2]:
-            crest = point
-        elif point.discharge < TROUGH * crest.discharge:
-            yield crest
-            crest, trough = None, point.discharge
-    if crest is not None:
-        yield crest
+    Returns how many there are, and whether the first replaces the last crest of the earlier parts. `state`
+    and `last_time` carry the search from part to part. `crest` is zero while the flow is between floods.
+    """
+    crest, crest_stage, trough, previous = state[0], state[1], state[2], last_time[0]
+    count, rose_further = 0, False
+    for row in range(time.size):
+        flow, level = discharge[row], 0.0
+        if math.isnan(flow):
+            if not flags[row] & (ABOVE_LIMIT | NO_SOLUTION) or flags[row] & (IMPLAUSIBLE | EXCLUDED):
+                continue
+            flow, level = math.inf, 0.0 if math.isnan(stage[row]) else stage[row]
+        if time[row] - previous > separation:  # a gap that could hide a whole recession counts as one
+            crest = trough = 0.0
+        previous = time[row]
+        if not crest:
+            trough = min(trough, flow)
+            if trough < TROUGH * flow:
+                crest, crest_stage, rows[count] = flow, level, row
+                count += 1
+        elif flow > crest or (flow == crest and level > crest_stage):
+            if not count:
+                count, rose_further = 1, True
+            crest, crest_stage, rows[count - 1] = flow, level, row
+        elif flow < TROUGH * crest:
+            crest, trough = 0.0, flow
+    state[0], state[1], state[2], last_time[0] = crest, crest_stage, trough, previous
+    return count, rose_further

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from stageflow._arrays import Floats
 from stageflow._errors import ConfigError
 from stageflow._export import cf
-from stageflow._export.export_table import PERIODS, ExportTable
+from stageflow._export.export_table import ExportTable
 from stageflow._export.output_file import drafted, library
 from stageflow._flags import MISSING
 from stageflow._results.schema import Column
@@ -63,7 +63,9 @@ def _seconds(times: pl.Series) -> Floats:
 def _layout(table: ExportTable) -> _Layout:
     layout, stations = _Layout(), table.stations.values()
     clocks = {(one.day_origin, one.year_start_month * (table.name == "annual")) for one in stations}
-    gridded = table.name != "peaks" and (table.name not in PERIODS or len(clocks) == 1)
+    if table.step:
+        clocks = {(one.day_origin % table.step, 0) for one in stations}
+    gridded = table.name not in ("peaks", "statistics") and (not table.has_periods or len(clocks) == 1)
     axis, ends = np.empty(0), np.empty(0)
     for station in table.stations:
         layout.rows[station], new = 0, []
@@ -149,7 +151,7 @@ def _define_axis(file: Any, table: ExportTable, layout: _Layout, key: str) -> tu
         variable.setncatts({"standard_name": "time", "long_name": "time in UTC", "axis": "T", **cf.SECONDS})
     else:
         variable.setncatts(cf.column_attributes(table, table.column(key)))
-    if table.name in PERIODS:
+    if table.has_periods:
         variable.setncatts({"long_name": "start of the period, in UTC", "bounds": "time_bounds"})
         file.createVariable("time_bounds", "f8", (along, file.createDimension("ends", 2)), zlib=True)
     if layout.axis is None or layout.ends is None:

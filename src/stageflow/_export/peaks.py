@@ -1,26 +1,22 @@
 """Annual maxima and peaks over a threshold, each with what a flood study should know of it."""
 
-import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import polars as pl
 
-from stageflow._export.export_table import TIME
-from stageflow._export.floods import Flood, independent_floods, usual_separation
+from stageflow._export.floods import independent_floods, usual_separation
 from stageflow._export.holes import HOLES, UNTRUSTED, WHOLE
 from stageflow._flags import BRIDGED, INCOMPLETE, MISSING
 from stageflow._register.station import Station
-from stageflow._time import DAY
+from stageflow._time import ALWAYS, DAY
 
 PEAKS_A_YEAR = 3  # on average, over the default threshold
-
-Records = Callable[[], Iterable[pl.DataFrame]]
 
 
 def peaks(
     station: Station,
-    records: Records,
+    records: Iterable[pl.DataFrame],
     daily: pl.DataFrame,
     annual: pl.DataFrame,
     *,
@@ -28,53 +24,60 @@ def peaks(
     threshold: float | None = None,
     separation: int | None = None,
 ) -> pl.DataFrame:
-    """The `peaks` table of a station, from its whole `flow` table in parts, and its `daily` and `annual`.
+    """The `peaks` table of a station, from its `daily` and `annual` tables and its whole `flow` table.
 
-    `in_period` tells, from dates, which water days and years are wanted. Independence is judged on the whole
-    record, so a period that starts on a recession does not make a flood of it.
+    `records` is the last of those, in one or more parts. `in_period` tells, from dates, which water days and
+    years are wanted. Independence is judged on the whole record, so a period that starts on a recession does
+    not make a flood of it. In place of `approved` the table has `year_approved`.
     """
-    date = ((pl.col("time").dt.epoch("us") - station.day_origin) // DAY).cast(pl.Date).alias("date")
     separation = separation or usual_separation(station.area_km2)
-    found = independent_floods(records(), separation)
-    schema = dict(zip(Flood._fields, (pl.Float64, pl.Float64, pl.Int64), strict=True))
-    floods = pl.DataFrame(found, schema, orient="row").cast({"time": TIME}).filter(in_period(date))
+    date = ((pl.col("time").dt.epoch("us") - station.day_origin) // DAY).cast(pl.Date).alias("date")
+    years = annual.filter(in_period(pl.col("start"))).select("start", time="max_time")
+    maxima: list[pl.DataFrame] = []
+    ends: list[int] = []
+
+    def noting_maxima() -> Iterator[pl.DataFrame]:
+        """The records are read once, for the floods and for the annual maxima alike."""
+        wanted = years["time"].drop_nulls().to_physical().to_numpy()
+        for part in records:
+            time = part["time"].to_physical().to_numpy()
+            rows = time.searchsorted(wanted)
+            maxima.append(part.select(pl.all().gather(rows[time.searchsorted(wanted, "right") > rows])))
+            ends.extend([*time[:1].tolist(), *time[-1:].tolist()])
+            yield part
+
+    floods = independent_floods(noting_maxima(), separation).filter(in_period(date))
     if threshold is None:
-        years = float(daily.filter(in_period(pl.col("date")))["coverage"].sum()) / 365.25
-        threshold = _usual_threshold(floods["discharge"], years)
-    over = floods.filter(pl.col("discharge") >= (math.inf if threshold is None else threshold))
-    maxima = annual.filter(in_period(pl.col("start")))
+        covered = float(daily.filter(in_period(pl.col("date")))["coverage"].sum()) / 365.25
+        threshold = _usual_threshold(floods["discharge"], covered)
+    unrated, least = pl.col("discharge").is_null(), pl.lit(threshold, pl.Float64)
     chosen = [
-        maxima.select("start", kind=pl.lit("annual"), time="max_time"),
-        over.sort("time")
-        .with_columns(date)
-        .join_asof(annual.select("start"), left_on="date", right_on="start")
-        .select("start", kind=pl.lit("threshold"), time="time", threshold=pl.lit(threshold, pl.Float64)),
+        years.lazy()
+        .join(pl.concat(maxima).lazy(), on="time", how="left", maintain_order="left")
+        .with_columns(date, kind=pl.lit("annual")),
+        floods.lazy()
+        .filter(unrated | (pl.col("discharge") >= least))
+        .sort("time")
+        .with_columns(date, kind=pl.lit("threshold"), threshold=least)
+        .join_asof(annual.lazy().select("start"), left_on="date", right_on="start"),
     ]
-    table = pl.concat(chosen, how="diagonal").with_columns(date)
-    days = daily.select("date", day_coverage="coverage")
-    whole_years = annual.select("start", "coverage", year_flags="flags", year_approved="approved")
-    for other, key in ((_records_at(table["time"], records), "time"), (days, "date"), (whole_years, "start")):
-        table = table.join(other, on=key, how="left", maintain_order="left")
+    days = daily.lazy().select("date", day_coverage="coverage")
+    whole_years = annual.lazy().select("start", "coverage", year_flags="flags", year_approved="approved")
+    table = (
+        pl.concat(chosen, how="diagonal")
+        .join(days, on="date", how="left", maintain_order="left")
+        .join(whole_years, on="start", how="left", maintain_order="left")
+        .with_columns(at_end=pl.col("time").to_physical().is_in(ends[:1] + ends[-1:] or [ALWAYS]))
+        .collect(engine="in-memory")
+    )
     return _judged(table.with_columns(_flags_around(table, daily, station, separation)), station)
 
 
 def _usual_threshold(largest_first: pl.Series, years: float) -> float | None:
     """The smallest of the largest floods, `PEAKS_A_YEAR` for each year that is covered."""
-    rated = largest_first.filter(largest_first.is_finite())
-    count = round(PEAKS_A_YEAR * max(years, 1)) - (len(largest_first) - len(rated))
+    rated = largest_first.drop_nulls()
+    count = round(PEAKS_A_YEAR * max(years, 1)) - largest_first.null_count()
     return None if rated.is_empty() else float(rated.head(max(count, 1))[-1])
-
-
-def _records_at(times: pl.Series, records: Records) -> pl.DataFrame:
-    """With `at_end`, which marks the first and the last record of all."""
-    found, ends = [], []
-    for frame in records():
-        ends += [*frame["time"].head(1), *frame["time"].tail(1)]
-        found.append(frame.filter(pl.col("time").is_in(times.implode())))
-    at_end = pl.col("time").is_in(pl.Series(ends[:1] + ends[-1:], dtype=TIME).implode())
-    return pl.concat(found).select(
-        "time", "stage", "discharge", "uncertainty", "flags", "approved", at_end=at_end
-    )
 
 
 def _flags_around(table: pl.DataFrame, daily: pl.DataFrame, station: Station, separation: int) -> pl.Series:
@@ -130,5 +133,5 @@ def _judged(table: pl.DataFrame, station: Station) -> pl.DataFrame:
         "start",
         "coverage",
         "threshold",
-        pl.when(is_annual).then("year_approved").otherwise("approved").alias("approved"),
+        "year_approved",
     )

@@ -15,7 +15,7 @@ from stageflow._export.output_file import drafted
 from stageflow._flags import Flag, flag_names
 from stageflow._register.station import Station
 from stageflow._storage.location import Location
-from stageflow._time import iso
+from stageflow._time import SECOND, iso
 
 _NAMESPACES = {
     "wml2": "http://www.opengis.net/waterml/2.0",
@@ -49,6 +49,7 @@ _SERIES = {
     "daily": [_Series("mean", "discharge", "AverageSucc", "P1D")],
     "monthly": [_Series("mean", "discharge", "AverageSucc", "P1M")],
     "annual": [_Series("mean", "discharge", "AverageSucc", "P1Y")],
+    "means": [_Series("mean", "discharge", "AverageSucc")],  # over the table's step
     "balance": [_Series(name, name, "AverageSucc", "P1D") for name in ("inflow", "outflow", "gain")],
     "peaks": [
         _Series("discharge", "discharge", "Discontinuous", kind=kind) for kind in ("annual", "threshold")
@@ -137,7 +138,8 @@ def _observation(table: ExportTable, station: str, series: _Series, now: str) ->
     feature, unit = f"station.{_token(station)}", table.column(series.column).unit
     key, process = f"{feature}.{series.kind or series.column}", f"{series.kind} {table.name}".strip()
     interpolation = f"{_TERMS}/interpolationType/{series.interpolation}"
-    duration = series.duration and f"<wml2:aggregationDuration>{series.duration}</wml2:aggregationDuration>"
+    length = f"PT{table.step // SECOND}S" if table.step else series.duration
+    duration = length and f"<wml2:aggregationDuration>{length}</wml2:aggregationDuration>"
     yield f"""<wml2:observationMember><om:OM_Observation gml:id="{key}">
   <om:type xlink:href="http://www.opengis.net/def/observationType/waterml/2.0/MeasurementTimeseriesTVPObservation"/>
   <om:phenomenonTime><gml:TimePeriod gml:id="{key}.period">

@@ -18,7 +18,7 @@ _ROUNDING = 1e-12
 
 
 def daily_columns(station: Station, days: Totals) -> Columns:
-    return {"date": days.date, **_values(station, days, 1)}
+    return {"date": days.date, **period_values(station, days, DAY)}
 
 
 def monthly_columns(station: Station, months: Totals) -> Columns:
@@ -31,7 +31,7 @@ def annual_columns(station: Station, years: Totals) -> Columns:
 
 def _long_columns(station: Station, totals: Totals, months: Integers, length: int) -> Columns:
     start, end = first_days(months), first_days(months + length)
-    values = _values(station, totals, end - start)
+    values = period_values(station, totals, (end - start) * DAY)
     boundary = np.where(values["max"] == totals.opening, start, end) * DAY + station.day_origin
     peak = np.where(values["max"] == totals.high, totals.high_time, boundary).view("datetime64[us]")
     peak[np.isnan(values["max"])] = np.datetime64("NaT")
@@ -39,8 +39,9 @@ def _long_columns(station: Station, totals: Totals, months: Integers, length: in
     return {"start": start, **values, "max_time": peak, "runoff_mm": runoff}
 
 
-def _values(station: Station, totals: Totals, days: Integers | int) -> Columns:
-    coverage = np.minimum(totals.covered / (days * (DAY // SECOND)), 1.0)
+def period_values(station: Station, totals: Totals, length: Integers | int) -> Columns:
+    """The columns that all periods have. `length` is that of each period, in microseconds."""
+    coverage = np.minimum(totals.covered / (length / SECOND), 1.0)
     enough = (coverage >= station.min_coverage - _ROUNDING) & (coverage > 0) & np.isfinite(totals.volume)
     volume = np.where(enough, totals.volume, np.nan)
     with np.errstate(all="ignore"):
