@@ -1,5 +1,6 @@
 import os
 from collections.abc import Callable
+from typing import Any
 
 from stageflow._register.pipeline import load_pipeline
 from stageflow._report.write import Report, write_report
@@ -15,6 +16,9 @@ def report(
     output: str | os.PathLike[str] | None = None,
     results: str | os.PathLike[str] | None = None,
     workers: int | None = None,
+    processes: int | None = None,
+    scheduler: str | None = None,
+    client: Any = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Report:
     """Write a pipeline's results as HTML pages that open without a network.
@@ -31,8 +35,8 @@ def report(
         The folder for the pages; by default `report` among the results.
     results
         The folder that `run` wrote, if that was not the pipeline's own.
-    workers
-        How many threads draw stations; by default one for each core.
+    workers, processes, scheduler, client
+        As for `run`. A cluster's workers read the results and write the pages, so they must reach both.
     progress
         Called with the number of stations that are ready, and the number in all.
 
@@ -56,5 +60,5 @@ def report(
     """
     loaded = load_pipeline(pipeline, results)
     folder = loaded.output / "report" if output is None else Location.of(output)
-    with executor(workers) as pool:
+    with executor(workers, scheduler, client, processes) as pool:
         return write_report(loaded, folder, pool, progress)

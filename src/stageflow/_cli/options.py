@@ -14,6 +14,9 @@ Catchment = Annotated[str | None, typer.Option(metavar="NAME", help="Only the st
 Workers = Annotated[
     int | None, typer.Option(metavar="N", help="Local workers; by default one for each core.")
 ]
+Processes = Annotated[
+    int | None, typer.Option(metavar="N", help="Local worker processes, for a machine with many cores.")
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Do the work on this Dask cluster.")]
 AtTime = Annotated[
     str | None,

@@ -3,7 +3,7 @@ from typing import Annotated
 import typer
 
 from stageflow._cli import console
-from stageflow._cli.options import AsJson, PipelineFile, Workers
+from stageflow._cli.options import AsJson, PipelineFile, Processes, Scheduler, Workers
 
 
 def report(
@@ -15,13 +15,23 @@ def report(
         str | None, typer.Option(metavar="DIR", help="The results, if `run` was given another output.")
     ] = None,
     workers: Workers = None,
+    processes: Processes = None,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Write the HTML report, and print the path of its index."""
     from stageflow._api.report import report as write
 
     with console.progress_bar("Stations") as progress:
-        written = write(pipeline, output=output, results=results, workers=workers, progress=progress)
+        written = write(
+            pipeline,
+            output=output,
+            results=results,
+            workers=workers,
+            processes=processes,
+            scheduler=scheduler,
+            progress=progress,
+        )
     if as_json:
         console.print_json(vars(written))
     else:

@@ -11,6 +11,7 @@ from stageflow._cli.options import (
     Catchment,
     OtherOutput,
     PipelineFile,
+    Processes,
     Scheduler,
     SomeStations,
     Workers,
@@ -28,9 +29,7 @@ def run(
     station: SomeStations = None,
     catchment: Catchment = None,
     workers: Workers = None,
-    processes: Annotated[
-        int | None, typer.Option(metavar="N", help="Local worker processes, for a machine with many cores.")
-    ] = None,
+    processes: Processes = None,
     scheduler: Scheduler = None,
     force: Annotated[bool, typer.Option("--force", help="Recompute even what has not changed.")] = False,
     dry_run: Annotated[

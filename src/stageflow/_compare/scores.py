@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import stdtrit
 
 from stageflow._arrays import Floats, Integers
 from stageflow._compare.tables import Row, ratio, row
@@ -15,11 +14,18 @@ FEWEST = 3  # gaugings from which anything is inferred
 _YEAR = 365.25 * DAY
 
 
+def _student(freedom: int) -> float:
+    """Student's t for a 95 % interval. SciPy is slow to import, and only stations with gaugings need it."""
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, 0.975))
+
+
 def _mean_uncertainty(values: Floats) -> float:
     """The 95 % half-width of a mean."""
     if values.size < FEWEST:
         return math.nan
-    return float(stdtrit(values.size - 1, 0.975) * values.std(ddof=1) / math.sqrt(values.size))
+    return float(_student(values.size - 1) * values.std(ddof=1) / math.sqrt(values.size))
 
 
 def _drift(time: Integers, residual: Floats) -> dict[str, float]:
@@ -30,7 +36,7 @@ def _drift(time: Integers, residual: Floats) -> dict[str, float]:
     slope = years @ residual / (years @ years)
     rest = residual - residual.mean() - slope * years
     error = math.sqrt(rest @ rest / (residual.size - 2) / (years @ years))
-    return {"drift": slope, "drift_uncertainty": stdtrit(residual.size - 2, 0.975) * error}
+    return {"drift": slope, "drift_uncertainty": _student(residual.size - 2) * error}
 
 
 def told_apart(best: Floats, other: Floats) -> bool:

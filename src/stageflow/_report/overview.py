@@ -10,6 +10,7 @@ from stageflow._approval.ledger import read_ledgers
 from stageflow._archive.contents import archive_contents
 from stageflow._compare.pipeline_gaugings import load_gaugings
 from stageflow._errors import ConfigError
+from stageflow._program import program_digest
 from stageflow._register.pipeline import Pipeline
 from stageflow._register.station import Station
 from stageflow._report import attention
@@ -69,6 +70,7 @@ class Network:
             "unconfirmed": bool(status.unconfirmed),
         }
         return PageJob(
+            program=program_digest(),
             station=station,
             results=self.pipeline.output,
             folder=folder,

@@ -1,15 +1,14 @@
-"""Which stations' pages still stand from the last report.
+"""Which pages of the last report need no redrawing.
 
-A station's pages stand while its `PageJob`, the program and the pages' own files are as they were. What is
-remembered is only an aid: if it is lost or damaged, every station is redrawn.
+A station's pages stand while its `PageJob` and the pages' own files are as they were. Otherwise its page is
+redrawn, and its yearbook pages are judged one by one. What is remembered is only an aid: if it is lost or
+damaged, every station is redrawn.
 """
 
-import functools
-import hashlib
+import dataclasses
 import json
-from pathlib import Path
+from typing import Any, Self
 
-import stageflow
 from stageflow._report.attention import Finding
 from stageflow._report.station.page_job import PageJob, PageSummary
 from stageflow._run.fingerprints import digest
@@ -18,40 +17,54 @@ from stageflow._storage.location import Location, Stamp
 _MEMORY = ".stageflow/drawn.json"
 
 
-@functools.cache
-def _program() -> str:
-    source = hashlib.sha256(stageflow.__version__.encode())
-    for path in sorted(Path(stageflow.__file__).parent.rglob("*")):
-        if path.suffix in (".py", ".html"):
-            source.update(path.read_bytes())
-    return source.hexdigest()
+@dataclasses.dataclass(frozen=True)
+class _Remembered:
+    summary: PageSummary
+    stamps: dict[str, str]  # of its files, as they were written
+    seal: str  # a digest of its job and its summary
+
+    @classmethod
+    def of(cls, summary: dict[str, Any], stamps: dict[str, str], seal: str) -> Self:
+        findings = [Finding(*each) for each in summary["findings"]]
+        return cls(PageSummary(**(summary | {"findings": findings})), stamps, seal)
 
 
 class Drawn:
-    def __init__(self, folder: Location, jobs: list[PageJob]) -> None:
-        self._file = folder / _MEMORY
-        self._jobs = {job.station.id: digest(_program(), repr(job)) for job in jobs}
+    """What the last report drew. `present` has the stamps of the files that are in its folder now."""
 
-    def _seal(self, station: str, summary: PageSummary, present: dict[str, Stamp]) -> str:
-        return digest(self._jobs[station], vars(summary), [present.get(name) for name in summary.files])
-
-    def standing(self, present: dict[str, Stamp]) -> dict[str, PageSummary]:
-        """The summaries of the stations that need no redrawing, given the report's `present` files."""
-        found = {}
+    def __init__(self, folder: Location, jobs: list[PageJob], present: dict[str, Stamp]) -> None:
+        self._file, self._present = folder / _MEMORY, present
+        self._jobs = {job.station.id: digest(repr(job)) for job in jobs}
         try:
-            for station, one in json.loads(self._file.read_bytes()).items():
-                summary = PageSummary(
-                    [Finding(*each) for each in one["findings"]], one["files"], one["figures"]
-                )
-                if station in self._jobs and one["seal"] == self._seal(station, summary, present):
-                    found[station] = summary
+            self._memory = {
+                station: _Remembered.of(**one) for station, one in json.loads(self._file.read_bytes()).items()
+            }
         except (FileNotFoundError, ValueError, TypeError, KeyError, AttributeError):
-            return {}
-        return found
+            self._memory = {}
+
+    def standing(self) -> dict[str, PageSummary]:
+        """The summaries of the stations that need no redrawing."""
+        return {
+            station: one.summary
+            for station, one in self._memory.items()
+            if station in self._jobs and one == self._sealed(station, one.summary, self._present)
+        }
+
+    def with_sheets(self, job: PageJob) -> PageJob:
+        """The job with the seals of its yearbook pages, but for pages that were since altered or removed."""
+        if (earlier := self._memory.get(job.station.id)) is None:
+            return job
+        sheets = {
+            file: seal
+            for file, seal in earlier.summary.sheets.items()
+            if earlier.stamps.get(file) == repr(self._present.get(file))
+        }
+        return dataclasses.replace(job, sheets=sheets)
 
     def remember(self, summaries: dict[str, PageSummary], present: dict[str, Stamp]) -> None:
-        sealed = {
-            station: {**vars(summary), "seal": self._seal(station, summary, present)}
-            for station, summary in summaries.items()
-        }
-        self._file.write_bytes(json.dumps(sealed, separators=(",", ":")).encode())
+        sealed = {station: self._sealed(station, summary, present) for station, summary in summaries.items()}
+        self._file.write_bytes(json.dumps(sealed, separators=(",", ":"), default=vars).encode())
+
+    def _sealed(self, station: str, summary: PageSummary, present: dict[str, Stamp]) -> _Remembered:
+        stamps = {name: repr(present.get(name)) for name in summary.files}
+        return _Remembered(summary, stamps, digest(self._jobs[station], vars(summary)))

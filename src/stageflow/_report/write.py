@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from stageflow._errors import ConfigError
+from stageflow._process import keep_freed_memory
 from stageflow._register.pipeline import OUTPUT_FOLDERS, Pipeline
 from stageflow._report import index, site
 from stageflow._report.attention import ACT, Finding
@@ -13,6 +14,7 @@ from stageflow._report.page_units import minute
 from stageflow._report.redraw import Drawn
 from stageflow._report.station.page import write_bare_page, write_station
 from stageflow._report.station.page_job import PageJob, PageSummary
+from stageflow._report.station.saved_outline import remove_other_outlines
 from stageflow._storage.location import Location
 from stageflow._storage.locks import writing
 from stageflow._workers.executors import Executor, Failure
@@ -49,6 +51,7 @@ def _check_folder(pipeline: Pipeline, folder: Location) -> None:
 
 def write_report(pipeline: Pipeline, folder: Location, pool: Executor, progress: Progress | None) -> Report:
     _check_folder(pipeline, folder)
+    keep_freed_memory()
     network = Network(pipeline)
     try:
         site.refuse_to_overwrite(folder, pipeline.stations)
@@ -64,9 +67,9 @@ def write_report(pipeline: Pipeline, folder: Location, pool: Executor, progress:
 def _write_pages(network: Network, folder: Location, pool: Executor, progress: Progress | None) -> Report:
     stations = network.pipeline.stations
     jobs = [network.job(station, folder) for station in stations.values()]
-    drawn = Drawn(folder, jobs)
-    summaries = drawn.standing(site.listing(folder))
-    changed = [job for job in jobs if job.station.id not in summaries]
+    drawn = Drawn(folder, jobs, site.listing(folder))
+    summaries = drawn.standing()
+    changed = [drawn.with_sheets(job) for job in jobs if job.station.id not in summaries]
     failed: dict[str, str] = {}
 
     def done(job: PageJob, outcome: PageSummary | Failure) -> None:
@@ -79,7 +82,8 @@ def _write_pages(network: Network, folder: Location, pool: Executor, progress: P
 
     if progress and summaries:
         progress(len(summaries), len(jobs))
-    pool.each(write_station, changed, done)
+    with pool.widened([write_station.__module__, "numba"]) as pool_for:
+        pool_for(sum(map(_weight, changed))).each(write_station, changed, done)
     lines, warnings = index.by_urgency(stations, summaries), list(network.warnings())
     compared = network.comparisons.of_network()
     site.write_page(folder, site.COMPARISONS, "compare.html", **network.context, **compared, known=stations)
@@ -87,6 +91,7 @@ def _write_pages(network: Network, folder: Location, pool: Executor, progress: P
     present = site.listing(folder)
     drawn.remember({name: one for name, one in summaries.items() if name not in failed}, present)
     site.remove_others(folder, present, (name for one in summaries.values() for name in one.files))
+    remove_other_outlines(folder, stations)
     return Report(
         index=str(folder / site.INDEX),
         stations=len(lines),
@@ -99,6 +104,11 @@ def _write_pages(network: Network, folder: Location, pool: Executor, progress: P
         warnings=warnings,
         redrawn=sorted(job.station.id for job in changed),
     )
+
+
+def _weight(job: PageJob) -> int:
+    """Roughly how many of a run's nightly jobs take as long. It decides whether worker processes will pay."""
+    return 1 + len(job.flow_files) // (8 if job.sheets else 3)
 
 
 def _write_index(network: Network, folder: Location, lines: list[index.Line], warnings: list[str]) -> None:

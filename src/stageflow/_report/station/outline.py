@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,10 @@ MOST_RUNS = 20_000  # each gives about three points
 MOST_SPELLS = 500  # of each flag
 COLUMNS = ("time", "stage", "discharge", "uncertainty", "flags")
 _MOST_EXCLUDED = 2_000  # readings drawn
+_JOINED = {
+    "_pieces": COLUMNS,
+    "_excluded": ("time", "stage"),
+}  # the lists of an `Outline`, with their columns
 
 
 def run_length(records: int) -> int:
@@ -75,10 +80,11 @@ def _joined(pieces: list[Columns], names: tuple[str, ...]) -> Columns:
 
 
 class Outline:
-    """What a page shows of a record. Give it the `COLUMNS` of each file, in order of time."""
+    """What a page shows of a record of that many `records`. Add each file's `COLUMNS`, in order of time."""
 
     def __init__(self, records: int, max_gap: int) -> None:
         self.records, self.run, self._max_gap = records, run_length(records), max_gap
+        self.added = 0  # records so far
         self.spells = {name: Spells() for name in (GAP, *Flag.__members__)}
         self.first, self.last = FOREVER, ALWAYS  # times
         self.stages = (math.inf, -math.inf)  # the range of those that are used and passed screening
@@ -94,6 +100,7 @@ class Outline:
         if not time.size:
             return
         self.first, self.last = min(self.first, int(time[0])), int(time[-1])
+        self.added += time.size
         self._add_spells(columns)
         self._add_excluded(columns)
         rated, used = ~np.isnan(columns["discharge"]), flags & UNREAD == 0
@@ -111,6 +118,28 @@ class Outline:
                 _mark_extremes(frozen(line[name]), self.run, kept)
             rows = np.flatnonzero(kept)
             self._pieces.append({name: values[rows] for name, values in line.items()})
+
+    def state(self) -> tuple[dict[str, Any], Columns]:
+        """All that `restored` needs to carry on from here: JSON values, and arrays."""
+        values = {key: value for key, value in vars(self).items() if key not in _JOINED}
+        values["spells"] = {name: (one.records, one.joined) for name, one in self.spells.items()}
+        arrays = {f"spells {name}": one.spans for name, one in self.spells.items()}
+        for key, names in _JOINED.items():
+            if pieces := getattr(self, key):
+                arrays |= {f"{key} {name}": column for name, column in _joined(pieces, names).items()}
+        return values, arrays
+
+    @classmethod
+    def restored(cls, values: dict[str, Any], arrays: Columns) -> Self:
+        outline = cls(0, 0)
+        vars(outline).update(values)
+        outline.spells = {
+            name: Spells(arrays[f"spells {name}"], *one) for name, one in values["spells"].items()
+        }
+        for key, names in _JOINED.items():
+            if f"{key} time" in arrays:
+                setattr(outline, key, [{name: arrays[f"{key} {name}"] for name in names}])
+        return outline
 
     def points(self) -> Columns:
         return _joined(self._pieces, COLUMNS)

@@ -8,6 +8,7 @@ from typing import Any
 from stageflow._compare.display import has_changed, show
 from stageflow._compare.tables import Row
 from stageflow._flags import INCOMPLETE
+from stageflow._program import require_program
 from stageflow._report import attention, compare_plots, site
 from stageflow._report.attention import Finding
 from stageflow._report.marks import FLAG_WORDS, marked, marked_duration
@@ -19,6 +20,7 @@ from stageflow._report.station.page_job import PageJob, PageSummary
 from stageflow._report.station.shown_results import ShownResults, read_results
 from stageflow._report.station.trail import CONTROL, TrailEntry, trail_of
 from stageflow._report.station.yearbook import Year
+from stageflow._run.fingerprints import digest
 from stageflow._time import iso, micros
 from stageflow._workers.executors import check_cancelled
 
@@ -34,23 +36,41 @@ def write_bare_page(job: PageJob, *more: Finding) -> PageSummary:
 
 
 def write_station(job: PageJob) -> PageSummary:
+    require_program(job.program)
     if not job.flow_files:
         return write_bare_page(job)
     name, results, trail = job.station.id, read_results(job), trail_of(job.station)
     years = yearbook.years_of(results)
     figures = _figures(job, results, years)
     findings = sorted(_findings(job, results, years), key=lambda finding: -finding.level)
-    sheets = [site.sheet_of(name, year.start.year) for year in years]
-    summary = PageSummary(findings, [site.page_of(name), site.download_of(name), *sheets], figures)
+    sheets = _write_yearbook(job, results, years, trail)
+    summary = PageSummary(findings, [site.page_of(name), site.download_of(name), *sheets], figures, sheets)
     shown = _common(job) | {"years": years, "results": results}
     (job.folder / site.download_of(name)).write_bytes(daily_csv(results))
-    for file, year in zip(sheets, years, strict=True):
-        check_cancelled()
-        sheet = yearbook.sheet(year, results, trail)
-        site.write_page(job.folder, file, "yearbook.html", year=year, doubtful=job.doubtful, **shown, **sheet)
     content = _content(job, results, years, trail)
     site.write_page(job.folder, site.page_of(name), "results.html", summary=summary, **shown, **content)
     return summary
+
+
+def _write_yearbook(
+    job: PageJob, results: ShownResults, years: list[Year], trail: list[TrailEntry]
+) -> dict[str, str]:
+    """Write the pages of the years that have changed, and return the seal of every year's page.
+
+    A seal is a digest of all that the page is drawn from, so a night's readings redraw only the last year.
+    """
+    settings = results.made["settings"]
+    shared = _common(job) | {"doubtful": job.doubtful, "months_from_days": results.months_from_days}
+    shared_seal, seals = digest(job.program, shared, settings, trail), {}
+    for year, days, days_seal in yearbook.days_by_year(years, results.daily):
+        check_cancelled()
+        file = site.sheet_of(job.station.id, year.start.year)
+        beside = [other for other in years if abs(other.start.year - year.start.year) == 1]
+        seals[file] = digest(shared_seal, year, days_seal, [other.start for other in beside])
+        if job.sheets.get(file) != seals[file]:
+            sheet = yearbook.sheet(year, days, settings, trail)
+            site.write_page(job.folder, file, "yearbook.html", year=year, beside=beside, **shared, **sheet)
+    return seals
 
 
 def _common(job: PageJob) -> dict[str, Any]:

@@ -13,8 +13,9 @@ from stageflow._storage.location import Location, Stamp
 
 @dataclass(frozen=True)
 class PageJob:
-    """All that a station's pages show comes from here, so they are redrawn if and only if this changes."""
+    """All that a station's pages show comes from here, so they are redrawn only if its `repr` changes."""
 
+    program: str  # the digest of the stageflow that made the job
     station: Station
     results: Location
     folder: Location
@@ -27,6 +28,8 @@ class PageJob:
     gaugings: list[Row]
     compared: dict[str, Any]
     context: dict[str, Any]  # what the templates need of the network
+    # The seal of each yearbook page that the last report wrote, if its file is untouched.
+    sheets: dict[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def approved_until(self) -> int | None:
@@ -44,6 +47,7 @@ class PageSummary:
     findings: list[Finding]
     files: list[str]
     figures: dict[str, Any] = field(default_factory=dict)  # in the station's units
+    sheets: dict[str, str] = field(default_factory=dict)  # for each yearbook page, a seal of what it shows
 
     @property
     def level(self) -> int:

@@ -3,18 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from stageflow._approval.extent import with_approval
-from stageflow._arrays import Floats, Integers
+from stageflow._arrays import Floats
 from stageflow._report.page_units import UNITS, Units
-from stageflow._report.station.outline import COLUMNS, Outline
+from stageflow._report.station.outline import Outline
 from stageflow._report.station.page_job import PageJob
+from stageflow._report.station.saved_outline import read_outline
 from stageflow._results.output_folder import read_frame, table_file
-from stageflow._results.result_file import checked_description, read_columns, row_count
-from stageflow._time import micros
-from stageflow._workers.executors import check_cancelled
+from stageflow._results.result_file import checked_description
 
 
 @dataclass(frozen=True)
@@ -39,8 +37,7 @@ def read_results(job: PageJob) -> ShownResults:
     """Raises `DataError` if a file is missing or damaged."""
     units = UNITS[job.station.units]
     files = {name: table_file(name, job.station.id) for name in ("daily", "monthly", "annual", "balance")}
-    for name in (*job.flow_files, files["daily"]):
-        checked_description(job.results / name)
+    checked_description(job.results / files["daily"])
     made = checked_description(job.results / files["annual"])
     limits = {job.station.id: job.approved} if job.approved else {}
     tables = {
@@ -50,7 +47,7 @@ def read_results(job: PageJob) -> ShownResults:
     }
     periods = {table: tables[table] for table in ("monthly", "annual") if table in tables}
     peaks = pl.concat([frame["max_time"].dt.epoch("us") for frame in periods.values()]).drop_nulls()
-    outline, peak_flags = _read_records(job, units, peaks.unique().to_numpy())
+    outline, peak_flags = read_outline(job, units, peaks.unique().to_numpy())
     own_flags = pl.col("max_time").dt.epoch("us").replace_strict(peak_flags, default=pl.col("flags"))
     periods = {table: frame.with_columns(max_flags=own_flags) for table, frame in periods.items()}
     from_days = "monthly" not in periods
@@ -66,24 +63,6 @@ def _in_units(frame: pl.DataFrame, units: Units) -> pl.DataFrame:
     sizes |= {"volume": units.volume.size, "runoff_mm": units.runoff.size}
     converted = frame.with_columns(pl.col(name) / size for name, size in sizes.items() if name in frame)
     return converted.rename({"runoff_mm": "runoff"}, strict=False)
-
-
-def _read_records(job: PageJob, units: Units, peaks: Integers) -> tuple[Outline, dict[int, int]]:
-    """One file at a time. Also gives the flags of the records at the times `peaks`."""
-    files = [job.results / name for name in job.flow_files]
-    outline = Outline(sum(map(row_count, files)), micros(job.station.max_gap))
-    peak_flags: dict[int, int] = {}
-    for file in files:
-        check_cancelled()
-        columns = read_columns(file, "flow", COLUMNS)
-        columns["stage"] = columns["stage"] / units.length.size
-        columns["discharge"] = columns["discharge"] / units.flow.size
-        outline.add(columns)
-        time = columns["time"]
-        rows = np.searchsorted(time, peaks)
-        rows = rows[np.searchsorted(time, peaks, side="right") > rows]
-        peak_flags.update(zip(time[rows].tolist(), columns["flags"][rows].tolist(), strict=True))
-    return outline, peak_flags
 
 
 def _months_of(daily: pl.DataFrame, min_coverage: float) -> pl.DataFrame:

@@ -3,12 +3,14 @@
 import calendar
 import datetime as dt
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import polars as pl
+import xxhash
 
 from stageflow._compare.tables import Row
 from stageflow._flags import INCOMPLETE
@@ -61,12 +63,21 @@ def years_of(results: ShownResults) -> list[Year]:
     return years
 
 
-def sheet(year: Year, results: ShownResults, trail: list[TrailEntry]) -> dict[str, Any]:
-    """What the template needs for one year. The clock is the one by which the results' days were cut."""
-    settings = results.made["settings"]
+def days_by_year(years: list[Year], daily: pl.DataFrame) -> Iterator[tuple[Year, pl.DataFrame, str]]:
+    """Each year with its rows of the `daily` table, and a digest of those rows."""
+    dates, hashes = daily["date"].to_numpy(), daily.hash_rows().to_numpy()
+    for year in years:
+        first, end = dates.searchsorted(np.array([year.start, year.firsts[-1]], "datetime64[D]")).tolist()
+        yield year, daily.slice(first, end - first), xxhash.xxh3_128_hexdigest(hashes[first:end].tobytes())
+
+
+def sheet(year: Year, table: pl.DataFrame, settings: Row, trail: list[TrailEntry]) -> dict[str, Any]:
+    """What the template needs for one year, whose daily rows are `table`.
+
+    `settings` are those that the results record, which give the clock by which their days were cut.
+    """
     offset, day_start = (int(float(settings[key][:-1]) * SECOND) for key in ("utc_offset", "day_start"))
     start, end = ((year.firsts[n] - _EPOCH).days * DAY + day_start - offset for n in (0, -1))
-    table = results.daily.filter(pl.col("date").is_between(year.start, year.last_day))
     days = {day["date"]: day for day in table.select(_OF_A_DAY).to_dicts()}
     for day in days.values():
         day["marked_mean"] = marked_mean(day)

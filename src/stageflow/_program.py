@@ -1,0 +1,25 @@
+"""A digest of stageflow's own source, so that what one version saved is not taken for another's work."""
+
+import functools
+import hashlib
+from pathlib import Path
+
+from stageflow._errors import DataError
+
+
+@functools.cache
+def program_digest() -> str:
+    source = hashlib.sha256()
+    for path in sorted(map(str, Path(__file__).parent.rglob("*.*"))):
+        if path.endswith((".py", ".html")):
+            source.update(Path(path).read_bytes())
+    return source.hexdigest()
+
+
+def require_program(digest: str) -> None:
+    """Called by a worker, with the `program_digest` of the process that sent its job."""
+    if digest != program_digest():
+        raise DataError(
+            "a worker has a different stageflow from this command's; install the same on both, and "
+            "restart the worker"
+        )
