@@ -276,3 +276,24 @@ def test_a_missing_extra_is_named(export, monkeypatch, module, ending, extra):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(sf.ConfigError, match=rf"stageflow\[{extra}\]"):
         export("daily", ending)
+
+
+def test_waterml_months_and_years_start_on_the_stations_clock(export):
+    """The station is at +10:00. In UTC, February would start on 31 January, and P1M would not end it."""
+    for table, start in (("monthly", "2021-01-01T00:00:00+10:00"), ("annual", "2020-10-01T00:00:00+10:00")):
+        assert ET.parse(export(table, ".xml", station=AWKWARD)).findtext(f".//{WML}time") == start
+
+
+def test_waterml_states_the_longest_gap_to_interpolate(project):
+    project.register(station("007", IDENTITY, 'max_gap = "2h"'))
+    project.store(readings("2021-01-01", [1.0] * 3, [0, 60, 6000]))
+    project.run()
+    sf.export(project.pipeline, "flow", output=project.folder / "flow.xml")
+    limits = ET.parse(project.folder / "flow.xml").iter(f"{WML}maxGapPeriod")
+    assert [limit.text for limit in limits] == ["PT7200S"] * 2
+
+
+def test_peaks_in_netcdf_have_a_feature_type(export):
+    """CF 9.4 requires it of a ragged array."""
+    with xr.open_dataset(export("peaks", ".nc")) as file:
+        assert (file.attrs["featureType"], file["station_id"].cf_role) == ("timeSeries", "timeseries_id")

@@ -40,7 +40,7 @@ _OF_STATIONS = {
 
 
 def is_time_series(table: ExportTable) -> bool:
-    return table.name == "flow" or table.has_periods
+    return table.name in ("flow", "peaks") or table.has_periods
 
 
 def file_attributes(table: ExportTable) -> dict[str, str]:

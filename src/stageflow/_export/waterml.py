@@ -140,6 +140,7 @@ def _observation(table: ExportTable, station: str, series: _Series, now: str) ->
     interpolation = f"{_TERMS}/interpolationType/{series.interpolation}"
     length = f"PT{table.step // SECOND}S" if table.step else series.duration
     duration = length and f"<wml2:aggregationDuration>{length}</wml2:aggregationDuration>"
+    gap_limit = _gap_limit(table.stations[station], series, key)
     yield f"""<wml2:observationMember><om:OM_Observation gml:id="{key}">
   <om:type xlink:href="http://www.opengis.net/def/observationType/waterml/2.0/MeasurementTimeseriesTVPObservation"/>
   <om:phenomenonTime><gml:TimePeriod gml:id="{key}.period">
@@ -152,7 +153,7 @@ def _observation(table: ExportTable, station: str, series: _Series, now: str) ->
   {_link("om:procedure", f"{_OURS}:table:{process.replace(' ', '-')}", process)}
   {_link("om:observedProperty", f"{_OURS}:quantity:{series.quantity}", series.quantity)}
   {_link("om:featureOfInterest", f"#{feature}", station)}
-  <om:result><wml2:MeasurementTimeseries gml:id="{key}.series">
+  <om:result><wml2:MeasurementTimeseries gml:id="{key}.series">{gap_limit}
   <wml2:defaultPointMetadata><wml2:DefaultTVPMeasurementMetadata>
     <wml2:uom code="{_UCUM.get(unit, unit)}"/>
     {_link("wml2:interpolationType", interpolation, series.interpolation)}{duration}
@@ -160,6 +161,26 @@ def _observation(table: ExportTable, station: str, series: _Series, now: str) ->
 """
     yield from (_points(table, frame, series) for frame in frames())
     yield "  </wml2:MeasurementTimeseries></om:result>\n</om:OM_Observation></wml2:observationMember>\n"
+
+
+def _gap_limit(station: Station, series: _Series, key: str) -> str:
+    """Tells a reader not to interpolate across a gap that our own means do not bridge."""
+    if series.interpolation != "Continuous":
+        return ""
+    return f"""
+  <wml2:metadata><wml2:MeasurementTimeseriesMetadata>
+    <wml2:temporalExtent xlink:href="#{key}.period"/>
+    <wml2:maxGapPeriod>PT{station.max_gap.total_seconds():.0f}S</wml2:maxGapPeriod>
+  </wml2:MeasurementTimeseriesMetadata></wml2:metadata>"""
+
+
+def _times(table: ExportTable, frame: pl.DataFrame, series: _Series) -> pl.Expr:
+    """In UTC, but for months and years: adding P1M gives the period's end only on the station's own clock."""
+    begin, spelling = pl.lit(table.spans(frame)[0]), "%Y-%m-%dT%H:%M:%S%.f"
+    offset = table.stations[frame["station"][0]].utc_offset
+    if series.duration not in ("P1M", "P1Y") or not offset:
+        return begin.dt.strftime(f"{spelling}Z")
+    return (begin + offset).dt.strftime(spelling + str(dt.timezone(offset)).removeprefix("UTC"))
 
 
 def _points(table: ExportTable, frame: pl.DataFrame, series: _Series) -> str:
@@ -172,7 +193,8 @@ def _points(table: ExportTable, frame: pl.DataFrame, series: _Series) -> str:
     nil_reason = '<wml2:nilReason xlink:href="http://www.opengis.net/def/nil/OGC/0/missing"/>'
     parts = [
         pl.lit("<wml2:point><wml2:MeasurementTVP><wml2:time>"),
-        pl.lit(table.spans(frame)[0]).dt.strftime("%Y-%m-%dT%H:%M:%S%.fZ</wml2:time>"),
+        _times(table, frame, series),
+        pl.lit("</wml2:time>"),
         pl.format("<wml2:value>{}</wml2:value>", value).fill_null('<wml2:value xsi:nil="true"/>'),
         pl.lit("<wml2:metadata><wml2:TVPMeasurementMetadata>"),
         pl.format('<wml2:quality xlink:href="' + _TERMS + '/quality/{}"/>', _quality(series, pl.lit(flags))),
