@@ -3,6 +3,7 @@
 import csv
 import datetime as dt
 import io
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -11,6 +12,7 @@ from hypothesis import strategies as st
 import stageflow as sf
 from stageflow._register.load import load_register, load_station
 from stageflow._register.sheet.heading_keys import key_of
+from stageflow._time import iso
 from tests.workbooks import workbook
 
 TOML = """
@@ -289,3 +291,17 @@ def test_a_workbook_without_the_headings_shows_its_own(tmp_path):
     workbook(tmp_path / "a.xlsx", A=[["Our weirs"], ["Gauge", "Kind", "Size"], ["a", "crump", 5]])
     with pytest.raises(sf.ConfigError, match="headings seem to be 'Gauge', 'Kind', 'Size'"):
         load_register(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("file", "name"),
+    [
+        ("date-serial-register.csv", "Mill Bridge"),
+        ("newline-in-text-register.csv", "Mill Bridge\nsecond line"),
+    ],
+)
+def test_day_numbers_and_a_line_break_in_a_cell(file, name):
+    """Synthetic registers. In a spreadsheet, day 43904 is 14 March 2020 and day 44288 is 2 April 2021."""
+    first, second = (load_station(Path(__file__).parent / "cases" / file, it) for it in ("007", "008"))
+    assert (first.name, first.area_km2) == (name, 1248.5)
+    assert [iso(it.periods[0].start)[:10] for it in (first, second)] == ["2020-03-14", "2021-04-02"]

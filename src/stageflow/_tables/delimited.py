@@ -195,9 +195,7 @@ def row_at(lines: list[str], start: int, separator: str, width: int) -> tuple[li
     """The row that starts on a line, and the line after it. A stray quote never swallows another row."""
     if separator != " " and lines[start].count('"') % 2:
         following = lines[start + 1 : start + QUOTED_LINES]
-        rest = itertools.takewhile(
-            lambda line: not (separator in line and _DATE.search(line[:40])), following
-        )
+        rest = itertools.takewhile(lambda line: not _starts_a_row(line, separator), following)
         joined = (f"{line}\n" for line in (lines[start], *rest))
         reader = csv.reader(joined, delimiter=separator, skipinitialspace=True, strict=True)
         try:
@@ -205,6 +203,11 @@ def row_at(lines: list[str], start: int, separator: str, width: int) -> tuple[li
         except csv.Error:
             return [cell.strip('"') for cell in lines[start].split(separator)], start + 1
     return split_line(lines[start], separator, width), start + 1
+
+
+def _starts_a_row(line: str, separator: str) -> bool:
+    """Whether a line has a date near its start, before any quote that could close the cell above."""
+    return separator in line and _DATE.search(line[:40].partition('"')[0]) is not None
 
 
 def cut(piece: Piece, separator: str, width: int) -> Block | None:

@@ -13,6 +13,7 @@ from stageflow._controls.methods import METHODS, find_method
 from stageflow._errors import ConfigError, DataError
 from stageflow._register.mistakes import Mistakes
 from stageflow._register.sheet.heading_keys import Key, OwnMethods, heads_the_methods, key_of, known_keys
+from stageflow._tables.time_parts import from_day_numbers
 from stageflow._tables.unit_names import fold, unit_of
 from stageflow._tables.whole_table import Table
 
@@ -20,6 +21,7 @@ _NOTHING = re.compile(r"(?i)-+|n/?a|null")
 _NUMBER = r"^[-+]?[\d.,]*\d ?(?:[cm]?m|ft|m ?AOD)?$"
 _WHOLE = re.compile(r"[-+]?\d{1,15}(?:[.,]0)?")
 _LOCAL_DATE = r"^(?:\w{1,9}[-/. ]+\w{1,9}[-/., ]+\d{4}|\d{4}[/.]\d\d?[/.]\d\d?)$"
+_DAY_NUMBER = r"^[1-6][0-9]{4}(?:[.,][0-9]+)?$"  # from 1927 to 2091
 _TIMES = ("from", "until", "hold_until")
 _PERCENTAGES = {("control", "uncertainty", control._coefficient_key) for control in METHODS.values()}
 _LEAST_PERCENT = 0.2  # no rating or coefficient is known so well, and 20 % is stored as this
@@ -141,16 +143,20 @@ def _letters(at: int) -> str:
 
 
 def _texts(table: Table, at: int, key: Key) -> list[str | None]:
-    """Dates such as 24/07/2023 become ISO dates, if the column leaves no doubt of day and month."""
+    """The column's cells, with the dates of a column of times rewritten as ISO dates.
+
+    A date such as 24/07/2023 is rewritten only if the column leaves no doubt of day and month. A number such
+    as 45131 is a spreadsheet's count of days, which a cell shows when it has lost its date format.
+    """
     texts = table.text(at)
-    if (
-        key.path[-1] in _TIMES
-        and key.path[0] != "attributes"
-        and (local := texts.str.contains(_LOCAL_DATE)).any()
-    ):
+    if key.path[-1] not in _TIMES or key.path[0] == "attributes":
+        return texts.to_list()
+    if (local := texts.str.contains(_LOCAL_DATE)).any():
         with contextlib.suppress(DataError):
             dates = table.times(at)[0].values.dt.strftime("%Y-%m-%d")
             texts = dates.zip_with(local.fill_null(False) & dates.is_not_null(), texts)
+    if (counted := texts.str.contains(_DAY_NUMBER)).any():
+        texts = from_day_numbers(texts).zip_with(counted.fill_null(False), texts)
     return texts.to_list()
 
 
