@@ -1,7 +1,9 @@
 """Named formats, in synthetic files that have more of each format's features than `cases/` does."""
 
 import datetime as dt
+import io
 import json
+import zipfile
 
 import pytest
 
@@ -121,3 +123,135 @@ def test_two_series_of_one_station_are_not_merged(saved):
 def test_what_is_no_stage_is_refused_as_what_it_is(saved, content, words):
     with pytest.raises(sf.DataError, match=words):
         sf.read_stage(saved(content), units="m", timezone="UTC")
+
+
+def waterml2(own, usual="", value="1.2"):
+    """One point, with metadata of its `own`, in a series in metres that has the `usual` metadata."""
+    series = f"""<om:OM_Observation><om:observedProperty x:title="Stage"/><om:result><w:MeasurementTimeseries>
+<w:defaultPointMetadata><w:DefaultTVPMeasurementMetadata>{usual}<w:uom code="m"/>
+</w:DefaultTVPMeasurementMetadata></w:defaultPointMetadata>
+<w:point><w:MeasurementTVP><w:time>2021-03-04T11:00:00Z</w:time><w:value>1</w:value></w:MeasurementTVP></w:point>
+<w:point><w:MeasurementTVP><w:time>2021-03-04T12:00:00Z</w:time>{value and f"<w:value>{value}</w:value>"}
+<w:metadata><w:TVPMeasurementMetadata>{own}</w:TVPMeasurementMetadata></w:metadata>
+</w:MeasurementTVP></w:point></w:MeasurementTimeseries></om:result></om:OM_Observation>"""
+    return WATERML2.format(series)
+
+
+QUANTITY = '<w:{0}><w:Quantity><w:uom code="cm"/><w:value>3</w:value></w:Quantity></w:{0}>'
+SUSPECT = '<w:quality x:href="http://www.opengis.net/def/waterml/2.0/quality/suspect"/>'
+
+
+@pytest.mark.parametrize(
+    ("content", "stage", "quality"),
+    [
+        (waterml2(QUANTITY.format("accuracy")), 1.2, None),
+        (waterml2("", QUANTITY.format("qualifier")), 1.2, None),
+        (
+            waterml2("<w:qualifier><w:Category><w:value>255</w:value></w:Category></w:qualifier>", value=""),
+            None,
+            "255",
+        ),
+        (waterml2('<w:censoredReason x:href="urn:x/AboveDetectionRange"/>'), 1.2, "AboveDetectionRange"),
+        (waterml2("<w:comment>visited</w:comment>", SUSPECT), 1.2, "suspect;visited"),
+        (waterml2('<w:qualifier x:title="Ice"/>', SUSPECT), 1.2, "suspect;Ice"),
+    ],
+    ids=range(6),
+)
+def test_waterml_metadata_is_not_the_reading(saved, content, stage, quality):
+    assert sf.read_stage(saved(content)).row(1) == (NOON, stage, quality)
+
+
+def usgs_daily(code):
+    variable = {"variableCode": [{"value": "00065"}], "options": {"option": [{"optionCode": code}]}}
+    values = [{"value": [{"value": "4.1", "dateTime": "2021-03-04T00:00:00"}]}]
+    return json.dumps({"value": {"timeSeries": [{"variable": variable, "values": values}]}})
+
+
+STATISTICS = [
+    (waterml2("", '<w:interpolationType x:href="urn:x/MaxPrec"/>'), "maximum"),
+    (waterml2("", '<w:interpolationType x:href="urn:x/AverageSucc"/>'), "mean"),
+    (WATERML1.replace("<noDataValue>", "<dataType>Minimum</dataType><noDataValue>"), "minimum"),
+    (usgs_daily("00001"), "maximum"),
+    (json.dumps({"features": [{"properties": FEATURE | {"statistic_id": "00003"}}]}), "mean"),
+    ("agency_cd\tsite_no\tdatetime\t1_00065_00002\nUSGS\t007\t2021-03-04\t4.1\n", "minimum"),
+    (json.dumps([KIWIS | {"ts_name": "Day.Max"}]), "maximum"),
+    (HYDSTRA.replace("Mean", "Max"), "maximum"),
+    ("measure,dateTime,value\nx/007-level-min-86400-m-qualified,2021-03-04T09:00:00,1.5\n", "minimum"),
+    ("TOA5,007\nTIMESTAMP,Lvl\nTS,cm\n,Avg\n2021-03-04 12:00:00,150\n", "mean"),
+    ("date,Daily max level (m)\n2021-03-04,1.5\n", "maximum"),
+    ("Statistic: daily mean\ndate,level (m)\n2021-03-04,1.5\n", "mean"),
+    ("date,statistic,level (m)\n2021-03-04,Maximum,1.5\n", "maximum"),
+]
+
+
+@pytest.mark.parametrize(("content", "statistic"), STATISTICS, ids=range(len(STATISTICS)))
+def test_a_statistic_is_named_and_extremes_stay_out_of_an_archive(saved, tmp_path, content, statistic):
+    file = saved(content)
+    with pytest.warns(UserWarning, match=f"is a {statistic} over a period"):
+        assert sf.read_stage(file, timezone="UTC")["quality"][0].split(";")[-1] == statistic
+    summary = sf.ingest(file, tmp_path / "archive", station="007", timezone="UTC")
+    assert (summary.added > 0, len(summary.failed)) == ((True, 0) if statistic == "mean" else (False, 1))
+
+
+HILLTOP = """<Hilltop><Measurement SiteName="007"><DataSource Name="Water Level"><TSType>{}</TSType><ItemInfo>
+<ItemName>Stage</ItemName><Units>mm</Units></ItemInfo></DataSource>
+<Data DateFormat="{}">{}</Data></Measurement></Hilltop>"""
+XLE = """<Body_xle><Instrument_info_data_header><Location>007</Location></Instrument_info_data_header>
+<Ch1_data_header><Identification>TEMPERATURE</Identification><Unit>°C</Unit></Ch1_data_header>
+<Ch2_data_header><Identification>LEVEL</Identification><Unit>cm</Unit></Ch2_data_header>
+<Data><Log id="1"><Date>2021/03/04</Date><Time>12:00:00</Time><ms>0</ms>
+<ch1>7.1</ch1><ch2>150,0</ch2></Log></Data></Body_xle>"""
+RECORD = {"time": "2021-03-04T12:00:00", "value": 150}
+PLAIN = "station,time,stage (m)\n007,2021-03-04T12:00Z,1.5\n"
+
+
+def zipped(**files):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as package:
+        for name, text in files.items():
+            package.writestr(zipfile.ZipInfo(name), text, zipfile.ZIP_DEFLATED)
+    return content.getvalue()
+
+
+DOCUMENTS = [
+    HILLTOP.format("StdSeries", "Calendar", "<E><T>2021-03-04T12:00:00</T><I1>1500</I1></E><Gap/>"),
+    # 29,648 days and 12 hours after 1 January 1940
+    HILLTOP.format("StdSeries", "mowsecs", f"<V>{29_648 * 86_400 + 43_200} 1500</V>"),
+    XLE,
+    XLE.encode("cp1252"),
+    json.dumps(
+        {"meta": {"station": "007", "unit": "cm"}, "links": [{"rel": "self", "href": "x"}], "data": [RECORD]}
+    ),
+    json.dumps([{"site": "007", "unit": "cm", "updated": "2021-03-05", "readings": [RECORD]}]),
+    json.dumps({"features": [{"properties": RECORD | {"station": "007", "unit": "cm"}}]}),
+    zipped(levels=PLAIN, readme="About the data"),
+    zipped(logger=XLE),
+]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("content", DOCUMENTS, ids=range(len(DOCUMENTS)))
+def test_hilltop_xle_json_records_and_zip(saved, content):
+    assert sf.read_stage(saved(content), timezone="UTC").select("station", "time", "stage").rows() == [
+        ("007", NOON, 1.5)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (zipped(a=PLAIN, b=PLAIN), "several files.*Unpack it"),
+        (zipped(a=PLAIN + "\n" * (17 << 20)), "limit of 200 times"),
+        (zipped(a=PLAIN)[:-30], "damaged"),
+        ("<HilltopServer><Error>No data</Error></HilltopServer>\n", "sent an error, 'No data'"),
+        (DOCUMENTS[0].replace("<Units>", "<Divisor>1000</Divisor><Units>"), "divisor"),
+        (DOCUMENTS[0].replace("StdSeries", "StdQualSeries"), "no readings"),
+        (json.dumps([RECORD | {f"k{n}": 1 for n in range(2001)}]), "limit of 2,000"),
+        (json.dumps([RECORD | {f"k{n}": 1 for n in range(1900)}, *[{}] * 11_000]), "20,000,000 empty cells"),
+        (json.dumps({"name": "x"}), "no list of records"),
+    ],
+    ids=range(9),
+)
+def test_documents_and_zips_that_are_refused(saved, content, words):
+    with pytest.raises(sf.DataError, match=words):
+        sf.read_stage(saved(content), timezone="UTC")

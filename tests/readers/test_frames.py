@@ -86,3 +86,10 @@ def test_an_int96_time_beyond_the_calendar_is_left_out_and_not_wrapped(tmp_path)
     pq.write_table(table, tmp_path / "a", use_deprecated_int96_timestamps=True, store_schema=False)
     with pytest.warns(UserWarning, match="row 2.*2300"):
         assert sf.read_stage(tmp_path / "a", timezone="+01:00").rows() == [(TIMES[0], 1.0)]
+
+
+@pytest.mark.parametrize("form", ["column", "index", "Arrow"])
+def test_a_zone_that_polars_does_not_know(form):
+    frame = pd.DataFrame({"time": pd.to_datetime(["2022-01-01T12:00+05:30"]), "stage": [1.5]})
+    given = {"column": frame, "index": frame.set_index("time"), "Arrow": pa.table(frame)}[form]
+    assert sf.read_stage(given, units="m").rows() == [(dt.datetime(2022, 1, 1, 6, 30, tzinfo=dt.UTC), 1.5)]

@@ -19,8 +19,9 @@ from stageflow._tables import delimited, text
 from stageflow._tables.grid import BLOCK_CELLS
 from stageflow._tables.heading_search import Search
 from stageflow._tables.whole_table import read_tables
+from tests.readers import test_deciding
 from tests.readers.test_cases import CASES, REFUSED, ROWS, options_of
-from tests.readers.test_formats import HYDSTRA, OBSERVATION, PORTAL, WATERML2
+from tests.readers.test_formats import DOCUMENTS, HYDSTRA, OBSERVATION, PORTAL, WATERML2
 
 TOP, ROW = b"time,stage (m)", b"2021-03-04T12:00Z,1\n"
 WIDE = TOP + b",x" * 1998 + b"\n"
@@ -90,6 +91,14 @@ def samples():
         yield (CASES / name).read_bytes(), options_of(name) | (REFUSED.get(name, (0, 0))[1] or {})
     for content in (HYDSTRA, PORTAL, WATERML2.format(OBSERVATION.format("Stage", "m", 1))):
         yield content.encode(), {"timezone": "Europe/London"}
+    for case in test_deciding.ROWS:
+        yield (test_deciding.CASES / case["file"]).read_bytes(), test_deciding.options_in(case["options"])
+    for content in DOCUMENTS:
+        yield content.encode() if isinstance(content, str) else content, {"timezone": "UTC"}
+    pressures = b"time,Abs Pres (kPa),Baro (hPa)\n" + b"".join(
+        b"2021-03-04T1%d:00Z,105.2,999\n" % n for n in range(9)
+    )
+    yield pressures, {"barometer_column": 3}
     parquet = io.BytesIO()
     pl.read_csv(CASES / "sentinel-6999.csv", try_parse_dates=True).write_parquet(parquet)
     yield parquet.getvalue(), {}
@@ -121,7 +130,7 @@ def damaged(content, chance):
 @pytest.mark.parametrize("seed", range(3))
 def test_damage_gives_a_result_or_a_refusal(saved, seed):
     chance, read = random.Random(seed), 0
-    for content, options in list(samples()) * 5:
+    for content, options in list(samples()) * 3:
         file = saved(damaged(content, chance), "damaged")
         with (
             contextlib.suppress(sf.StageflowError),

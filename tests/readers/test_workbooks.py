@@ -4,7 +4,9 @@ import datetime as dt
 import zipfile
 from pathlib import Path
 
+import openpyxl
 import pytest
+from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
 import stageflow as sf
 from tests.workbooks import workbook
@@ -64,3 +66,16 @@ def test_a_sheet_without_headings_and_a_sheet_that_is_not_there(tmp_path):
     assert sf.read_stage(tmp_path / "a.xlsx", **options).rows() == EXPECTED
     with pytest.raises(sf.DataError, match=r"no sheet 'Mill'.*'Ford'"):
         sf.read_stage(tmp_path / "a.xlsx", sheet="Mill")
+
+
+@pytest.mark.parametrize(("epoch", "new_year"), [(CALENDAR_WINDOWS_1900, 45292), (CALENDAR_MAC_1904, 43830)])
+def test_the_end_of_a_day_in_either_calendar(tmp_path, epoch, new_year):
+    book = openpyxl.Workbook()
+    book.epoch = epoch
+    book.active.append(["date", "time", "stage (m)"])
+    for row, (day, hour) in enumerate([(0, 23), (0, 24), (1, 1)], 2):
+        book.active.append([new_year + day, hour / 24, 1.5])
+        book.active.cell(row, 1).number_format, book.active.cell(row, 2).number_format = "yyyy-mm-dd", "hh:mm"
+    book.save(tmp_path / "book.xlsx")
+    times = sf.read_stage(tmp_path / "book.xlsx", timezone="UTC")["time"].dt.strftime("%F %R")
+    assert times.to_list() == ["2024-01-01 23:00", "2024-01-02 00:00", "2024-01-02 01:00"]

@@ -65,9 +65,19 @@ def gauge_columns(
                 f"{_name_of(gauge, measure)}. Name the right one with "
                 f"{_option_of(gauge, measure)}.{_or_wide(gauge, measure)}"
             )
-        if found:
-            _refuse_codes(grid, layout, gauge, found[0], others)
-            chosen[gauge] = _confirmed(found[0], gauge, others, grid, layout, measure)
+        for column in found:
+            _refuse_codes(grid, layout, gauge, column, others)
+            if column.role_from != "heading" or not column.says.name_words or is_measured(column, measure):
+                chosen[gauge] = column
+            elif not (alike := _columns_like(column, others, layout)):
+                chosen[gauge] = replace(column, role_from="inferred")
+            elif "stage" not in chosen:  # beside a stage that the user named, a doubtful gauge is left out
+                raise DataError(
+                    f"{grid.source}: only a word in its heading suggests that {column} is the "
+                    f"{_name_of(gauge, measure)}, and the values of {listed(alike)} are much like its own. "
+                    f"Name the {measure.value} with "
+                    f"{_option_of('stage', measure)}.{_or_wide('stage', measure)}"
+                )
     if not chosen:
         raise _not_stage(grid, others, measure)
     for gauge, column in chosen.items():
@@ -115,37 +125,19 @@ def _candidates(
     return next(filter(None, ranks), [])
 
 
-def _confirmed(
-    column: TableColumn,
-    gauge: str,
-    others: list[TableColumn],
-    grid: Grid,
-    layout: TableLayout,
-    measure: Measure,
-) -> TableColumn:
-    """The column, marked if its role is inferred. Raises `DataError` if a hint would pick it from its like.
+def _columns_like(column: TableColumn, others: list[TableColumn], layout: TableLayout) -> list[TableColumn]:
+    """The columns from which only a hint in its heading sets this one apart.
 
     Words that it shares with another heading, as a maker's name may be, do not make its role a hint. Nor is
     a table one of stations if its other columns are mostly known quantities, such as a logger's temperature.
     """
-    says = column.says
-    if column.role_from != "heading" or is_measured(column, measure):
-        return column
-    if not says.name_words:
-        return column
+    says, sample = column.says, layout.sample.cells
     rest = [it for it in others if it.index != column.index][:200]
-    own_words = says.name_words.difference(*(it.says.words for it in rest))
-    if own_words or "head" in says.words:
-        sample = layout.sample.cells
-        unknown = [it for it in rest if not it.says.role and it.says.unit == says.unit]
-        alike = [it for it in unknown if _are_alike(sample[it.index], sample[column.index])]
-        if len(alike) > sum(it.says.role == "other" for it in rest):
-            raise DataError(
-                f"{grid.source}: only a word in its heading suggests that {column} is the "
-                f"{_name_of(gauge, measure)}, and the values of {listed(alike)} are much like its own. "
-                f"Name the right column with {_option_of(gauge, measure)}.{_or_wide('stage', measure)}"
-            )
-    return replace(column, role_from="inferred")
+    if not says.name_words.difference(*(it.says.words for it in rest)) and "head" not in says.words:
+        return []
+    unknown = [it for it in rest if not it.says.role and it.says.unit == says.unit]
+    alike = [it for it in unknown if _are_alike(sample[it.index], sample[column.index])]
+    return alike if len(alike) > sum(it.says.role == "other" for it in rest) else []
 
 
 def _are_alike(first: pl.Series, second: pl.Series) -> bool:

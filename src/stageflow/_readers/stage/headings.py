@@ -51,13 +51,14 @@ _GRADING = _set("code consistency consistencia confidence validation processing 
 _RANKING = _set("alert alarm warning risk threshold class category id type log access")
 _PLACE = _set("station site gauge gage location monitoring messstelle estacion meetpunt")
 _IDENTIFIER = _set("id no nr number code ref reference identifier identificatie")
-_BAROMETER = _set("baro barom barometer barometric atmospheric luftdruck luchtdruk")
-AIR_WORDS = _BAROMETER | _set("air atm atmos")
+_BAROMETER = _set("baro barom barometer barometric luftdruck luchtdruk")
+AIR_WORDS = _BAROMETER | _set("air atm atmos atmospheric")
 # Words that say nothing of which place or instrument a column belongs to.
 _PLAIN = _set(
     "water river stream gauge gage staff surface sensor logger raw corrected compensated observed measured "
     "daily hourly day mean avg average max maximum min minimum in of the de du d eau agua del rio"
 )
+_STATISTIC = _set("statistic statistics statistik aggregation")
 _STATISTICS = {
     "maximum": _set("max maximum maxima maximal tagesmaximum hochstwert"),
     "minimum": _set("min minimum minima minimal tagesminimum tiefstwert"),
@@ -187,10 +188,12 @@ def _other_quantity(folded: str, words: frozenset[str], name: list[str]) -> NotL
     if _BELOW.search(folded):
         return NotLevel(DISTANCE)
     for quantity, names in _OTHER_QUANTITIES.items():
-        if words & names:
+        # "Range" is common in the names of places, so it counts only as the last word.
+        if words & names - {"range"} or names.intersection(name[-1:]):
             ends = {*name[:1], *name[-1:]}
             is_plain = set(name) <= names | _PLAIN | (_LEVEL if quantity == DISTANCE else set())
-            return NotLevel(quantity, is_hint=not is_plain and bool(words & _LEVEL or not ends & names))
+            is_sure = bool(names.intersection(name) and is_plain) or bool(ends & names and not words & _LEVEL)
+            return NotLevel(quantity, is_hint=not is_sure)
     return None
 
 
@@ -201,7 +204,7 @@ def statistic_named(text: str) -> str | None:
 
 def _statistic_in(folded: str, name_words: frozenset[str]) -> str | None:
     """In a heading with `name_words`, the statistic must end the name or stand beside the level's word."""
-    words = re.findall(r"[^\W\d]+", re.sub(r"\d[ -]?min\w*|(?:above|below) .*|mean sea", "", folded))
+    words = re.findall(r"[^\W\d]+", re.sub(r"\d[ .-]?min\w*|min\d|(?:above|below) .*|mean sea", "", folded))
     words = [word for word in words if not _is_length(word)]
     found = {
         statistic
@@ -233,6 +236,8 @@ def _role(folded: str, words: frozenset[str], has_length: bool, other: NotLevel 
         return "time"
     if words & {"unit", "units", "uom", "einheit", "eenheid"} and not has_length:
         return "unit"
+    if words & _STATISTIC and plain <= _STATISTIC | _IDENTIFIER | {"name", "type"}:
+        return "statistic"
     if words & {"parameter", "variable", "parametre", "grootheid", "grandeur"} or plain == {"measure"}:
         return "parameter"
     if plain & _PLACE and plain <= _PLACE | _IDENTIFIER | {"name"} and not has_length:

@@ -62,11 +62,17 @@ class ReadRequest:
         return self.descriptions is not None
 
 
-class LevelSeries:
-    """Reads the levels and codes of one series. Raises `NotStageError` if the series is not a level.
+class SeriesLabels(NamedTuple):
+    """What a series' own rows say of it, in a long table. In a wide table, `column` is the station's."""
 
-    `station` and `parameter` are what its rows' own cells say. In a wide table, `column` is the station's.
-    """
+    station: str | None = None
+    parameter: str | None = None
+    statistic: str | None = None
+    column: TableColumn | None = None
+
+
+class LevelSeries:
+    """Reads the levels and codes of one series. Raises `NotStageError` if the series is not a level."""
 
     def __init__(
         self,
@@ -74,10 +80,9 @@ class LevelSeries:
         layout: TableLayout,
         request: ReadRequest,
         zones: Zones,
-        station: str | None,
-        parameter: str | None,
-        column: TableColumn | None = None,
+        labels: SeriesLabels,
     ) -> None:
+        station, parameter, _, column = labels
         self._grid, self._layout, self._request, self._findings = grid, layout, request, request.findings
         reading, facts, measure = request.reading, layout.facts, request.measure
         if column:
@@ -88,7 +93,7 @@ class LevelSeries:
         main = stage or next(iter(found.values()))
         if stage and not column:
             self._note_doubts(stage)
-        self.statistic = self._statistic(main, parameter)
+        self.statistic = self._statistic(main, labels)
         self.columns = {gauge: self._with_unit(it, it is main) for gauge, it in found.items()}
         self.quality = quality_columns(layout, stage) if stage else []
         self.station = station or facts.stations.get(main.index, facts.station)
@@ -188,11 +193,14 @@ class LevelSeries:
             verb = "suggests" if other.is_hint else "says"
             self._note(f"{stage} is taken as the {measure.value}, though the file {verb} that it is {other}.")
 
-    def _statistic(self, column: TableColumn, parameter: str | None) -> str | None:
+    def _statistic(self, column: TableColumn, labels: SeriesLabels) -> str | None:
         """The statistic that the file says the values are, if any. Warns of it, or refuses it."""
         facts = self._layout.facts
         statistic = (
-            column.says.statistic or describe(parameter or facts.parameter or "").statistic or facts.statistic
+            column.says.statistic
+            or labels.statistic
+            or describe(labels.parameter or facts.parameter or "").statistic
+            or facts.statistic
         )
         if not statistic or self._request.measure is Measure.AIR_PRESSURE:
             return None

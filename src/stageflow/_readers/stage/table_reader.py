@@ -17,10 +17,11 @@ from numpy.typing import NDArray
 
 from stageflow._errors import DataError
 from stageflow._problems import first_few
+from stageflow._readers.stage.facts import USGS_STATISTICS
 from stageflow._readers.stage.file_findings import FileFindings
 from stageflow._readers.stage.gauge_columns import NotStageError
-from stageflow._readers.stage.headings import TableColumn, named_place
-from stageflow._readers.stage.level_series import LevelSeries, ReadRequest
+from stageflow._readers.stage.headings import TableColumn, named_place, statistic_named
+from stageflow._readers.stage.level_series import LevelSeries, ReadRequest, SeriesLabels
 from stageflow._readers.stage.mixed_series import MixedSeries
 from stageflow._readers.stage.sensors import Measure
 from stageflow._readers.stage.series_rows import SeriesRows
@@ -43,7 +44,7 @@ from stageflow._tables.times import TimeReader
 from stageflow._tables.unit_names import key, unit_of
 from stageflow._tables.whole_table import as_text
 
-_SeriesKey = tuple[tuple[str | None, ...], TableColumn | None]  # its parameter and unit; its wide column
+_SeriesKey = tuple[tuple[str | None, ...], TableColumn | None]  # its label cells; its wide column
 
 _UNIT_AT_END = re.compile(r"[(\[][^(\[]*[)\]]$|(?:, ?|[_ ])[a-z]+$")
 _UNTIMED = "the time cannot be read; left out. If all are written so, give --time-format."
@@ -97,12 +98,12 @@ class _TableReader:
         )
         self.zones = Zones.of(grid, layout, self.reading, self.findings, is_optional=request.is_inspection)
         self.station_column = layout.first("station", "station_name")
-        self.labels = [column for column in (layout.first("parameter"), layout.first("unit")) if column]
+        self.labels = list(filter(None, map(layout.first, ("parameter", "unit", "statistic"))))
         self.series: dict[_SeriesKey, LevelSeries | NotStageError] = {}
         self.watches: dict[LevelSeries, tuple[ClockResets, MixedSeries]] = {}
         self.conditions = _conditions(grid, self.reading)
         self.stations = _wide_stations(grid, layout, request)
-        self.parameters: dict[tuple[str | None, str], str] = {}
+        self.first_labels: dict[tuple[str | None, str, int], str] = {}  # by station, gauge and column
         self.checked = False
 
     def read(self, block: Block) -> Iterator[pl.DataFrame]:
@@ -176,7 +177,7 @@ class _TableReader:
         return {column.index for column in known if column} | {*series.quality, *self.conditions}
 
     def _by_series(self, block: Block) -> Iterator[tuple[tuple[str | None, ...], NDArray[np.bool_]]]:
-        """Each pair of parameter and unit that the block's rows state, with a mask of its rows."""
+        """Each parameter, unit and statistic that the block's rows state, with a mask of its rows."""
         if not self.labels:
             yield (), np.ones(len(block.rows), np.bool_)
             return
@@ -192,31 +193,30 @@ class _TableReader:
             rows[found] = True
             yield tuple(names), rows
 
-    def _series(
-        self, labels: tuple[str | None, ...], wide: TableColumn | None
-    ) -> LevelSeries | NotStageError:
+    def _series(self, cells: tuple[str | None, ...], wide: TableColumn | None) -> LevelSeries | NotStageError:
+        """The series whose rows have these `cells` in the label columns, or why it is not a level."""
         facts = self.layout.facts
-        stated = {column.says.role: label or "" for column, label in zip(self.labels, labels, strict=True)}
-        station, meaning = facts.series(stated["parameter"]) if "parameter" in stated else (None, None)
-        if wide:
-            station = self.stations[wide]
+        stated = {column.says.role: cell or "" for column, cell in zip(self.labels, cells, strict=True)}
+        station, parameter = facts.series(stated["parameter"]) if "parameter" in stated else (None, None)
         if stated.get("unit"):
-            meaning = f"{meaning or facts.parameter or 'level'} ({stated['unit']})"
+            parameter = f"{parameter or facts.parameter or 'level'} ({stated['unit']})"
+        code = stated.get("statistic", "")
+        statistic = USGS_STATISTICS.get(code) or statistic_named(code)
+        labels = SeriesLabels(self.stations[wide] if wide else station, parameter, statistic, wide)
         try:
-            series = LevelSeries(
-                self.grid, self.layout, self.request, self.zones.fresh(), station, meaning, wide
-            )
+            series = LevelSeries(self.grid, self.layout, self.request, self.zones.fresh(), labels)
         except NotStageError as refusal:
-            measured = meaning or facts.parameter
+            measured = parameter or facts.parameter
             return NotStageError(f"{refusal} Its rows are of {measured[:80]!r}.") if measured else refusal
-        for gauge in series.columns if stated.get("parameter") else ():
-            earlier = self.parameters.setdefault((station, gauge), stated["parameter"])
-            if key(earlier) != key(stated["parameter"]) and self.labels[0].index not in self.conditions:
-                condition = f"{self.labels[0].index + 1}={earlier}"
-                raise DataError(
-                    f"{self.grid.source}: the rows of {earlier[-80:]!r} and of {stated['parameter'][-80:]!r} "
-                    f"could each be the {gauge}. To read the first, give --where {condition!r}."
-                )
+        for gauge, column in itertools.product(series.columns, self.labels):
+            if (cell := stated[column.says.role]) and column.says.role != "unit":
+                earlier = self.first_labels.setdefault((labels.station, gauge, column.index), cell)
+                if key(earlier) != key(cell) and column.index not in self.conditions:
+                    condition = f"{column.index + 1}={earlier}"
+                    raise DataError(
+                        f"{self.grid.source}: the rows of {earlier[-80:]!r} and of {cell[-80:]!r} could "
+                        f"each be the {gauge}. To read the first, give --where {condition!r}."
+                    )
         return series
 
     def _stations(
@@ -351,7 +351,10 @@ def described(grid: Grid, layout: TableLayout, found: list[LevelSeries], reading
         roles |= {it.index: ("time", it.role_from) for it in timing.strung or timing.columns}
     if (origin := "option" if reading.time_column else timing.origin) != "heading":
         roles = {at: (role, origin) for at, (role, _) in roles.items()}
-    labels = [layout.first("station", "station_name"), *map(layout.first, ("parameter", "unit", "zone"))]
+    labels = [
+        layout.first("station", "station_name"),
+        *map(layout.first, ("parameter", "unit", "statistic", "zone")),
+    ]
     roles |= {it.index: (it.says.role.removesuffix("_name"), it.role_from) for it in labels if it}
     roles |= {at: ("quality", layout.columns[at].role_from) for at in series.quality}
     uses = [ColumnUse(it.index + 1, it.name, *roles.get(it.index, ())) for it in layout.columns]
