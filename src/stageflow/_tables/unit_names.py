@@ -110,7 +110,8 @@ EVERYDAY_WORDS = frozenset({"meter", "metre", "metro", "foot", "pied", "inch", "
 # What may follow a unit at the end of a heading: a datum, a statistic, or a state of checking.
 _AFTER_A_UNIT = re.compile(
     rf"(?:\d+ ?min|[\W\d]|\b(?:{DATUMS}|avg|average|mean|max|min|smp|inst|raw|corr|corrected|adj|adjusted|final|"
-    r"provisional|qc|daily|hourly|rl|qualified|obs|observed|value|local|ga[u]?ge|datum|abs|absolute)\b)*+"
+    r"provisional|qc|daily|hourly|rl|qualified|obs|"
+    r"observed|value|local|ga[u]?ge|datum|abs|absolute)\b)*+"
     r"(?:(?:above|below|over|under|from|rel|relative|t\.?o\.?v|a\.s\.l|u|ue|uber|ueber|sobre)\b.*)?"
 )
 

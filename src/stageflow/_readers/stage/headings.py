@@ -165,7 +165,8 @@ def _is_length(word: str) -> bool:
 
 def _lengths_in(folded: str) -> tuple[list[str], UnitHint | None]:
     """The units of length that a heading states. If it states none, the first that it hints at."""
-    stated, hinted = [], []
+    stated: list[UnitHint] = []
+    hinted: list[UnitHint] = []
     for unit, pattern in _LENGTHS.items():
         for found in _matches(pattern, folded):
             is_sure = is_stated(folded, *found.span(), _LEVEL | _VALUE | _ELEVATION)

@@ -5,7 +5,6 @@
 and `sensors` turns pressures and distances into stage. Only a few blocks are in memory at a time.
 """
 
-import contextlib
 import functools
 import itertools
 from collections import defaultdict
@@ -17,20 +16,19 @@ import polars as pl
 
 from stageflow._errors import DataError
 from stageflow._problems import first_few
-from stageflow._readers.incoming import COLUMNS, GAUGES, plain, settle, times_of
+from stageflow._readers.incoming import COLUMNS, GAUGES, plain, settle
+from stageflow._readers.stage.barometer import BarometerRecord, air_for
 from stageflow._readers.stage.empty_cells import EmptyCells
 from stageflow._readers.stage.file_findings import FileFindings, disputed_times
 from stageflow._readers.stage.gauge_columns import NotStageError
 from stageflow._readers.stage.level_series import ReadRequest
-from stageflow._readers.stage.sensors import AirPressure, Conversion, Measure, require_air
+from stageflow._readers.stage.sensors import Conversion, Measure, require_air
 from stageflow._readers.stage.stage_tables import StageSource, tables_of
 from stageflow._readers.stage.table_reader import records
 from stageflow._readers.stage.time_columns import NoTimeError
 from stageflow._register.reading import Reading
-from stageflow._storage.location import Location, Stamp
 from stageflow._tables.description import Description
 from stageflow._tables.grid import Block, Grid, is_constant
-from stageflow._time import DAY
 
 _MOST_NOTES = 10
 _Spans = dict[str | None, dict[str, tuple[int, int]]]  # by station, and then by table
@@ -105,7 +103,11 @@ class StageFile:
     def _frames(self) -> Iterator[pl.DataFrame]:
         refusals: list[DataError] = []
         spans: _Spans = {}
-        empty_cells, convert = EmptyCells(), self._conversion()
+        air = air_for(self.place, self._request.reading, self.findings, _read_barometer)
+        empty_cells, convert = (
+            EmptyCells(),
+            Conversion(str(self.place), self._request.reading, self.findings, air),
+        )
         with tables_of(self.place, self._request.reading) as grids:
             tables = 0
             for tables, grid in enumerate(grids, 1):
@@ -122,18 +124,6 @@ class StageFile:
             self.findings.note(f"left out one table of {skipped}")
         if len(refusals) > _MOST_NOTES:
             self.findings.note(f"{self.place}: left out {len(refusals) - _MOST_NOTES:,} more such tables.")
-
-    def _conversion(self) -> Conversion:
-        reading, air = self._request.reading, {}
-        if reading.barometer:
-            air = {None: _air_in_files(self.place, reading, self.findings)}
-        elif reading.barometer_column:
-            whole = _read_barometer(self.place, _barometer_options(reading))
-            air = {name: AirPressure.of([frame]) for name, frame in whole.records.items()}
-            air = air if len(air) > 1 else {None: next(iter(air.values()))}
-            for line in whole.warnings:
-                self.findings.note(line)
-        return Conversion(str(self.place), reading, self.findings, air)
 
     def _blocks(self, table: int) -> Iterator[Block]:
         with tables_of(self.place, self._request.reading) as grids:
@@ -247,87 +237,9 @@ def describe_stage(source: StageSource, reading: Reading, station: str | None = 
     return [replace(tables[0], records=whole.table(), warnings=whole.warnings), *tables[1:]]
 
 
-def barometer_files(reading: Reading) -> list[Location]:
-    """The files that `--barometer` names, each as a file, a folder or a pattern. There may be none yet."""
-    found: list[Location] = []
-    for name in reading.barometer or ():
-        place = Location.of(name)
-        if not place.remote and place.path.is_file():
-            found.append(place)
-        elif inside := place.files():
-            found += [place / inner for inner in sorted(inside)]
-        else:
-            found += sorted(Location.of(".").glob(name), key=str)
-    return list(dict.fromkeys(found))
-
-
-def _air_in_files(logger: StageSource, reading: Reading, findings: FileFindings) -> AirPressure:
-    """One barometer's record, from all of its files."""
-    options, records = _barometer_options(reading), []
-    spans: dict[str | None, list[tuple[int, int]]] = defaultdict(list)
-    try:
-        files = {file: file.stamp() for file in barometer_files(reading)}
-    except OSError as problem:
-        raise DataError(
-            f"{logger}: cannot list the barometer's files ({problem}). Check --barometer."
-        ) from None
-    if logger in files:
-        raise DataError(
-            f"{logger}: this is also one of the barometer's files. Narrow --barometer so that it leaves out "
-            "the logger's files, or if the barometer is a column of this file, give only --barometer-column."
-        )
-    if not files:
-        findings.note(f"{logger}: no file matches --barometer {', '.join(reading.barometer or ())}.")
-    for file, stamp in files.items():
-        try:
-            whole = _read_barometer_file(file, stamp, options)
-        except DataError as refusal:
-            raise DataError(f"{logger}: its barometer cannot be used. {refusal}") from None
-        for line in whole.warnings:
-            findings.note(line)
-        for name, frame in whole.records.items():
-            records.append(frame)
-            spans[name].append((int(times_of(frame)[0]), int(times_of(frame)[-1])))
-    for (name, own), (other, others) in itertools.combinations(spans.items(), 2):
-        if any(min(a[1], b[1]) - max(a[0], b[0]) > DAY for a, b in itertools.product(own, others)):
-            raise DataError(
-                f"{logger}: the barometers {name!r} and {other!r} cover the same days. Narrow --barometer to "
-                "the files of one of them."
-            )
-    return AirPressure.of(records)
-
-
-def _barometer_options(reading: Reading) -> Reading:
-    """The options for reading the barometer. One in another file shares only the logger's clock and marks."""
-    units = reading.barometer_units
-    if reading.barometer:
-        shared = ("timezone", "date_order", "decimal", "missing", "time_column", "time_format", "skip_rows")
-        options = Reading().model_copy(update={key: getattr(reading, key) for key in shared})
-    else:
-        units = units or reading.pressure_units or reading.units
-        own = ("barometer_column", "tailwater_column", "crest_tapping_column", "offset")
-        options = reading.model_copy(update=dict.fromkeys(own))
-    changes = {"stage_column": reading.barometer_column, "units": None, "pressure_units": units}
-    return options.model_copy(update=changes)
-
-
-@functools.lru_cache(maxsize=1024)
-def _read_barometer_file(file: Location, stamp: Stamp, options: Reading) -> Whole:
-    """One barometer serves many loggers, so each of its files is read once, until its `stamp` changes.
-
-    The options that describe the logger's layout are tried only if the file cannot be read without them.
-    """
-    plain_options = options.model_copy(update=dict.fromkeys(("time_column", "time_format", "skip_rows")))
-    if plain_options != options:
-        with contextlib.suppress(DataError):
-            return _read_barometer(file, plain_options)
-    return _read_barometer(file, options)
-
-
-def _read_barometer(place: StageSource, options: Reading) -> Whole:
-    """The air's pressure, as the `stage` of each record, in metres of water."""
+def _read_barometer(place: StageSource, options: Reading) -> BarometerRecord:
     whole = _settled(StageFile(place, options, measure=Measure.AIR_PRESSURE), None)
-    for name, frame in whole.records.items():
-        whole.records[name] = frame.select("time", "stage")
+    frames = {name: frame.select("time", "stage") for name, frame in whole.records.items()}
+    for frame in frames.values():
         require_air(str(place), frame["stage"].to_numpy())
-    return whole
+    return BarometerRecord(frames, whole.warnings)

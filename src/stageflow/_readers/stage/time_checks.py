@@ -92,10 +92,10 @@ def require_whole_times(grid: Grid, layout: TableLayout, rows: SeriesRows, block
     for column, labels in repeats.told_apart(layout, block):
         hhmm = time_cells.are_hhmm(labels)
         if hhmm or (repeats.differ and time_cells.are_whole(labels, 24)):
-            hours = "" if hhmm else " with a --time-format that ends in %H"
+            advice = "" if hhmm else " with a --time-format that ends in %H"
             raise DataError(
                 f"{grid.source}: there are several rows for each date, and no time of day. If {column} holds "
-                f"it, give {_with_clock(layout, column)}{hours}. "
+                f"it, give {_with_clock(layout, column)}{advice}. "
                 f"If that is the station, give --station-column {column.index + 1}."
             )
 

@@ -17,7 +17,7 @@ _MOST_FACTS = 100  # taken from each object around a list
 
 def tables_of(document: Any, source: str) -> list[DocumentTable]:
     """A table for each list of records that have times."""
-    tables = []
+    tables: list[DocumentTable] = []
     for facts, records in _lists(document, {}, _DEEPEST):
         if len(tables) >= size_limits.SERIES:
             raise DataError(
