@@ -66,7 +66,7 @@ def test_units_that_the_files_do_not_state(saved):
 
 
 def test_the_barometer_is_neither_extrapolated_nor_drawn_across_a_long_gap(saved):
-    with pytest.warns(UserWarning, match="11 readings are missing for want of a barometer"):
+    with pytest.warns(UserWarning, match="11 readings are missing for lack of a barometer"):
         table = sf.read_stage(saved(logger()), barometer=saved(barometer([1, 5])))
     assert table["stage"].is_not_null().arg_true().to_list() == [2, 10]
     assert table["quality"].to_list()[:3] == ["no barometer", "no barometer", None]

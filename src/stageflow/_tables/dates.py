@@ -1,4 +1,4 @@
-"""One date, clock or zone as people spell it, and the evidence for the order of day and month."""
+"""Parses one date, clock or zone as people write it, and works out the order of day and month."""
 
 import datetime as dt
 import functools
@@ -58,11 +58,14 @@ def time_of_day(text: str) -> int | None:
 
 @functools.lru_cache(maxsize=1 << 15)
 def readings(text: str) -> dict[str, int]:
-    """The day since 1970 that a date means in each order that fits; under "" if it needs no order."""
+    """The days since 1970 that a date could mean, by each order ("dmy", "mdy", "ymd") that fits it.
+
+    A date that can be read in only one way, such as 2021-06-14 or 14 June 2021, is under the key "".
+    """
     folded = "".join(
         it for it in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(it)
     )
-    if not _DATE_CHARACTERS.fullmatch(folded):  # what else is there may have been the clock
+    if not _DATE_CHARACTERS.fullmatch(folded):  # any other character may be part of an unreadable clock
         return {}
     numbers = re.findall(r"[0-9]+", unicodedata.normalize("NFKC", text))
     words = [word for word in re.findall("[a-z]+", folded) if not _FILLER.fullmatch(word)]
@@ -102,9 +105,11 @@ def _day(year: str, month: str, day: str) -> int | None:
 
 
 def possible_orders(dates: Collection[str], *, unbroken: bool = False) -> list[str]:
-    """The orders that read most of these distinct dates, given in file order.
+    """The orders of day, month and year that can read the most of these distinct dates, given in file
+    order.
 
-    Two-digit years come last if that makes the days follow one another. In an `unbroken` log they must.
+    A two-digit year is taken to come last if that makes the days consecutive. In an `unbroken` log, only
+    the orders that make the days consecutive are kept.
     """
     known = [readings(date) for date in dates]
     days = {order: [day[order] for day in known if order in day] for order in ("dmy", "mdy", "ymd")}
@@ -117,5 +122,6 @@ def possible_orders(dates: Collection[str], *, unbroken: bool = False) -> list[s
 
 
 def _follow_on(days: list[int]) -> bool:
+    """Whether the usual step from one of these days to the next is one day."""
     gaps = [abs(later - earlier) for earlier, later in zip(days, days[1:], strict=False)]  # noqa: RUF007
     return bool(gaps) and statistics.median_low(gaps) == 1

@@ -1,4 +1,4 @@
-"""Delimited text: finds the separator, the headings and the tables of a file."""
+"""Delimited text: finds the separator, the headings and the tables of a file, and cuts lines into cells."""
 
 import bisect
 import csv
@@ -44,7 +44,7 @@ class _Top(NamedTuple):
 
 
 def grid(pieces: Iterator[Piece], source: str, search: Search) -> Grid:
-    """The table under the first line that passes the test, or else under the line that comes nearest."""
+    """The table under the first line that is surely the headings, or else under the likeliest line."""
     pieces = after(pieces, search.skip_rows or 0)
     first = next(pieces, Piece(b"", 1, 0))
     top = _by_headings(first, source, search.test)
@@ -71,7 +71,7 @@ def _lines(piece: Piece, most: int) -> list[str]:
 
 
 def after(pieces: Iterator[Piece], skipped: int) -> Iterator[Piece]:
-    """The pieces without the file's first lines."""
+    """The pieces without the first `skipped` lines of the file."""
     for piece in pieces:
         if piece.line > skipped:
             yield piece
@@ -81,10 +81,11 @@ def after(pieces: Iterator[Piece], skipped: int) -> Iterator[Piece]:
 
 
 def _by_headings(first: Piece, source: str, test: HeadingTest) -> _Top | None:
+    """The line and separator that score best as headings, or None if no line scores at all."""
     lines = _lines(first, size_limits.TITLE_LINES)
     best, found = 0.0, None
     for top in _candidates(lines, source, first.line):
-        # Any sentence has spaces, so they are the last resort, and the lowest such line is the likeliest.
+        # Spaces are the last resort, since any sentence has them. In a tie, the lowest such line wins.
         score = float(test(top.headings)) * (0.25 if top.separator == " " else 1)
         is_lower = found and score == best and top.separator == " " and top.headings != found.headings
         if score > best or is_lower:
@@ -101,7 +102,7 @@ def _by_headings(first: Piece, source: str, test: HeadingTest) -> _Top | None:
 
 
 def _is_enough(top: _Top, first: Piece, search: Search) -> bool:
-    """Words between spaces may be a sentence, unless values come under them."""
+    """Whether `top` can be trusted. Words between spaces may be a sentence, so they need values below."""
     if search.test(top.headings) < search.enough:
         return False
     below = [line for line in _lines(first, top.end + 8)[top.end :] if line.strip()][:3]
@@ -109,7 +110,11 @@ def _is_enough(top: _Top, first: Piece, search: Search) -> bool:
 
 
 def _by_values(lines: list[str], source: str, test: HeadingTest) -> _Top | None:
-    """The separator is the first that makes rows of values of nearly as many lines as any does."""
+    """Finds the table by its first rows of values, for a file whose headings are absent or unknown.
+
+    The separator is the first, in order of preference, that turns over half as many lines into rows of
+    values as the best one does.
+    """
     lines = lines[: bisect.bisect(list(itertools.accumulate(map(len, lines))), _SEARCHED) + 1]
     filled = [at for at, line in enumerate(lines) if re.search(r'[^\s,;|"~^!]', line)]
     cuts = {
@@ -130,7 +135,7 @@ def _by_values(lines: list[str], source: str, test: HeadingTest) -> _Top | None:
 
 
 def sections(pieces: Iterable[Piece], mark: bytes) -> Iterator[Iterator[Piece]]:
-    """The tables of a file in which each opens with `#` lines that hold, or lead to, a line with `mark`."""
+    """Splits a file of several tables. Each starts with `#` lines, and has `mark` in or just after them."""
     opening = re.compile(rb"^[^#\n].*\n+(?=#)(?=(?:#.*\n+)*?.*%b)" % re.escape(mark), re.MULTILINE)
 
     def numbered() -> Iterator[tuple[int, Piece]]:
@@ -174,7 +179,7 @@ def _as_headings(cells: list[str]) -> list[str]:
 
 
 def split_line(line: str, separator: str, width: int = 0) -> list[str]:
-    """One line's cells. Between spaces, a clock stays with its date if the row would be too wide."""
+    """One line's cells. With spaces as separator, a clock joins its date if the row would exceed `width`."""
     if separator != " ":
         try:
             return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
@@ -192,7 +197,10 @@ def split_line(line: str, separator: str, width: int = 0) -> list[str]:
 
 
 def row_at(lines: list[str], start: int, separator: str, width: int) -> tuple[list[str], int]:
-    """The row that starts on a line, and the line after it. A stray quote never swallows another row."""
+    """The cells of the row that starts at line `start`, and the index of the line after that row.
+
+    A quoted cell may span lines, but a stray quote must not swallow the rows below it.
+    """
     if separator != " " and lines[start].count('"') % 2:
         following = lines[start + 1 : start + QUOTED_LINES]
         rest = itertools.takewhile(lambda line: not _starts_a_row(line, separator), following)
@@ -211,7 +219,7 @@ def _starts_a_row(line: str, separator: str) -> bool:
 
 
 def cut(piece: Piece, separator: str, width: int) -> Block | None:
-    """The piece as Polars cuts it, if that finds one row on each line."""
+    """The piece's cells as Polars' CSV reader finds them, or None unless it finds one row on each line."""
     try:
         frame = pl.read_csv(
             piece.data,
@@ -229,7 +237,7 @@ def cut(piece: Piece, separator: str, width: int) -> Block | None:
 
 
 def _cut_few(piece: Piece, separator: str, width: int) -> Block | None:
-    """The piece cut at every separator, if it has no quotes and each line has a cell for each heading."""
+    """A quicker way to cut a small piece. None if it has quotes, or a line of the wrong width."""
     lines = piece.data.decode().split("\n")[:-1]
     if b'"' in piece.data or {line.count(separator) for line in lines} != {width - 1}:
         return None
@@ -271,7 +279,7 @@ def _at_once(piece: Piece, separator: str, width: int) -> Block | None:
 
 
 def _line_by_line(piece: Piece, separator: str, width: int) -> Iterator[Block]:
-    """For stray quotes, cells of several lines and aligned columns."""
+    """The slow way to cut a piece, which copes with stray quotes, multi-line cells and aligned columns."""
     lines, start, widest = piece.data.decode().split("\n")[:-1], 0, 0
     rows: list[tuple[int, list[str]]] = []
     while start < len(lines):

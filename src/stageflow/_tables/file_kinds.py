@@ -33,7 +33,7 @@ _NOT_READ = {
     b"\x28\xb5\x2f\xfd": "packed with Zstandard",
 }
 _WEB_PAGE = re.compile(rb"(?i)(?:<\?xml[^>]*>\s*)?<(?:!doctype html|html|table)")
-# A heading such as <DATE> opens no document.
+# A heading such as <DATE> must not be taken for the start of XML.
 _XML = re.compile(rb"<\?xml|<!--|<!DOCTYPE|<[\w:.-]+\s+[\w:.-]+\s*=|(?s:<[\w:.-]+>\s*<.*</)")
 # What comes in a zip file beside its table.
 _ENCLOSURE = re.compile(

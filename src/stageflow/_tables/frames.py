@@ -48,7 +48,7 @@ def grid_of(columns: list[pl.Series]) -> Grid:
 
 
 def as_cells(column: pl.Series) -> pl.Series:
-    """Whole numbers, double-precision numbers, microseconds in UTC or on the wall clock, or else text."""
+    """The column in one of the types that readers expect: integers, Float64, microsecond times or text."""
     if isinstance(column.dtype, pl.Datetime):
         ticks, unit = column.to_physical(), column.dtype.time_unit
         if unit != "ns":

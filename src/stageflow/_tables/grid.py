@@ -11,7 +11,7 @@ from stageflow._arrays import Integers
 from stageflow._errors import DataError
 from stageflow._tables import size_limits
 
-FEW_ROWS = 400  # which Python goes through in less time than Polars takes to start on them
+FEW_ROWS = 400  # up to this many, plain Python is quicker than a call to Polars
 _ABSENT = r"(?i)^(?:-+|na|n/a|#n/a|nan|null|none)$"
 BLOCK_CELLS = 4_000_000  # the most in one block, so that a wide table takes no more memory than a narrow one
 
@@ -40,7 +40,7 @@ class Block(NamedTuple):
         return cls([pl.Series(column, dtype=pl.String) for column in columns], numbers).widened(width)
 
     def widened(self, width: int) -> "Block":
-        """With empty columns for the headings that no row reaches. They share one column's memory."""
+        """The block padded to `width` columns. The padding shares one empty column's memory."""
         if len(self.cells) > width:
             return self
         empty = empty_column(len(self.rows))
@@ -79,7 +79,7 @@ class Grid:
         check_width(len(self.headings), self.source)
 
     def all_blocks(self) -> list[Block]:
-        """For a table that is to be held whole."""
+        """Every block at once, for a table that is held in memory. Raises `DataError` if it is too large."""
         if self.whole and (block := self.whole()):
             return [block]
         blocks, cells, empty = [], 0, 0
@@ -143,6 +143,6 @@ def trimmed(column: pl.Series) -> pl.Series:
 
 
 def present(cells: pl.Series) -> pl.Series:
-    """Trimmed, and null for a dash or a word such as n/a."""
+    """The column as trimmed text, with null in place of a dash or a word such as n/a."""
     text = trimmed(cells)
     return text.set(text.str.contains(_ABSENT).fill_null(False), None)

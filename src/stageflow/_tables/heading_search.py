@@ -1,4 +1,4 @@
-"""Where a table starts: at the row of headings, or, where it may have none, at the first row of values."""
+"""Finds where a table starts, by its headings or its values, and the column that a user names."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -26,9 +26,9 @@ _SIMPLER = (
 
 @dataclass(frozen=True)
 class Search:
-    """What to look for. `sheet` is a name, or a number from 1. The first `skip_rows` rows are not looked at.
+    """How to find a table. `sheet` is a name, or a number from 1. The first `skip_rows` rows are ignored.
 
-    With `headings_optional`, a table is found by its values if no row's score is `enough`.
+    With `headings_optional`, the table is found by its values if no row scores at least `enough` in `test`.
     """
 
     test: HeadingTest
@@ -36,7 +36,7 @@ class Search:
     skip_rows: int | None = None
     headings_optional: bool = False
     enough: float = 1
-    # From the title and the headings, how many columns there are if the last have no heading in that row.
+    # Given the title and the headings, the number of columns, for formats whose last ones have no heading.
     width: Callable[[list[list[str]], list[str]], int] | None = None
 
     def widened(self, title: list[list[str]], headings: list[str]) -> list[str]:
@@ -45,7 +45,7 @@ class Search:
 
 
 class Start(NamedTuple):
-    """Places among the rows that were searched. `heading` is None where the table has no headings."""
+    """Where a table starts, as indexes into the rows searched. `heading` is None if it has no headings."""
 
     heading: int | None
     values: int
@@ -53,10 +53,7 @@ class Start(NamedTuple):
 
 
 def start_of_values(rows: Sequence[Sequence[str]], test: HeadingTest) -> Start | None:
-    """The first of a run of rows that hold values, and the row above them that may head them.
-
-    `rows` has no empty row.
-    """
+    """Finds the first run of rows that hold values, and any headings above it. No row may be empty."""
     valued = [holds_values(row) and test(row) < 0.5 for row in rows]
     if not any(valued):
         return None
@@ -90,14 +87,15 @@ def holds_values(row: Sequence[str]) -> bool:
 
 
 def shape_of(cell: str) -> str:
-    """The same for any two numbers, or any two dates that are written the same way."""
+    """A cell's pattern, which is the same for all numbers, and for all dates that are written one way."""
     return "0" if _NUMBER.fullmatch(cell) else re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", cell))
 
 
 def column_at(headings: Sequence[str], name: str | int, option: str, source: str) -> int:
-    """The place of a heading: by its exact text, else ignoring case and punctuation, else its unit too.
+    """The index of the column that the user gave to `option`.
 
-    A number counts the columns from 1, unless a heading has that text.
+    A heading matches by its exact text, or else ignoring case and punctuation, or else ignoring its unit
+    too. A number counts the columns from 1, unless a heading has that text.
     """
     name = str(name)
     if is_column_number(name) and name.strip() not in headings:

@@ -54,13 +54,14 @@ class NumberReader:
             if (grouped := text.str.contains(pattern)).any():
                 plain = text.str.replace_all(_OTHER[decimal], "", literal=True).str.replace(",", ".")
                 values = plain.cast(pl.Float64, strict=False).zip_with(grouped, values)
-        # The other mark before three digits groups thousands, or is a slip that nothing can settle.
+        # The other mark before three digits groups thousands. If those are unlikely, it is unreadable.
         whole = text.str.replace(_OTHER[mark], "", literal=True).cast(pl.Float64, strict=False)
         if not self.thousands:
             whole = whole.set(~whole.is_in(_GROUPED_CODES), None)
         return whole.zip_with(doubtful[_OTHER[mark]].fill_null(False), values)
 
     def _find_mark(self, text: pl.Series, doubtful: dict[str, pl.Series]) -> str:
+        """The decimal mark that most cells show. Raises `CellError` if it could be a thousands mark."""
         sure = {
             mark: (text.str.contains(f"{_PLAIN[mark]}|{_GROUPED[mark]}") & ~doubtful[mark]).sum()
             for mark in _OTHER

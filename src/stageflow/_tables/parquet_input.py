@@ -51,7 +51,7 @@ def grid(file: IO[bytes], source: str, search: Search) -> Grid:
 
 
 def _whole(file: IO[bytes], parquet: Any, names: list[str]) -> Block | None:
-    """Polars decodes on every core. What it cannot read, or might misread, is left to the batches."""
+    """All the rows at once, decoded by Polars on every core. None if they must be read in batches."""
     size = parquet.metadata.num_rows
     if size * len(names) > size_limits.TABLE_CELLS or any(
         it.physical_type == "INT96" for it in parquet.schema

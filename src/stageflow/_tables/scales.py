@@ -1,4 +1,6 @@
-"""The unit of each column of a table, and where it came from. None is assumed across systems of units."""
+"""The unit of each column of a table, and where it was found. Feet and metres are never mixed by
+assumption.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

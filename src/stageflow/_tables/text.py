@@ -21,7 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
-# Only at the end of a cell: within one, NULs are damage, and closing up could join two readings into one.
+# NULs that pad the end of a cell. Those within a cell are damage: removing them could join two readings.
 _PADDING = re.compile(rb'(?<!\x00)\x00++(?=[,;|\t\n"])')
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _WORD = re.compile(rb"[@-~\x80-\xff ]{1,80}")  # the second byte of a character may be any of these
@@ -38,7 +38,10 @@ _CODE_PAGES = (
 
 
 class Decoder:
-    """Decodes the pieces of one file. The first that is not UTF-8 settles its code page."""
+    """Decodes the pieces of one file. The first piece that is not UTF-8 settles the code page.
+
+    Digits are the same in every code page, so a wrong guess can spoil only words.
+    """
 
     def __init__(self) -> None:
         self.code_page: str | None = None
@@ -69,7 +72,7 @@ class Piece(NamedTuple):
 
 
 def pieces(file: IO[bytes], source: str) -> Iterator[Piece]:
-    """The file from its start. Memory holds one piece."""
+    """The whole file as pieces, of which only one is in memory at a time."""
     line, rest, decoder = 1, b"", Decoder()
     for chunk, last in _chunks(file):
         data = rest + chunk
@@ -93,7 +96,7 @@ def characters(file: IO[bytes]) -> Iterator[str]:
     rest, decoder = b"", Decoder()
     for chunk, last in _chunks(file):
         data = rest + chunk
-        # No code page has a character with one of these bytes in it.
+        # It is safe to cut after these bytes, since no code page uses them within a character.
         end = len(data) if last else max(map(data.rfind, (b">", b",", b"\n"))) + 1 or len(data)
         rest = data[end:]
         yield decoder.decode(data[:end]).replace("\ufeff", "").rstrip("\x00\x1a")
@@ -142,7 +145,7 @@ def _check_line_lengths(data: bytes, line: int, source: str) -> None:
 
 
 def end_of_rows(data: bytes) -> int:
-    """After the last line feed that is outside quotes, so that a cell of several lines stays whole."""
+    """The offset after the last line feed outside quotes, so that a multi-line cell is not cut in two."""
     end = last = data.rfind(b"\n") + 1
     quotes = data.count(b'"', 0, end) if b'"' in data else 0
     for _ in range(QUOTED_LINES):
@@ -163,7 +166,7 @@ def _as_utf8(data: bytes, decoder: Decoder) -> bytes:
 
 
 def _western(data: bytes) -> str:
-    """Windows-1252, with any UTF-8 that was pasted into it."""
+    """Decodes Windows-1252 text, keeping any UTF-8 that was pasted into it."""
     text = data.decode(errors="surrogateescape")
     return _STRAY_BYTES.sub(
         lambda run: run[0].encode(errors="surrogateescape").decode("cp1252", "replace"), text
@@ -171,14 +174,18 @@ def _western(data: bytes) -> str:
 
 
 def _code_page(sample: bytes) -> str:
-    """A few accents are too little to go on, so the detector is asked only where Windows-1252 is absurd."""
+    """Guesses the code page of text that is not UTF-8.
+
+    A few accents are too little for the detector to go on, so it is asked only if Windows-1252 gives
+    nonsense.
+    """
     words = b"\n".join(dict.fromkeys(word for word in _WORD.findall(sample) if not word.isascii()))[:8000]
     if not _NOT_WESTERN.search(_western(words).replace("\xa0", " ")):
         return "cp1252"
     import charset_normalizer
 
     matches = charset_normalizer.from_bytes(words, cp_isolation=list(_CODE_PAGES))
-    # On a word or two it often finds nothing wrong with several, and then the commoner is the likelier.
+    # With only a word or two, several code pages often tie. The commonest of them is then taken.
     ranks = {
         name: (round(it.chaos, 1), -round(it.coherence, 1))
         for it in matches

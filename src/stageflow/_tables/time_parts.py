@@ -145,9 +145,10 @@ def are_day_numbers(cells: pl.Series) -> bool:
 
 
 def from_day_numbers(days: pl.Series, fractions: pl.Series | None = None) -> pl.Series:
-    """To the second, or to the minute where that is within the last digit written.
+    """A spreadsheet's day numbers as text times. `fractions` are the times of day, if in their own column.
 
-    `fractions` are the times of day, where those have a column of their own.
+    A time is rounded to the minute if the digits written cannot tell it from that, and otherwise to the
+    second.
     """
     number = decimals(days) if fractions is None else decimals(days).floor() + decimals(fractions)
     number = number.set(~decimals(days).is_between(61, 100_000).fill_null(False), None)
@@ -176,12 +177,12 @@ def time_cells(cells: pl.Series, days: pl.Series | None, time_format: str | None
 
 
 def _are_moments(cells: pl.Series) -> bool:
-    """Whole numbers of that size may be clocks, such as 43000 for half past four."""
+    """Whether the cells are day numbers with fractions. A whole 43000 may be the clock 04:30:00."""
     return are_day_numbers(cells) and bool((decimals(cells) % 1 != 0).any())
 
 
 def _as_dates(cells: pl.Series, time_format: str | None) -> pl.Series:
-    """Cells that `TimeReader` takes. One that does not fit the format is made unreadable, not empty."""
+    """The cells as `TimeReader` takes them. One that does not fit the format becomes unreadable."""
     if isinstance(cells.dtype, pl.Datetime):
         return cells
     if time_format:
@@ -199,7 +200,7 @@ def decimals(cells: pl.Series) -> pl.Series:
 
 
 def whole_numbers(cells: pl.Series, *, large: bool = False) -> pl.Series:
-    """Null for any other cell. In a `large` part, as a year is, 2,021 has a mark for thousands."""
+    """The cells as integers, with null for anything else. With `large`, "2,021" is read as 2021."""
     text = trimmed(cells).str.replace(r"^([12])[,. ]([0-9]{3})$", "${1}${2}") if large else trimmed(cells)
     return text.str.extract(r"^([0-9]{1,6})(?:[.,]0*)?$").cast(pl.Int64)
 

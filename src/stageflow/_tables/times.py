@@ -52,10 +52,10 @@ class Times(NamedTuple):
 
 @dataclass
 class TimeReader:
-    """Reads the blocks of one column, and settles the order of its dates once.
+    """Reads the blocks of one column of times, and settles the order of day and month once.
 
-    `whole` gives every block of the column afresh; it is called only if one block leaves the order open.
-    `usual_order` is the format's own, for a file that shows none.
+    `whole` reads all the column's blocks afresh, and is called only if one block leaves the order open.
+    `usual_order` is the format's own order, used if the file's dates do not show one.
     """
 
     order: str | None = None
@@ -188,7 +188,7 @@ def _take_apart(column: pl.Series) -> pl.DataFrame:
 
 
 def _each(column: pl.Series, meaning: Callable[[str], int | None]) -> pl.Series:
-    """A record has few distinct clocks and zones, so each is worked out once."""
+    """Applies `meaning` to each cell. A record has few distinct clocks and zones, so each is parsed once."""
     if len(column) <= FEW_ROWS:
         return pl.Series(
             [None if text is None else meaning(text) for text in column.to_list()], dtype=pl.Int64

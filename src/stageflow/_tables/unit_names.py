@@ -54,12 +54,12 @@ _SHORT_FORMS = {
 
 
 def _per(period: str) -> str:
-    """A symbol may run into its period, as in m3s, but the s of metres is no second."""
+    """A pattern for "per second" and the like. It matches the s of "m3s", but not the s of "metres"."""
     return rf"(?: ?/ ?| per |[ .*_]|(?<![a-z]{{3}}))(?:{_PERIODS[period][1]})(?:-?1)?"
 
 
 def _spellings() -> Iterator[tuple[Unit, str]]:
-    """Lengths come last, so that the m of m/s is never taken for one."""
+    """Each unit with a pattern for its spellings. Lengths come last, so that "m/s" is not read as "m"."""
     for volume, (size, words) in _VOLUMES.items():
         for period in ("d",) if volume == "Ml" else _PERIODS:  # any other ml is a millilitre
             unit = Unit(f"{volume}/{period}", "discharge", size / _PERIODS[period][0], "ft" in volume)
@@ -108,10 +108,12 @@ def unit_of(text: str, quantity: Quantity | None = None) -> Unit | None:
 # Spellings of units that are also everyday words, and so occur in the names of places and makers.
 EVERYDAY_WORDS = frozenset({"meter", "metre", "metro", "foot", "pied", "inch", "bar"})
 # What may follow a unit at the end of a heading: a datum, a statistic, or a state of checking.
+_QUALIFIERS = (
+    rf"{DATUMS}|local|ga[u]?ge|datum|rl|abs|absolute|avg|average|mean|max|min|smp|inst|daily|hourly|"
+    r"raw|corr|corrected|adj|adjusted|final|provisional|qc|qualified|obs|observed|value"
+)
 _AFTER_A_UNIT = re.compile(
-    rf"(?:\d+ ?min|[\W\d]|\b(?:{DATUMS}|avg|average|mean|max|min|smp|inst|raw|corr|corrected|adj|adjusted|final|"
-    r"provisional|qc|daily|hourly|rl|qualified|obs|"
-    r"observed|value|local|ga[u]?ge|datum|abs|absolute)\b)*+"
+    rf"(?:\d+ ?min|[\W\d]|\b(?:{_QUALIFIERS})\b)*+"
     r"(?:(?:above|below|over|under|from|rel|relative|t\.?o\.?v|a\.s\.l|u|ue|uber|ueber|sobre)\b.*)?"
 )
 
@@ -211,7 +213,7 @@ def _is_about_any_column(clause: str) -> bool:
 
 
 def _units_in(clause: str, quantity: Quantity) -> Iterator[tuple[str, Unit]]:
-    """Each unit, with the words before it. One that follows a figure is of that figure alone."""
+    """Each unit in a clause, with the words before it. A unit after a figure is only that figure's."""
     words = re.findall(r"[^\s,:=\"'()\[\]]+", clause)
     start = at = 0
     while at < len(words):

@@ -111,7 +111,7 @@ class Table:
         return None if self.overflowing is None else reasons(self.overflowing, pl.lit(message))
 
     def refuse(self, errors: pl.Series | None) -> None:
-        """Stop at the first error, for a table that is of no use in part."""
+        """Raise the first of the errors, if any. For tables that are useless with a row missing."""
         if errors is not None:
             first = errors.is_not_null().arg_true()[0]
             raise DataError(f"{self.place(first)}: {errors[first]}.")
@@ -227,7 +227,7 @@ def reasons(bad: pl.Series, message: pl.Expr) -> pl.Series | None:
 
 
 def _is_ordinary(values: pl.Series, markers: Sequence[float]) -> bool:
-    """Whether the column's range rules out NaN, infinities and the markers, which is quick to tell."""
+    """A quick test that the column has no NaN or infinity, and that no marker lies within its range."""
     each = pl.first()
     low, high, total = values.to_frame().select(low=each.min(), high=each.max(), total=each.sum()).row(0)
     return bool(np.isfinite(total)) and not any(low <= marker <= high for marker in markers)

@@ -42,7 +42,7 @@ def grids(file: IO[bytes], source: str, search: Search) -> Iterator[Grid]:
 
 
 class _Workbook:
-    """This end of the talk with `workbook_process`."""
+    """A workbook, read by the child process in `workbook_process`."""
 
     def __init__(self, content: bytes, source: str) -> None:
         library = importlib.util.find_spec("python_calamine")

@@ -48,7 +48,9 @@ class Facts:
     missing: str | None = None
     statistic: str | None = None  # "maximum", "minimum" or "mean", if the values are not readings
     meanings: dict[int, str] = field(default_factory=dict)
-    series: Callable[[str], tuple[str | None, str]] = _plain_series  # a parameter cell's station and meaning
+    series: Callable[[str], tuple[str | None, str]] = (
+        _plain_series  # splits a cell into station and parameter
+    )
     stations: dict[int, str] = field(default_factory=dict)  # by column, where each may have its own
     usual_zone: str | None = None  # a zone that the title only hints at, so that an option overrides it
     usual_order: str | None = None
@@ -115,7 +117,7 @@ def _pairs(title: list[list[str]]) -> dict[str, str]:
 
 
 def _unit_in_prose(title: list[list[str]]) -> str | None:
-    """As in "Water levels in feet". A line with a figure is about something else, such as a datum."""
+    """The unit in a line such as "Water levels in feet". Lines with figures are about a datum or the like."""
     lines = [describe(cell) for row in title if len(row) == 1 for cell in row if not re.search(r"\d", cell)]
     units = {line.unit for line in lines if line.role == "stage" and line.unit}
     if units:

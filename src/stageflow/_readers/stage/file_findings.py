@@ -118,7 +118,7 @@ class FileFindings:
             )
         for source, times in self._uncompensated.items():
             lines.append(
-                f"{source}: {times.count:,} reading{'s are' if times.count > 1 else ' is'} missing for want "
+                f"{source}: {times.count:,} reading{'s are' if times.count > 1 else ' is'} missing for lack "
                 f"of a barometer, {times}. The barometer must have a reading on each side, no more than "
                 "3 hours apart."
             )

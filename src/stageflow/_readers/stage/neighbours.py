@@ -1,4 +1,8 @@
-"""What only a station's neighbouring rows can show: a code for no reading, and a midnight a day early."""
+"""Two faults that only a station's neighbouring rows can reveal.
+
+A value such as -777 may be a code for no reading or a true level, depending on the readings around it. And
+some loggers write the end of a day as 00:00 of that same day, so that the time jumps a day back.
+"""
 
 from collections.abc import Callable
 
@@ -20,9 +24,10 @@ _IN_ORDER = 0.9  # of the steps, in a record whose order can be trusted
 
 
 class Neighbours:
-    """Takes the rows of one series in the file's order, so that where a block ends changes nothing.
+    """Judges the rows of one series, in the file's order, with the same result wherever a block ends.
 
-    `units` has each gauge's unit in the file. `moved` is told the line of a midnight that was moved.
+    `units` has each gauge's unit in the file. `moved` is called with the line of a midnight that is moved a
+    day on.
     """
 
     def __init__(self, units: dict[str, str], moved: Callable[[int], None]) -> None:
@@ -31,7 +36,7 @@ class Neighbours:
         self._waiting: SeriesRows | None = None
 
     def settle(self, rows: SeriesRows | None) -> SeriesRows | None:
-        """The rows that can be judged so far. Give None at the end, for those that still wait."""
+        """The rows that can be judged so far; the rest wait for later ones. Give None at the end."""
         final = rows is None
         if self._waiting is not None:
             rows, self._waiting = self._waiting if rows is None else self._waiting.then(rows), None
@@ -47,18 +52,19 @@ class Neighbours:
         return rows
 
     def _raw(self, rows: SeriesRows, gauge: str) -> Floats:
-        """As the file has them, but with NaN for any cell that is no number."""
+        """A gauge's values in the file's own unit, with NaN for any cell that is not a number."""
         metres: Floats = rows.frame[gauge].to_numpy()
         if np.isinf(metres).any():
             metres = np.where(np.isinf(metres), np.nan, metres)
         return metres if self._units[gauge] == "m" else metres / METRES_PER[self._units[gauge]]
 
     def _sure(self, rows: SeriesRows, gauge: str) -> NDArray[np.bool_]:
+        """Which rows have a value that is certainly a reading, and not one of the common codes."""
         raw, unit = self._raw(rows, gauge), self._units[gauge]
         return ~np.isnan(raw) if is_calm(raw, unit) else ~no_reading(raw, unit, MISSING_CODES)
 
     def _before(self) -> SeriesRows | None:
-        """Of all the rows so far, each station's last two, and those of its last two sure readings."""
+        """The earlier rows that matter: each station's last two, and its last two sure readings."""
         if not self._earlier:
             return None
         rows, *later = map(self._last_rows, self._earlier)
@@ -66,7 +72,7 @@ class Neighbours:
         return self._earlier[0]
 
     def _last_rows(self, rows: SeriesRows) -> SeriesRows:
-        """Most stations' are near the end, so only the other stations' rows are searched further back."""
+        """Picks the rows that `_before` keeps. For speed, the end of the block is searched first."""
         size = rows.frame.height
         if "station" not in rows.frame.columns or is_constant(rows.frame["station"]):
             recent = rows.take(np.arange(max(size - _RECENT, 0), size))
@@ -86,6 +92,7 @@ class Neighbours:
     def _judged(
         self, before: SeriesRows | None, rows: SeriesRows, doubtful: list[str], final: bool
     ) -> SeriesRows:
+        """The rows with their codes made missing and their midnights moved, less any that must wait."""
         known = before.frame.height if before else 0
         both = before.then(rows) if before else rows
         stations, waiting = both.by_station(), np.zeros(both.frame.height, np.bool_)
@@ -94,7 +101,7 @@ class Neighbours:
             raw, sure, void = self._raw(both, gauge), self._sure(both, gauge), np.zeros_like(waiting)
             for places in stations:
                 void[places] = no_reading(raw[places], self._units[gauge]) & ~np.isnan(raw[places])
-                # Two more readings may yet show that a code was one of them.
+                # A code near the end waits, since the next two readings may show that it is a true level.
                 last_two = places[sure[places] & ~void[places]][-2:]
                 unsettled = places[void[places] & (places > (last_two[0] if last_two.size > 1 else -1))]
                 if unsettled.size:
@@ -115,7 +122,9 @@ class Neighbours:
 
 
 def _voided(frame: pl.DataFrame, gauge: str, void: NDArray[np.bool_], raw: Floats) -> pl.DataFrame:
-    """A stage's code is kept in `quality`, in one spelling whatever decimals a spreadsheet gave it."""
+    """Makes the `void` values missing. A stage's code is kept in `quality`, as -9999 even if written
+    -9999.0.
+    """
     places = np.flatnonzero(void)
     if not places.size:
         return frame
@@ -129,14 +138,20 @@ def _voided(frame: pl.DataFrame, gauge: str, void: NDArray[np.bool_], raw: Float
 
 
 def may_be_early(times: Integers, after_others: bool) -> bool:
-    """A quick test, which rows in rising order fail unless they start at a midnight `after_others`."""
+    """A quick test of whether any midnight could be dated a day early.
+
+    Rising times rule that out, unless the first is a midnight and there were earlier rows (`after_others`).
+    """
     if after_others and times[0] % DAY == 0:
         return True
     return bool((times[1:] < times[:-1]).any() and (times % DAY == 0).any())
 
 
 class Midnights:
-    """Remembers whether the file has shown the habit, which settles a midnight at the start of a record."""
+    """Finds midnights that are dated a day early.
+
+    Once a file has shown that habit (`seen`), a midnight that starts a record can be judged too.
+    """
 
     def __init__(self) -> None:
         self.seen = False
@@ -158,7 +173,7 @@ class Midnights:
         earlier, before, after = (times[np.clip(at + step, 0, times.size - 1)] for step in (-2, -1, 1))
         follows_its_day = (time < before) & (before < end)
         precedes_next_day = (end < after) & (after < end + DAY)
-        # As the last row, it might instead be a revision of the day's first.
+        # A midnight on the last row might instead revise the day's first reading, so it needs more proof.
         is_next_step = (at == times.size - 1) & (end - before <= 2 * (before - earlier))
         is_next_step &= (times == times[-1]).sum() == 1
         shown = follows_its_day & ((end < after) | is_next_step)

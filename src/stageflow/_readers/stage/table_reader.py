@@ -307,7 +307,7 @@ def account_for(
     for cells in block.cells:
         if cells.null_count() < len(cells):
             filled += ~is_empty(cells)
-    # A "#" starts a remark, but also a spreadsheet's error, and the row of a column too narrow for its dates.
+    # "#" starts a remark, but "#N/A" and "#####" are a spreadsheet's lost dates, and must be counted.
     remark = (
         trimmed(block.cells[0]).str.contains(r"^#(?:$|[^#A-Z]|#[^#]|[A-Z][a-z])").fill_null(False).to_numpy()
     )

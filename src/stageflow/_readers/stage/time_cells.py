@@ -1,4 +1,4 @@
-"""What a column's cells show of the part that it could play in a time."""
+"""Tests of what a column's cells look like: dates, clocks, hours and so on."""
 
 import re
 from collections.abc import Callable
@@ -27,7 +27,7 @@ def _first(cells: pl.Series) -> list[str]:
 
 
 def _all(test: Callable[[str], object], cells: pl.Series) -> bool:
-    """Whether a column's first cells pass, leaving room for two rows of units."""
+    """Whether a column's first cells pass a test. The first two are skipped, since they may be units."""
     texts = _first(cells)
     return bool(texts) and all(map(test, texts[2:] or texts[-1:]))
 
@@ -53,7 +53,7 @@ def are_fractions(cells: pl.Series) -> bool:
 
 
 def are_decimal_hours(cells: pl.Series) -> bool:
-    """9.25 may be 09:25, but 9.75 is no clock, and nor are whole and half hours alone."""
+    """Whether hours have decimal fractions. 9.25 could be 09:25, so it takes 9.75 or 9.5 to show it."""
     text = trimmed(cells).drop_nulls()
     if not len(text) or not text.str.contains(r"^[0-9]{1,2}(?:[.,][0-9]+)?$").all():
         return False
@@ -69,7 +69,7 @@ def are_whole(cells: pl.Series, highest: int, *, mostly: bool = True) -> bool:
 
 
 def ends_with_a_moment(cells: pl.Series) -> bool:
-    """The quick test that nearly every clean file passes."""
+    """Whether the last cell has a date and a time of day, as in nearly every clean file."""
     last = str(cells[-1]) if len(cells) else ""
     return bool(re.search(r"[1-9]\d?:\d\d|:(?!00)\d\d", last)) and has_date(last) and not has_dummy_date(last)
 
@@ -95,7 +95,7 @@ def shape(cells: pl.Series) -> str:
 
 
 def has_idle_date(moments: pl.Series, days: pl.Series) -> bool:
-    """Whether `moments` keep to one date while `days` go on, as when today's date was added to a clock."""
+    """Whether `moments` stay on one date while `days` advance, as when today's date was added to a clock."""
 
     def days_of(cells: pl.Series) -> list[set[int]]:
         texts = trimmed(cells).str.replace(rf"(?i)[T ]*{dates.CLOCK}.*", "").drop_nulls().unique()

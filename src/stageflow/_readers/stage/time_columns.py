@@ -41,7 +41,7 @@ def timing_of(grid: Grid, columns: list[TableColumn], first: Block, reading: Rea
 
 
 def _named(grid: Grid, columns: list[TableColumn], names: str) -> list[TableColumn]:
-    """A comma separates names, unless it is part of one heading."""
+    """The columns that `--time-column` names. Commas separate them, unless a heading has that comma."""
     with contextlib.suppress(DataError):
         if "," in names and not re.fullmatch(r"[\d,\s]+", names):
             whole = columns[named_place(grid, names, "--time-column")]
@@ -53,7 +53,7 @@ def _named(grid: Grid, columns: list[TableColumn], names: str) -> list[TableColu
 def _by_format(
     grid: Grid, columns: list[TableColumn], named: list[TableColumn], first: Block, time_format: str
 ) -> Timing:
-    """The columns that were named, or else those that the format fits, alone or side by side."""
+    """The timing under `--time-format`: the named columns, or else those that fit it, alone or joined."""
     parts = parts_among(columns).values()
     timed = [it for it in columns if it.says.role in ("time", "some_time") or it in parts][:8]
     if any(isinstance(first.cells[it.index].dtype, pl.Datetime) for it in named or timed):
@@ -84,7 +84,7 @@ def _by_format(
 
 
 def _of_several(named: list[TableColumn], first: Block) -> Timing:
-    """A date and a clock, in either order and perhaps in parts; or else any cells, strung together."""
+    """The timing of several named columns: a date and a clock if they are, and else their cells joined."""
     shapes = [time_cells.shape(first.cells[it.index]) for it in named]
     clock_first = shapes[0] in ("clock", "dummy") and shapes[1] in ("date", "midnight")
     date = _date_in_parts(named) or {"date": named[1 if clock_first else 0]}
@@ -96,7 +96,7 @@ def _of_several(named: list[TableColumn], first: Block) -> Timing:
 
 
 def _found(grid: Grid, columns: list[TableColumn], named: TableColumn | None, first: Block) -> Timing:
-    """By the headings and the first cells. A column that the user named may be the date or the clock."""
+    """The timing that the headings and first cells show. A `named` column may be the date or the clock."""
     timed = [it for it in columns if it.says.role in ("time", "some_time") or it is named]
     if len(timed) == 1 and time_cells.ends_with_a_moment(first.cells[timed[0].index]):
         return Timing({"date": timed[0]})
@@ -125,7 +125,7 @@ def _dated(
     named: TableColumn | None,
     first: Block,
 ) -> dict[str, TableColumn]:
-    """The column of dates among those that have `shapes`, with any clock; or nothing if there is none."""
+    """The column of dates among those in `shapes`, and any clock columns. Empty if none holds dates."""
 
     def having(*wanted: str) -> list[TableColumn]:
         fitting = [it for it, shape in shapes.items() if shape in wanted]
@@ -168,7 +168,7 @@ def _shape(column: TableColumn, first: Block) -> str:
 
 
 def _counts_days(column: TableColumn, first: Block) -> bool:
-    """A count of seconds may have the size of a spreadsheet's day number, but not its small steps."""
+    """Whether a column holds a spreadsheet's day numbers. Counts of seconds take far larger steps."""
     cells = first.cells[column.index]
     if any(map(_NOT_DAYS.fullmatch, column.says.words)) or not are_day_numbers(cells):
         return False
@@ -177,7 +177,7 @@ def _counts_days(column: TableColumn, first: Block) -> bool:
 
 
 def _timing(parts: dict[str, TableColumn], first: Block, origin: str = "heading") -> Timing:
-    """Beside a spreadsheet's day numbers, the time of day may be a fraction."""
+    """The timing of these parts. Beside a spreadsheet's day numbers, the clock may be a fraction of a day."""
     day_numbers = "date" in parts and _counts_days(parts["date"], first)
     if day_numbers and "clock" in parts and time_cells.are_fractions(first.cells[parts["clock"].index]):
         parts["day_fraction"] = parts.pop("clock")
@@ -187,7 +187,7 @@ def _timing(parts: dict[str, TableColumn], first: Block, origin: str = "heading"
 def clock_of_table(
     grid: Grid, columns: list[TableColumn], first: Block, named: TableColumn | None = None
 ) -> dict[str, TableColumn]:
-    """The parts of the clock, as `Timing` has them, from among the columns that are not the date."""
+    """The columns that hold the time of day, by their names in `Timing.parts`. `columns` omits the date."""
     parts = parts_among(columns)
     if (in_parts := clock_in_parts(parts, first)) and (named is None or named in in_parts.values()):
         return in_parts
@@ -243,6 +243,6 @@ def _clocks(columns: list[TableColumn], hours: list[TableColumn], first: Block) 
 
 
 def _is_clock(column: TableColumn, first: Block) -> bool:
-    """Under a heading that is only a zone, as `PST` is, 2200 is a clock too."""
+    """Whether a column holds times of day. Under a heading that is a zone, such as PST, 2200 is one."""
     cells = first.cells[column.index]
     return time_cells.are_clocks(cells) or (column.says.zone is not None and time_cells.are_hhmm(cells))

@@ -31,9 +31,10 @@ _PART_OF = {name: part for part, names in _PARTS.items() for name in names.split
 
 @dataclass(frozen=True)
 class Timing:
-    """`parts` has "date" (with or without a clock) or the parts of one, and perhaps those of a clock.
+    """The columns that make up a row's time.
 
-    Where there are `strung` columns, their cells with spaces between are the date.
+    `parts` has "date" (which may include the clock) or the parts of a date, and perhaps the parts of a
+    clock. If there are `strung` columns, their cells joined with spaces stand for the date.
     """
 
     parts: dict[str, TableColumn] = field(default_factory=dict)
@@ -93,7 +94,7 @@ def names_a_date(headings: Sequence[str]) -> bool:
 
 
 def parts_among(columns: Sequence[TableColumn]) -> dict[str, TableColumn]:
-    """The column of each part. `mm` after the hour is the minute, and `min` anywhere else a minimum."""
+    """The column of each part of a time. After the hour, `mm` and `min` are the minute."""
     parts: dict[str, TableColumn] = {}
     previous = None
     for column in columns:

@@ -38,9 +38,11 @@ def _identified(identifier: str) -> tuple[str | None, str | None]:
 
 
 def _of_portal(title: list[list[str]], headings: list[str]) -> Facts:
-    """Above each column of values stand its location's id and name, then its series.
+    """The portal's export. Above each column of values stand its location's id and name, and then its
+    series.
 
-    The headings of the codes stand beside the series. A data set's export names its series on line 1.
+    The headings of the quality codes are in the row of the series. An export of one data set names its
+    series on line 1.
     """
     above = [row for row in title[-3:] if not row[0].startswith("#")]
     above = [[""] * (bool(row[0]) and len(row) == 1) + row for row in above]

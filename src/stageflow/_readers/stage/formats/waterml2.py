@@ -101,7 +101,7 @@ def _ending(address: str | None) -> str | None:
 
 
 def _code(element: Element) -> str | None:
-    """A code may be written out, be the title of a link, or be only the link."""
+    """An element's code: its text, or else the title of its link, or else the end of the link."""
     written = text_of(element.findtext(".//value")) or text_of(element.text)
     return written or text_of(element.get("title")) or _ending(element.get("href"))
 
