@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,12 @@ import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stageflow._arrays import Floats
-from stageflow._export.duration import TOLERATED_BIAS, duration
-from stageflow._export.holes import HOLES, UNTRUSTED, flags_of
+from stageflow._export.duration import TOLERATED_BIAS, bias_flags, exceeded
+from stageflow._export.holes import HOLES, UNTRUSTED, WHOLE, flags_of
 from stageflow._flags import BELOW_LIMIT, INCOMPLETE
 from stageflow._register.station import Station
+from stageflow._series.totals import first_days, months_of
+from stageflow._time import ALWAYS, DAY, FOREVER
 
 _PERCENTS = (10, 50, 95)
 _COMPLETE = 0.9  # the least coverage of a complete year, however low `min_coverage` is
@@ -27,19 +29,17 @@ class _Unavailable(Exception):
 
 
 def flow_statistics(
-    station: Station,
-    daily: pl.DataFrame,
-    annual: pl.DataFrame,
-    in_period: Callable[[pl.Expr], pl.Expr] = pl.Expr.is_not_null,
+    station: Station, daily: pl.DataFrame, annual: pl.DataFrame, period: tuple[int, int] = (ALWAYS, FOREVER)
 ) -> dict[str, Any]:
     """A row of the `statistics` table, from a station's whole `daily` and `annual` tables, in their units.
 
-    `in_period` tells, from dates, which water days are wanted. Baseflow and 7-day means are worked out on the
-    whole record, so that the ends of the period do not change them.
+    The figures are of the water days that start in `period`. Baseflow and 7-day means are worked out on the
+    whole record, so that the ends of the period do not change them. Beside `notes`, the row has the same
+    `remarks` as pairs: the names of some figures, and what is said of them.
     """
-    record = _Record(station, daily, annual, in_period)
+    record = _PeriodOfRecord(station, daily, annual, period)
     figures: dict[str, Callable[[], float]] = {
-        "mean": record.mean,
+        "mean": lambda: float(record.means.mean()),
         **{f"q{percent}": partial(record.exceeded, percent) for percent in _PERCENTS},
         "mam7": lambda: float(record.annual_minima(1).mean()),
         "q7_10": lambda: low_flow_quantile(record.annual_minima(_YEARS_FOR_7Q10), 0.1),
@@ -50,92 +50,78 @@ def flow_statistics(
     reasons: dict[str, list[str]] = {}
     for name, figure in figures.items():
         try:
-            if record.with_mean.is_empty():
+            if not record.means.size:
                 raise _Unavailable("no day has a mean")
             row[name] = figure()
         except _Unavailable as reason:
             reasons.setdefault(str(reason), []).append(name)
 
-    dates, flags = record.with_mean["date"], flags_of(record.days) & (HOLES | UNTRUSTED | INCOMPLETE)
-    notes = [f"{', '.join(names)}: {reason}" for reason, names in reasons.items()]
+    flags = flags_of(record.days) & (HOLES | UNTRUSTED | INCOMPLETE)
     for name, bias in (("mean", "low"), ("bfi", "high")):
         if flags & INCOMPLETE and row[name] is not None:
-            notes.append(f"{name}: is too {bias}, since {_TOO_HIGH}")
-    start, end = (dates[0], dates[-1]) if dates.len() else (None, None)
+            reasons[f"is too {bias}, since {_TOO_HIGH}"] = [name]
+    remarks = [(names, reason) for reason, names in reasons.items()]
+    dates = record.days["date"].to_numpy()[~np.isnan(record.days["mean"].to_numpy())]
+    start, end = dates[[0, -1]].tolist() if dates.size else (None, None)
     return row | {
         "station": station.id,
         "start": start,
         "end": end,
-        "days": dates.len(),
-        "coverage": dates.len() / ((end - start).days + 1) if start and end else None,
-        "years": record.years.height,
+        "days": dates.size,
+        "coverage": dates.size / ((end - start).days + 1) if start and end else None,
+        "years": int(record.is_complete.sum()),
         "flags": flags,
-        "notes": "; ".join(notes) or None,
+        "notes": "; ".join(f"{', '.join(names)}: {reason}" for names, reason in remarks) or None,
+        "remarks": remarks,
         "approved": bool(record.days.height and record.days["approved"].all()),
     }
 
 
-class _Record:
-    """`days` are those of the period, and `years` are the complete water years that lie wholly within it."""
+class _PeriodOfRecord:
+    """`days` are the period's rows of `daily`. `is_complete` marks the rows of `annual` that count."""
 
     def __init__(
-        self,
-        station: Station,
-        daily: pl.DataFrame,
-        annual: pl.DataFrame,
-        in_period: Callable[[pl.Expr], pl.Expr],
+        self, station: Station, daily: pl.DataFrame, annual: pl.DataFrame, period: tuple[int, int]
     ) -> None:
-        self._daily, self._in_period = daily, daily.select(in_period(pl.col("date"))).to_series()
-        self.days = daily.filter(self._in_period)
-        self.with_mean = self.days.drop_nulls("mean")
-        last_day = pl.col("start").dt.offset_by("1y").dt.offset_by("-1d")
-        self._years_in_period = annual.with_columns(last_day=last_day).filter(
-            in_period(pl.col("start")), in_period(pl.col("last_day"))
-        )
-        self.years = self._years_in_period.filter(
-            pl.col("coverage") >= max(station.min_coverage, _COMPLETE) - 1e-9
-        )
+        first, end = (-((station.day_origin - time) // DAY) for time in period)  # rounded up to whole days
+        dates = daily["date"].to_physical().to_numpy().astype(np.int64)
+        self._flow, self._rows = daily["mean"].to_numpy(), slice(*dates.searchsorted([first, end]).tolist())
+        self.days, self._annual = daily[self._rows], annual
+        self.means = self._flow[self._rows][~np.isnan(self._flow[self._rows])]
 
-    def mean(self) -> float:
-        return float(self.with_mean["mean"].to_numpy().mean())
-
-    @cached_property
-    def _duration(self) -> dict[int, dict[str, Any]]:
-        return dict(zip(_PERCENTS, duration(self.days, _PERCENTS).to_dicts(), strict=True))
+        starts = annual["start"].to_physical().to_numpy().astype(np.int64)
+        ends = first_days(months_of(starts) + 12)
+        self._within = (starts >= first) & (ends <= end)
+        least = max(station.min_coverage, _COMPLETE) * WHOLE
+        self.is_complete = self._within & (annual["coverage"].to_numpy() >= least)
+        self._rows_of_years = dates.searchsorted(np.column_stack([starts, ends])[self.is_complete])
 
     def exceeded(self, percent: int) -> float:
         """It needs enough days for one of them to lie beyond it."""
-        if self.with_mean.height < (fewest := math.ceil(100 / min(percent, 100 - percent))):
+        if self.means.size < (fewest := math.ceil(100 / min(percent, 100 - percent))):
             raise _Unavailable(f"needs {fewest} daily means")
-        row = self._duration[percent]
-        if row["bias"]:
-            raise _Unavailable(_TOO_HIGH if row["bias"] & INCOMPLETE else _TOO_LOW)
-        return float(row["discharge"])
+        discharge = exceeded(self.means, [percent])
+        if bias := int(bias_flags(self.days, [percent], discharge)[0]):
+            raise _Unavailable(_TOO_HIGH if bias & INCOMPLETE else _TOO_LOW)
+        return float(discharge[0])
 
     def annual_minima(self, fewest: int) -> Floats:
         """Each complete year's lowest 7-day mean. A 7-day mean belongs to the year of its middle day."""
         # A structure still rates flows below its limit, so a day that a gap left without a mean is no sign.
-        inner = self.days[1:-1]
-        flags = inner["flags"].to_numpy()[np.isnan(inner["mean"].to_numpy())]
+        flags = self.days["flags"].to_numpy()[1:-1][np.isnan(self._flow[self._rows][1:-1])]
         if (flags & (BELOW_LIMIT | HOLES) == BELOW_LIMIT).any():
             raise _Unavailable(_TOO_LOW)
-        padded = np.pad(self._daily["mean"].to_numpy(), 3, constant_values=math.nan)
-        weekly, dates = sliding_window_view(padded, 7).mean(axis=1), self._daily["date"].to_numpy()
-        starts = dates.searchsorted(self.years["start"].to_numpy())
-        ends = dates.searchsorted(self.years["last_day"].to_numpy(), "right")
-        minima = np.array(
-            [np.fmin.reduce(weekly[start:end]) for start, end in zip(starts, ends, strict=True)]
-        )
-        _need_years(minima.size, fewest)
+        _need_years(len(self._rows_of_years), fewest)
+        weekly = sliding_window_view(np.pad(self._flow, 3, constant_values=math.nan), 7).mean(axis=1)
+        minima = np.array([np.fmin.reduce(weekly[start:end]) for start, end in self._rows_of_years])
         if np.isnan(minima).any():
             raise _Unavailable("a year has no seven daily means in a row")
         return minima
 
     def baseflow_index(self) -> float:
-        flow = self._daily["mean"].to_numpy()
-        base = baseflow(flow)
-        counted = self._in_period.to_numpy() & ~np.isnan(base)
-        if 2 * np.count_nonzero(counted) < self.with_mean.height:
+        flow, base = self._flow[self._rows], baseflow(self._flow)[self._rows]
+        counted = ~np.isnan(base)
+        if 2 * np.count_nonzero(counted) < self.means.size:
             raise _Unavailable("the record is too short or broken to separate baseflow on half of its days")
         if not flow[counted].any():
             raise _Unavailable("there was no flow")
@@ -143,11 +129,12 @@ class _Record:
 
     def median_annual_flood(self) -> float:
         """A year whose flood was too high to rate does no harm if its known maximum is above the median."""
-        _need_years(self.years.height, 1)
-        median = float(np.median(self.years["max"].to_numpy()))
-        unrated = np.count_nonzero(self._years_in_period["flags"].to_numpy() & INCOMPLETE)
-        rated = self.years.filter(pl.col("flags") & INCOMPLETE == 0)["max"].to_numpy()
-        if np.median([*rated, *[math.inf] * unrated]) > median * (1 + TOLERATED_BIAS):
+        _need_years(len(self._rows_of_years), 1)
+        maxima = self._annual["max"].to_numpy()
+        unrated = self._within & (self._annual["flags"].to_numpy() & INCOMPLETE != 0)
+        median = float(np.median(maxima[self.is_complete]))
+        at_most = np.median(np.where(unrated, math.inf, maxima)[self.is_complete | unrated])
+        if at_most > median * (1 + TOLERATED_BIAS):
             raise _Unavailable(_TOO_HIGH)
         return median
 
