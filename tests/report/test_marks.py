@@ -145,6 +145,14 @@ def test_duration_figures_are_those_of_export(network):
         assert cell.split()[0] == f"{exported[int(heading[1:])]:.2f}"
 
 
+def test_the_figures_of_the_record_and_why_some_are_lacking(network):
+    network.add("1", [0.5] * 24 * 40)
+    network.publish()
+    ((mean, cells),) = list(rows_of(network.page("1"), "record-figures").items())[1:]
+    assert cells == [mean] * 3 + ["-"] * 3 + ["1.00"]  # a steady river is all baseflow
+    assert "MAM7, Median annual flood: needs a complete water year" in " ".join(network.page("1").split())
+
+
 def test_an_estimate_is_marked(network):
     edit = """[[station.edit]]
 action = "discharge"

@@ -7,6 +7,8 @@ from typing import Any
 
 from stageflow._compare.display import has_changed, show
 from stageflow._compare.tables import Row
+from stageflow._export.flow_statistics import flow_statistics
+from stageflow._export.holes import with_gaps_flagged
 from stageflow._flags import INCOMPLETE
 from stageflow._program import require_program
 from stageflow._report import attention, compare_plots, site
@@ -139,6 +141,7 @@ def _content(
     return {
         "flags": [(name, *FLAG_WORDS[name], one) for name, one in outline.spells.items() if one.records],
         "days": {"count": means.size, "dry": int((means <= 0).sum())},
+        "statistics": flow_statistics(station, with_gaps_flagged(results.daily), results.annual),
         "exceeded": marked_duration(results.daily, _TABULATED),
         "control": {
             "entry": next(one for one in trail if one.kind == CONTROL and one.start == now.period.start),
