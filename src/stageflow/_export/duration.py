@@ -13,13 +13,7 @@ PERCENTS = (1.0, 2.0, 5.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0,
 TOLERATED_BIAS = 0.01  # of a figure, from leaving out days that were too high or too low to rate
 
 _SCHEMA = pl.Schema(
-    {
-        "exceedance": pl.Float64,
-        "discharge": pl.Float64,
-        "uncertainty": pl.Float32,
-        "flags": pl.UInt32,
-        "bias": pl.UInt32,
-    }
+    {"exceedance": pl.Float64, "discharge": pl.Float64, "uncertainty": pl.Float32, "flags": pl.UInt32}
 )
 
 
@@ -31,8 +25,6 @@ def exceeded(means: Floats, percents: Sequence[float] | Floats) -> Floats:
 def duration(daily: pl.DataFrame, percents: Sequence[float] = PERCENTS) -> pl.DataFrame:
     """`exceedance`, `discharge`, `uncertainty` and `flags`, from rows of one station's `daily` table.
 
-    A further column, `bias`, has those of the flags which say that unrated days may have moved the figure.
-
     A figure takes its flags and its uncertainty from the two days between which it lies: the errors that
     survive a day's mean are systematic, and move all days of like flow together. Every figure also takes
     the flags of any hole or untrusted value in the period, since the true flows could have had any rank.
@@ -40,13 +32,11 @@ def duration(daily: pl.DataFrame, percents: Sequence[float] = PERCENTS) -> pl.Da
     ranked = daily.drop_nulls("mean").sort("mean", maintain_order=True)
     if ranked.is_empty():
         reasons = flags_of(daily) | MISSING
-        return pl.DataFrame(
-            [(percent, None, None, reasons, 0) for percent in percents], _SCHEMA, orient="row"
-        )
+        return pl.DataFrame([(percent, None, None, reasons) for percent in percents], _SCHEMA, orient="row")
     discharge = exceeded(ranked["mean"].to_numpy(), percents)
     rank = (100 - np.asarray(percents, np.float64)) * (ranked.height - 1) / 100
     below, above = ranked[np.floor(rank).astype(np.int64)], ranked[np.ceil(rank).astype(np.int64)]
-    bias = _bias(daily, percents, discharge)
+    bias = bias_flags(daily, percents, discharge)
     uncertainty = np.maximum(below["uncertainty"].to_numpy(), above["uncertainty"].to_numpy())
     columns = {
         "exceedance": np.asarray(percents, np.float64),
@@ -56,12 +46,11 @@ def duration(daily: pl.DataFrame, percents: Sequence[float] = PERCENTS) -> pl.Da
         | above["flags"].to_numpy()
         | bias
         | (flags_of(daily) & (HOLES | UNTRUSTED)),
-        "bias": bias,
     }
     return pl.DataFrame(columns, _SCHEMA, nan_to_null=True)
 
 
-def _bias(daily: pl.DataFrame, percents: Sequence[float], discharge: Floats) -> Flags:
+def bias_flags(daily: pl.DataFrame, percents: Sequence[float], discharge: Floats) -> Flags:
     """Flags for the figures that would move if the unrated days were the highest, or the lowest, of all."""
     means, flags = daily["mean"].to_numpy(), daily["flags"].to_numpy()
     unrated = {
@@ -70,7 +59,8 @@ def _bias(daily: pl.DataFrame, percents: Sequence[float], discharge: Floats) -> 
     }
     bias = np.zeros(discharge.size, np.uint32)
     for flag, (days, extreme) in unrated.items():
-        supposed = np.where(days, extreme, means)
-        moved = np.abs(exceeded(supposed[~np.isnan(supposed)], percents) - discharge)
-        bias[moved > TOLERATED_BIAS * discharge] |= flag
+        if days.any():
+            supposed = np.where(days, extreme, means)
+            moved = np.abs(exceeded(supposed[~np.isnan(supposed)], percents) - discharge)
+            bias[moved > TOLERATED_BIAS * discharge] |= flag
     return bias

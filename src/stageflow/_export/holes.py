@@ -28,9 +28,10 @@ def with_gaps_flagged(daily: pl.DataFrame) -> pl.DataFrame:
     Version 1.1 left some such days without a flag, and those that were approved then stay as they are.
     The record's first and last days are short without having a gap.
     """
-    flags, inside = pl.col("flags"), pl.int_range(pl.len()).is_between(1, pl.len() - 2)
-    unexplained = inside & (pl.col("coverage") < WHOLE) & (flags & (HOLES | _UNRATED) == 0)
-    return daily.with_columns(pl.when(unexplained).then(flags | MISSING).otherwise(flags))
+    flags = daily["flags"].to_numpy()
+    unexplained = (daily["coverage"].to_numpy() < WHOLE) & (flags & (HOLES | _UNRATED) == 0)
+    unexplained[:1] = unexplained[-1:] = False
+    return daily.with_columns(flags=flags | unexplained * np.uint32(MISSING)) if unexplained.any() else daily
 
 
 def flags_of(rows: pl.DataFrame) -> int:

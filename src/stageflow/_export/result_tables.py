@@ -148,7 +148,8 @@ class _StationResults:
         return with_approval(table, "flow", self.approved).with_columns(approved=approved)
 
     def statistics(self) -> pl.DataFrame:
-        row = flow_statistics(self.station, self._daily(), self._whole("annual"), self._in_period)
+        period = self.request.period(self.station.day_origin)
+        row = flow_statistics(self.station, self._daily(), self._whole("annual"), period)
         return pl.DataFrame([row], polars_schema(DERIVED["statistics"]))
 
     def _in_period(self, date: pl.Expr) -> pl.Expr:
