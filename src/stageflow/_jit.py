@@ -85,11 +85,12 @@ def _source_digest(module: str) -> str:
     return hashlib.sha256(b"".join(_source(name)[0] for name in sorted(found))).hexdigest()[:20]
 
 
-def _cache_folder(digest: str) -> Path | None:
+def cache_folder(name: str) -> Path | None:
+    """A folder in the user's cache, or None if none can be written."""
     from platformdirs import user_cache_path
 
     chosen = os.environ.get("STAGEFLOW_CACHE_DIR") or os.environ.get("NUMBA_CACHE_DIR")
-    folder = (Path(chosen) if chosen else user_cache_path("stageflow")) / digest
+    folder = (Path(chosen) if chosen else user_cache_path("stageflow")) / name
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:
@@ -162,7 +163,7 @@ class Kernel(Generic[P, R]):
         with _LOCK, _no_collection():
             if self._dispatcher is None:
                 dispatcher = self.uncached()
-                if hasattr(dispatcher, "_cache") and (folder := _cache_folder(self._digest)):
+                if hasattr(dispatcher, "_cache") and (folder := cache_folder(self._digest)):
                     with contextlib.suppress(ImportError):
                         from stageflow._kernel_cache import KernelCache
 

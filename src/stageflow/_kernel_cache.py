@@ -9,7 +9,6 @@ import contextlib
 import hashlib
 import pickle
 import sys
-import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -21,6 +20,8 @@ from llvmlite.binding import address_of_symbol
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
+
+from stageflow._storage.location import Location
 
 _FORMAT = 1
 _CHECKSUM_BYTES = 32
@@ -47,15 +48,11 @@ class KernelCache(NullCache):  # type: ignore[misc]
             return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        draft = self._folder / f"{uuid.uuid4().hex}.tmp"
         with contextlib.suppress(Exception):  # a full disk costs only the next run's time
-            try:
-                if not result.library.has_dynamic_globals:
-                    content = dumps((_outside_symbols(result.library._final_module), _parts(result)))
-                    draft.write_bytes(hashlib.sha256(content).digest() + content)
-                    draft.replace(self._file(signature, result.target_context))
-            finally:
-                draft.unlink(missing_ok=True)
+            if not result.library.has_dynamic_globals:
+                content = dumps((_outside_symbols(result.library._final_module), _parts(result)))
+                file = Location(str(self._file(signature, result.target_context)))
+                file.write_bytes(hashlib.sha256(content).digest() + content)
 
     def _file(self, signature: Any, context: Any) -> Path:
         function = self._function

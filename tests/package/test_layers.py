@@ -46,7 +46,6 @@ def dotted(path):
 
 def depth(name):
     """The floor of a dotted name within the package. `_storage` shares the lowest with the loose modules."""
-    name = "_run" if name.startswith(("_approval.restoring", "_approval.overlay", "_archive.inbox")) else name
     floors = (floor for floor, part in enumerate(LAYERS) if f"{name}.".startswith(f"{part}."))
     return next(floors, len(LAYERS))
 

@@ -11,8 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import stageflow as sf
-from stageflow._run import plan
-from stageflow._run import runner as running
+from stageflow._run import commit, plan
 from stageflow._time import DAY
 from tests.project import IDENTITY, readings, station, utc
 
@@ -62,7 +61,7 @@ def test_a_row_a_little_ahead_is_computed_and_is_no_last_reading_until_its_time(
     summary = project.run()
     assert "a record is dated in the future" in summary.warnings[0] and summary.records == 2
     assert summary.newest_reading.startswith(str(today - dt.timedelta(10)))
-    monkeypatch.setattr(plan, "DAY", 40 * DAY)  # by which a clock may be ahead
+    monkeypatch.setattr(plan, "_CLOCK_AHEAD", 40 * DAY)
     summary = project.run()
     assert summary.warnings == [] and summary.newest_reading.startswith(str(today + dt.timedelta(30)))
 
@@ -109,7 +108,7 @@ def pair(project):
 
 def test_results_that_a_power_cut_spoilt_do_not_pass_as_current(pair, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(running, "mark_synced", lambda *_: None)  # the run never gets that far
+        patch.setattr(commit, "mark_synced", lambda *_: None)  # the run never gets that far
         pair.run()
     for name in ("flow/007/from-2020", "annual/b/annual", "balance/b/balance"):
         spoil(pair.output / f"{name}.parquet")

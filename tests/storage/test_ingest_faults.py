@@ -5,22 +5,19 @@ import hashlib
 import itertools
 import json
 import os
+import shutil
 from pathlib import Path
 
-import numpy as np
-import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from polars.testing import assert_frame_equal
 
 import stageflow as sf
-from stageflow._archive.merging import Changes
+from stageflow._archive.merging import _Changes
 from stageflow._archive.replaced_readings import revised_stations, revisions
-from stageflow._archive.year_files import with_kernels, with_pyarrow
 from stageflow._storage import disk
-from stageflow._storage.location import Location
-from tests.project import IDENTITY, readings, station
+from stageflow._storage.location import Draft, Location
+from tests.project import IDENTITY, station
 from tests.readers.test_ingest import at, held, table
 
 
@@ -63,9 +60,9 @@ def test_an_ingest_that_is_killed_and_repeated_ends_as_one_that_was_not(project,
     prepare()
     allowed, delivery = iter(range(steps)), table({0: 1, 2: 3, 3: 2})
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr(Location, "install", dying(Location.install))
+        patch.setattr(Draft, "install", dying(Draft.install))
         patch.setattr(Location, "remove", dying(Location.remove))
-        patch.setattr(Changes, "discard", lambda _: None)  # a killed process tidies nothing
+        patch.setattr(_Changes, "discard", lambda _: None)  # a killed process tidies nothing
         ingest(delivery)
     assert held(project.archive, "tailwater").items() >= {0: 0.1, 1: 0.2, 3: 0.3}.items()
     ingest(delivery)
@@ -103,7 +100,9 @@ def test_the_disk_has_a_reading_before_the_inbox_forgets_its_file(project, inges
     monkeypatch.setattr(disk, "_sync", lambda path, mode: unsynced.discard(path) or sync(path, mode))
     monkeypatch.setattr(disk, "_sync_disks", lambda folders: sync_disks(folders) and not unsynced.clear())
     project.run()
-    assert renames == [(".pq", set()), (".parquet", set()), (".json", set())]
+    # The note that a merge has begun; the replaced reading; the year; and the inbox's two memories.
+    assert [suffix for suffix, _ in renames] == ["", ".pq", ".parquet", ".bin", ".bin"]
+    assert [waiting for _, waiting in renames] == [set()] * 5
 
 
 def test_a_sync_that_fails_leaves_the_file_in_the_inbox(project, monkeypatch):
@@ -123,8 +122,9 @@ def test_a_sync_that_fails_leaves_the_file_in_the_inbox(project, monkeypatch):
     assert project.run().inbox["added"] == 1
 
 
-def test_the_inbox_remembers_what_the_first_release_took(project):
-    """The digests are made as that release made them, from its own spelling of the options."""
+@pytest.mark.parametrize("grows", ["before the upgrade", "after it"])
+def test_the_inbox_remembers_what_earlier_releases_took(project, ingest, grows):
+    """The digests are made as those releases made them, from their own spelling of the options."""
 
     def digest(*values):
         return hashlib.sha256(json.dumps(values).encode()).hexdigest()[:32]
@@ -137,11 +137,16 @@ def test_the_inbox_remembers_what_the_first_release_took(project):
         "stage_column=None, tailwater_column=None, crest_tapping_column=None, missing=())"
     )
     mark = ["another stamp", digest(hashlib.sha256(file.read_bytes()).hexdigest(), (options, "007"))]
-    (project.archive / ".stageflow").mkdir(parents=True)
+    ingest(table({0: 1}))
+    if grows == "after it":  # the first release kept no replaced readings
+        shutil.rmtree(project.archive / "station=007")
+    ingest(table({0: 2}))
     memory = project.archive / f".stageflow/inbox-{digest(str(project.pipeline))[:16]}.json"
     memory.write_text(json.dumps({str(file): mark}))
-    project.store(pl.DataFrame({"time": [at(0)], "stage": [2.0]}))
-    assert project.run().inbox["files"] == 0
+    if grows == "after it":
+        assert project.run().inbox["files"] == 0
+    file.write_text(table({0: 1, 1: 3}))
+    assert project.computed()["stage"].to_list() == [2, 3]
 
 
 def test_every_replaced_reading_is_kept(project, ingest):
@@ -182,20 +187,9 @@ def test_a_night_that_only_appends_writes_what_a_single_ingest_would(project, in
     assert appended == contents(project.archive)
 
 
-@pytest.mark.parametrize("rows", [1, 300, 35_000])
-def test_the_inbox_writes_what_pyarrow_would_and_no_larger(rows):
-    chance = np.random.default_rng(rows)
-    levels = np.round(1 + np.cumsum(chance.normal(0, 0.002, (2, rows)), axis=1), 3)
-    levels[chance.random((2, rows)) < 0.01] = np.nan
-    codes = [("good", None, "é")[row * 3 // rows] for row in range(rows)]
-    frame = readings("2020-01-01", levels[0], tailwater=levels[1], quality=codes).fill_nan(None)
-    for year in (frame, frame.select("time", "stage"), frame.select("time", stage=pl.lit(None, pl.Float64))):
-        ours, theirs = with_kernels(year), with_pyarrow(year)
-        file = pq.ParquetFile(pa.BufferReader(ours), page_checksum_verification=True)
-        assert_frame_equal(pl.DataFrame(file.read()), year, check_exact=True)
-        assert pl.read_parquet_metadata(ours)["stageflow"] == pl.read_parquet_metadata(theirs)["stageflow"]
-        assert len(ours) <= len(theirs)
-    damaged = bytearray(with_kernels(frame))
+def test_a_year_file_has_checksums(project, ingest):
+    ingest(table(dict.fromkeys(range(20), 0.5)))
+    damaged = bytearray((project.archive / "station=007/2021.parquet").read_bytes())
     damaged[pq.read_metadata(pa.BufferReader(damaged)).row_group(0).column(0).total_compressed_size] ^= 1
     with pytest.raises(OSError, match="checksum"):
         pq.read_table(pa.BufferReader(damaged), page_checksum_verification=True)

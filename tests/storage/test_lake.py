@@ -18,7 +18,7 @@ from stageflow._archive.lake import copying as lake_update
 from stageflow._archive.lake import lake_file
 from stageflow._register.pipeline import load_pipeline
 from stageflow._run.plan import out_of_date
-from stageflow._storage.location import Location
+from stageflow._storage.location import Draft, Location
 from tests.project import CRUMP, IDENTITY, Project, assert_same_results, readings, station
 
 IDS = ("007", "012", "a b/é")
@@ -220,7 +220,8 @@ def test_an_export_knows_that_the_lake_has_changed(project):
     project.store(long_table("2022-07-01"), "year=2022/b.parquet")
     pipeline = load_pipeline(project.pipeline)
     reason = "1 of the lake's files has changed since the last run"
-    assert out_of_date(pipeline, archive_contents(pipeline)) == dict.fromkeys(IDS, reason)
+    stale = out_of_date(pipeline, archive_contents(pipeline))
+    assert {name: str(why) for name, why in stale.items()} == dict.fromkeys(IDS, reason)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -228,7 +229,7 @@ def test_any_history_ends_as_by_station(project, monkeypatch, seed):
     """Files come, change and go, the register changes, the copy is harmed, and runs are killed."""
     monkeypatch.setattr(lake_update, "_WAVE_BYTES", 0)
     monkeypatch.setattr(lake_update, "_GATHER_STATIONS", 2)
-    chance, files, write = random.Random(seed), {}, Location.write_bytes
+    chance, files, write = random.Random(seed), {}, Draft.write
     for step in range(14):
         for _ in range(6 if step == 0 else 2):
             name = f"year={chance.choice([2020, 2021, 2022])}/{chance.randrange(4)}.parquet"
@@ -249,10 +250,10 @@ def test_any_history_ends_as_by_station(project, monkeypatch, seed):
             def dying(place, *arguments, writes=writes, **options):
                 if next(writes, None) is None:
                     raise KeyboardInterrupt
-                write(place, *arguments, **options)
+                return write(place, *arguments, **options)
 
             with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-                patch.setattr(Location, "write_bytes", dying)
+                patch.setattr(Draft, "write", dying)
                 project.run(workers=1)
                 raise KeyboardInterrupt
             continue

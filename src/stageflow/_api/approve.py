@@ -1,15 +1,13 @@
 """Approving results, and reopening them."""
 
-import contextlib
 import datetime as dt
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from stageflow._api.arguments import check_station, time_or_date
 from stageflow._approval.commands import Approvals, Signature, approve_stations, reopen_station
-from stageflow._errors import ConfigError, DataError
-from stageflow._register.pipeline import Pipeline, load_pipeline
-from stageflow._storage.locks import writing
+from stageflow._errors import ConfigError
+from stageflow._register.pipeline import load_pipeline
 
 __all__ = ["Approvals", "approve", "reopen"]
 
@@ -60,8 +58,7 @@ def approve(
     end, signature = time_or_date(until, "--until"), _signature(by, reason)
     loaded = load_pipeline(pipeline, output)
     selected = loaded.select(station, catchment)
-    with _writing(loaded):
-        return approve_stations(loaded, selected, end, signature)
+    return approve_stations(loaded, selected, end, signature)
 
 
 def reopen(
@@ -107,25 +104,10 @@ def reopen(
     if signature.reason is None:
         raise ConfigError("--reason is empty; say why approved values may change")
     loaded = load_pipeline(pipeline, output)
-    with _writing(loaded):
-        return reopen_station(loaded, station, first, signature)
+    return reopen_station(loaded, station, first, signature)
 
 
 def _signature(by: str, reason: str | None) -> Signature:
     if not isinstance(by, str) or not by.strip():
         raise ConfigError("--by is empty; give the name of the person or team")
     return Signature(by.strip(), str(reason or "").strip() or None)
-
-
-@contextlib.contextmanager
-def _writing(pipeline: Pipeline) -> Iterator[None]:
-    if pipeline.output.holds(pipeline.approvals):
-        raise ConfigError(
-            f"{pipeline.source}: the approvals would lie inside the output, and be lost with it. "
-            'Name another folder, as in approvals = "../approvals"'
-        )
-    with writing(pipeline.output):
-        try:
-            yield
-        except OSError as problem:
-            raise DataError(f"storage failed ({problem}); mend it, and give the same command again") from None

@@ -20,7 +20,8 @@ from stageflow._problems import first_few
 from stageflow._register.pipeline import Pipeline, load_pipeline
 from stageflow._results.output_folder import listed
 from stageflow._results.schema import TABLES
-from stageflow._run.plan import UNREGISTERED, out_of_date
+from stageflow._run.plan import OutOfDate, out_of_date
+from stageflow._run.reasons import Reason
 from stageflow._storage.location import Location
 from stageflow._time import micros
 
@@ -150,7 +151,7 @@ def export(
     )
     rows = result_table(setup, request)
     stale = out_of_date(setup, archive_contents(setup), chosen)
-    stale |= {name: UNREGISTERED for name in rows.stations if name not in setup.stations}
+    stale |= {name: OutOfDate(Reason.UNREGISTERED) for name in rows.stations if name not in setup.stations}
     for warning in _staleness(stale):
         warnings.warn(warning, stacklevel=2)
     if in_us:
@@ -170,10 +171,10 @@ def _chosen(setup: Pipeline, station: str | Iterable[str] | None, catchment: str
     return [*setup.select([name for name in names if name not in former], catchment), *former]
 
 
-def _staleness(reasons: dict[str, str]) -> Iterator[str]:
+def _staleness(reasons: dict[str, OutOfDate]) -> Iterator[str]:
     for reason in dict.fromkeys(reasons.values()):
         named = first_few([name for name in reasons if reasons[name] == reason], 10)
-        remedy = "no run updates them" if reason == UNREGISTERED else "run the pipeline again"
+        remedy = "no run updates them" if reason.reason is Reason.UNREGISTERED else "run the pipeline again"
         yield f"the results of {named} may be out of date ({reason}); {remedy}"
 
 
@@ -182,7 +183,7 @@ def _bound(value: str | Bound | None, option: str) -> Bound | None:
 
 
 def _inputs(setup: Pipeline) -> list[Location]:
-    patterns = [pattern for part in (setup.inbox, setup.gaugings) if part for pattern in part.files]
+    patterns = [pattern for part in (*setup.inboxes, setup.gaugings) if part for pattern in part.files]
     named = [
         Location.of(file, Location.of(station.source).parent)
         for station in setup.stations.values()

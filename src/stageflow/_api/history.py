@@ -3,10 +3,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from stageflow._approval.audit_trail import SCHEMA, of_the_archive, of_the_ledger, of_the_register
-from stageflow._approval.ledger import read_ledgers
-from stageflow._archive import replaced_readings as revisions
-from stageflow._register.load import pick
+from stageflow._approval.audit_trail import history_of, replaced_readings_of
 from stageflow._register.pipeline import load_pipeline
 
 
@@ -40,27 +37,5 @@ def history(
         If the configuration is wrong, or a file of the approvals is damaged.
     """
     loaded = load_pipeline(pipeline)
-    ledgers, revised = read_ledgers(loaded.approvals), set(revisions.revised_stations(loaded.archive))
-    names = (
-        [station]
-        if isinstance(station, str)
-        else [*loaded.stations, *ledgers]
-        if station is None
-        else station
-    )
-    names = [
-        name if name in ledgers else pick(loaded.stations, name, loaded.register).id
-        for name in dict.fromkeys(names)
-    ]
-    replaced = {name: revisions.revisions(loaded.archive, name) for name in names if name in revised}
-    if readings:
-        frames = [frame.select(pl.lit(name).alias("station"), pl.all()) for name, frame in replaced.items()]
-        return pl.concat([pl.DataFrame(schema={"station": pl.String(), **revisions.SCHEMA}), *frames])
-    rows = []
-    for name in names:
-        events = [*of_the_ledger(loaded.approvals, ledgers.get(name, []))]
-        events += of_the_archive(replaced[name]) if name in replaced else []
-        events.sort(key=lambda event: event["made"])
-        stated = of_the_register(loaded.stations[name]) if name in loaded.stations else ()
-        rows += [{"station": name, **row} for row in (*stated, *events)]
-    return pl.DataFrame(rows, SCHEMA)
+    names = [station] if isinstance(station, str) else station
+    return replaced_readings_of(loaded, names) if readings else history_of(loaded, names)

@@ -1,14 +1,18 @@
 """All that people have done to a station's record, from the register, the archive and the ledger."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
 import polars as pl
 
-from stageflow._approval.ledger import LedgerEntry, station_folder
+from stageflow._approval.ledger import LedgerEntry, read_ledgers, station_folder
+from stageflow._archive.replaced_readings import SCHEMA as REVISION_COLUMNS
+from stageflow._archive.replaced_readings import revised_stations, revisions
 from stageflow._model import as_moment
 from stageflow._register.edits import Edit
+from stageflow._register.load import pick
+from stageflow._register.pipeline import Pipeline
 from stageflow._register.station import Period, Station
 from stageflow._storage.location import Location
 from stageflow._time import ALWAYS, FOREVER, moment
@@ -27,6 +31,39 @@ SCHEMA: dict[str, Any] = {
 Row = dict[str, Any]
 
 
+def history_of(pipeline: Pipeline, stations: Iterable[str] | None) -> pl.DataFrame:
+    """For each station: what its register says, and then its revisions and approvals in the order made."""
+    ledgers, revised = read_ledgers(pipeline.approvals), set(revised_stations(pipeline.archive))
+    rows = []
+    for name in _named(pipeline, stations, ledgers):
+        events = list(_of_the_ledger(pipeline.approvals, ledgers.get(name, [])))
+        if name in revised:
+            events += _of_the_archive(revisions(pipeline.archive, name))
+        events.sort(key=lambda event: event["made"])
+        stated = _of_the_register(pipeline.stations[name]) if name in pipeline.stations else ()
+        rows += [{"station": name, **row} for row in (*stated, *events)]
+    return pl.DataFrame(rows, SCHEMA)
+
+
+def replaced_readings_of(pipeline: Pipeline, stations: Iterable[str] | None) -> pl.DataFrame:
+    names = _named(pipeline, stations, read_ledgers(pipeline.approvals))
+    revised = set(revised_stations(pipeline.archive))
+    frames = [
+        revisions(pipeline.archive, name).select(pl.lit(name).alias("station"), pl.all())
+        for name in names
+        if name in revised
+    ]
+    return pl.concat([pl.DataFrame(schema={"station": pl.String(), **REVISION_COLUMNS}), *frames])
+
+
+def _named(pipeline: Pipeline, stations: Iterable[str] | None, ledgers: Collection[str]) -> list[str]:
+    """The stations that were asked for, or else all. An approved one may have left the register."""
+    names = dict.fromkeys([*pipeline.stations, *ledgers] if stations is None else stations)
+    return [
+        name if name in ledgers else pick(pipeline.stations, name, pipeline.register).id for name in names
+    ]
+
+
 def _when(time: int | None) -> dt.datetime | None:
     return moment(time) if time is not None and ALWAYS < time < FOREVER else None
 
@@ -43,7 +80,7 @@ def _row(kind: str, start: int | None, until: int | None, detail: str, signed: A
     }
 
 
-def of_the_register(station: Station) -> Iterator[Row]:
+def _of_the_register(station: Station) -> Iterator[Row]:
     for period in station.periods:
         yield _row("control", period.start, period.end, _in_brief(period), period.control)
         for shift in getattr(period.control, "shift", ()):
@@ -71,7 +108,7 @@ def _what_it_does(edit: Edit) -> str:
     return edit.action
 
 
-def of_the_archive(replaced: pl.DataFrame) -> Iterator[Row]:
+def _of_the_archive(replaced: pl.DataFrame) -> Iterator[Row]:
     """One row for each file of each ingest."""
     for (made, file, by), rows in replaced.group_by("replaced_at", "file", "by", maintain_order=True):
         detail = f"{rows.height:,} readings replaced from {file}"
@@ -79,16 +116,22 @@ def of_the_archive(replaced: pl.DataFrame) -> Iterator[Row]:
             old, new = (
                 "none" if one is None else f"{one:g} m" for one in rows.select("stage", "new_stage").row(0)
             )
-            detail = f"a reading replaced from {file}" + f": {old} by {new}" * (old != new)
+            detail = f"a reading replaced from {file}" + (f": {old} by {new}" if old != new else "")
         times = {"from": rows["time"].min(), "until": rows["time"].max()}
         yield {"kind": "revision", **times, "detail": detail, "made": made, "by": by}
 
 
-def of_the_ledger(folder: Location, ledger: list[LedgerEntry]) -> Iterator[Row]:
+def _of_the_ledger(folder: Location, ledger: list[LedgerEntry]) -> Iterator[Row]:
     before = None
     for entry in ledger:
         if entry.action == "approve":
-            row = _row("approval", before, entry.until, f"seal {entry.seal[:12]}", entry)
+            row = _row(
+                "approval",
+                entry.first if entry.extends_back else before,
+                entry.until,
+                f"seal {entry.seal[:12]}",
+                entry,
+            )
         else:
             kept = entry.superseded and station_folder(folder, entry.station) / entry.superseded
             detail = f"superseded daily values are in {kept}" if kept else "no daily values were superseded"

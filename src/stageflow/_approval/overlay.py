@@ -1,200 +1,210 @@
-"""A station's approved values during a run: kept, and compared with what would be computed now."""
+"""Laying a station's approved values over those that a run has just computed, and measuring the difference.
+
+A run computes an approved period like any other, from today's readings and register. We call that the *live*
+record. The *published* record is the live one with each approved row replaced by its approved copy. Where the
+two have different discharges or means, the run reports a conflict. Nothing here writes a file.
+"""
 
 import dataclasses
-import shlex
-from collections.abc import Sequence
+import functools
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from stageflow._approval.copies import ApprovedCopies
-from stageflow._approval.extent import Extent
-from stageflow._arrays import Integers
+from stageflow._approval.copies import as_row, key_of
+from stageflow._approval.extent import periods_holding
+from stageflow._approval.keeping import Kept
+from stageflow._arrays import Floats, Integers
 from stageflow._controls.rater import Flow
 from stageflow._model import as_moment
 from stageflow._register.station import Station
-from stageflow._results.manifest import WindowState
-from stageflow._run.file_provenance import Provenance
-from stageflow._run.jobs import Job
-from stageflow._run.plan import UNREGISTERED, has_other_calendar
-from stageflow._run.windows import Window
-from stageflow._series.days import daily_totals
-from stageflow._series.means import daily_columns
+from stageflow._results.manifest import Row
+from stageflow._results.result_file import content_description
 from stageflow._series.rated import Rated, with_whole_spans
 from stageflow._series.readings import Labels, Readings
 from stageflow._series.revision import Revision
 from stageflow._series.totals import Columns
-from stageflow._time import ALWAYS, DAY, iso, micros
+from stageflow._time import DAY, iso, micros
 from stageflow._uncertainty import COVERAGE_FACTOR
 
 
 class Overlay:
-    def __init__(self, job: Job, limit: Extent, copies: ApprovedCopies) -> None:
-        self._job, self._limit, self._copies, self.until = job, limit, copies, limit.until
-        self._records: Columns = {}
-        self._days: Columns = {}
+    """One station's approved values, for the length of its computation.
+
+    The means of the `edge_days` depend on a reading just outside the approval. That reading may change, so
+    those days, and their months and years, are kept as approved and never count as a conflict.
+    """
+
+    def __init__(self, station: Station, kept: Kept, edge_days: list[str]) -> None:
+        self._station, self.extent, self._copies = station, kept.extent, kept.copies
+        self.first, self.until = kept.extent.first, kept.extent.until
+        days = [self.extent.starts["daily"], *np.array(edge_days, "datetime64[D]").view(np.int64).tolist()]
+        self._edges = [periods_holding(station, station.day_origin + day * DAY) for day in days]
+        self._table = functools.cache(self._approved_rows)
+
+    def overlaps(self, first: int, last: int) -> bool:
+        return first < self.until and last >= self.first
 
     def spans(self) -> list[tuple[int, int]]:
-        """The first and last approved times of each file of flows."""
-        files = [self._copies.files[name] for name in self._copies.flow_files(ALWAYS, self.until - 1)]
-        return [(one["first"], min(one["last"], self.until - 1)) for one in files]
+        """The first and last approved times in each file of flows."""
+        spans = self._copies.flow_spans(self.first, self.until - 1).values()
+        return [(max(first, self.first), min(last, self.until - 1)) for first, last in spans]
 
-    def over(self, live: Rated, first: int, last: int) -> Rated:
-        """The record of those times as it is published."""
-        self._records, texts = self._copies.flows(first, min(last, self.until - 1))
-        return with_held(self._job.station, live, self._records, texts, self.until)
+    def records(self, first: int, last: int, labels: Labels) -> Columns:
+        """The approved records from `first` to `last`, with `quality` encoded by `labels`."""
+        return self._copies.records(max(first, self.first), min(last, self.until - 1), labels)
 
-    def before(self, table: str, live: Columns) -> Columns:
-        """The approved days, months or years, and then the live ones that follow."""
-        end, key = self._limit.ends[table], next(iter(live))
-        held, later = self._copies.table(table, end), live[key] >= end
+    def changes_nothing(self, live: Rated, approved: Columns) -> bool:
+        """Whether the live records are the approved ones to the last bit, as they are on most runs."""
+        rows, flow, quality = live.readings.rows(self.first, self.until), live.flow, live.readings.quality
+        own: Columns = {
+            "time": live.readings.time[rows],
+            "flags": flow.flags[rows],
+            "quality": np.full(rows.stop - rows.start, -1, np.int32) if quality is None else quality[rows],
+            "stage": live.stage[rows],
+            "discharge": flow.discharge[rows],
+            "uncertainty": flow.uncertainty[rows].astype(np.float32),
+        }
+        return all(_are_equal(values, approved[name]) for name, values in own.items())
+
+    def published(self, live: Rated, approved: Columns, labels: Labels) -> Rated:
+        """The live record with the approved records in place of its own, from `first` up to `until`.
+
+        A month or year that is approved in part is summed from the published records, so each approved record
+        needs its uncertainty split into sources, which the copies do not hold. It is split in the proportions
+        of the live record of the same time. If there is none, it all counts as one systematic error.
+        """
+        live, count = with_whole_spans(live), approved["time"].size
+        time, flow, replaced = live.readings.time, live.flow, live.readings.rows(self.first, self.until)
+
+        def spliced(own: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+            return np.concatenate([own[..., : replaced.start], theirs, own[..., replaced.stop :]], axis=-1)
+
+        # `ours` and `theirs` are the live and the approved rows of the times that both have.
+        _, theirs, ours = np.intersect1d(approved["time"], time, assume_unique=True, return_indices=True)
+        with np.errstate(all="ignore"):
+            stated = approved["discharge"] * approved["uncertainty"]
+            parts = np.zeros((len(live.parts), count), np.float32)
+            parts[0] = np.where(approved["discharge"] > 0, stated / (100 * COVERAGE_FACTOR), 0.0)
+            scale = stated[theirs] / (flow.discharge[ours] * flow.uncertainty[ours].astype(np.float32))
+        theirs, ours, scale = (one[np.isfinite(scale)] for one in (theirs, ours, scale))
+        parts[:, theirs] = live.parts[:, ours] * scale
+
+        quality = np.full(time.size, -1, np.int32) if live.readings.quality is None else live.readings.quality
+        stage, quality = spliced(live.stage, approved["stage"]), spliced(quality, approved["quality"])
+        readings = Readings(spliced(time, approved["time"]), stage, {}, quality, labels.texts())
+
+        estimates = []
+        for rows, error in live.estimates:
+            live_errors, approved_errors = np.zeros(time.size), np.zeros(count)
+            live_errors[rows] = error
+            approved_errors[theirs] = live_errors[ours] * scale
+            span = readings.rows(int(time[rows.start]), int(time[rows.stop - 1]) + 1)
+            if span.start < span.stop:
+                estimates.append((span, spliced(live_errors, approved_errors)[span]))
+        starts = (readings.rows(period.start, period.end).start for period in self._station.periods)
+        columns = ("discharge", "uncertainty", "flags")
+        return dataclasses.replace(
+            live,
+            readings=readings,
+            stage=stage,
+            flow=Flow(*(spliced(getattr(flow, name), approved[name]) for name in columns)),
+            parts=spliced(live.parts, parts),
+            spans=[slice(start, stop) for start, stop in pairwise(sorted({0, stage.size, *starts}))],
+            estimates=estimates,
+        )
+
+    def published_table(self, table: str, live: Columns) -> Columns:
+        """The live days, months or years, with the approved ones in place of their own."""
+        approved, replaced = self._table(table), self.extent.rows(table, live[key_of(table)])
         return {
-            name: np.concatenate([held[name].astype(one.dtype), one[later]]) for name, one in live.items()
+            name: np.concatenate(
+                [own[: replaced.start], approved[name].astype(own.dtype), own[replaced.stop :]]
+            )
+            for name, own in live.items()
         }
 
-    def compare(
-        self,
-        window: Window,
-        live: Rated,
-        state: WindowState,
-        provenance: Provenance,
-        inputs: list[dict[str, str]],
-    ) -> None:
-        """Note how the window's approved values would change, and why. `over` has just read them."""
-        end = min(window.end, self.until)
-        ours, theirs = (
-            live.readings.rows(window.start, end),
-            slice(*self._records["time"].searchsorted([window.start, end])),
-        )
-        held = self._records["time"][theirs], self._records["discharge"][theirs]
-        now = live.readings.time[ours], live.flow.discharge[ours]
-        state.held_records = Revision.between(held, now)
-        state.held_days = None if state.held_records else self._compare_days(live, range(*state.days))
-        if not (revision := state.held_records or state.held_days):
-            return
-        span = revision.first, revision.last + DAY * (not state.held_records)
-        made = [one for one in self.provenance(*span) if _until(one) > span[0]]
-        made = made[: 1 + sum(_until(one) <= span[1] for one in made)]
-        causes = [cause for one in made for cause in provenance.causes(one, span, inputs)]
-        if state.held_records and not np.array_equal(held[0], now[0]) and not live.estimates:
-            causes.append(
-                "readings are gone from the archive" if now[0].size < held[0].size else "readings changed"
-            )
-        causes = [cause for cause in causes if cause != "stageflow changed"] or causes or ["readings changed"]
-        state.causes = list(dict.fromkeys(causes)) if self._job.registered else [UNREGISTERED]
+    def change_of_records(
+        self, live: Rated, approved: Columns, start: int, end: int
+    ) -> tuple[Revision | None, int]:
+        """How the approved discharges from `start` up to `end` would change, and how many rows they would
+        gain.
+        """
+        start, end = max(start, self.first), min(end, self.until)
+        ours, theirs = live.readings.rows(start, end), slice(*approved["time"].searchsorted([start, end]))
+        old = approved["time"][theirs], approved["discharge"][theirs]
+        new = live.readings.time[ours], live.flow.discharge[ours]
+        return Revision.between(old, new), new[0].size - old[0].size
 
-    def _compare_days(self, live: Rated, days: range) -> Revision | None:
-        days = range(days.start, min(days.stop, self._limit.ends["daily"]))
-        if not days or not live.stage.size:
+    def change_of_means(self, table: str, live: Columns, dates: range | None = None) -> Revision | None:
+        """How the approved means of a table would change, on those dates or else on all."""
+        first, end = self.extent.bounds(table)
+        if dates is not None:
+            first, end = max(first, dates.start), min(end, dates.stop)
+        edges = [edge[table] for edge in self._edges]
+
+        def means(columns: Columns) -> tuple[Integers, Floats]:
+            keys = columns[key_of(table)].astype(np.int64)
+            rows = slice(*keys.searchsorted([first, end]))
+            counted = (keys[rows, None] != edges).all(axis=1)
+            return self._station.day_origin + keys[rows][counted] * DAY, columns["mean"][rows][counted]
+
+        return Revision.between(means(self._table(table)), means(live))
+
+    def resummed(self, table: str, live: Columns) -> Row | None:
+        """The live row of the first approved day, month or year, if earlier records have added to it."""
+        approved, rows = self._table(table), self.extent.rows(table, live[key_of(table)])
+        if not approved["coverage"].size or rows.start == rows.stop:
             return None
-        station, self._days = (
-            self._job.station,
-            self._days or self._copies.table("daily", self._limit.ends["daily"]),
-        )
-        edges = np.array(self._job.ledger[-1].edge_days, "datetime64[D]").astype(np.int64)
-
-        def means(columns: Columns) -> tuple[Integers, Any]:
-            dates = columns["date"].astype(np.int64)
-            rows = (dates >= days.start) & (dates < days.stop) & ~np.isin(dates, edges)
-            return station.day_origin + dates[rows] * DAY, columns["mean"][rows]
-
-        return Revision.between(
-            means(self._days), means(daily_columns(station, daily_totals(station, live, days)))
-        )
+        is_first = live[key_of(table)][rows.start] == approved[key_of(table)][0]
+        has_grown = live["coverage"][rows.start] > approved["coverage"][0] + 1e-9
+        return as_row(live, rows.start) if is_first and has_grown else None
 
     def whole_copy(self, file: str, time: Integers) -> bytes | None:
-        """The file as it was approved, if it has just the records of those times and all are approved."""
-        name = file.rpartition("/")[2]
-        copied = self._copies.files.get(name, {})
-        same = time[-1] < self.until and (copied.get("first"), copied.get("last")) == (time[0], time[-1])
-        return self._copies.content(name) if same else None
+        """The copy of a file of flows, if it has the records of just those times and all are approved."""
+        name, span = file.rpartition("/")[2], (int(time[0]), int(time[-1]))
+        is_approved = self.first <= span[0] and span[1] < self.until
+        return (
+            self._copies.content(name)
+            if is_approved and self._copies.flow_spans(*span).get(name) == span
+            else None
+        )
 
     def provenance(self, first: int, last: int) -> list[dict[str, Any]]:
-        """What made the approved records of those times, oldest first, each `until` some time."""
-        made: list[dict[str, Any]] = []
-        for name in self._copies.flow_files(first, min(last, self.until - 1)):
-            own, copied = self._copies.provenance(name), self._copies.files[name]
+        """The provenance of the approved records from `first` to `last`, in order of time.
+
+        Each item holds up to its `until`. A copy that was itself partly approved when it was made lists the
+        provenance of that part under `approved`, and those items come before its own.
+        """
+        items: list[dict[str, Any]] = []
+        for name, span in self._copies.flow_spans(max(first, self.first), min(last, self.until - 1)).items():
+            own, end = content_description(self._copies.content(name)), min(self.until, span[1] + 1)
             earlier = own.pop("approved", [])
-            own.setdefault("span", [copied["first"], copied["last"]])
-            end = min(self.until, copied["last"] + 1)
-            made += [one | {"until": iso(min(_until(one), end))} for one in earlier]
-            made += [] if earlier and _until(earlier[-1]) >= end else [own | {"until": iso(end)}]
-        return made
+            own.setdefault("span", list(span))
+            items += [one | {"until": iso(min(_until(one), end))} for one in earlier]
+            if not earlier or _until(earlier[-1]) < end:
+                items.append(own | {"until": iso(end)})
+        return items
+
+    def provenance_within(self, first: int, last: int) -> list[dict[str, Any]]:
+        """The items of `provenance` that hold for some time from `first` to `last`."""
+        items = [one for one in self.provenance(first, last) if _until(one) > first]
+        return items[: 1 + sum(_until(one) <= last for one in items)]
+
+    def _approved_rows(self, table: str) -> Columns:
+        columns = self._copies.table(table)
+        rows = self.extent.rows(table, columns[key_of(table)])
+        return {name: values[rows] for name, values in columns.items()}
 
 
 def _until(provenance: dict[str, Any]) -> int:
     return micros(as_moment(provenance["until"]))
 
 
-def reopening(station: str, start: str) -> str:
-    return (
-        f"`stageflow reopen PIPELINE --station {shlex.quote(station)} --from {start} --by NAME --reason TEXT`"
-    )
-
-
-def held_sentences(job: Job, states: list[WindowState], until: int) -> list[str]:
-    """What the run has to say of approved values that it kept."""
-    records, days = (
-        Revision.combined(getattr(one, key) for one in states) for key in ("held_records", "held_days")
-    )
-    if revision := records or days:
-        causes = " and ".join(dict.fromkeys(cause for one in states for cause in one.causes))
-        change = f"{causes}, which would change {revision.sentence('discharge' if records else 'daily mean')}"
-        first = revision.first
-    elif has_other_calendar(job.station, job.ledger):
-        change, first = "its water days or years now start at another time", states[0].bounds[0]
-    else:
-        return []
-    return [
-        f"its results are approved until {iso(until)} and were kept, but {change}. Undo that, or let the "
-        f"change through with {reopening(job.id, iso(first))}"
-    ]
-
-
-def with_held(station: Station, rated: Rated, held: Columns, texts: Sequence[str], until: int) -> Rated:
-    """`held` replaces all before `until`. It has the columns of `flow`; `quality` indexes `texts`.
-
-    A month or year that is approved in part still needs the sources of each row's uncertainty. A row that
-    would be computed the same today keeps today's. Another's is shared out in today's proportions, or counts
-    as wholly systematic if there is no row today.
-    """
-    rated, count = with_whole_spans(rated), held["time"].size
-    time, flow = rated.readings.time, rated.flow
-    later = slice(int(time.searchsorted(until)), None)
-
-    def joined(name: str, own: np.ndarray) -> np.ndarray:
-        return np.concatenate([held[name], own[later]])
-
-    with np.errstate(all="ignore"):
-        stated = held["discharge"] * held["uncertainty"]
-        parts = np.zeros((len(rated.parts), count), np.float32)
-        parts[0] = np.where(held["discharge"] > 0, stated / (100 * COVERAGE_FACTOR), 0.0)
-        _, theirs, ours = np.intersect1d(held["time"], time, assume_unique=True, return_indices=True)
-        scale = stated[theirs] / (flow.discharge[ours] * flow.uncertainty[ours].astype(np.float32))
-    theirs, ours, scale = (one[np.isfinite(scale)] for one in (theirs, ours, scale))
-    parts[:, theirs] = rated.parts[:, ours] * scale
-
-    labels = Labels(rated.readings.labels)
-    codes = np.array([*labels.codes_of(texts), -1], np.int32)[held["quality"]]
-    own = np.full(time.size, -1, np.int32) if rated.readings.quality is None else rated.readings.quality
-    stage, quality = joined("stage", rated.stage), np.concatenate([codes, own[later]])
-    readings = Readings(joined("time", time), stage, {}, quality, labels.texts())
-
-    estimates = []
-    for rows, error in rated.estimates:
-        whole, before = np.zeros(time.size), np.zeros(count)
-        whole[rows], span = error, readings.rows(int(time[rows.start]), int(time[rows.stop - 1]) + 1)
-        before[theirs] = whole[ours] * scale
-        if span.start < span.stop:
-            estimates.append((span, np.concatenate([before, whole[later]])[span]))
-    edges = sorted({0, stage.size, *(readings.rows(one.start, one.end).start for one in station.periods)})
-    return dataclasses.replace(
-        rated,
-        readings=readings,
-        stage=stage,
-        flow=Flow(*(joined(name, getattr(flow, name)) for name in ("discharge", "uncertainty", "flags"))),
-        parts=np.concatenate([parts, rated.parts[:, later]], axis=1),
-        spans=[slice(start, stop) for start, stop in pairwise(edges)],
-        estimates=estimates,
-    )
+def _are_equal(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    """NaN equals NaN here. Few values are NaN, so only those that compare unequal are looked at again."""
+    if ours.size != theirs.size:
+        return False
+    unequal = np.flatnonzero(ours != theirs)
+    return not unequal.size or bool((np.isnan(ours[unequal]) & np.isnan(theirs[unequal])).all())

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import json
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -12,18 +12,23 @@ from stageflow._archive.lake.discovery import find_lake
 from stageflow._archive.lake.members import Roster
 from stageflow._archive.lake.station_copy import COPY, CopyIndex, LakeCopy, list_copy
 from stageflow._archive.listing import Listing, archive_files, refuse_if_incomplete, station_folders
+from stageflow._code_digest import code_digest
 from stageflow._errors import ConfigError, DataError
 from stageflow._register.pipeline import Archive, Pipeline
 from stageflow._storage.location import Location, reading_output
 from stageflow._storage.locks import WriteLock, writing
+from stageflow._storage.scratch import shared_scratch
 
 if TYPE_CHECKING:
+    from stageflow._archive.lake.copying import LakeUpdate
     from stageflow._workers.executors import Executor
 
 
 @dataclass(frozen=True)
 class ArchiveContents:
-    folder: Location
+    """Each station's files, as one listing found them."""
+
+    folder: Location  # that holds them: the archive itself, or the copy of a lake
     settings: Archive  # how its files are decoded
     stations: dict[str, Listing]
     passed_over: list[str]  # files that are not named as Parquet
@@ -33,105 +38,156 @@ class ArchiveContents:
     failed: list[dict[str, Any]] = field(default_factory=list)  # the lake's unread files, for a summary
     warnings: list[str] = field(default_factory=list)
 
-    def origins(self, station: str) -> dict[str, list[dict[str, str]]]:
-        """For each of a station's files, the `file` and `sha256` of the lake's behind it, if any."""
-        return self.copy.origins(station, self.stations.get(station, ())) if self.copy else {}
+    def origins(self, station: str) -> dict[int, list[dict[str, str]]]:
+        """By year: the lake's files behind a station's files in the copy. Empty for an archive by station."""
+        return self.copy.origins(station) if self.copy else {}
+
+    def with_stations(self, delivered: Collection[str], register: Collection[str]) -> "ArchiveContents":
+        """The contents with an empty listing for each station that an inbox has added to the archive."""
+        if not (new := [name for name in delivered if name not in self.stations]):
+            return self
+        unregistered = sorted({*self.unregistered, *(name for name in new if name not in register)})
+        stations = self.stations | {name: Listing() for name in new}
+        return dataclasses.replace(self, stations=stations, unregistered=unregistered)
 
 
 def archive_contents(pipeline: Pipeline) -> ArchiveContents:
-    """Writes nothing. Raises `ConfigError` if the archive cannot be listed, or its format cannot be read."""
+    """List the archive, writing nothing. Raises `ConfigError` if that fails, or its format is unreadable."""
     archive, settings, ids = pipeline.archive, pipeline.archive_format, pipeline.stations.keys()
     files = archive_files(archive)
     layout = station_folders(files, ids, settings.columns.station)
-    lake = find_lake(archive, files, layout, ids, settings.columns, lambda: _ledger(pipeline).files)
+    lake = find_lake(archive, files, layout, ids, settings.columns, lambda: _index(pipeline).files)
     if lake is None:
         refuse_if_incomplete(archive, layout, ids)
         stations = layout.stations()
         return ArchiveContents(
             archive, settings, stations, layout.others, [one for one in stations if one not in ids]
         )
-    if pipeline.inbox:
+    if pipeline.inboxes:
         raise ConfigError(
             f"{pipeline.source}: inbox: {archive} is a lake, which stageflow never writes to. "
             "Remove [inbox], and add new readings to the lake with its own tools."
         )
     with reading_output(pipeline.output):
-        copy = LakeCopy(lake, _ledger(pipeline), Roster(sorted(ids)), list_copy(pipeline.output))
+        copy = LakeCopy(lake, _index(pipeline), Roster(sorted(ids)), list_copy(pipeline.output))
     return dataclasses.replace(_from_copy(pipeline, copy), behind=copy.behind())
 
 
-def refresh(
-    pipeline: Pipeline, source: ArchiveContents, pool: "Executor", hold: WriteLock | None, force: bool = False
-) -> ArchiveContents:
-    """The source with the copy of its lake up to date. `hold` is of the output; a dry run has none.
+def begin_copy(
+    pipeline: Pipeline,
+    contents: ArchiveContents,
+    pool: "Executor",
+    lock: WriteLock,
+    work: Location,
+    force: bool,
+) -> tuple[ArchiveContents, "LakeUpdate | None"]:
+    """If the archive is a lake whose copy is behind, start to update it. `lock` is the output's.
 
-    Raises `ConfigError` if none of the lake can be read or is of the register's stations, and `DataError` if
-    the copy cannot be written.
+    The caller performs the update's `last_tasks`, and then calls `end_copy`. Raises `ConfigError` if none of
+    the lake can be read or is of the register's stations, and `DataError` if the copy cannot be written.
     """
-    if source.copy is None or hold is None:
-        return source
-    with reading_output(pipeline.output):  # another run may have had the lock since
-        copy = dataclasses.replace(source.copy, ledger=_ledger(pipeline), stations=list_copy(pipeline.output))
-    failed: dict[str, str] = {}
+    if contents.copy is None:
+        return contents, None
+    with reading_output(pipeline.output):  # another run may have had the lock since the contents were listed
+        copy = dataclasses.replace(
+            contents.copy, ledger=_index(pipeline), stations=list_copy(pipeline.output)
+        )
+    update = None
     if force or copy.behind() or copy.reassigned:
-        from stageflow._archive.lake.copying import update_copy
+        from stageflow._archive.lake.copying import Copying, LakeUpdate
 
-        try:
-            copy, failed = update_copy(copy, source.settings.columns, pool, hold, force)
-        except OSError as problem:
-            raise DataError(
-                f"{source.folder}: storage failed ({problem}); "
-                "free some space or mend the access, and run again"
-            ) from None
-    source = _from_copy(pipeline, copy)
-    if not source.stations and not failed:
-        found = f", only {', '.join(source.unregistered[:5])}" * bool(source.unregistered)
+        update = LakeUpdate(
+            copy, Copying(copy.lake.folder, contents.settings.columns, work, lock), pool, force
+        )
+        with _storage_faults(contents):
+            copy = update.begin()
+    contents = _from_copy(pipeline, copy)
+    if all(copy.roster.number(one) is None for one in copy.ids()) and not (update and update.failed):
+        found = f", only {', '.join(contents.unregistered[:5])}" if contents.unregistered else ""
         raise ConfigError(
             f"{pipeline.archive}: the lake holds no station of the register{found}. Nothing was changed. "
             "Check the ids, and columns.station under [archive]"
         )
-    source.failed.extend(
-        {"station": None, "file": str(copy.lake.folder / name), "reason": failed[name]}
-        for name in sorted(failed)
-    )
+    return contents, update
+
+
+def end_copy(pipeline: Pipeline, contents: ArchiveContents, update: "LakeUpdate | None") -> ArchiveContents:
+    """The contents once the update's last tasks have ended, with the files that could not be read."""
+    if update is None:
+        return contents
+    with _storage_faults(contents):
+        copy = update.finish()
+    failed = [
+        {"station": None, "file": str(copy.lake.folder / name), "reason": reason}
+        for name, reason in sorted(update.failed.items())
+    ]
+    warnings = []
     if copy.removed:
-        source.warnings.append(
+        warnings.append(
             f"{pipeline.archive}: the readings of {len(copy.removed):,} files that have gone are still used, "
             "until every file of the lake can be read"
         )
-    return source
+    return dataclasses.replace(_from_copy(pipeline, copy), failed=failed, warnings=warnings)
+
+
+def _copied(
+    pipeline: Pipeline, contents: ArchiveContents, pool: "Executor", lock: WriteLock
+) -> ArchiveContents:
+    """Update the copy of a lake outside a run's graph."""
+    with shared_scratch(lock.folder) as work:
+        contents, update = begin_copy(pipeline, contents, pool, lock, work, force=False)
+        if update:
+            graph = {number: task for number, (task, _) in enumerate(update.last_tasks)}
+            pool.run(graph, lambda _, result: update.gathered(result))
+        return end_copy(pipeline, contents, update)
 
 
 @contextlib.contextmanager
-def rehearsed(pipeline: Pipeline, source: ArchiveContents, pool: "Executor") -> Iterator[ArchiveContents]:
-    """For a dry run: the source as `refresh` would leave it, in a temporary folder of links to the copy.
+def _storage_faults(contents: ArchiveContents) -> Iterator[None]:
+    try:
+        yield
+    except OSError as problem:
+        raise DataError(
+            f"{contents.folder}: storage failed ({problem}); free some space or mend the access, "
+            "and run again"
+        ) from None
 
-    It stays `behind` where that cannot be done, as for a cluster, whose workers could not see the folder.
+
+@contextlib.contextmanager
+def rehearsed(pipeline: Pipeline, contents: ArchiveContents, pool: "Executor") -> Iterator[ArchiveContents]:
+    """For a dry run: the contents with a lake's copy brought up to date in a temporary folder.
+
+    That folder starts as links to the real copy. The contents stay `behind` where it cannot be used, as on a
+    cluster, whose workers could not see it.
     """
-    if not (source.copy and source.behind) or pool.client or (source.folder.remote and source.stations):
-        yield source
+    if (
+        not (contents.copy and contents.behind)
+        or pool.client
+        or (contents.folder.remote and contents.stations)
+    ):
+        yield contents
         return
     with tempfile.TemporaryDirectory(prefix="stageflow-") as folder:
         stand_in = dataclasses.replace(pipeline, output=Location.of(folder))
-        with contextlib.suppress(OSError, DataError), writing(stand_in.output) as hold:
-            source.copy.ledger.write(stand_in.output)
-            for name in (name for listing in source.stations.values() for name in listing):
+        with contextlib.suppress(OSError, DataError), writing(stand_in.output) as lock:
+            contents.copy.ledger.write(stand_in.output)
+            for name in (name for listing in contents.stations.values() for name in listing):
                 link = (stand_in.output / COPY / name).path
                 link.parent.mkdir(parents=True, exist_ok=True)
-                link.symlink_to((source.folder / name).path)
-            source = refresh(stand_in, source, pool, hold)
-        yield source
+                link.symlink_to((contents.folder / name).path)
+            contents = _copied(stand_in, contents, pool, lock)
+        yield contents
 
 
 def current_contents(pipeline: Pipeline, pool: "Executor") -> ArchiveContents:
     """For work outside a run that needs the readings as they are now. It may take the output's lock."""
-    source = archive_contents(pipeline)
-    if source.behind:
-        with writing(pipeline.output) as hold:
-            source = refresh(pipeline, source, pool, hold)
-        if source.failed:
-            raise DataError(source.failed[0]["reason"])
-    return source
+    contents = archive_contents(pipeline)
+    if contents.behind:
+        with writing(pipeline.output) as lock:
+            contents = _copied(pipeline, contents, pool, lock)
+        if contents.failed:
+            raise DataError(contents.failed[0]["reason"])
+    return contents
 
 
 def _from_copy(pipeline: Pipeline, copy: LakeCopy) -> ArchiveContents:
@@ -142,8 +198,15 @@ def _from_copy(pipeline: Pipeline, copy: LakeCopy) -> ArchiveContents:
     )
 
 
-def _ledger(pipeline: Pipeline) -> CopyIndex:
+def _index(pipeline: Pipeline) -> CopyIndex:
     with reading_output(pipeline.output):
         return CopyIndex.read(
-            pipeline.output, json.dumps([str(pipeline.archive), *pipeline.archive_format.columns])
+            pipeline.output,
+            json.dumps(
+                [
+                    str(pipeline.archive),
+                    *pipeline.archive_format.columns,
+                    code_digest("_archive.lake.copying"),
+                ]
+            ),
         )

@@ -38,10 +38,7 @@ class FileColumns:
             raise Unreadable("holds results, not readings; move it out of the archive")
         if recorded.get("format", _INGESTED_FORMAT) != _INGESTED_FORMAT:
             raise Unreadable("was written by a later stageflow; upgrade")
-        if recorded:
-            codes = settings.missing and tuple(code * METRES_PER[settings.units] for code in settings.missing)
-            own = {"units": "m", "timezone": "UTC", "columns": Columns(), "missing": codes}
-            settings = settings.model_copy(update=own)
+        settings = as_ingested(settings) if recorded else settings
         return cls(schema, column_names(schema, settings.columns), settings, bool(recorded))
 
     def kind(self, role: str) -> pa.DataType:
@@ -49,6 +46,14 @@ class FileColumns:
 
     def metres(self, readings: Floats) -> Floats:
         return in_metres(readings, self.settings.units, self.settings.missing)
+
+
+def as_ingested(settings: Archive) -> Archive:
+    """The settings for a file that ingesting wrote, which is in metres and UTC whatever the pipeline says."""
+    codes = settings.missing and tuple(code * METRES_PER[settings.units] for code in settings.missing)
+    return settings.model_copy(
+        update={"units": "m", "timezone": "UTC", "columns": Columns(), "missing": codes}
+    )
 
 
 def is_level(kind: pa.DataType) -> bool:

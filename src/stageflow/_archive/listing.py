@@ -3,11 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from stageflow._errors import ConfigError
-from stageflow._storage.folder_names import station_id
+from stageflow._storage.folder_names import folder_name, station_id
 from stageflow._storage.location import Location, Stamp
+
+if TYPE_CHECKING:
+    import polars as pl
 
 Listing = dict[str, Stamp]  # by name within the archive
 HUDI_FOLDER = ".hoodie"
@@ -16,8 +19,18 @@ _PARQUET = re.compile(
 )
 
 
+class MergedFile(NamedTuple):
+    """A file that a merge has just written, with the rows that it holds."""
+
+    sha256: str
+    rows: "pl.DataFrame"
+
+
 class StationFolders(NamedTuple):
-    """An archive's files, each group in name order. What cannot be looked at stands as a broken file."""
+    """An archive's files, grouped by the station that their names suggest, each group in name order.
+
+    A folder that cannot be listed appears as a file with a size of -1.
+    """
 
     keyed: dict[str, Listing]  # by the id in their `station=` folder
     unkeyed: dict[str, Listing]  # by their top folder or their own name, which may be an id
@@ -54,8 +67,18 @@ def list_archive(archive: Location, ids: Collection[str] = ()) -> dict[str, List
     return station_folders(archive_files(archive), ids).stations()
 
 
+def relisted(archive: Location, station: str, listing: Listing) -> Listing:
+    """A station's listing, with its own `station=` folder looked at afresh. Raises `OSError`."""
+    folder = f"station={folder_name(station)}"
+    found = {f"{folder}/{name}": stamp for name, stamp in (archive / folder).files().items()}
+    elsewhere = {name: stamp for name, stamp in listing.items() if not name.startswith(f"{folder}/")}
+    return dict(sorted((elsewhere | station_folders(found).keyed.get(station, {})).items()))
+
+
 def station_folders(files: Listing, ids: Collection[str] = (), key: str = "station") -> StationFolders:
-    """A name that starts with `_` is passed over, unless it is at the top and one of the known `ids`.
+    """Group an archive's files by station.
+
+    A name that starts with `_` is passed over, unless it is at the top and one of the known `ids`.
 
     `key` is what the archive calls its station column; folders may be named after it, or `station=`.
     """
@@ -67,7 +90,8 @@ def station_folders(files: Listing, ids: Collection[str] = (), key: str = "stati
 
     def owner(parts: list[str]) -> Listing | None:
         top = station_id(parts[0])
-        if any(part.startswith(("_", ".")) for part in parts[top in ids :]) or parts[0] == "lost+found":
+        judged = parts[1:] if top in ids else parts
+        if any(part.startswith(("_", ".")) for part in judged) or parts[0] == "lost+found":
             return None
         named = next((part for part in parts if part.lower().startswith(prefixes)), None)
         return unkeyed[top] if named is None else keyed[station_id(named.partition("=")[2])]
@@ -76,7 +100,8 @@ def station_folders(files: Listing, ids: Collection[str] = (), key: str = "stati
         folder, _, leaf = name.rpartition("/")
         parquet = _PARQUET.fullmatch(leaf)
         if not folder or "=" in leaf or leaf.startswith(("_", ".")):
-            listing = owner([*folder.split("/") * bool(folder), (parquet and parquet[1]) or leaf])
+            folders = folder.split("/") if folder else []
+            listing = owner([*folders, (parquet and parquet[1]) or leaf])
         elif folder in owners:
             listing = owners[folder]
         else:
@@ -93,7 +118,7 @@ def _filled(groups: dict[str, Listing]) -> dict[str, Listing]:
 
 
 def refuse_if_incomplete(archive: Location, layout: StationFolders, ids: Collection[str]) -> None:
-    """A folder that cannot be listed, and is no station's own, may hide the files of any station."""
+    """Refuse an archive with a folder that cannot be listed and could hide the files of any station."""
     if not layout.keyed and layout.unkeyed.keys() >= set(ids):
         return
     for top, listing in layout.unkeyed.items():

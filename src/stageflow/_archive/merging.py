@@ -1,34 +1,53 @@
-"""Changing many files of the archive, so that neither a kill nor a power cut loses a reading.
+"""Merging new readings into the archive, so that neither a kill nor a power cut loses a reading.
 
-The disk gets every new file whole before any takes its place. Then all the merges take their first step,
-the disk gets that, and so on. A thousand merges therefore wait for the disk no more often than one.
+A station's year is up to two files: one of the times that have a stage, and one of the times that have only a
+second gauge. A merge first drafts the new versions of those files. `store_years` then flushes all the drafts
+to disk, and only then puts them in place.
 """
 
 import contextlib
 import datetime as dt
 import enum
+import hashlib
 import itertools
-import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from stageflow._archive.replaced_readings import replaced_readings, revision_file
-from stageflow._archive.year_files import StationFiles
+from stageflow._archive.delivered_readings import REPEATED, without_repeats
+from stageflow._archive.listing import MergedFile
+from stageflow._archive.replaced_readings import replaced_readings, revision_file, station_folder
+from stageflow._archive.staging import Delivery, StationYear
+from stageflow._archive.year_files import StationFiles, year_content
 from stageflow._arrays import Integers
+from stageflow._errors import DataError
 from stageflow._readers.incoming import Counts, count, plain, settle, times_of
-from stageflow._storage.location import Location
+from stageflow._storage import disk
+from stageflow._storage.location import Draft
 from stageflow._storage.locks import WriteLock
 
-K = TypeVar("K")
-_DRAFT = ".stageflow-{}.tmp"
+
+class Merged(NamedTuple):
+    """What a merge did to one year of one station."""
+
+    counts: Counts
+    disputed: Integers  # times that came in twice, with different stages
+    overlaid: list[str]  # users' files that cover the same period, and lose to the ingested readings
+    shadowing: list[str]  # users' files that cover it, and win because their names come later
+    withheld: int = 0  # readings that the inbox had delivered before, and that have since been replaced
 
 
-class Step(enum.IntEnum):
-    """In this order, a reading is at worst in two files, and never in none."""
+class Stored(NamedTuple):
+    years: dict[StationYear, Merged | str]  # a text says why the year was not stored
+    touched: list[str]  # the caller passes these to `Location.sync` before it reports success
+    files: dict[str, MergedFile]  # those written for the last of the years, so they need not be decoded
+
+
+class _Step(enum.IntEnum):
+    """The order in which a merge changes files. After a kill, a reading is at worst in two of them."""
 
     REVISIONS = 0
     STAGE = 1
@@ -37,174 +56,200 @@ class Step(enum.IntEnum):
 
 
 @dataclass
-class Changes:
-    """Those of one merge. An object store has each as soon as it is given, so give them in order."""
+class _Changes:
+    """The drafts and removals of one merge, which must be given in the order of their steps."""
 
-    hold: WriteLock
+    lock: WriteLock
     made_at: dt.datetime
-    folders: set[str] = field(default_factory=set)  # to sync even if nothing in them changes
-    pending: list[tuple[Step, str, str | None]] = field(default_factory=list)  # each with its draft
+    keeps_files: bool
+    pending: list[tuple[_Step, str, Draft | None]] = field(default_factory=list)  # None removes the file
+    files: dict[str, MergedFile] = field(default_factory=dict)
 
-    def write(self, step: Step, name: str, content: bytes) -> None:
-        archive = self.hold.folder
-        if archive.remote:
-            self.hold.check()
-            (archive / name).write_bytes(content)
-            return
-        draft = f"{name.rpartition('/')[0]}/{_DRAFT.format(uuid.uuid4().hex)}"
+    def write_year(self, step: _Step, name: str, frame: pl.DataFrame) -> None:
+        self.write(step, name, content := year_content(frame))
+        if self.keeps_files:
+            self.files[name] = MergedFile(hashlib.sha256(content).hexdigest(), frame)
+
+    def write(self, step: _Step, name: str, content: bytes) -> None:
+        draft = Draft(self.lock.folder / name)
         self.pending.append((step, name, draft))
-        try:
-            (archive / draft).path.write_bytes(content)
-        except FileNotFoundError:
-            (archive / draft).path.parent.mkdir(parents=True, exist_ok=True)
-            (archive / draft).path.write_bytes(content)
+        draft.write(content)
 
     def remove(self, name: str) -> None:
-        if self.hold.folder.remote:
-            self.hold.check()
-            (self.hold.folder / name).remove()
-        else:
-            self.pending.append((Step.REMOVAL, name, None))
+        self.pending.append((_Step.REMOVAL, name, None))
+
+    def take(self, step: _Step) -> list[str]:
+        """Make the changes of one step. Returns the names of the files."""
+        names = []
+        while self.pending and self.pending[0][0] == step:
+            _, name, draft = self.pending[0]
+            self.lock.check()
+            if draft:
+                draft.install()
+            else:
+                (self.lock.folder / name).remove()
+            names.append(name)
+            del self.pending[0]
+        return names
 
     def discard(self) -> None:
         for _, _, draft in self.pending:
-            with contextlib.suppress(OSError):
-                if draft:
-                    (self.hold.folder / draft).remove()
+            if draft:
+                draft.discard()
         self.pending.clear()
 
 
-def commit(archive: Location, merges: Mapping[K, Changes]) -> dict[K, OSError]:
-    """Returns why each unfinished merge failed. The others are then safe from a power cut."""
-    failed: dict[K, OSError] = {}
-    try:
-        archive.sync(draft for changes in merges.values() for _, _, draft in changes.pending if draft)
-        # A killed ingest may have renamed a file that this one found to need no change.
-        touched = [f"{folder}/" for changes in merges.values() for folder in changes.folders]
-        for step in Step:
-            for key, changes in merges.items():
-                try:
-                    touched += _take(step, changes, archive)
-                except OSError as problem:
-                    failed[key] = problem
-                    changes.discard()
-            if step >= Step.STAGE or any(name.startswith(".") for name in touched):
-                archive.sync(touched, content=False)
-                touched = []
-    except OSError as problem:
-        return dict.fromkeys(merges, problem)
-    return failed
+def store_years(
+    lock: WriteLock,
+    files: Mapping[str, StationFiles],
+    deliveries: Mapping[StationYear, list[Delivery]],
+    each: Callable[[Callable[[Any], Any], Any], Iterable[Any]] = map,
+) -> Stored:
+    """Merge the deliveries into the archive that `lock` holds. `each` is `map`, or a pool's version of it.
+
+    All the merges take each step together, so a thousand of them wait for the disk no more often than one.
+    """
+    archive, now, last = lock.folder, dt.datetime.now(dt.UTC), max(deliveries)
+    changes = {key: _Changes(lock, now, key == last) for key in deliveries}
+    outcomes: dict[StationYear, Merged | Exception] = {}
+
+    def merge(key: StationYear) -> None:
+        try:
+            outcomes[key] = _merge_year(files[key[0]], key[1], deliveries[key], changes[key])
+        except (DataError, OSError) as problem:
+            outcomes[key] = problem
+            changes[key].discard()
+
+    def take(key: StationYear) -> list[str]:
+        try:
+            return changes[key].take(step)
+        except (DataError, OSError) as problem:
+            outcomes[key] = problem
+            changes[key].discard()
+            return []
+
+    # A killed ingest may have renamed a file without flushing its folder, and this one finds it up to date.
+    touched = [f"{files[station].folder}/" for station in dict(deliveries.keys())]
+    with contextlib.ExitStack() as stack:
+        for one in changes.values():
+            stack.callback(one.discard)
+        list(each(merge, deliveries))
+        try:
+            if not archive.remote:
+                disk.sync_all(draft.path for one in changes.values() for _, _, draft in one.pending if draft)
+            for step in _Step:
+                due = [key for key, one in changes.items() if one.pending and one.pending[0][0] == step]
+                changed = [name for names in each(take, due) for name in names]
+                if any(one.pending for one in changes.values()):
+                    archive.sync(changed, content=False)
+                else:
+                    touched += changed
+        except OSError as problem:
+            outcomes = dict.fromkeys(deliveries, problem)
+    years = {
+        key: outcome if isinstance(outcome := outcomes[key], Merged) else not_stored(key, outcome)
+        for key in deliveries
+    }
+    return Stored(years, touched, changes[last].files if isinstance(years[last], Merged) else {})
 
 
-def _take(step: Step, changes: Changes, archive: Location) -> list[str]:
-    due = [change for change in changes.pending if change[0] == step]
-    for change in due:
-        _, name, draft = change
-        (archive / name).install((archive / draft).path) if draft else (archive / name).remove()
-        changes.pending.remove(change)
-    return [name for _, name, _ in due]
+def not_stored(key: StationYear, cause: object) -> str:
+    return f"{key[1]} of station {key[0]!r} was not stored: {cause}"
 
 
-def sweep_drafts(folder: Location) -> None:
-    """Remove the drafts of a writer that was killed. Call it under the lock, before any writing."""
-    if not folder.remote:
+def sweep_drafts(files: StationFiles) -> None:
+    """Remove the drafts of a writer that was killed. Call it under the lock, before any merge."""
+    archive = files.archive
+    for folder in () if archive.remote else (files.folder, station_folder(files.station)):
         with contextlib.suppress(OSError):
-            for draft in folder.path.glob(_DRAFT.format("*")):
+            for draft in (archive / folder).path.glob(Draft.NAME.format("*")):
                 draft.unlink()
 
 
-Encode = Callable[[pl.DataFrame], bytes]
-
-
-class Merged(NamedTuple):
-    counts: Counts
-    disputed: Integers  # times that came in twice, with different stages
-    overlaid: list[str]  # users' files that cover the same period and give way
-    shadowing: list[str]  # those that cover it and, by their names, win
-
-
-def merge_year(
-    files: StationFiles,
-    year: int,
-    deliveries: Sequence[tuple[str, list[pl.DataFrame]]],
-    changes: Changes,
-    encode: Encode,
-) -> Merged:
-    """Each delivery is a file's name and its rows; later rows win. A file that would not change is left."""
-    incoming, disputed = settle([frame for _, frames in deliveries for frame in frames])
+def _merge_year(files: StationFiles, year: int, deliveries: Sequence[Delivery], changes: _Changes) -> Merged:
+    """Draft the year with the deliveries merged in, later rows winning. An unchanged file is left alone."""
     files.require_listed()
     files.claim_folder()
-    held = {
+    stored = {
         name: frame
         for late, second in itertools.product((False, True), (True, False))
         if (frame := files.read(name := files.name(year, late=late, second=second))) is not None
     }
     users = files.users_files(files.name(year, late=False, second=True))
-    late = bool(users) or files.name(year, late=True) in held
+    late = bool(users) or files.name(year, late=True) in stored
     names = files.name(year, late=late), files.name(year, late=late, second=True)
     files.require_free(names)
-    changes.folders.add(files.folder)
 
+    given = [(delivery.file, delivery.frames()) for delivery in deliveries]
+    repeats, withheld = np.empty(0, np.int64), 0
+    if any(REPEATED in frame.columns for _, frames in given for frame in frames):
+        given, repeats, withheld = without_repeats(given, _as_incoming(stored.values()))
+        if not given:
+            return Merged(Counts(unchanged=repeats.size), repeats[:0], [], [], withheld)
+    incoming, disputed = settle([frame for _, frames in given for frame in frames])
     times = times_of(incoming)
-    repeated = len(times) < sum(frame.height for _, frames in deliveries for frame in frames)
-    if (
-        not repeated
-        and held.keys() == {names[0]}
-        and (longer := _extended(held[names[0]], incoming)) is not None
-    ):
+    twice = len(times) < sum(frame.height for _, frames in given for frame in frames)
+
+    only_stage = stored.keys() == {names[0]}
+    if not twice and only_stage and (longer := _extended(stored[names[0]], incoming)) is not None:
         counts = Counts(added=len(times))
-        changes.write(Step.STAGE, names[0], encode(longer))
+        changes.write_year(_Step.STAGE, names[0], longer)
     else:
-        old = [_stated(frame) for frame in held.values() if frame.height]
-        before = settle(old)[0] if old else None
+        before = _as_incoming(stored.values())
         merged = incoming if before is None else settle([before, incoming])[0]
         counts = Counts(added=len(times)) if before is None else count(before, merged, times)
-        may_replace = counts.revised or (repeated and len(deliveries) > 1)
-        if may_replace and (replaced := replaced_readings(before, merged, deliveries)) is not None:
-            changes.write(Step.REVISIONS, *revision_file(files.station, year, replaced, changes.made_at))
+        may_replace = counts.revised or (twice and len(given) > 1)
+        if may_replace and (replaced := replaced_readings(before, merged, given)) is not None:
+            changes.write(_Step.REVISIONS, *revision_file(files.station, year, replaced, changes.made_at))
         # A killed ingest may have left a time in two files.
-        doubled = before is not None and before.height < sum(frame.height for frame in old)
-        if counts.unchanged < len(times) or doubled or not set(held) <= set(names):
-            _replace(held, dict(zip(names, _split(merged), strict=True)), changes, encode)
+        doubled = before is not None and before.height < sum(frame.height for frame in stored.values())
+        if counts.unchanged < len(times) or doubled or not set(stored) <= set(names):
+            _replace(stored, dict(zip(names, _split(merged), strict=True)), changes)
 
     others = [name for name in users if files.may_hold(name, int(times[0]), int(times[-1]))]
     overlaid = [name for name in others if name < names[1] and counts.unchanged < len(times)]
-    return Merged(counts, disputed, overlaid, [name for name in others if name > names[1]])
+    if repeats.size:
+        counts = counts._replace(unchanged=counts.unchanged + np.setdiff1d(repeats, times).size)
+    return Merged(counts, disputed, overlaid, [name for name in others if name > names[1]], withheld)
 
 
-def _extended(held: pl.DataFrame, incoming: pl.DataFrame) -> pl.DataFrame | None:
-    """The year with new rows at its end, as most nights bring. None if there is more to do than that."""
+def _extended(stored: pl.DataFrame, incoming: pl.DataFrame) -> pl.DataFrame | None:
+    """The stored year with the new rows added at its end. None if the merge needs more than that."""
     if "stage" not in incoming.columns or incoming["stage"].null_count():
         return None
-    times = times_of(held)
+    times = times_of(stored)
     if not (times.size and times[-1] < times_of(incoming)[0] and (times[1:] > times[:-1]).all()):
         return None
     new = _lean(incoming)
-    return held.vstack(new) if new.columns == held.columns else None
+    return stored.vstack(new) if new.columns == stored.columns else None
 
 
-def _replace(
-    held: dict[str, pl.DataFrame], parts: dict[str, pl.DataFrame], changes: Changes, encode: Encode
-) -> None:
-    for step, (name, part) in zip((Step.STAGE, Step.SECOND_GAUGE), parts.items(), strict=True):
-        if part.height and not (
-            name in held and part.height == held[name].height and part.equals(held[name])
-        ):
-            changes.write(step, name, encode(part))
-    for name in held:
+def _replace(stored: dict[str, pl.DataFrame], parts: dict[str, pl.DataFrame], changes: _Changes) -> None:
+    for step, (name, part) in zip((_Step.STAGE, _Step.SECOND_GAUGE), parts.items(), strict=True):
+        if part.height and not (name in stored and part.equals(stored[name])):
+            changes.write_year(step, name, part)
+    for name in stored:
         if name not in parts or not parts[name].height:
             changes.remove(name)
 
 
-def _stated(frame: pl.DataFrame) -> pl.DataFrame:
-    """A null stage in the archive says that there is no value, which a merge spells NaN."""
-    if "stage" in frame.columns and frame["stage"].null_count():
-        return frame.with_columns(frame["stage"].fill_null(np.nan))
-    return frame
+def _as_incoming(stored: Iterable[pl.DataFrame]) -> pl.DataFrame | None:
+    """A year's stored rows as one frame of the kind that `incoming` describes, or None if there are none.
+
+    A null stage in the archive says that there is no value, which such a frame spells NaN.
+    """
+    frames = [
+        frame.with_columns(frame["stage"].fill_null(np.nan))
+        if "stage" in frame.columns and frame["stage"].null_count()
+        else frame
+        for frame in stored
+        if frame.height
+    ]
+    return settle(frames)[0] if frames else None
 
 
 def _split(merged: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The two files' records, each without the optional columns that it has no use for."""
+    """The rows that have a stage, and the rows that have only a second gauge."""
     if "stage" not in merged.columns:
         return pl.DataFrame(), _lean(merged)
     if not merged["stage"].null_count():
@@ -214,6 +259,7 @@ def _split(merged: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
 
 
 def _lean(frame: pl.DataFrame) -> pl.DataFrame:
+    """The frame as it is stored: with null for every absence, and without empty optional columns."""
     frame = plain(frame)
     unused = [it.name for it in frame if it.name != "stage" and it.null_count() == frame.height]
     # A file of nothing but gaps keeps its gauge, or it would be a file of times alone.

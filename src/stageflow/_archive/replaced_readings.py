@@ -62,7 +62,10 @@ def replaced_readings(
 
 
 def revision_file(station: str, year: int, replaced: pl.DataFrame, now: dt.datetime) -> tuple[str, bytes]:
-    """Its name within the archive and its content. Other programs would take `.parquet` for readings."""
+    """The name and content of a new file of replaced readings.
+
+    The name ends in `.pq`, since other programs would take a `.parquet` file for current readings.
+    """
     content = io.BytesIO()
     stamped = replaced.with_columns(replaced_at=pl.lit(now, TIME), by=pl.lit(_user(), pl.String))
     pl.concat([pl.DataFrame(schema=SCHEMA), stamped], how="diagonal").write_parquet(content)
@@ -101,7 +104,10 @@ def revisions(archive: Location, station: str) -> pl.DataFrame:
 
 
 def _without_repeats(frames: list[pl.DataFrame]) -> pl.DataFrame:
-    """A killed ingest may have noted a revision and not made it. The next starts from the same reading."""
+    """The revisions, without those that a killed ingest recorded and never made.
+
+    Such a revision shows itself because the next one of that time starts from the same old reading.
+    """
     numbered = (frame.with_columns(ingest=pl.lit(number)) for number, frame in enumerate(frames))
     empty = pl.DataFrame(schema={**SCHEMA, "ingest": pl.Int32()})
     rows = pl.concat(itertools.chain([empty], numbered))

@@ -1,88 +1,81 @@
-"""Holds records by station and year until every file is read, on disk once there are many."""
+"""Readings that wait, by station and year, until every file has been read and they can be merged."""
 
-import contextlib
-import tempfile
-import threading
+import uuid
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from typing import IO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from stageflow._readers.incoming import stacked, times_of
+from stageflow._storage.location import Location
 from stageflow._time import moment
 
 ROWS_IN_MEMORY = 1_000_000
+StationYear = tuple[str, int]
 
 
-class _Spilt(NamedTuple):
-    offset: int
-    size: int
+class _SetAside(NamedTuple):
+    """A frame that waits in part of a working file, since memory holds enough already."""
+
+    folder: Location
+    name: str
+    start: int
+    end: int
+
+    def read(self) -> pl.DataFrame:
+        return pl.read_ipc_stream(self.folder.read_ranges([(self.name, self.start, self.end)])[0])
+
+
+class Delivery(NamedTuple):
+    """The rows that one stage file has for one station and year. It can be sent to a worker."""
+
+    source: int  # the file's place among those given
+    file: str
+    parts: list[pl.DataFrame | _SetAside]
+
+    def frames(self) -> list[pl.DataFrame]:
+        return [part.read() if isinstance(part, _SetAside) else part for part in self.parts]
 
 
 class Staging:
-    """Nothing of a source counts until it is accepted, so a refused file leaves no trace."""
+    """Collects the rows of stage files. Beyond `ROWS_IN_MEMORY`, they are set aside in `folder`."""
 
-    def __init__(self) -> None:
-        self._parts: dict[tuple[str, int], dict[int, list[_Spilt]]] = defaultdict(lambda: defaultdict(list))
-        self._frames: dict[tuple[str, int], dict[int, list[pl.DataFrame]]] = defaultdict(
-            lambda: defaultdict(list)
-        )
-        self._accepted: set[int] = set()
+    def __init__(self, folder: Location) -> None:
+        self._folder = folder
+        self._years: dict[StationYear, dict[int, Delivery]] = defaultdict(dict)
+        self._in_memory: dict[tuple[StationYear, int], Delivery] = {}
         self._rows = 0
-        self._spill: IO[bytes] | None = None
-        self._lock = threading.Lock()
 
-    def close(self) -> None:
-        if self._spill:
-            with contextlib.suppress(OSError):  # a full disk, which `add` has reported
-                self._spill.close()
+    def add(self, source: int, file: str, station: str, frame: pl.DataFrame) -> None:
+        for year, part in _by_year(frame):
+            delivery = self._years[station, year].setdefault(source, Delivery(source, file, []))
+            delivery.parts.append(part)
+            self._in_memory[(station, year), source] = delivery
+        self._rows += frame.height
+        if self._rows > ROWS_IN_MEMORY:
+            self._set_aside()
 
-    def add(self, source: int, station: str, frame: pl.DataFrame) -> None:
-        with self._lock:
-            for year, part in _by_year(frame):
-                self._frames[station, year][source].append(part)
-            self._rows += frame.height
-            if self._rows > ROWS_IN_MEMORY:
-                self._write_out()
-
-    def accept(self, sources: Iterable[int]) -> None:
-        self._accepted.update(sources)
-
-    def years(self) -> list[tuple[str, int]]:
-        """Each station and year that has records."""
-        return [key for key in sorted({*self._parts, *self._frames}) if self.sources(*key)]
-
-    def sources(self, station: str, year: int) -> list[int]:
-        key = station, year
-        return sorted({*self._parts.get(key, ()), *self._frames.get(key, ())} & self._accepted)
-
-    def frames(self, station: str, year: int) -> dict[int, list[pl.DataFrame]]:
-        """By source, in order, and in the order of their rows within each."""
-        spilt, held = self._parts.get((station, year), {}), self._frames.get((station, year), {})
-        return {
-            source: [*map(self._read_back, spilt.get(source, ())), *held.get(source, ())]
-            for source in self.sources(station, year)
+    def deliveries(self, sources: Iterable[int]) -> dict[StationYear, list[Delivery]]:
+        """Each year's deliveries from those files, in order. A file that is not named leaves no trace."""
+        accepted = set(sources)
+        years = {
+            key: [own[source] for source in sorted(own.keys() & accepted)]
+            for key, own in sorted(self._years.items())
         }
+        return {key: deliveries for key, deliveries in years.items() if deliveries}
 
-    def _write_out(self) -> None:
-        self._spill = self._spill or tempfile.TemporaryFile(prefix="stageflow-")  # noqa: SIM115
-        for key, sources in self._frames.items():
-            for source, frames in sources.items():
-                content = stacked(frames).write_ipc_stream(None).getbuffer()
-                self._parts[key][source].append(_Spilt(self._spill.tell(), len(content)))
-                self._spill.write(content)
-        self._spill.flush()
-        self._frames.clear()
+    def _set_aside(self) -> None:
+        name, content = f"readings-{uuid.uuid4().hex}", bytearray()
+        for delivery in self._in_memory.values():
+            frames = [part for part in delivery.parts if isinstance(part, pl.DataFrame)]
+            start = len(content)
+            content += stacked(frames).write_ipc_stream(None).getbuffer()
+            delivery.parts[-len(frames) :] = [_SetAside(self._folder, name, start, len(content))]
+        (self._folder / name).write_bytes(memoryview(content))
+        self._in_memory.clear()
         self._rows = 0
-
-    def _read_back(self, part: _Spilt) -> pl.DataFrame:
-        assert self._spill
-        with self._lock:
-            self._spill.seek(part.offset)
-            content = self._spill.read(part.size)
-        return pl.read_ipc_stream(content)
 
 
 def _by_year(frame: pl.DataFrame) -> Iterator[tuple[int, pl.DataFrame]]:

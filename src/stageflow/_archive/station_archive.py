@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from stageflow._archive import with_polars
-from stageflow._archive.listing import Listing
+from stageflow._archive.listing import Listing, MergedFile
 from stageflow._archive.survey import Survey, believable_span, misdated
 from stageflow._archive.with_pyarrow import READ_WHOLE, ArchiveFile
 from stageflow._errors import DataError
@@ -41,12 +41,17 @@ class StationArchive:
         self._kept: dict[str, list[Piece]] = {}
         self._rows_kept = 0
         self._spilled: dict[str, list[_Spilled]] = {}
-        self.surveys: dict[str, Survey] = {}  # of each file, whole
-        self.believed: dict[str, Survey] = {}  # and without its misdated rows
+        self.surveys: dict[str, Survey] = {}  # of each whole file
+        self.believed: dict[str, Survey] = {}  # the same, without any misdated rows
         self.warnings: list[str] = []
 
-    def survey(self, known: Mapping[str, Survey], now: int) -> None:
-        """Read each file that is not among those `known`, or has changed since."""
+    def survey(self, known: Mapping[str, Survey], now: int, merged: Mapping[str, MergedFile] = {}) -> None:
+        """Find out what each file holds. Call it before anything else.
+
+        A file is read only if it is not among those `known` from an earlier run, or has changed since. The
+        rows of a file that the inbox has just `merged` are taken as they are. Rows after `now` may be
+        misdated.
+        """
         listing = self._listing
         changed = [
             name for name, stamp in listing.items() if name not in known or known[name].stamp != [*stamp]
@@ -59,7 +64,8 @@ class StationArchive:
             for name in listing.keys() - changed
             if start - DAY < known[name].last < start and known[name].rows < PIECE_ROWS // 4
         ]
-        read = dict(self._read([*sorted(before), *changed], keep=False))
+        read = {name: self._take_over(name, merged[name]) for name in changed if name in merged}
+        read |= self._read([*sorted(before), *(name for name in changed if name not in read)], keep=False)
         for name in before:
             self._check_unchanged(name, read[name], known[name])
         self.surveys = {name: read.get(name) or known[name] for name in listing}
@@ -108,6 +114,13 @@ class StationArchive:
                 )
                 yield from _stated(piece) if overlap and survey.ingested else [piece]
 
+    def _take_over(self, name: str, file: MergedFile) -> Survey:
+        piece = with_polars.piece_of_merged(file.rows, self._settings, self._labels)
+        survey = Survey([*self._listing[name]], file.sha256, ingested=True)
+        survey.add(piece)
+        self._keep(name, [piece], survey.rows, needed=False)
+        return survey
+
     def _read(self, names: list[str], keep: bool) -> Iterator[tuple[str, Survey]]:
         for some in self._lots(names):
             contents = {}
@@ -125,7 +138,7 @@ class StationArchive:
             yield from ((name, self._read_with_pyarrow(name, keep)) for name in left)
 
     def _lots(self, names: list[str]) -> Iterator[list[str]]:
-        """As many files at a time as can be held whole."""
+        """The files in groups, each small enough to be held in memory at once."""
         lot: list[str] = []
         size = 0
         for name in names:
@@ -177,7 +190,11 @@ class _Spilled:
 
 
 def _stated(piece: Piece) -> Iterator[Piece]:
-    """An ingested year has a column if any of its sources had. Its blanks must not overrule a user's file."""
+    """An ingested piece, column by column, without the blanks of its optional columns.
+
+    An ingested year has a column if any of its stage files had it, so a blank there may mean only that a file
+    lacked the column. It must not overrule a value in a user's own file.
+    """
     for name, values in piece.columns.items():
         blank = values < 0 if name == "quality" else np.isnan(values)
         column = Piece(piece.time, {name: values})

@@ -17,7 +17,7 @@ _FIRST_GAUGES = micros(dt.datetime(1700, 1, 1, tzinfo=dt.UTC))
 
 @dataclass
 class Survey:
-    """It stays true while `stamp` does."""
+    """What one archive file holds. A run reuses it for as long as the file keeps its `stamp`."""
 
     stamp: list[int | str]
     sha256: str = ""
@@ -25,15 +25,14 @@ class Survey:
     has_stage: bool = False
     gauges: list[str] = field(default_factory=list)  # the second gauges with any reading
     marks: list[int] = field(default_factory=list)  # times that each stand for an equal share of the rows
-    spells: list[list[int]] = field(
-        default_factory=list
-    )  # first time, last time and rows, between long breaks
+    # The first time, last time and rows of each spell of readings. A break of over a year ends a spell.
+    spells: list[list[int]] = field(default_factory=list)
     rows: int = 0
     first: int = FOREVER
     last: int = ALWAYS
 
     def add(self, piece: Piece) -> None:
-        """Rows in order of time."""
+        """Count in more of the file's rows, which are in order of time."""
         time, marks = piece.time, piece.time[::MARK_EVERY].tolist()
         first, last = marks[0], int(time[-1])
         self.rows, self.first, self.last = self.rows + time.size, min(self.first, first), max(self.last, last)
@@ -65,7 +64,9 @@ class Survey:
 
 
 def believable_span(surveys: Iterable[Survey], now: int) -> tuple[int, int]:
-    """The record less its strays: rows of the future, or before 1700, that lie over a year from the rest.
+    """The first and last times of a station's record, leaving out rows that must be misdated.
+
+    Those are rows in the future, or before 1700, that lie over a year from the rest.
 
     A record that lies wholly in the future is a projection, and its longest spell is believed.
     """

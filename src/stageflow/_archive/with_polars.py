@@ -11,13 +11,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import DTypeLike, NDArray
 
-from stageflow._archive.file_columns import EARLIEST, LATEST, LEVELS, FileColumns, is_of_station
+from stageflow._archive.file_columns import EARLIEST, LATEST, LEVELS, FileColumns, as_ingested, is_of_station
 from stageflow._arrays import Floats, Integers, as_typed
 from stageflow._clock import to_utc
 from stageflow._errors import DataError
 from stageflow._levels import is_calm
 from stageflow._register.pipeline import Archive
-from stageflow._series.readings import Codes, Labels, Piece
+from stageflow._series.readings import Labels, Piece
 from stageflow._storage.arrow import numpy_of
 from stageflow._storage.parquet.checksums import pages_are_sound
 from stageflow._units import METRES_PER
@@ -55,6 +55,13 @@ def decode(
             yield Decoded(name, hashlib.sha256(content).hexdigest(), batch.layout.ingested, piece)
 
 
+def piece_of_merged(rows: pl.DataFrame, settings: Archive, labels: Labels) -> Piece:
+    """What `decode` would give for a file that ingesting has just written from those rows."""
+    schema = pa.schema(rows.schema.to_arrow())
+    layout = FileColumns(schema, {name: name for name in rows.columns}, as_ingested(settings), True)
+    return _pieces_of(rows, layout, [0, rows.height], labels)[0]
+
+
 def _batches(contents: Mapping[str, bytes], settings: Archive, most_rows: int) -> Iterator[_Batch]:
     batch = None
     for name, rows, layout, columns in _plain_files(contents, settings):
@@ -73,7 +80,7 @@ def _batches(contents: Mapping[str, bytes], settings: Archive, most_rows: int) -
 def _plain_files(
     contents: Mapping[str, bytes], settings: Archive
 ) -> Iterator[tuple[str, int, FileColumns, list[int]]]:
-    """A layout is worked out once for all the files in a row that share it."""
+    """The name, rows and columns of each file that Polars can read. Neighbours mostly share their columns."""
     previous = None
     for name, content in contents.items():
         try:
@@ -91,7 +98,7 @@ def _plain_files(
 
 
 def _plain_columns(footer: pq.FileMetaData, layout: FileColumns) -> list[int]:
-    """None, unless Polars and PyArrow are sure to read every wanted column alike."""
+    """The places of the wanted columns. Empty, unless Polars is sure to read them all as PyArrow would."""
     if any(pa.types.is_nested(field.type) for field in layout.schema):
         return []
     places = {role: layout.schema.get_field_index(name) for role, name in layout.names.items()}
@@ -120,19 +127,24 @@ def _pieces(batch: _Batch, station: tuple[str, ...], labels: Labels) -> list[Pie
         is_of_station(value, station) for value in frame[names["station"]].unique().drop_nulls()
     ):
         raise ValueError("another station")
-    files = [slice(start, end) for start, end in pairwise(batch.ends)]
+    return _pieces_of(frame, layout, batch.ends, labels)
+
+
+def _pieces_of(frame: pl.DataFrame, layout: FileColumns, ends: list[int], labels: Labels) -> list[Piece]:
+    """The rows of each file in the frame, in metres and UTC. `ends` is as in `_Batch`."""
+    names, files = layout.names, [slice(start, end) for start, end in pairwise(ends)]
     time, in_order = _times(frame[names["time"]], layout, files)
     columns: dict[str, NDArray[Any]] = {
         role: _levels(frame[names[role]], layout, files) for role in LEVELS if role in names
     }
     if "quality" in names:
-        columns["quality"] = _codes(frame[names["quality"]], labels)
+        columns["quality"] = labels.encode(frame[names["quality"]])
     pieces = map(Piece(time, columns).take, files)
     return list(pieces if in_order else map(Piece.in_order, pieces))
 
 
 def _times(column: pl.Series, layout: FileColumns, files: list[slice]) -> tuple[Integers, bool]:
-    """In UTC, and whether they are in order."""
+    """The times in UTC, and whether they are known to be in order."""
     kind = layout.kind("time")
     if column.null_count() or getattr(column.dtype, "time_unit", None) != kind.unit:
         raise ValueError("not a time in every row")
@@ -163,11 +175,3 @@ def _levels(column: pl.Series, layout: FileColumns, files: list[slice]) -> Float
 def _numpy_of(column: pl.Series, kind: DTypeLike) -> NDArray[Any]:
     """Twice as fast as Polars' own conversion of a column in chunks, with nulls."""
     return numpy_of(pa.chunked_array(column), kind)
-
-
-def _codes(column: pl.Series, labels: Labels) -> Codes:
-    runs = column.rle().struct.unnest()
-    texts = runs["value"].cast(pl.String)
-    distinct = texts.drop_nulls().unique(maintain_order=True)
-    places = texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
-    return np.repeat(np.array([*labels.codes_of(distinct), -1], np.int32)[places], runs["len"].to_numpy())

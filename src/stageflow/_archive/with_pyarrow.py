@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
@@ -102,7 +103,7 @@ class ArchiveFile:
             role: layout.metres(numbers_in(batch.column(name), name)) for role, name in levels.items()
         }
         if "quality" in layout.names:
-            values["quality"] = _codes(batch.column(layout.names["quality"]), self._labels)
+            values["quality"] = codes_in(batch.column(layout.names["quality"]), self._labels)
         return values
 
 
@@ -173,14 +174,12 @@ def numbers_in(column: pa.Array, name: str) -> Floats:
     )
 
 
-def _codes(column: pa.Array, labels: Labels) -> Codes:
-    if pa.types.is_floating(column.type):
-        values = numpy_of(column.cast(pa.float64()), np.float64)
-        return np.where(np.isnan(values), np.int32(-1), _codes(column.cast(pa.string()), labels))
-    if not pa.types.is_dictionary(column.type):
-        column = column.cast(pa.string()).dictionary_encode()
-    known = labels.codes_of(column.dictionary.cast(pa.string()).to_pylist())
-    return np.take(np.array([*known, -1], np.int32), numpy_of(column.indices.cast(pa.int32()), np.int32, -1))
+def codes_in(column: pa.Array, labels: Labels) -> Codes:
+    """The quality codes of a column of any type. A number is spelt as Arrow spells it, and NaN is no code."""
+    texts = pl.Series(column.cast(pa.string()))
+    if pa.types.is_floating(getattr(column.type, "value_type", column.type)):
+        texts = texts.set(texts.eq_missing("nan"), None)
+    return labels.encode(texts)
 
 
 def _in_utc(held: Piece | None, piece: Piece, zone: str, last: bool) -> tuple[Piece, Piece]:

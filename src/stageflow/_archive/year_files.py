@@ -1,4 +1,4 @@
-"""The bytes of a year's file in the archive, from either of two writers. Any reader finds them the same."""
+"""The files that ingesting writes, one for each station and year, and their place among users' own files."""
 
 import datetime as dt
 import functools
@@ -8,25 +8,22 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from stageflow._errors import DataError
-from stageflow._readers.incoming import COLUMNS, times_of
+from stageflow._readers.incoming import COLUMNS
 from stageflow._storage.folder_names import folder_name
 from stageflow._storage.location import Location
-from stageflow._storage.parquet.writer import ParquetColumn, parquet_file
 from stageflow._time import DAY, micros
 
 MARK = {"format": 1, "table": "archive", "units": "m", "timezone": "UTC"}
 _METADATA = {"stageflow": json.dumps(MARK, separators=(",", ":"))}
-_ONE_PAGE = 200_000  # rows
 
 
-def with_pyarrow(frame: pl.DataFrame) -> bytes:
-    """For `ingest` on its own, which then need not load Numba."""
+def year_content(frame: pl.DataFrame) -> bytes:
+    """The bytes of a year's file. Its footer says that ingesting wrote it, in metres and UTC."""
     table = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
     content = pa.BufferOutputStream()
     pq.write_table(
@@ -41,26 +38,9 @@ def with_pyarrow(frame: pl.DataFrame) -> bytes:
     return bytes(content.getvalue())
 
 
-def with_kernels(frame: pl.DataFrame) -> bytes:
-    """For the inbox of a run, which loads Numba anyway. It is the quicker. Times must rise."""
-    if frame.height > _ONE_PAGE:
-        return with_pyarrow(frame)
-    columns = [ParquetColumn("time", "time", times_of(frame), rises=True, checked=True)]
-    for name in frame.columns[1:]:
-        if name == "quality":
-            labels = frame[name].drop_nulls().unique(maintain_order=True)
-            codes = frame[name].cast(pl.Enum(labels)).to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
-            columns.append(
-                ParquetColumn(name, "text", codes, optional=True, labels=list(labels), checked=True)
-            )
-        else:
-            levels = np.ascontiguousarray(frame[name].to_numpy())
-            columns.append(ParquetColumn(name, "float64", levels, optional=True, checked=True))
-    return parquet_file(frame.height, columns, _METADATA)
-
-
 SECOND_GAUGE = "-second"
-# Later files win, so beside a user's files a year takes a name that comes after theirs.
+# Where two files have the same time, the later name wins. Beside a user's files, a year's name starts with
+# this, so that the ingested reading wins.
 LATE = "zz-ingested-"
 
 _YEAR_FILE = re.compile(rf"(?:{LATE})?\d{{4}}(?:{SECOND_GAUGE})?\.parquet")
@@ -68,7 +48,7 @@ _YEAR_FILE = re.compile(rf"(?:{LATE})?\d{{4}}(?:{SECOND_GAUGE})?\.parquet")
 
 @dataclass
 class StationFiles:
-    """`names` are relative to the archive. Only the files of the year in hand, and later ones, are opened."""
+    """One station's files, for a merge. `names` are relative to the archive."""
 
     archive: Location
     station: str
@@ -80,7 +60,7 @@ class StationFiles:
         return f"station={folder_name(self.station)}"
 
     def name(self, year: int, *, late: bool, second: bool = False) -> str:
-        return f"{self.folder}/{LATE * late}{year}{SECOND_GAUGE * second}.parquet"
+        return f"{self.folder}/{LATE if late else ''}{year}{SECOND_GAUGE if second else ''}.parquet"
 
     def read(self, name: str) -> pl.DataFrame | None:
         """The records of a file that ingesting wrote; None if there is no such file, or it is a user's."""
@@ -103,13 +83,14 @@ class StationFiles:
         return frame
 
     def require_listed(self) -> None:
-        """A year that a failed listing left out must not be taken for a new one, and overwritten."""
+        """Refuse a folder that could not be listed, or a year in it would pass for new and be overwritten."""
         if self.folder in self.names:
             raise DataError(
                 f"{self.archive / self.folder} cannot be listed. Mend its link or its permissions."
             )
 
     def require_free(self, names: Iterable[str]) -> None:
+        """Refuse to replace a user's own file that happens to have one of these names."""
         for name in names:
             if name in self.names and not self._is_marked(name):
                 raise DataError(
@@ -139,7 +120,7 @@ class StationFiles:
             return True
 
     def claim_folder(self) -> None:
-        """On a disk that ignores letter case, two ids may lead to one folder."""
+        """Make the station's folder. Refuse if it belongs to an id that differs only in letter case."""
         folder = self.archive / self.folder
         if folder.remote or any(name.startswith(f"{self.folder}/") for name in self.names):
             return
@@ -161,7 +142,7 @@ class StationFiles:
                 with (self.archive / name).open() as file:
                     self._marked[name] = _has_mark(pq.ParquetFile(file))
             except (pa.ArrowException, OSError):
-                return True  # the run reports it; another year's damage is no bar to this one
+                return True  # a run reports the damage, which need not stop a merge into another year
         return self._marked[name]
 
     def _damaged(self, name: str, cause: str) -> DataError:

@@ -123,7 +123,7 @@ def _findings(summary: "RunSummary") -> Iterator[tuple[str, str]]:
     year = "{station} (year from {start})"
     lists = {
         "Failed": [failure["station"] or failure.get("file", "the run") for failure in _failures(summary)],
-        "Approved discharges that differ from today's": [
+        "Approved values that differ from today's": [
             one["station"] for one in summary.failed if one.get("approved")
         ],
         "Reproduces what was approved": [_reproduced(one) for one in summary.reproduced],
@@ -145,10 +145,11 @@ def _findings(summary: "RunSummary") -> Iterator[tuple[str, str]]:
         "Results removed": [] if summary.dry_run else list(dict.fromkeys(removed)),
     }
     yield from ((label, _named(items)) for label, items in lists.items() if items)
+    changed = "Past discharges would change" if summary.dry_run else "Past discharges changed"
     for one in summary.revised[:_MOST_NAMED]:
-        yield "Past discharges changed", "{station}, since {reason}: {change}".format(**one)
+        yield changed, "{station}, since {reason}: {change}".format(**one)
     if others := [one["station"] for one in summary.revised[_MOST_NAMED:]]:
-        yield "Past discharges changed too", _named(others)
+        yield f"{changed} too", _named(others)
     for one in summary.unconfirmed:
         yield (
             "Unconfirmed",

@@ -37,9 +37,14 @@ def plausible_depth(zero_flow: float = 0.0) -> Limit:
     return Limit("stageflow's own limit", "no more than 100 m above zero flow", high=zero_flow + 100.0)
 
 
-def no_upper_limit(key: str) -> str:
-    """The caution for a control that flags no stage as too high until it is given `key`."""
-    return f"no upper limit, so a wrong datum or unit would pass unflagged; give {key}"
+class NoUpperLimit(str):
+    """The caution that a control flags no stage as too high. It is so common that a run lists it apart."""
+
+
+def no_upper_limit(control: str, remedy: str) -> NoUpperLimit:
+    return NoUpperLimit(
+        f"{control} has no upper limit, so a wrong datum or unit would pass unflagged; give {remedy}"
+    )
 
 
 def narrowest(limits: Iterable[Limit]) -> tuple[float, float]:

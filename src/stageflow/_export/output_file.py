@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 
 from stageflow._errors import ConfigError
-from stageflow._storage.location import Location
+from stageflow._storage.location import Draft, Location
 
 _ANY_TEXT = (".csv", ".txt", ".dat", ".out", ".tmp", ".part")
 
@@ -28,8 +28,9 @@ def drafted(place: Location) -> Iterator[Path]:
         if folder:
             folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".stageflow-", dir=folder) as scratch:
-            yield (draft := Path(scratch, "draft"))
-            place.install(draft)
+            draft = Draft(place, Path(scratch))
+            yield draft.path
+            draft.install()
     except OSError as problem:
         reason = problem.strerror or problem
         raise ConfigError(f"{place}: cannot write this file ({reason}). Choose another output.") from None

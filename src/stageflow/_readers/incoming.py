@@ -64,7 +64,10 @@ def settle(frames: list[pl.DataFrame]) -> tuple[pl.DataFrame, Integers]:
         stated["stage"] = stated["stage"] & ~overruled
         previous = np.append(-1, _last(stated["stage"])[:-1])
         disputed = (
-            stated["stage"] & (previous >= 0) & (times[previous] == times) & _differ(stage, stage[previous])
+            stated["stage"]
+            & (previous >= 0)
+            & (times[previous] == times)
+            & differ_in_level(stage, stage[previous])
         )
         if "quality" in stated:  # a code describes the stage that it came with, and goes with it
             stated["quality"] = (stated["quality"] & ~overruled) | disputed
@@ -92,7 +95,7 @@ def compare(old: pl.DataFrame, merged: pl.DataFrame, times: Integers) -> tuple[I
         if name == "quality":
             differ = (was.fill_null("") != new[name].fill_null("")).to_numpy()
         else:
-            differ = _differ(was.to_numpy(), new[name].to_numpy())
+            differ = differ_in_level(was.to_numpy(), new[name].to_numpy())
         changed |= differ
         if name == "stage":
             changed |= (was.is_null() & new[name].is_not_null()).to_numpy()
@@ -129,7 +132,8 @@ def _last(rows: Mask) -> Integers:
     return np.maximum.accumulate(np.where(rows, np.arange(len(rows)), -1))
 
 
-def _differ(first: Floats, second: Floats) -> Mask:
+def differ_in_level(first: Floats, second: Floats) -> Mask:
+    """Where two levels differ by more than rounding. Two missing levels are alike."""
     with np.errstate(invalid="ignore"):
         same = np.abs(first - second) <= _SAME_LEVEL
     return np.asarray(~same & (np.isfinite(first) | np.isfinite(second)))

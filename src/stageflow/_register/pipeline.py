@@ -95,6 +95,12 @@ class _File(Model):
     silent_after: Duration = dt.timedelta(days=2)
 
 
+class _FileOfInboxes(_File):
+    """With `[[inbox]]`. It is a model of its own, so that a mistake in a plain `[inbox]` has no number."""
+
+    inbox: tuple[Inbox, ...] = ()  # type: ignore[assignment]
+
+
 @dataclass(frozen=True)
 class Pipeline:
     source: Location
@@ -103,7 +109,7 @@ class Pipeline:
     output: Location
     archive: Location
     archive_format: Archive
-    inbox: Inbox | None
+    inboxes: tuple[Inbox, ...]
     gaugings: Gaugings | None
     silent_after: dt.timedelta
     approvals: Location
@@ -140,7 +146,8 @@ def load_pipeline(
         raise ConfigError(
             f"{source}: this is a register. Give a pipeline file, which names it as `stations`."
         )
-    file = None if content is None else mistakes.at(source).validated(_File, content)
+    model = _FileOfInboxes if content and isinstance(content.get("inbox"), list) else _File
+    file = None if content is None else mistakes.at(source).validated(model, content)
     named = (content or {}).get("stations")
     stations = (
         read_register(Location.of(named, source.parent), mistakes) if named and isinstance(named, str) else {}
@@ -169,7 +176,7 @@ def load_pipeline(
         results,
         archive,
         file.archive,
-        file.inbox,
+        (file.inbox,) if isinstance(file.inbox, Inbox) else file.inbox or (),
         file.gaugings,
         file.silent_after,
         approvals,

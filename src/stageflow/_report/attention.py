@@ -66,8 +66,11 @@ def _sentence(text: str) -> str:
 
 
 def of_status(station: Station, status: Status, reporting: bool) -> Iterator[Finding]:
-    yield from (Finding(ACT, _sentence(text)) for text in status.held)
-    yield from (Finding(NOTE, _sentence(text)) for text in (*status.warnings, *status.cautions))
+    yield from (Finding(ACT, _sentence(text)) for text in (conflict.message for conflict in status.conflicts))
+    yield from (
+        Finding(NOTE, _sentence(text))
+        for text in (*status.warnings, *status.cautions, *status.no_upper_limit)
+    )
     for gauge in status.undeclared:
         unused = f"The archive has {gauge.replace('_', ' ')} readings that no control uses."
         yield Finding(CHECK if reporting else NOTE, unused)

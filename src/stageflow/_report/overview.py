@@ -1,10 +1,12 @@
 """What the report knows of all the stations without opening their results."""
 
+import dataclasses
 import datetime as dt
 import shlex
 from collections import defaultdict
 from collections.abc import Iterator
 
+from stageflow._approval.conflicts import standing_conflicts
 from stageflow._approval.extent import read_extents
 from stageflow._approval.ledger import read_ledgers
 from stageflow._archive.contents import archive_contents
@@ -76,7 +78,7 @@ class Network:
             folder=folder,
             files=self.results.get(name, {}) | self.balances.get(name, {}),
             findings=list(self._findings(station)),
-            doubtful=name in self.out_of_date or name in self.failures or bool(status.held),
+            doubtful=name in self.out_of_date or name in self.failures or bool(status.conflicts),
             reporting=self._reported_within(name, RECENT_DAYS),
             approved=self.approved.get(name),
             ledger=self.ledgers.get(name, []),
@@ -86,7 +88,10 @@ class Network:
         )
 
     def _status(self, station: str) -> state.Status:
-        return self.statuses.get(station, state.Status())
+        status = self.statuses.get(station, state.Status())
+        return dataclasses.replace(
+            status, conflicts=standing_conflicts(status, self.ledgers.get(station, []))
+        )
 
     def _reported_within(self, station: str, days: int) -> bool:
         """Of the network's newest reading, or of now if that is earlier. True if it is not known."""

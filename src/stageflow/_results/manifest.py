@@ -1,9 +1,13 @@
-"""What a run remembers of each station, so that the next can leave alone what has not changed.
+"""All that a run remembers in the output folder, so that the next can leave alone what has not changed.
 
-The `Status` is all that a run with nothing to do reads. The `Manifest` has the details, in a file of its own.
-Both are only ever aids: if one is lost or damaged, the station is computed afresh.
+Each station has a `Manifest` with the details of its results, and a `Status` with those in brief, which is
+all that a run with nothing to do reads. The balances share one file. All of these only save work: whatever is
+lost or damaged is computed afresh. They store a `Reason` by its name, and never by its sentence.
 """
 
+import contextlib
+import dataclasses
+import enum
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -14,23 +18,46 @@ import xxhash
 from stageflow._archive.survey import Survey
 from stageflow._errors import ConfigError
 from stageflow._results.output_folder import listed
-from stageflow._results.schema import FORMAT
+from stageflow._results.schema import STATE_FORMAT
 from stageflow._series.findings import Findings
 from stageflow._series.revision import Revision
 from stageflow._series.totals import Totals
 from stageflow._storage.folder_names import PRIVATE, folder_name, station_id
 from stageflow._storage.location import Location, Stamp
+from stageflow._time import ALWAYS, FOREVER
 
 STATION_TABLES = ("flow", "daily", "monthly", "annual")
-_STATUSES, _STATES = f"{PRIVATE}/stations", f"{PRIVATE}/details"
+BALANCES = f"{PRIVATE}/balance.json"
+_STATUSES, _MANIFESTS, _UNSYNCED = f"{PRIVATE}/stations", f"{PRIVATE}/details", f"{PRIVATE}/unsynced"
 _COMPACT = json.JSONEncoder(separators=(",", ":"), default=vars)
+
+Row = dict[str, Any]  # one day, month or year as JSON values
+
+
+class ConflictKind(enum.StrEnum):
+    DISCHARGES = enum.auto()  # approved records would now get other discharges
+    MEANS = enum.auto()  # the discharges agree, but approved days, months or years would get other means
+    CALENDAR = enum.auto()  # the station's water days or years now start at another time
+    AREA = enum.auto()  # the catchment's area has changed, and so would the runoff
+    NOT_REPRODUCED = enum.auto()  # the output lost the approved values, and computing gives others
+
+
+@dataclass(frozen=True)
+class Conflict:
+    """A difference between a station's approved values and those that it would get today."""
+
+    kind: ConflictKind
+    message: str
+    first: int = ALWAYS  # the times that it covers
+    last: int = FOREVER
+    change: Revision | None = None
 
 
 @dataclass(frozen=True)
 class Status:
     """A station's results in brief."""
 
-    depends: dict[str, str] = field(default_factory=dict)  # digests, by the reason that a change gives
+    depends: dict[str, str] = field(default_factory=dict)  # digests of its inputs, by the name of a `Reason`
     run: str = ""
     recheck: int | None = None  # when a reading that is dated in the future comes due
     records: int = 0
@@ -38,55 +65,69 @@ class Status:
     unconfirmed: dict[str, int] = field(default_factory=dict)
     duplicates: int = 0
     last_reading: int | None = None
-    undeclared: list[str] = field(default_factory=list)  # second gauges
-    suspect_maxima: list[str] = field(default_factory=list)  # by the first days of their water years
+    undeclared: list[str] = field(default_factory=list)  # second gauges with readings that no control uses
+    suspect_maxima: list[str] = field(default_factory=list)  # water years, by their first days
     incomplete_years: list[str] = field(default_factory=list)
-    cautions: list[str] = field(default_factory=list)
+    no_upper_limit: list[str] = field(default_factory=list)  # the cautions that say a control has none
+    cautions: list[str] = field(default_factory=list)  # the other doubts about its controls
     warnings: list[str] = field(default_factory=list)
-    held: list[str] = field(default_factory=list)  # why approved values are not what would be computed now
+    conflicts: list[Conflict] = field(default_factory=list)
+    ledger_entries: int = 0  # how long its ledger of approvals was when the conflicts were found
 
 
-@dataclass
+@dataclass(frozen=True)
 class WindowState:
-    """A window as it was computed."""
+    """How one window was computed, and what was found in it."""
 
     bounds: list[int]
-    inputs: str  # digests: of its files, and of the readings and estimates that were taken from them
-    readings: str
+    inputs: str  # a digest of the archive files that it was read from
+    readings: str  # a digest of the readings and estimates that were taken from those files
     duplicates: int
-    findings: Findings
-    loaded: list[int] = field(default_factory=list)  # the first and last times whose configuration counts
-    configuration: dict[str, str] = field(default_factory=dict)  # digests, by the reason that a change gives
-    days: list[int] = field(default_factory=list)  # the first, and the one after the last
-    edge: list[str] = field(
-        default_factory=list
-    )  # digests: of its files up to its end, and of readings after
-    last: int | None = None  # the time of its last record, and a checksum of all its discharges
-    discharges: str = ""
-    held_records: Revision | None = None  # how its approved values would change, and why
-    held_days: Revision | None = None
-    causes: list[str] = field(default_factory=list)
+    findings: Findings = field(default_factory=Findings)
+    loaded: list[int] = field(default_factory=list)  # the first and last times whose settings it depends on
+    configuration: dict[str, str] = field(default_factory=dict)  # digests of those, by the name of a `Reason`
+    days: list[int] = field(default_factory=list)  # its first day, and the day after its last
+    edge: list[str] = field(default_factory=list)  # see `WindowJudge.edge`
+    last: int | None = None  # the time of its last record
+    discharges: str = ""  # a checksum of them all
+    approved_records: Revision | None = None  # how its approved records would change if they were reopened
+    approved_days: Revision | None = None
+    causes: list[str] = field(default_factory=list)  # of those changes, each the name of a `Reason`
 
 
 class Written(NamedTuple):
+    """A result file as a run left it."""
+
     size: int
     modified: str
     checksum: str
 
 
-@dataclass
+@dataclass(frozen=True)
 class Manifest:
-    """Files of the archive and of the results go by their names within those folders."""
+    """A station's results in detail. Files go by their names within the archive or the output."""
 
     run: str = ""
-    decoding: str = ""  # digests: of how the files were read, of all the station's configuration,
-    configuration: str = ""
-    summing: str = ""  # and of what only its months and years depend on
+    decoding: str = ""  # a digest of how the archive's files were decoded
+    configuration: str = ""  # a digest of all the station's settings and code
+    summing: str = ""  # a digest of the settings that its months and years depend on
     files: dict[str, Survey] = field(default_factory=dict)
     windows: dict[str, WindowState] = field(default_factory=dict)
     results: dict[str, Written] = field(default_factory=dict)
-    months: Totals = field(default_factory=lambda: Totals.joined([]))  # both cut wherever a window starts
+    # The totals of each month and year, in one share for each window, so that one window can be replaced.
+    months: Totals = field(default_factory=lambda: Totals.joined([]))
     years: Totals = field(default_factory=lambda: Totals.joined([]))
+    approved_periods: Revision | None = None  # how its approved months and years would change
+    # By table: the first approved day, month or year, summed again with records from before the approval.
+    resummed: dict[str, Row] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class BalanceState:
+    made: list[Any]  # a digest of the daily files that the balance was made from, and its own `version`
+    run: str
+    checksum: str | None = None  # format 1 kept none
+    loss: dict[str, Any] | None = None
 
 
 def checksum(content: Any) -> str:
@@ -94,7 +135,7 @@ def checksum(content: Any) -> str:
 
 
 def version(stamp: Stamp | Written) -> list[int | str]:
-    """What tells whether a result file is still the one that was written."""
+    """The size and time by which a run tells whether a result file is still the one that it wrote."""
     return [stamp.size, stamp.modified]
 
 
@@ -107,12 +148,20 @@ def station_results(output: Location, stations: Iterable[str] | None = None) -> 
     return results
 
 
-def state_files(station: str) -> tuple[str, str]:
-    """The names of its status and its state within the output."""
-    return f"{_STATUSES}/{folder_name(station)}.json", f"{_STATES}/{folder_name(station)}.bin"
+def status_file(station: str) -> str:
+    return f"{_STATUSES}/{folder_name(station)}.json"
+
+
+def manifest_file(station: str) -> str:
+    return f"{_MANIFESTS}/{folder_name(station)}.bin"
+
+
+def status_content(status: Status) -> bytes:
+    return _COMPACT.encode({"format": STATE_FORMAT, **vars(status)}).encode() + b"\n"
 
 
 def read_statuses(output: Location) -> dict[str, Status]:
+    """Raises `ConfigError` if a later version of stageflow has written to the output."""
     folder = output / _STATUSES
     names = [name for name in folder.files() if name.endswith(".json")]
     found = zip(names, (_status(content, output) for content in folder.read_many(names)), strict=True)
@@ -120,44 +169,56 @@ def read_statuses(output: Location) -> dict[str, Status]:
 
 
 def _status(content: bytes, output: Location) -> Status:
-    try:
+    with contextlib.suppress(json.JSONDecodeError, UnicodeError, TypeError, KeyError, AttributeError):
         fields = json.loads(content.partition(b"\n")[0])
         stored = fields.pop("format")
-        fields.pop("fingerprint", None)  # of format 1, whose counts still hold
-        status = Status() if stored > FORMAT else Status(**fields)
-    except (ValueError, TypeError, KeyError, AttributeError):
-        return Status()
-    if stored > FORMAT:
-        raise ConfigError(f"{output} was written by a later stageflow; upgrade, or choose another output")
-    return status
+        if stored > STATE_FORMAT:
+            raise ConfigError(f"{output} was written by a later stageflow; upgrade, or choose another output")
+        if (
+            stored < STATE_FORMAT
+        ):  # its counts still hold, but without `depends` the station is computed again
+            conflicts = [Conflict(ConflictKind.DISCHARGES, text) for text in fields.get("held", ())]
+            known = {one.name for one in dataclasses.fields(Status)} - {"depends"}
+            return Status(**{key: fields[key] for key in known & fields.keys()}, conflicts=conflicts)
+        return Status(**(fields | {"conflicts": [_conflict(one) for one in fields["conflicts"]]}))
+    return Status()
 
 
-def status_content(status: Status) -> bytes:
-    return _COMPACT.encode({"format": FORMAT, **vars(status)}).encode() + b"\n"
+def _conflict(fields: dict[str, Any]) -> Conflict:
+    fields["kind"], fields["change"] = ConflictKind[fields["kind"].upper()], _revision(fields["change"])
+    return Conflict(**fields)
 
 
-def state_content(state: Manifest) -> bytes:
-    """A checksum, a line of JSON, and the totals."""
-    fields, months, years = dict(vars(state)), state.months.to_bytes(), state.years.to_bytes()
-    fields["months"], fields["years"] = len(months), len(years)
+def manifest_content(manifest: Manifest) -> bytes:
+    """A line with a checksum, a line of JSON, and then the totals as bytes."""
+    months, years = manifest.months.to_bytes(), manifest.years.to_bytes()
+    fields = {"format": STATE_FORMAT, **vars(manifest), "months": len(months), "years": len(years)}
     content = b"".join([_COMPACT.encode(fields).encode(), b"\n", months, years])
     return f"{checksum(content)}\n".encode() + content
 
 
 def read_manifest(output: Location, station: str) -> Manifest:
-    """Empty if there is none, or if another version left one of another shape."""
+    """Empty if there is none or it is damaged.
+
+    Of an earlier format's, only the checksums of files are kept.
+    """
     try:
-        stated, _, content = (output / state_files(station)[1]).read_bytes().partition(b"\n")
+        stated, _, content = (output / manifest_file(station)).read_bytes().partition(b"\n")
         if stated.decode() != checksum(content):
             return Manifest()
         text, _, totals = content.partition(b"\n")
         fields = json.loads(text)
+        files = {name: Survey(**one) for name, one in fields["files"].items()}
+        results = {name: Written(*one) for name, one in fields["results"].items()}
+        if fields.pop("format", None) != STATE_FORMAT:
+            return Manifest(fields["run"], files=files, results=results)
         parsed = {
-            "files": {name: Survey(**one) for name, one in fields["files"].items()},
+            "files": files,
+            "results": results,
             "windows": {name: _window(one) for name, one in fields["windows"].items()},
-            "results": {name: Written(*one) for name, one in fields["results"].items()},
             "months": Totals.from_bytes(totals[: fields["months"]]),
             "years": Totals.from_bytes(totals[fields["months"] :]),
+            "approved_periods": _revision(fields["approved_periods"]),
         }
         return Manifest(**(fields | parsed))
     except (FileNotFoundError, ValueError, KeyError, TypeError):
@@ -165,30 +226,48 @@ def read_manifest(output: Location, station: str) -> Manifest:
 
 
 def _window(fields: dict[str, Any]) -> WindowState:
-    window = WindowState(**fields)
-    window.findings = Findings(**fields["findings"])
-    window.held_records = fields["held_records"] and Revision(**fields["held_records"])
-    window.held_days = fields["held_days"] and Revision(**fields["held_days"])
-    return window
+    fields["findings"] = Findings(**fields["findings"])
+    for key in ("approved_records", "approved_days"):
+        fields[key] = _revision(fields[key])
+    return WindowState(**fields)
 
 
-_MARKS = f"{PRIVATE}/unsynced"
+def _revision(fields: dict[str, Any] | None) -> Revision | None:
+    return Revision(**fields) if fields else None
+
+
+def read_balance_states(output: Location) -> dict[str, BalanceState]:
+    """By the station at the lower end of each reach."""
+    with contextlib.suppress(FileNotFoundError, ValueError, TypeError, AttributeError):
+        stored = json.loads((output / BALANCES).read_bytes())
+        return {station: BalanceState(**{"run": "", **fields}) for station, fields in stored.items()}
+    return {}
+
+
+def write_balance_states(output: Location, states: dict[str, BalanceState]) -> None:
+    (output / BALANCES).write_bytes(_COMPACT.encode(states).encode())
+
+
+# A run survives a power cut without waiting for the disk after every file. It leaves a durable mark before it
+# writes any result, and removes the mark once the disk has all its files. If a later run finds the mark, it
+# checks those files against their checksums before it trusts them. An object store needs no marks, since it
+# has each file whole or not at all.
 
 
 def unsynced_runs(output: Location) -> frozenset[str]:
-    """An object store has each file whole or not at all."""
-    return frozenset() if output.remote else frozenset((output / _MARKS).files())
+    """The runs whose marks are still there, so that a power cut may have spoilt their files."""
+    return frozenset() if output.remote else frozenset((output / _UNSYNCED).files())
 
 
 def mark_unsynced(output: Location, run: str) -> None:
     if not output.remote:
-        (output / _MARKS / run).write_bytes(b"")
-        output.sync([f"{_MARKS}/{run}"])
+        (output / _UNSYNCED / run).write_bytes(b"")
+        output.sync([f"{_UNSYNCED}/{run}"])
 
 
 def mark_synced(output: Location, files: Iterable[str], runs: Iterable[str]) -> None:
-    """Wait until the disk has those files, on which no doubt of those runs remains."""
+    """Flush `files` to disk, then remove the marks that say those runs may have left unflushed files."""
     if not output.remote:
         output.sync(files)
         for run in runs:
-            (output / _MARKS / run).remove()
+            (output / _UNSYNCED / run).remove()

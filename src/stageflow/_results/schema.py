@@ -2,17 +2,17 @@
 
 from typing import Literal, NamedTuple
 
-FORMAT = 2  # of result files and of the state kept beside them
+# Each kind of file records the latest format that changed its layout.
+FORMAT = 2  # of result files
+STATE_FORMAT = 3  # of statuses, manifests and the ledger of approvals
 
 
 class Column(NamedTuple):
     name: str
-    kind: Literal[
-        "text", "time", "date", "float64", "float32", "uint32", "boolean"
-    ]  # the last is never stored
+    kind: Literal["text", "time", "date", "float64", "float32", "uint32", "boolean"]
     unit: str
     meaning: str
-    since: int = 1  # the format; in an older file, it reads as null
+    since: int = 1  # the format that added the column; in an older file it reads as null
 
 
 STATION = Column("station", "text", "", "the station's id")

@@ -1,145 +1,77 @@
-"""Bringing the `balance` table up to date with the daily means."""
+"""Computing the balance of a reach from the daily means of its stations."""
 
 import contextlib
-import json
-from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Mapping
 
-from stageflow._register.load import Register
-from stageflow._results.manifest import checksum, version
-from stageflow._results.output_folder import listed, table_file
-from stageflow._run.commit import remove_results
-from stageflow._run.fingerprints import code_digest, digest
-from stageflow._run.jobs import Run, change
-from stageflow._run.summary import RunSummary
-from stageflow._storage.folder_names import PRIVATE
-from stageflow._storage.location import Location
-from stageflow._workers.executors import Executor, Failure
+import numpy as np
 
-_STATE = f"{PRIVATE}/balance.json"
+from stageflow._code_digest import code_digest
+from stageflow._results.manifest import BalanceState, version
+from stageflow._results.output_folder import table_file
+from stageflow._run.drafts import BalanceDrafts, DraftFile, removals, writes
+from stageflow._run.file_provenance import made_by
+from stageflow._run.fingerprints import digest
+from stageflow._run.jobs import BalanceJob, Change, Outcome
+from stageflow._run.reasons import Reason
+from stageflow._storage.location import Location, Stamp
+from stageflow._storage.scratch import Scratch
+
+Stamps = Mapping[str, Stamp | None]  # of stations' daily files, with None for a station that has none
 
 
-@dataclass(frozen=True)
-class _Reach:
-    run: Run
-    station: str
-    upstream: list[str]
-    with_results: list[str]
-    inputs: str  # their digest
-
-
-def update_balances(
-    run: Run,
-    register: Register,
-    selected: Register,
-    pool: Executor,
-    summary: RunSummary,
-    before_writing: Callable[[], None],
-) -> list[str]:
-    """Of the reaches that end at, or start from, a selected station. Returns the files to sync."""
-    upstream = defaultdict(list)
-    for above in register.values():
-        if above.downstream in register:
-            upstream[above.downstream].append(above.id)
-    known, changes = read_balance_state(run.output), len(summary.changes)
-    before = dict(known)
-    daily, existing = _versions(run, "daily"), _versions(run, "balance")
-    pending = {one["station"] for one in summary.changes if run.dry_run and one["file"].startswith("daily/")}
-
-    reaches, current = [], []
-    for station in sorted({*upstream, *existing, *known}):
-        linked = [station, *sorted(upstream.get(station, []))]
-        if not run.whole and selected.keys().isdisjoint(linked):
-            continue
-        if not _comparable(register, linked, summary) or not (station in daily or station in pending):
-            known.pop(station, None)
-            names = [table_file("balance", station)] if station in existing else []
-            summary.changes.extend(remove_results(run, station, names, "it has no reach or no results"))
-            continue
-        current.append(station)
-        inputs = digest(code_digest([]), [(name, daily.get(name)) for name in linked])
-        fresh = known.get(station, {}).get("made") == [inputs, existing.get(station)]
-        if (
-            run.force
-            or not fresh
-            or known[station].get("run") in run.unsynced
-            or not pending.isdisjoint(linked)
-        ):
-            reaches.append(
-                _Reach(run, station, linked[1:], [name for name in linked if name in daily], inputs)
-            )
-
-    def done(reach: _Reach, result: dict[str, Any] | Failure | None) -> None:
-        if isinstance(result, Failure):
-            summary.failed.append({"station": reach.station, "reason": f"balance: {result.reason}"})
-            return
-        known[reach.station] = result or {}
-        file = table_file("balance", reach.station)
-        summary.changes.append(change(reach.station, file, "write", "its daily means or links changed"))
-
-    if run.dry_run:
-        for reach in reaches:
-            done(reach, None)
-        return []
-    if reaches:
-        before_writing()
-    pool.each(_write, reaches, done)
-    if known != before:
-        before_writing()
-        (run.output / _STATE).write_bytes(json.dumps(known).encode())
-    summary.losses.extend(
-        {"station": name, **loss} for name in current if (loss := known.get(name, {}).get("loss"))
-    )
-    return [_STATE, *(one["file"] for one in summary.changes[changes:])]
-
-
-def read_balance_state(output: Location) -> dict[str, dict[str, Any]]:
-    """For each station: what its balance was `made` from, by which `run`, its `checksum`, any `loss`."""
-    with contextlib.suppress(FileNotFoundError, ValueError, TypeError):
-        return dict(json.loads((output / _STATE).read_bytes()))
-    return {}
-
-
-def _versions(run: Run, table: str) -> dict[str, list[int | str]]:
-    stamps = {
-        station: files.get(table_file(table, station)) for station, files in listed(run.output, table).items()
-    }
-    return {station: version(stamp) for station, stamp in stamps.items() if stamp}
-
-
-def _comparable(register: Register, linked: list[str], summary: RunSummary) -> bool:
-    if len(linked) > 1 and len({register[name].day_origin for name in linked}) > 1:
-        summary.warnings.append(
-            f"station {linked[0]!r} has no balance, since its water day and those of {', '.join(linked[1:])} "
-            "do not all start together; give them the same day_start and utc_offset"
-        )
+def is_current(job: BalanceJob, daily: Stamps, balance: Stamp | None) -> bool:
+    """Whether the balance file, or its absence, already agrees with those daily files."""
+    if not job.upstream or daily.get(job.id) is None:
+        return balance is None and job.state is None
+    if job.run.force or job.state is None or balance is None or job.state.run in job.run.unsynced:
         return False
-    return len(linked) > 1
+    return job.state.made == [_inputs_digest(job, daily), version(balance)]
 
 
-def _write(reach: _Reach) -> dict[str, Any]:
-    import numpy as np
+def compute_balance(job: BalanceJob, uncommitted: Collection[Change], scratch: Scratch) -> BalanceDrafts:
+    """Draft the balance, if it is out of date.
+
+    `uncommitted` are the changes that a dry run has planned for the reach's stations. Their daily means are
+    not on disk, so the balance is then only listed as a change.
+    """
+    output, name = job.run.output, table_file("balance", job.id)
+    files = {station: table_file("daily", station) for station in (job.id, *job.upstream)}
+    daily = {station: _stamp(output / file) for station, file in files.items()}
+    pending = {change.file: change for change in uncommitted if change.file in files.values()}
+    own = pending.get(files[job.id])
+    has_means = not own.removed if own else daily[job.id] is not None
+    if not (job.upstream and has_means):
+        return BalanceDrafts({}, Outcome(job.id, removals(output, job.id, [name], Reason.NO_REACH)))
+    if pending:
+        return BalanceDrafts({}, Outcome(job.id, [Change(name, Reason.DAILY_MEANS)]))
+    if is_current(job, daily, _stamp(output / name)):
+        return BalanceDrafts({}, Outcome(job.id, [], balance=job.state))
 
     from stageflow._results.result_file import read_columns, read_description, table_content
-    from stageflow._run.file_provenance import made_by
     from stageflow._series.balance import balance_columns, loss
-    from stageflow._storage.scratch import Scratch
 
-    output, wanted = reach.run.output, ("date", "mean", "uncertainty")
-    files = {name: table_file("daily", name) for name in reach.with_results}
-    daily = {name: read_columns(output / file, "daily", wanted) for name, file in files.items()}
+    files, wanted = (
+        {station: files[station] for station in files if daily[station]},
+        ("date", "mean", "uncertainty"),
+    )
+    means = {station: read_columns(output / file, "daily", wanted) for station, file in files.items()}
     nothing = dict.fromkeys(wanted, np.empty(0, np.int32))
-    columns = balance_columns(daily[reach.station], [daily.get(name, nothing) for name in reach.upstream])
+    columns = balance_columns(means[job.id], [means.get(station, nothing) for station in job.upstream])
     inputs = [{"file": file, "run": read_description(output / file).get("run")} for file in files.values()]
-    place = output / table_file("balance", reach.station)
-    provenance = {**made_by(reach.run), "upstream": reach.upstream, "inputs": inputs}
-    content = table_content("balance", reach.station, columns, provenance)
-    assert reach.run.hold
-    with Scratch(output) as scratch:
-        (scratch() / "draft").write_bytes(content)
-        reach.run.hold.check()
-        place.install(scratch() / "draft")
-    made = [reach.inputs, version(place.stamp())]
-    return {"made": made, "run": reach.run.id, "checksum": checksum(content), "loss": loss(columns)}
+    provenance = {**made_by(job.run), "upstream": job.upstream, "inputs": inputs}
+    content = table_content("balance", job.id, columns, provenance)
+    drafts = {name: DraftFile.of(output / name, content, Reason.DAILY_MEANS, scratch)}
+    state = BalanceState([_inputs_digest(job, daily), None], job.run.id, drafts[name].checksum, loss(columns))
+    return BalanceDrafts(drafts, Outcome(job.id, writes(drafts), balance=state))
+
+
+def _inputs_digest(job: BalanceJob, daily: Stamps) -> str:
+    stamps = ((station, daily.get(station)) for station in (job.id, *job.upstream))
+    versions = [(station, stamp and version(stamp)) for station, stamp in stamps]
+    return digest(code_digest("_run.balances"), versions)
+
+
+def _stamp(file: Location) -> Stamp | None:
+    with contextlib.suppress(FileNotFoundError):
+        return file.stamp()
+    return None

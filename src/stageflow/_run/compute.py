@@ -1,180 +1,190 @@
-"""Bringing one station's `flow`, `daily`, `monthly` and `annual` files up to date."""
+"""Step two of a run: computing one station's results as drafts, in a scratch folder.
+
+The station's record is cut into windows. The stale windows are rated (`flows`), with any approved records
+laid over them, and then the days, months and years are summed (`summing`). Nothing here changes the output.
+"""
 
 import dataclasses
+from collections.abc import Mapping
 
-from stageflow._approval import restoring as approval
-from stageflow._approval.overlay import Overlay, held_sentences
+from stageflow._approval.conflicts import conflicts_of, not_reproduced, unsummed_warnings
+from stageflow._approval.extent import is_foreign
+from stageflow._approval.keeping import Kept
+from stageflow._approval.ledger import approved_until
+from stageflow._approval.overlay import Overlay
+from stageflow._archive.listing import MergedFile
+from stageflow._controls.limits import NoUpperLimit
 from stageflow._errors import DataError
 from stageflow._flags import INCOMPLETE, SUSPECT
-from stageflow._results.manifest import (
-    Manifest,
-    Status,
-    checksum,
-    read_manifest,
-    state_content,
-    status_content,
-    version,
-)
+from stageflow._results.manifest import Manifest, Status, checksum, read_manifest, version
 from stageflow._results.output_folder import table_file
-from stageflow._results.result_file import read_columns, table_content
-from stageflow._run import plan, summing
-from stageflow._run.commit import Drafts, remove_results
-from stageflow._run.fingerprints import digest, reading_digest
-from stageflow._run.flows import Flows
+from stageflow._run.drafts import DraftFiles, StationDrafts, content_of, removals, writes
+from stageflow._run.file_provenance import Provenance
+from stageflow._run.flows import Computation, Flows, rate_windows
 from stageflow._run.inputs import Inputs
-from stageflow._run.jobs import Job, Outcome, change
-from stageflow._run.past_changes import revised
-from stageflow._run.windows import cut
+from stageflow._run.jobs import Outcome, StationJob, configuration_of
+from stageflow._run.past_changes import past_changes
+from stageflow._run.reasons import Reason
+from stageflow._run.restoring import ApprovedValues, approved_values
+from stageflow._run.summing import SUMMED_TABLES, sum_tables
+from stageflow._run.windows import Window, cut
 from stageflow._series import findings
 from stageflow._series.findings import Findings
-from stageflow._series.means import annual_columns, monthly_columns
-from stageflow._series.totals import Totals
 from stageflow._storage.scratch import Scratch
 from stageflow._time import ALWAYS, FOREVER, iso
 
 
-def update_station(job: Job) -> Outcome:
-    run = job.run
-    if job.configuration_here() != job.configuration:
+def compute_station(job: StationJob, merged: Mapping[str, MergedFile], scratch: Scratch) -> StationDrafts:
+    """Draft whatever is stale of a station's results.
+
+    `merged` has the files that the inbox has just written.
+    """
+    if configuration_of(job.stations, job.run.settings, job.registered) != job.configuration:
         raise DataError(
             "a worker has other stageflow code, or other time zone data, than this run; "
             "install the same on both, and restart it"
         )
-    if run.hold:
-        run.hold.check()
-    with Scratch(None if run.dry_run else run.output) as scratch:
-        held, taken_in = approval.held_values(job)
-        work = _Work(job, held, scratch)
-        outcome = work.outcome()
-        if not taken_in:
-            outcome = approval.after_computing(job, outcome)
-        if not run.dry_run:
-            outcome.to_sync.extend(
-                work.drafts.remember(status_content(outcome.status), state_content(work.state))
-            )
-        return outcome
+
+    def compute_afresh(job: StationJob, kept: Kept | None) -> dict[str, bytes]:
+        work = _computation(job, kept, Manifest(), merged, scratch)
+        files, _ = _drafted(work, rate_windows(work, _windows(work)))
+        return {name: content_of(name, files, job.run.output) for name in files}
+
+    approved = approved_values(job, compute_afresh, scratch)
+    previous = read_manifest(job.run.output, job.id)
+    if approved.copies_are_new or _has_other_approval(job, approved):
+        previous = dataclasses.replace(previous, windows={})  # its windows were computed without these values
+    work = _computation(job, approved.kept, previous, merged, scratch)
+    windows = _windows(work)
+    flows = rate_windows(work, windows)
+    files, manifest = _drafted(work, flows)
+
+    unwanted = [name for name in job.results if name not in files and name not in manifest.results]
+    why_unwanted = Reason.READINGS_MOVED if job.registered else Reason.UNREGISTERED
+    outcome = Outcome(
+        station=job.id,
+        changes=[*writes(files), *removals(job.run.output, job.id, unwanted, why_unwanted)],
+        status=_status(work, manifest, approved),
+        computed_records=sum(flows.states[name].findings.records for name in flows.reasons),
+        revised=past_changes(work, windows, flows),
+        reproduced=_reproduced(job, approved),
+        warnings=_foreign_approval(job),
+        to_sync=sorted(work.intact) if previous.run in job.run.unsynced else [],
+    )
+    return StationDrafts(files, manifest, outcome, approved.kept, approved.copies_are_new)
 
 
-class _Work:
-    def __init__(self, job: Job, held: Overlay | None, scratch: Scratch) -> None:
-        self.job, self.run, self.station, self.held = job, job.run, job.station, held
-        self.known = known = read_manifest(job.run.output, job.id)
-        reusable = known.decoding == reading_digest(job.run.settings) and not job.run.force
-        self.inputs = Inputs(job, known.files if reusable else {}, scratch)
-        self.intact = {name for name in known.results if self._is_intact(name)}
-        self.drafts = Drafts(job.run, job.id, scratch)
-        self.flows = Flows(job, self.inputs, known, self.intact, held, self.drafts)
-        self.state = Manifest(
-            job.run.id, self.inputs.decoding, job.configuration, files=self.inputs.surveys()
+def _has_other_approval(job: StationJob, approved: ApprovedValues) -> bool:
+    """Whether the results in place hold approved values other than the ledger's, reopenings aside."""
+    if job.extent is None or approved_until(job.ledger) is None:
+        return job.extent is not None and is_foreign(job.extent, job.ledger)
+    return approved.kept is None or approved.kept.extent.values != job.extent.values
+
+
+def _computation(
+    job: StationJob, kept: Kept | None, previous: Manifest, merged: Mapping[str, MergedFile], scratch: Scratch
+) -> Computation:
+    return Computation(
+        job=job,
+        inputs=Inputs(job, previous, merged, scratch),
+        provenance=Provenance(job.run, job.station, job.stations),
+        overlay=Overlay(job.station, kept, job.ledger[-1].edge_days) if kept else None,
+        previous=previous,
+        intact={name for name in previous.results if _is_intact(job, previous, name)},
+        scratch=scratch,
+    )
+
+
+def _is_intact(job: StationJob, previous: Manifest, name: str) -> bool:
+    """A file is judged by its size and time. After a power cut, or with `force`, by its checksum too."""
+    written, stamp = previous.results[name], job.results.get(name)
+    if stamp is None or version(stamp) != version(written):
+        return False
+    is_trusted = not job.run.force and previous.run not in job.run.unsynced
+    return is_trusted or checksum((job.run.output / name).read_bytes()) == written.checksum
+
+
+def _windows(work: Computation) -> list[Window]:
+    """Windows cover the archive's readings, given discharges from before those, and the approved records."""
+    station, surveys = work.job.station, work.inputs.archive.believed.values()
+    start = min((survey.first for survey in surveys if survey.has_stage), default=FOREVER)
+    given = [edit.span for edit in station.edit if edit.action == "discharge" and edit.span[0] < start]
+    return cut(station, surveys, [*given, *(work.overlay.spans() if work.overlay else ())])
+
+
+def _drafted(work: Computation, flows: Flows) -> tuple[DraftFiles, Manifest]:
+    """All the station's drafts, and its next manifest, whose `results` are the files that stay."""
+    job, files = work.job, dict(flows.files)
+    manifest = Manifest(job.run.id, work.inputs.decoding, job.configuration, files=work.inputs.surveys())
+    wanted = {name for name, state in flows.states.items() if state.findings.records}
+    if wanted:
+        sums = sum_tables(work, flows)
+        files |= sums.files
+        wanted |= {table_file(table, job.id) for table in SUMMED_TABLES}
+        manifest = dataclasses.replace(
+            manifest, **{key: one for key, one in vars(sums).items() if key != "files"}
         )
+    staying = {name: work.previous.results[name] for name in sorted(wanted & work.intact)}
+    return files, dataclasses.replace(manifest, windows=flows.states, results=staying)
 
-    def outcome(self) -> Outcome:
-        job, state, drafts = self.job, self.state, self.drafts
-        believed = self.inputs.archive.believed.values()
-        start = min((survey.first for survey in believed if survey.has_stage), default=FOREVER)
-        given = [
-            edit.span for edit in self.station.edit if edit.action == "discharge" and edit.span[0] < start
-        ]
-        windows = cut(self.station, believed, [*given, *(self.held.spans() if self.held else ())])
-        self.flows.update(windows)
-        state.windows = self.flows.states
-        wanted = {name for name, window in state.windows.items() if window.findings.records}
-        if wanted:
-            wanted |= self._sum()
 
-        revisions = [] if self.run.dry_run else revised(job, self.inputs, windows, self.flows, drafts)
-        state.results = {
-            name: self.known.results[name] for name in sorted(wanted & self.intact)
-        } | drafts.install()
-        changes = [change(job.id, name, "write", reason) for name, reason in drafts.reasons.items()]
-        reason = "its readings are gone or in another file" if job.registered else plan.UNREGISTERED
-        changes += remove_results(
-            self.run, job.id, [name for name in job.results if name not in wanted], reason
-        )
-        removed = {one["file"] for one in changes if one["action"] == "remove"}
-        results = {name: stamp for name, stamp in job.results.items() if name not in removed} | state.results
-        status = dataclasses.replace(self._status(), depends=plan.dependencies(job, results))
-        computed = sum(state.windows[name].findings.records for name in self.flows.reasons)
-        checked = self.intact if self.known.run in self.run.unsynced else ()
-        return Outcome(
-            status, computed, changes, revisions, to_sync=[*(one["file"] for one in changes), *checked]
-        )
+def _status(work: Computation, manifest: Manifest, approved: ApprovedValues) -> Status:
+    job, station, archive, states = (
+        work.job,
+        work.job.station,
+        work.inputs.archive,
+        [*manifest.windows.values()],
+    )
+    found = Findings.combined(state.findings for state in states)
+    undeclared: set[str] = set()
+    for survey in archive.believed.values():
+        if survey.gauges:
+            undeclared |= set(survey.gauges) - station.second_gauges(survey.first, survey.last)
+    spell_starts = (spell[0] for survey in manifest.files.values() for spell in survey.spells)
+    in_the_future = [*found.ahead[:1], *(start for start in spell_starts if start > job.run.now)]
+    years = manifest.years.by_year(station.year_start_month)
+    first, last = (states[0].bounds[0], states[-1].last or FOREVER) if states else (FOREVER, ALWAYS)
+    cautions = findings.cautions(station, first, last)
 
-    def _is_intact(self, name: str) -> bool:
-        written, stamp = self.known.results[name], self.job.results.get(name)
-        if stamp is None or version(stamp) != version(written):
-            return False
-        unchecked = self.run.force or self.known.run in self.run.unsynced
-        return not unchecked or checksum((self.run.output / name).read_bytes()) == written.checksum
+    conflicts, warnings = [], [*archive.warnings, *found.warnings(station)]
+    if approved.kept:
+        causes = (str(Reason[name]) for state in states for name in state.causes)
+        conflicts += conflicts_of(station, job.ledger, approved.kept.extent, manifest, causes)
+        warnings += unsummed_warnings(approved.kept.extent, manifest)
+    if approved.recomputed and approved.recomputed.values:
+        conflicts.append(not_reproduced(job.ledger, approved.recomputed.values))
+    return Status(
+        run=job.run.id,
+        recheck=min(in_the_future, default=None),
+        records=found.records,
+        flags=found.flags,
+        unconfirmed=found.unconfirmed,
+        duplicates=sum(state.duplicates for state in states),
+        last_reading=found.last_reading,
+        undeclared=sorted(undeclared),
+        suspect_maxima=findings.marked_years(station, years, years.high_flags * (years.high > 0), SUSPECT),
+        incomplete_years=findings.marked_years(station, years, years.flags, INCOMPLETE),
+        no_upper_limit=[text for text in cautions if isinstance(text, NoUpperLimit)],
+        cautions=[text for text in cautions if not isinstance(text, NoUpperLimit)],
+        warnings=warnings,
+        conflicts=conflicts,
+        ledger_entries=len(job.ledger),
+    )
 
-    def _sum(self) -> set[str]:
-        """Draft the days, months and years, as far as they are stale. Returns the names of their files."""
-        station, flows, state, known, drafts = self.station, self.flows, self.state, self.known, self.drafts
-        files = {table: table_file(table, station.id) for table in ("daily", "monthly", "annual")}
-        if not self.run.dry_run or not flows.reasons:
-            spans = [window.loaded for window in state.windows.values()]
-            state.summing = digest(
-                station.area_km2, self.inputs.configuration.between(spans[0][0], spans[-1][1])
-            )
-        if flows.reasons or state.windows.keys() != known.windows.keys():
-            drafts.reasons |= dict.fromkeys(files.values(), "its flows changed")
-        for name in [
-            name for name in files.values() if name not in drafts.reasons and name != files["daily"]
-        ]:
-            if state.summing != known.summing or name not in self.intact:
-                drafts.reasons[name] = (
-                    plan.ALTERED if name not in self.intact else "the station's settings changed"
-                )
-        state.months, state.years = known.months, known.years
-        if self.run.dry_run or drafts.reasons.keys().isdisjoint(files.values()):
-            return set(files.values())
 
-        days, kept = Totals.joined(flows.days), summing.kept_days(flows)
-        state.months, state.years = summing.shares(station, flows, days, known)
-        tables = {
-            "monthly": monthly_columns(station, state.months.by_month()),
-            "annual": annual_columns(station, state.years.by_year(station.year_start_month)),
-        }
-        if files["daily"] in drafts.reasons:
-            old = read_columns(self.run.output / files["daily"], "daily") if kept else None
-            tables["daily"] = summing.spliced(station, days, old, kept)
-        provenance = flows.provenance.between(self.inputs.files(ALWAYS, FOREVER))
-        if unconfirmed := Findings.combined(one.findings for one in state.windows.values()).unconfirmed:
-            provenance["unconfirmed"] = unconfirmed
-        if self.held:
-            provenance["approved_until"] = iso(self.held.until)
-        for table, columns in tables.items():
-            if files[table] in drafts.reasons:
-                columns = self.held.before(table, columns) if self.held else columns
-                drafts.add(files[table], table_content(table, station.id, columns, provenance))
-        return set(files.values())
+def _reproduced(job: StationJob, approved: ApprovedValues) -> list[dict[str, object]]:
+    """The station's entry in the summary's `reproduced`, if its approved values were computed again."""
+    if not (approved.kept and approved.recomputed and approved.copies_are_new):
+        return []
+    until = iso(approved.kept.extent.until)
+    return [{"station": job.id, "until": until, "other_values_differ": approved.recomputed.details}]
 
-    def _status(self) -> Status:
-        station, archive, windows = self.station, self.inputs.archive, list(self.state.windows.values())
-        found = Findings.combined(window.findings for window in windows)
-        undeclared: set[str] = set()
-        for survey in archive.believed.values():
-            undeclared |= set(
-                survey.gauges and set(survey.gauges) - station.second_gauges(survey.first, survey.last)
-            )
-        starts = (spell[0] for survey in self.state.files.values() for spell in survey.spells)
-        due = [*found.ahead[:1], *(start for start in starts if start > self.run.now)]
-        years = self.state.years.by_year(station.year_start_month)
-        first, last = (windows[0].bounds[0], windows[-1].last or FOREVER) if windows else (FOREVER, ALWAYS)
-        return Status(
-            run=self.run.id,
-            recheck=min(due, default=None),
-            records=found.records,
-            flags=found.flags,
-            unconfirmed=found.unconfirmed,
-            duplicates=sum(window.duplicates for window in windows),
-            last_reading=found.last_reading,
-            undeclared=sorted(undeclared),
-            suspect_maxima=findings.marked_years(
-                station, years, years.high_flags * (years.high > 0), SUSPECT
-            ),
-            incomplete_years=findings.marked_years(station, years, years.flags, INCOMPLETE),
-            cautions=findings.cautions(station, first, last),
-            warnings=[*archive.warnings, *found.warnings(station)],
-            held=held_sentences(self.job, windows, self.held.until) if self.held else [],
-        )
+
+def _foreign_approval(job: StationJob) -> list[str]:
+    if job.extent is None or not is_foreign(job.extent, job.ledger):
+        return []
+    return [
+        f"station {job.id!r}: its results were approved until {iso(job.extent.until)} by an approval that "
+        "the folder of approvals does not have, perhaps because another clone's has replaced it. The results "
+        "now follow that folder. If the other approval should stand, restore its file and run again"
+    ]

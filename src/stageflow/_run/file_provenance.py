@@ -6,8 +6,9 @@ from typing import Any
 
 from stageflow import __version__
 from stageflow._register.station import Station
-from stageflow._run.fingerprints import code_digest
+from stageflow._run.fingerprints import station_code
 from stageflow._run.jobs import Run
+from stageflow._run.reasons import Reason
 from stageflow._time import ALWAYS, FOREVER
 
 _SETTINGS = (
@@ -20,14 +21,14 @@ _SETTINGS = (
     "second_gauge_max_gap",
 )
 _CAUSES = {
-    "controls": "a control changed",
-    "corrections": "a correction changed",
-    "edits": "an edit changed",
-    "donors": "a donor's control changed",
-    "screening": "the station's screening changed",
-    "plausible": "the station's plausible range changed",
-    "quality": "the meaning of its quality codes changed",
-    "settings": "the station's settings changed",
+    "controls": Reason.CONTROL,
+    "corrections": Reason.CORRECTION,
+    "edits": Reason.EDIT,
+    "donors": Reason.DONOR_CONTROL,
+    "screening": Reason.SCREENING,
+    "plausible": Reason.PLAUSIBLE,
+    "quality": Reason.QUALITY_CODES,
+    "settings": Reason.SETTINGS,
 }
 
 
@@ -36,7 +37,7 @@ def made_by(run: Run) -> dict[str, Any]:
 
 
 class Provenance:
-    """Of one station's files. Lengths are in metres."""
+    """Makes the provenance of one station's files. Lengths are in metres."""
 
     def __init__(self, run: Run, station: Station, donors: dict[str, Station]) -> None:
         self._run, self._station, self._donors = run, station, donors
@@ -52,12 +53,12 @@ class Provenance:
     def between(
         self, inputs: list[dict[str, str]], first: int = ALWAYS, last: int = FOREVER
     ) -> dict[str, Any]:
-        """For results of those times, made from those files."""
+        """The provenance of results from `first` to `last`, made from the archive files `inputs`."""
         station, edits = self._station, self._station.edits_between(first, last)
         donors = {one.donor: _controls(self._donors[one.donor], *one.span) for one in edits if one.donor}
         return {
             **made_by(self._run),
-            "code": code_digest(station.periods_between(first, last)),
+            "code": station_code(station.periods_between(first, last)),
             "archive": self._archive,
             "inputs": inputs,
             "register": station.source,
@@ -69,19 +70,21 @@ class Provenance:
             **self._settings,
         }
 
-    def causes(self, old: dict[str, Any], span: tuple[int, int], inputs: list[dict[str, str]]) -> list[str]:
-        """Why a file with that provenance and span would have other discharges, if made from `inputs`."""
+    def causes(
+        self, old: dict[str, Any], span: tuple[int, int], inputs: list[dict[str, str]]
+    ) -> list[Reason]:
+        """What has changed since a file was made, by comparing its `old` provenance with today's."""
         new = self.between(inputs, *old.get("span", span))
         found = [cause for key, cause in _CAUSES.items() if _bearing(old.get(key)) != _bearing(new.get(key))]
         if _bearing(old.get("archive")) != _bearing(self._archive):
-            found.append("the archive's settings changed")
+            found.append(Reason.ARCHIVE_SETTINGS)
         if not found and old.get("inputs") != inputs:
-            found.append("readings changed" if not new.get("donors") else "its or a donor's readings changed")
-        return found or ["stageflow changed"]
+            found.append(Reason.READINGS_OR_DONOR if new.get("donors") else Reason.READINGS)
+        return found or [Reason.VERSION]
 
 
 def _bearing(value: Any) -> Any:
-    """Without the keys that cannot move a discharge."""
+    """Part of a provenance, without the keys that cannot move a discharge."""
     if isinstance(value, dict):
         idle = ("name", "reason", "by", "uncertainty", "path", "area_km2", "year_start_month")
         return {key: _bearing(one) for key, one in value.items() if key not in idle}
@@ -98,7 +101,7 @@ def _plain(value: Any) -> Any:
 
 
 def _in_brief(settings: dict[str, Any]) -> dict[str, Any]:
-    """An expanded rating file has thousands of points, which would outweigh a year's results."""
+    """The settings, with a digest in place of a file's points if those would outweigh a year's results."""
     points = settings.get("points", ())
     if "file" not in settings or len(points) <= 100:
         return settings

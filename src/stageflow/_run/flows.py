@@ -1,208 +1,240 @@
-"""Computing a station's stale windows, several at a time, as far as their `flow` files and daily totals."""
+"""Rating a station's stale windows, which gives drafts of their `flow` files and their days' totals."""
 
+import dataclasses
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from stageflow._approval.overlay import Overlay
 from stageflow._results.manifest import Manifest, WindowState, checksum
-from stageflow._results.output_folder import table_file
 from stageflow._results.result_file import table_content
-from stageflow._run import plan
-from stageflow._run.commit import Drafts
+from stageflow._run.drafts import DraftFile, DraftFiles
 from stageflow._run.file_provenance import Provenance
-from stageflow._run.inputs import Inputs, values_digest
-from stageflow._run.jobs import Job
+from stageflow._run.inputs import Inputs
+from stageflow._run.jobs import StationJob
+from stageflow._run.reasons import Reason, as_stored
+from stageflow._run.window_judge import Judgement, WindowJudge
 from stageflow._run.windows import Window
 from stageflow._series.days import daily_totals
 from stageflow._series.estimates.infill import Infill, rate_edited
-from stageflow._series.findings import Findings
+from stageflow._series.means import daily_columns
 from stageflow._series.rated import Rated, Raters
-from stageflow._series.readings import Readings
+from stageflow._series.readings import Labels, Readings
 from stageflow._series.record_counts import findings_of
-from stageflow._series.totals import Totals
+from stageflow._series.totals import Columns, Totals
+from stageflow._storage.scratch import Scratch
 from stageflow._time import DAY, FOREVER
 from stageflow._workers.tasks import check_cancelled
 
-# Rated at once: enough that Python's share is small, and few enough to stay in the processor's cache.
+# Windows are rated in batches of this size: enough that Python's share of the time is small, and few enough
+# to stay in the processor's cache.
 BATCH_ROWS = 300_000
 
 
+@dataclass(frozen=True)
+class Computation:
+    """What the steps of one station's computation share."""
+
+    job: StationJob
+    inputs: Inputs
+    provenance: Provenance
+    overlay: Overlay | None  # None if nothing of the station is approved
+    previous: Manifest  # as the last run left it
+    intact: set[str]  # the result files that are still as that manifest describes them
+    scratch: Scratch
+
+    def draft(self, name: str, content: bytes, reason: Reason) -> DraftFile:
+        return DraftFile.of(self.job.run.output / name, content, reason, self.scratch)
+
+
+@dataclass(frozen=True)
 class Flows:
-    """`intact` are the result files that are still as the `known` state has them."""
+    """A station's windows after the stale ones have been rated. Each goes by the name of its file."""
 
-    def __init__(
-        self,
-        job: Job,
-        inputs: Inputs,
-        known: Manifest,
-        intact: set[str],
-        held: Overlay | None,
-        drafts: Drafts,
-    ) -> None:
-        self._job, self._station, self._inputs, self._drafts = job, job.station, inputs, drafts
-        self._known, self._intact, self._held = known, intact, held
-        self._raters: Raters = {}
-        self._start = FOREVER  # of the first window
-        self.provenance = Provenance(job.run, job.station, job.stations)
-        self.states: dict[str, WindowState] = {}
-        self.reasons: dict[str, str] = {}  # of the windows that were computed
-        self.days: list[Totals] = []  # theirs, in order
-        self.appended: set[str] = set()  # those whose earlier discharges are all as they were
+    states: dict[str, WindowState]  # of every window, in order
+    reasons: dict[str, Reason]  # of those that were rated
+    files: DraftFiles
+    days: list[Totals]  # of those that were rated, in order
+    appended: set[str]  # those that were rated, and in which every earlier discharge is as it was
 
-    def update(self, windows: list[Window]) -> None:
-        doubtful, self._start = {}, windows[0].start if windows else FOREVER
-        for window in windows:
-            inputs, reason = self._inputs.digest(*window.reach), self._why_stale(window)
-            if reason or not self._has_the_same_readings(window, inputs):
-                doubtful[window] = inputs, reason
-            else:
-                self.states[window.file] = self._known.windows[window.file]
-                self.states[window.file].inputs = inputs
-        for batch in _batches(windows, doubtful.keys()):
-            check_cancelled()
-            reach = batch[0].reach[0], batch[-1].reach[1]
-            infills, readings = self._inputs.infills(*reach, self._held), self._inputs.readings(*reach)
-            for window in batch:
-                self._weigh(window, readings, infills, *doubtful[window])
-                before_last = window is windows[-2:][0] and window.end < FOREVER and not infills
-                self.states[window.file].edge = self._edge(window) if before_last else []
-            for stale in _batches(batch, {one for one in batch if one.file in self.reasons}):
-                reach = stale[0].reach[0], stale[-1].reach[1]
-                self._compute(stale, readings.between(*reach), [one.between(*reach) for one in infills])
-        self.states = {window.file: self.states[window.file] for window in windows}
 
-    def _has_the_same_readings(self, window: Window, inputs: str) -> bool:
-        """As far as can be told without reading it. Each night changes a file in the last year's margin."""
-        old = self._known.windows[window.file]
-        if old.inputs == inputs or not old.edge or self._station.edits_between(*window.reach):
-            return old.inputs == inputs
-        return old.edge == self._edge(window)
+class _Batch(NamedTuple):
+    """The records of some neighbouring windows, with their margins."""
 
-    def _edge(self, window: Window) -> list[str]:
-        after = window.end, window.reach[1]
-        values = values_digest(self._station, self._inputs.readings(*after), [], *after)
-        return [self._inputs.digest(window.reach[0], window.end - 1), values]
+    live: Rated  # as computed from today's readings and register
+    published: Rated  # the same, with any approved records in place of the live ones
+    approved: Columns | None  # those approved records; None if they are the live ones to the last bit
 
-    def _why_stale(self, window: Window) -> str | None:
-        old, known = self._known.windows.get(window.file), self._known
-        if old is None:
-            return plan.why_window_stale(self._job.run, None, [], {}, False)
-        unchanged = known.configuration == self._job.configuration
-        configuration = self._configuration(window, None if unchanged else old.loaded)
-        files = [window.file, table_file("daily", self._job.id)][not old.findings.records :]
-        intact = self._intact.issuperset(files)
-        return plan.why_window_stale(self._job.run, old, [window.start, window.end], configuration, intact)
 
-    def _configuration(self, window: Window, loaded: list[int] | None) -> dict[str, str]:
-        """Without `loaded`, it leaves out what follows from the register."""
-        found = {"it was reopened": str(plan.last_reopening(self._job.ledger, window.reach[1]))}
-        found["readings changed"] = str(window.start > self._start)  # so a gap before it is no start
-        if loaded is not None:
-            found |= self._inputs.configuration.between(*loaded)
-            found["an edit changed"] = self._inputs.configuration.edits(*window.reach)
-        return found
+def rate_windows(work: Computation, windows: list[Window]) -> Flows:
+    """Judge each window, and rate those that are stale. Only one batch of readings is in memory at a time."""
+    judge = WindowJudge(work.job, work.inputs, work.previous, work.intact, windows)
+    states = {window.file: state for window in windows if (state := judge.without_reading(window))}
+    reasons: dict[str, Reason] = {}
+    files: DraftFiles = {}
+    days: list[Totals] = []
+    appended: set[str] = set()
+    raters: Raters = {}
+    for doubtful in _neighbours(windows, {window for window in windows if window.file not in states}):
+        check_cancelled()
+        infills = work.inputs.infills(*_reach(doubtful), work.overlay.extent if work.overlay else None)
+        readings = work.inputs.readings(*_reach(doubtful))
+        judged = {window: judge.after_reading(window, readings, infills) for window in doubtful}
+        states |= {window.file: judgement.state for window, judgement in judged.items()}
+        for stale in _neighbours(doubtful, {window for window in doubtful if judged[window].reason}):
+            batch = _rated(work, readings, infills, _reach(stale), raters)
+            states |= {window.file: _state(work, judge, window, judged[window], batch) for window in stale}
+            dates = range(states[stale[0].file].days[0], states[stale[-1].file].days[1])
+            goes_on = stale[0] is not windows[0], stale[-1].end < FOREVER
+            totals = _totals(work, batch.published, dates, goes_on)
+            days += [totals] if totals else []
+            if work.overlay and work.overlay.overlaps(stale[0].start, stale[-1].end - 1):
+                live = totals if batch.approved is None else _totals(work, batch.live, dates, goes_on)
+                means = daily_columns(work.job.station, live) if live else None
+                states |= {one.file: _compared(work, one, states[one.file], batch, means) for one in stale}
+            for window in stale:
+                reasons[window.file] = reason = judged[window].reason or Reason.READINGS
+                if _only_grew(work.previous.windows.get(window.file), window, batch.published):
+                    appended.add(window.file)
+                if content := _content(work, window, states[window.file], batch.published):
+                    files[window.file] = work.draft(window.file, content, reason)
+    return Flows({window.file: states[window.file] for window in windows}, reasons, files, days, appended)
 
-    def _weigh(
-        self, window: Window, readings: Readings, infills: list[Infill], inputs: str, reason: str | None
-    ) -> None:
-        """Note the window's state, and why it must be computed, if it must."""
-        values, lost = values_digest(self._station, readings, infills, *window.reach), readings.overruled
-        duplicates = int(np.count_nonzero((lost >= window.start) & (lost < window.end))) if lost.size else 0
-        if not reason and (old := self._known.windows[window.file]).readings == values:
-            old.inputs, old.duplicates = inputs, duplicates
-            self.states[window.file] = old
-            return
-        rows = readings.rows(window.start, window.end)
-        bounds, findings = [window.start, window.end], Findings(rows.stop - rows.start)
-        self.states[window.file] = WindowState(bounds, inputs, values, duplicates, findings)
-        estimated = any(one.between(*window.reach).time.size for one in infills)
-        self.reasons[window.file] = reason or f"readings{' or estimates' * estimated} changed"
 
-    def _compute(self, windows: list[Window], readings: Readings, infills: list[Infill]) -> None:
-        if self._job.run.dry_run and not (infills or self._held):
-            self._drafts.reasons |= {one.file: self.reasons[one.file] for one in windows}
-            return
-        station = self._station
-        held = self._held if self._held and windows[0].reach[0] < self._held.until else None
-        live = rated = rate_edited(station, readings, infills, self._raters, sharing=not held)
-        if held:
-            rated = held.over(live, windows[0].reach[0], windows[-1].reach[1])
-        for window in windows:
-            self._finish(window, live, rated)
-        days = range(self.states[windows[0].file].days[0], self.states[windows[-1].file].days[1])
-        if days and rated.stage.size and not self._job.run.dry_run:
-            self.days.append(
-                daily_totals(
-                    station, rated, days, (windows[0].start > self._start, windows[-1].end < FOREVER)
-                )
-            )
+def _rated(
+    work: Computation, readings: Readings, infills: list[Infill], reach: tuple[int, int], raters: Raters
+) -> _Batch:
+    station, overlay = work.job.station, work.overlay
+    readings, infills = readings.between(*reach), [infill.between(*reach) for infill in infills]
+    live = rate_edited(station, readings, infills, raters, sharing=True)
+    if overlay is None or not overlay.overlaps(*reach):
+        return _Batch(live, live, None)
+    labels = Labels(live.readings.labels)
+    approved = overlay.records(*reach, labels)
+    if overlay.changes_nothing(live, approved):
+        return _Batch(live, live, None)
+    if (
+        live.index is not None
+    ):  # records of one stage share their uncertainties, but the overlay needs each's own
+        live = rate_edited(station, readings, infills, raters)
+    return _Batch(live, overlay.published(live, approved, labels), approved)
 
-    def _finish(self, window: Window, live: Rated, rated: Rated) -> None:
-        """`live` is the record as it would be computed now, and `rated` as it is published."""
-        station, state, run = self._station, self.states[window.file], self._job.run
-        rows, days = (
-            rated.readings.rows(window.start, window.end),
-            window.days(station, rated.readings.span[1]),
-        )
-        spans = [
-            one.readings.between(*window.reach).span for one in ([rated] if live is rated else [live, rated])
-        ]
-        first, last = min(span[0] for span in spans), max(span[1] for span in spans)
-        state.loaded = [min(first, station.day_origin + days.start * DAY), max(last, window.start)]
-        state.configuration = self._configuration(window, state.loaded)
-        state.days = [days.start, max(days.start, days.stop)]
-        state.findings = findings_of(station, rated, rows, run.now)
-        inputs = self._inputs.files(*window.reach)
-        if self._held and window.start < self._held.until:
-            self._held.compare(window, live, state, self.provenance, inputs)
-        if rows.start == rows.stop:
-            return
 
-        time, discharge = rated.readings.time[rows], rated.flow.discharge[rows]
-        state.last, state.discharges = int(time[-1]), checksum(discharge.data)
-        if (old := self._known.windows.get(window.file)) and 0 < (count := old.findings.records) <= time.size:
-            same = old.last == time[count - 1] and old.discharges == checksum(discharge[:count].data)
-            self.appended |= {window.file} if same else set()
-        copy = self._held and self._held.whole_copy(window.file, time)
-        if (
+def _totals(work: Computation, rated: Rated, dates: range, goes_on: tuple[bool, bool]) -> Totals | None:
+    return daily_totals(work.job.station, rated, dates, goes_on) if dates and rated.stage.size else None
+
+
+def _state(
+    work: Computation, judge: WindowJudge, window: Window, judged: Judgement, batch: _Batch
+) -> WindowState:
+    station, published = work.job.station, batch.published
+    rows = published.readings.rows(window.start, window.end)
+    days = window.days(station, published.readings.span[1])
+    first, last = published.readings.between(*window.reach).span
+    if batch.live is not published:
+        live_first, live_last = batch.live.readings.between(*window.reach).span
+        first, last = min(first, live_first), max(last, live_last)
+    loaded = [min(first, station.day_origin + days.start * DAY), max(last, window.start)]
+    has_records = rows.start < rows.stop
+    return dataclasses.replace(
+        judged.state,
+        findings=findings_of(station, published, rows, work.job.run.now),
+        loaded=loaded,
+        configuration=as_stored(judge.configuration(window, loaded)),
+        days=[days.start, max(days.start, days.stop)],
+        last=int(published.readings.time[rows.stop - 1]) if has_records else None,
+        discharges=checksum(published.flow.discharge[rows].data) if has_records else "",
+    )
+
+
+def _compared(
+    work: Computation, window: Window, state: WindowState, batch: _Batch, means: Columns | None
+) -> WindowState:
+    """The window's state, with how its approved records or days would change, and why.
+
+    `means` are the batch's live daily means. They are compared only if the records agree, as they do after a
+    change of `max_gap`.
+    """
+    overlay, records, days, rows_gained = work.overlay, None, None, 0
+    assert overlay
+    if batch.approved is not None:
+        records, rows_gained = overlay.change_of_records(batch.live, batch.approved, window.start, window.end)
+    if records is None and means is not None:
+        days = overlay.change_of_means("daily", means, range(*state.days))
+    if (change := records or days) is None:
+        return state
+    span, files = (
+        (change.first, change.last if records else change.last + DAY),
+        work.inputs.files(*window.reach),
+    )
+    causes = [
+        cause
+        for old in overlay.provenance_within(*span)
+        for cause in work.provenance.causes(old, span, files)
+    ]
+    if rows_gained and records and not batch.live.estimates:
+        causes.append(Reason.READINGS_GONE if rows_gained < 0 else Reason.READINGS)
+    # A new version is blamed only if nothing else has changed.
+    causes = [cause for cause in causes if cause is not Reason.VERSION] or causes or [Reason.READINGS]
+    names = (
+        [cause.name for cause in dict.fromkeys(causes)] if work.job.registered else [Reason.UNREGISTERED.name]
+    )
+    return dataclasses.replace(state, approved_records=records, approved_days=days, causes=names)
+
+
+def _only_grew(old: WindowState | None, window: Window, published: Rated) -> bool:
+    """Whether the window still starts with the discharges that the last run gave it."""
+    rows = published.readings.rows(window.start, window.end)
+    if old is None or not 0 < old.findings.records <= rows.stop - rows.start:
+        return False
+    earlier = slice(rows.start, rows.start + old.findings.records)
+    same_end = old.last == published.readings.time[earlier.stop - 1]
+    return bool(same_end) and old.discharges == checksum(published.flow.discharge[earlier].data)
+
+
+def _content(work: Computation, window: Window, state: WindowState, published: Rated) -> bytes | None:
+    """The window's `flow` file. None if it has no records, or if the approved file is already in place."""
+    readings, flow, overlay = published.readings, published.flow, work.overlay
+    rows = readings.rows(window.start, window.end)
+    if not (time := readings.time[rows]).size:
+        return None
+    if overlay and (copy := overlay.whole_copy(window.file, time)):
+        in_place = window.file in work.intact and work.previous.results[window.file].checksum == checksum(
             copy
-            and window.file in self._intact
-            and self._known.results[window.file].checksum == checksum(copy)
-        ):
-            return
-        self._drafts.reasons[window.file] = self.reasons[window.file]
-        if run.dry_run:
-            return
-        quality = rated.readings.quality
-        columns: dict[str, Any] = {
-            "time": time,
-            "stage": rated.stage[rows],
-            "discharge": discharge,
-            "uncertainty": rated.flow.uncertainty[rows],
-            "flags": rated.flow.flags[rows],
-            "quality": None if quality is None else quality[rows],
-        }
-        provenance = self.provenance.between(inputs, *state.loaded)
-        if exponents := self._inputs.exponents(*window.reach):
-            provenance["transfer_exponents"] = exponents
-        if state.findings.unconfirmed:
-            provenance["unconfirmed"] = state.findings.unconfirmed
-        if self._held and time[0] < self._held.until:
-            provenance["approved"] = self._held.provenance(int(time[0]), int(time[-1]))
-        labels = rated.readings.labels
-        self._drafts.add(window.file, copy or table_content("flow", station.id, columns, provenance, labels))
+        )
+        return None if in_place else copy
+    columns: dict[str, Any] = {
+        "time": time,
+        "stage": published.stage[rows],
+        "discharge": flow.discharge[rows],
+        "uncertainty": flow.uncertainty[rows],
+        "flags": flow.flags[rows],
+        "quality": None if readings.quality is None else readings.quality[rows],
+    }
+    provenance = work.provenance.between(work.inputs.files(*window.reach), *state.loaded)
+    if exponents := work.inputs.exponents(*window.reach):
+        provenance["transfer_exponents"] = exponents
+    if state.findings.unconfirmed:
+        provenance["unconfirmed"] = state.findings.unconfirmed
+    if overlay and overlay.overlaps(int(time[0]), int(time[-1])):
+        provenance["approved"] = overlay.provenance(int(time[0]), int(time[-1]))
+    return table_content("flow", work.job.id, columns, provenance, readings.labels)
 
 
-def _batches(windows: Sequence[Window], chosen: Collection[Window]) -> Iterator[list[Window]]:
-    """The chosen windows, in runs of neighbours."""
+def _reach(windows: list[Window]) -> tuple[int, int]:
+    return windows[0].reach[0], windows[-1].reach[1]
+
+
+def _neighbours(windows: Sequence[Window], chosen: Collection[Window]) -> Iterator[list[Window]]:
+    """The chosen windows, in batches of neighbours."""
     for is_chosen, neighbours in groupby(windows, chosen.__contains__):
+        if not is_chosen:
+            continue
         batch: list[Window] = []
-        for window in neighbours if is_chosen else ():
+        for window in neighbours:
             if batch and sum(one.rows for one in batch) + window.rows > BATCH_ROWS:
                 yield batch
                 batch = []
             batch.append(window)
-        yield from [batch] if batch else []
+        yield batch

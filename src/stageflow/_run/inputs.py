@@ -1,4 +1,4 @@
-"""What a station's windows are computed from: its readings, and the estimates of its edits."""
+"""What a station's windows are computed from: its readings, and the estimates that its edits make."""
 
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 import xxhash
 
-from stageflow._approval.overlay import Overlay
+from stageflow._approval.extent import Extent
+from stageflow._approval.ledger import approved_until
+from stageflow._archive.lake.station_copy import year_of
+from stageflow._archive.listing import MergedFile
 from stageflow._archive.station_archive import StationArchive
 from stageflow._archive.survey import Survey
 from stageflow._errors import DataError
 from stageflow._register.edits import Edit
 from stageflow._register.station import Station
+from stageflow._results.manifest import Manifest
 from stageflow._run.fingerprints import Configuration, digest, reading_digest
-from stageflow._run.jobs import Job
+from stageflow._run.jobs import StationJob
 from stageflow._series.estimates import edit_estimates
 from stageflow._series.estimates.infill import Infill
 from stageflow._series.readings import Readings
@@ -22,20 +26,30 @@ from stageflow._time import micros
 
 
 class Inputs:
-    """`known` are the surveys of an earlier run, by the names of the files."""
+    """The archives of one job's station and of its donors. Creating it surveys the files that have changed.
 
-    def __init__(self, job: Job, known: Mapping[str, Survey], scratch: Callable[[], Path]) -> None:
+    `previous` has the surveys of the last run, and `merged` the files that the inbox has just written.
+    """
+
+    def __init__(
+        self,
+        job: StationJob,
+        previous: Manifest,
+        merged: Mapping[str, MergedFile],
+        scratch: Callable[[], Path],
+    ) -> None:
         self._job, self.decoding = job, reading_digest(job.run.settings)
+        known = previous.files if previous.decoding == self.decoding and not job.run.force else {}
         self._archives: dict[str, StationArchive] = {}
         for name, station in job.stations.items():
             archive = StationArchive(station, job.run.folder, job.run.settings, job.listings[name], scratch)
-            archive.survey(known, job.run.now)
+            archive.survey(known, job.run.now, merged)
             self._archives[name] = archive
         self.archive = self._archives[job.id]
         self._configurations = {name: Configuration(station) for name, station in job.stations.items()}
         self.configuration = self._configurations[job.id]
         self._second_gauged = {name for name, station in job.stations.items() if station.second_gauges()}
-        self._infills: dict[tuple[int, int], Infill | None] = {}
+        self._infills: dict[tuple[int, int], Infill | None] = {}  # by the spans of their edits
 
     def surveys(self) -> dict[str, Survey]:
         return {name: one for archive in self._archives.values() for name, one in archive.surveys.items()}
@@ -43,34 +57,40 @@ class Inputs:
     def readings(self, first: int, last: int) -> Readings:
         return self.archive.readings(self._job.station, first, last)
 
-    def infills(self, first: int, last: int, held: Overlay | None) -> list[Infill]:
-        """Spans are asked for in order of time."""
+    def infills(self, first: int, last: int, approved: Extent | None) -> list[Infill]:
+        """The estimated rows from `first` to `last`.
+
+        Ask in order of time, since earlier ones are forgotten.
+        """
         self._infills = {span: one for span, one in self._infills.items() if span[1] > first}
         wanted = self._estimating(first, last)
         for edit in wanted:
             if edit.span not in self._infills:
-                self._infills[edit.span] = self._infill(edit, held)
+                self._infills[edit.span] = self._infill(edit, approved)
         return [one.between(first, last) for edit in wanted if (one := self._infills[edit.span])]
 
-    def _infill(self, edit: Edit, held: Overlay | None) -> Infill | None:
-        """An approved transfer keeps its exponent, which later readings would go on nudging."""
-        entry = self._job.ledger[-1] if self._job.ledger else None
-        approved = entry and entry.until is not None and edit.span[0] < entry.until
-        exponent = entry.exponents.get(edit.relation) if entry and approved else None
+    def _infill(self, edit: Edit, approved: Extent | None) -> Infill | None:
+        """A transfer with an approved row keeps its approved exponent, which later readings would move."""
+        job, until = self._job, approved_until(self._job.ledger)
         try:
-            return edit_estimates.infill_of(self._job.station, edit, self._job.stations, self._read, exponent)
+            if until is not None and edit.span[0] < until and edit.relation in job.ledger[-1].exponents:
+                exponent = job.ledger[-1].exponents[edit.relation]
+                infill = edit_estimates.infill_of(job.station, edit, job.stations, self._read, exponent)
+                if ((infill.time >= job.ledger[-1].start) & (infill.time < until)).any():
+                    return infill
+            return edit_estimates.infill_of(job.station, edit, job.stations, self._read)
         except DataError:
-            if held and edit.span[1] <= held.until:
-                return None  # its records are held, and the run says that they would be lost
+            if approved and approved.first <= edit.span[0] and edit.span[1] <= approved.until:
+                return None  # the approved copy still has its rows, and their loss is reported as a conflict
             raise
 
     def exponents(self, first: int, last: int) -> dict[str, float]:
-        """Of the transfers of those times, whose infills have been made."""
+        """The exponents of the transfers of those times. Call `infills` for the same times first."""
         made = ((edit, self._infills.get(edit.span)) for edit in self._estimating(first, last))
         return {edit.relation: one.exponent for edit, one in made if one and one.exponent is not None}
 
     def digest(self, first: int, last: int) -> str:
-        """Of the files, and for estimates the settings too, on which the inputs of those times depend."""
+        """A digest of the files that those times are read from, and of the settings behind any estimates."""
         own, *of_edits = self._spans(first, last)
         found: list[Any] = [self.decoding]
         for name, start, end in (own, *of_edits):
@@ -79,20 +99,18 @@ class Inputs:
                 (file, believed[file].sha256, believed[file].rows) for file in self._names(name, start, end)
             ]
         for name, start, end in of_edits:
-            found += [
-                self._configurations[name].between(start, end),
-                self._configurations[name].edits(start, end),
-            ]
+            configuration = self._configurations[name]
+            found += [*configuration.between(start, end).values(), configuration.edits(start, end)]
         return digest(found)
 
     def files(self, first: int, last: int) -> list[dict[str, str]]:
-        """The `file` and `sha256` of each that those times depend on."""
+        """For provenance: the name and SHA-256 of each of the user's files that those times depend on."""
         found: dict[str, dict[str, str]] = {}
         for name, start, end in self._spans(first, last):
             surveys, origins = self._archives[name].surveys, self._job.origins[name]
             for file in self._names(name, start, end):
-                own = origins.get(file) or [{"file": file, "sha256": surveys[file].sha256}]
-                found |= {one["file"]: one for one in own}
+                own = origins.get(year_of(file)) if origins else None
+                found |= {one["file"]: one for one in own or [{"file": file, "sha256": surveys[file].sha256}]}
         return list(found.values())
 
     def _read(self, station: Station, first: int, last: int) -> Readings:
@@ -102,6 +120,7 @@ class Inputs:
         return [edit for edit in self._job.station.edits_between(first, last) if edit.action != "exclude"]
 
     def _spans(self, first: int, last: int) -> Iterator[tuple[str, int, int]]:
+        """Each station and span of time whose readings those times depend on, starting with their own."""
         yield self._job.id, first, last
         for edit in self._estimating(first, last):
             yield self._job.id, *edit_estimates.reach(edit)
@@ -115,7 +134,7 @@ class Inputs:
 
 
 def values_digest(station: Station, readings: Readings, infills: list[Infill], first: int, last: int) -> str:
-    """Of what lies between those times. A column without a value counts as absent."""
+    """A digest of the readings and estimates between those times. An empty column counts as absent."""
     readings, hashed = readings.between(first, last), xxhash.xxh3_128()
     columns = [readings.time, readings.stage]
     for gauge in sorted(readings.seconds and readings.seconds.keys() & station.second_gauges(first, last)):
@@ -123,7 +142,7 @@ def values_digest(station: Station, readings: Readings, infills: list[Infill], f
             hashed.update(gauge.encode())
             columns.append(readings.seconds[gauge])
     if readings.quality is not None and readings.quality.max(initial=-1) >= 0:
-        # An index depends on which files were read first; its text does not.
+        # A code's number depends on which files were read first, so its text is digested instead.
         labels = [xxhash.xxh3_64_intdigest(label.encode()) for label in readings.labels]
         columns.append(np.array([*labels, 0], np.uint64)[readings.quality])
     for infill in (one.between(first, last) for one in infills):

@@ -1,17 +1,21 @@
-"""What a run sends to a worker, and what comes back. Both are small: workers read and write storage."""
+"""What a run sends to a worker, and what comes back. Both are small, since workers read and write storage."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from stageflow._approval.extent import Extent
-from stageflow._approval.ledger import LedgerEntry
+from stageflow._approval.ledger import Ledger, last_extension, last_reopening
 from stageflow._archive.listing import Listing
 from stageflow._register.pipeline import Archive
 from stageflow._register.station import Station
-from stageflow._results.manifest import Status
+from stageflow._results.manifest import BalanceState, Status, Written, version
 from stageflow._run.fingerprints import digest, station_digest
+from stageflow._run.reasons import Digests, Reason
 from stageflow._storage.location import Location, Stamp
 from stageflow._storage.locks import WriteLock
+
+Origins = dict[int, list[dict[str, str]]]  # by year: the `file` and `sha256` of each lake file behind it
 
 
 @dataclass(frozen=True)
@@ -19,60 +23,93 @@ class Run:
     """What all the jobs of a run share."""
 
     id: str
-    now: int  # a later reading is misdated
+    now: int  # a reading that is dated after this is in the future
     archive: Location  # as the pipeline names it
-    folder: Location  # where its files are read: for a lake, in the copy
+    folder: Location  # where the stations' files are read: the archive itself, or the copy of a lake
     settings: Archive
     output: Location
-    whole: bool = True  # not narrowed to some stations
+    whole: bool = True  # False if the run was narrowed to some stations
     force: bool = False
-    hold: WriteLock | None = None  # a dry run has none
+    lock: WriteLock | None = None  # of the output. A dry run has none, and so cannot commit.
     unsynced: frozenset[str] = frozenset()  # the runs whose files a power cut may have spoilt
-
-    @property
-    def dry_run(self) -> bool:
-        return self.hold is None
 
 
 @dataclass(frozen=True)
-class Job:
-    """One station. `stations`, `listings` and `origins` have an entry for it and for each of its donors."""
+class StationJob:
+    """All that a worker needs to bring one station up to date.
+
+    `stations`, `listings` and `origins` have an entry for the station itself, and then for each of its
+    donors.
+    """
 
     run: Run
     id: str
     stations: dict[str, Station]
     listings: dict[str, Listing]
-    origins: dict[str, dict[str, list[dict[str, str]]]]  # the lake's files behind each file of a listing
-    results: dict[str, Stamp]  # as they stood when the run began
-    ledger: list[LedgerEntry]
-    limit: Extent | None  # how far the output has taken the ledger in
-    registered: bool = True
-    configuration: str = field(init=False)  # its digest, which a worker with other code would not reproduce
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "configuration", self.configuration_here())
-
-    def configuration_here(self) -> str:
-        return digest(
-            [station_digest(one, self.run.settings) for one in self.stations.values()], self.registered
-        )
+    origins: dict[str, Origins]
+    results: dict[str, Stamp]  # its result files, as they stood when the run began
+    ledger: Ledger
+    extent: Extent | None  # what the output took to be approved when the run began
+    registered: bool  # False for an approved station that has left the register
+    configuration: str  # `configuration_of` the stations, by which a worker checks that it has the same code
 
     @property
     def station(self) -> Station:
         return self.stations[self.id]
 
+    def dependencies(self, results: Mapping[str, Stamp | Written]) -> Digests:
+        """Digests of all that the station's results depend on, and of those result files themselves."""
+        own, *donors = self.listings.values()
+        return {
+            Reason.CONFIGURATION: self.configuration,
+            Reason.OWN_FILES: digest(own),
+            Reason.DONOR_FILES: digest(donors),
+            Reason.REOPENED: str(last_reopening(self.ledger)),
+            Reason.EXTENDED: str(last_extension(self.ledger)),
+            Reason.ALTERED: digest(sorted((name, version(stamp)) for name, stamp in results.items())),
+        }
+
+
+def configuration_of(stations: dict[str, Station], settings: Archive, registered: bool) -> str:
+    return digest([station_digest(station, settings) for station in stations.values()], registered)
+
+
+class RemovalJob(NamedTuple):
+    """The removal of the results of a station that has no readings any more, or has left the register."""
+
+    run: Run
+    id: str
+    files: list[str]
+    reason: Reason
+
+
+class BalanceJob(NamedTuple):
+    """The balance of the reach that ends at the station `id`. With no `upstream`, it is to be removed."""
+
+    run: Run
+    id: str
+    upstream: list[str]
+    state: BalanceState | None  # as the last run left it
+
+
+class Change(NamedTuple):
+    """A file of the output that a run writes or removes."""
+
+    file: str
+    reason: Reason
+    removed: bool = False
+
 
 @dataclass(frozen=True)
 class Outcome:
-    """Its lists go into those of the run's summary."""
+    """What a job did, or in a dry run would do. `revised` and `reproduced` are as in `RunSummary`."""
 
-    status: Status
+    station: str
+    changes: list[Change]
+    status: Status | None = None  # None after a removal, and for a balance
+    balance: BalanceState | None = None
     computed_records: int = 0
-    changes: list[dict[str, Any]] = field(default_factory=list)
     revised: list[dict[str, Any]] = field(default_factory=list)
     reproduced: list[dict[str, Any]] = field(default_factory=list)
-    to_sync: list[str] = field(default_factory=list)  # files of the output, written or removed
-
-
-def change(station: str, file: str, action: str, reason: str) -> dict[str, Any]:
-    return {"station": station, "file": file, "action": action, "reason": reason}
+    warnings: list[str] = field(default_factory=list)  # those that only this run gives
+    to_sync: list[str] = field(default_factory=list)  # files that the run must flush to disk before it ends

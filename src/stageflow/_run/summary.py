@@ -17,7 +17,7 @@ class RunSummary:
     records: int = 0
     """Rows of `flow` in the results."""
     computed_records: int = 0
-    """Those computed by this run; in a dry run, those that would be."""
+    """The records that this run computed. A dry run computes them too, and then discards them."""
     duplicates: int = 0
     """Archive rows that a later row of the same time overruled."""
     seconds: float = 0.0
@@ -25,7 +25,7 @@ class RunSummary:
     """How many records have each flag that occurs."""
     failed: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     """`station` and `reason`. For a file of the inbox, `station` is None and `file` names it. With
-    `approved`, the station was computed, but its approved discharges are not those that it would get now."""
+    `approved`, the station was computed, but its approved values are not those that it would get now."""
     changes: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     """`station`, `file`, `action` (write or remove) and `reason`."""
     unregistered: list[str] = dataclasses.field(default_factory=list)
@@ -48,8 +48,9 @@ class RunSummary:
     `last` times, how many `records`, and the `largest` change with its `time`, `old` and `new`. `change`
     says that in words."""
     reproduced: list[dict[str, Any]] = dataclasses.field(default_factory=list)
-    """Where an output that lacked approved discharges has computed them again: `station`, `until`, and the
-    years in which `other_values_differ`, such as uncertainties and flags."""
+    """Stations whose approved values were lost with the output, and have been computed again with the same
+    discharges and means: `station`, `until`, and the years in which `other_values_differ`, such as
+    uncertainties and flags."""
     unconfirmed: list[dict[str, Any]] = dataclasses.field(default_factory=list)
     """Each unconfirmed `formula`, with how many `records` rest on it and at which `stations`."""
     suspect_maxima: list[dict[str, str]] = dataclasses.field(default_factory=list)

@@ -26,7 +26,7 @@ _OVERHANG = 31 * DAY  # by which a file may run into the next and still be a win
 
 @dataclass(frozen=True)
 class Window:
-    """It starts at a record, and owns the records up to `end` and the water days that end by then."""
+    """A window starts at a record. It has the records up to `end`, and the water days that end by then."""
 
     file: str  # of its flows, within the output
     start: int

@@ -15,7 +15,7 @@ from stageflow._series.estimates.edit_estimates import infill_of
 from stageflow._series.estimates.infill import Infill, rate_edited
 from stageflow._series.findings import cautions
 from stageflow._series.means import daily_columns
-from stageflow._series.readings import SECOND_GAUGES, Codes, Piece, Readings, merge
+from stageflow._series.readings import SECOND_GAUGES, Codes, Labels, Piece, Readings, merge
 from stageflow._series.record_counts import findings_of
 from stageflow._series.totals import Totals
 from stageflow._time import micros
@@ -91,11 +91,10 @@ class RatedFrame:
 
 def quality_codes(column: pl.Series) -> tuple[Codes, list[str]]:
     """Each row's index into the column's distinct labels, or -1 if it has none; and those labels."""
-    quality = column.cast(pl.String)
     if column.dtype.is_float():  # pandas holds whole numbers as floats if any is absent
-        quality = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
-    labels = quality.drop_nulls().unique().to_list()
-    return quality.cast(pl.Enum(labels)).to_physical().cast(pl.Int32).fill_null(-1).to_numpy(), labels
+        column = column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    labels = Labels()
+    return labels.encode(column), labels.texts()
 
 
 def _readings(station: Station, frame: pl.DataFrame, of_stage: pl.Series) -> Readings:

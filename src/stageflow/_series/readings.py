@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,18 +13,35 @@ from stageflow._controls.control import Gauge
 from stageflow._jit import kernel
 from stageflow._time import ALWAYS, FOREVER
 
+if TYPE_CHECKING:
+    import polars as pl
+
 Codes = NDArray[np.int32]
 SECOND_GAUGES: tuple[Gauge, ...] = ("tailwater", "crest_tapping")
 
 
 class Labels:
-    """The quality codes met so far. Their order here is their index in a piece."""
+    """The one encoding of quality codes: each distinct text is numbered as it is met, and no code is -1."""
 
     def __init__(self, texts: Iterable[str] = ()) -> None:
         self._indexes = {text: index for index, text in enumerate(texts)}
 
     def codes_of(self, texts: Iterable[str | None]) -> list[int]:
         return [-1 if text is None else self._indexes.setdefault(text, len(self._indexes)) for text in texts]
+
+    def renumbered(self, texts: Iterable[str | None], codes: NDArray[Any]) -> Codes:
+        """The codes of another encoding, whose numbers point into `texts`, in this one."""
+        return np.take(np.array([*self.codes_of(texts), -1], np.int32), codes)
+
+    def encode(self, column: "pl.Series") -> Codes:
+        """The code of each row of a column. Codes come in long runs, so each run is looked up once."""
+        import polars as pl
+
+        runs = column.rle().struct.unnest()
+        texts = runs["value"].cast(pl.String)
+        distinct = texts.drop_nulls().unique(maintain_order=True)
+        places = texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
+        return np.repeat(self.renumbered(distinct, places), runs["len"].to_numpy())
 
     def texts(self) -> list[str]:
         return list(self._indexes)

@@ -1,4 +1,4 @@
-"""A file or folder, on a disk or in an object store."""
+"""A file or folder, on a disk or in an object store, and the one way in which a file is written safely."""
 
 import contextlib
 import glob
@@ -6,11 +6,13 @@ import hashlib
 import os
 import posixpath
 import re
+import stat
+import tempfile
 import uuid
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, Self
 
 from stageflow._errors import ConfigError
 from stageflow._storage import disk
@@ -19,7 +21,10 @@ _URL = re.compile(r"[A-Za-z][A-Za-z0-9+]+://")
 
 
 class Stamp(NamedTuple):
-    """What a listing says of a file. `size` is -1 for a file or folder that cannot be looked at."""
+    """A file's size and times, which tell whether it has changed without reading it.
+
+    `size` is -1 for a file or folder that cannot be looked at.
+    """
 
     size: int
     modified: str
@@ -95,15 +100,15 @@ class Location:
         found: dict[str, Stamp] = {}
         if not self.remote:
             with contextlib.suppress(FileNotFoundError, NotADirectoryError):
-                walk(self.url, "", found, shown)
+                _walk(self.url, "", found, shown)
             return found
         with contextlib.suppress(FileNotFoundError), self._store() as (store, root):
             for key, info in store.find(root, detail=True).items():
                 name = key[len(root) + 1 :]
                 hidden = (part for part in name.split("/") if part.startswith("."))
-                if is_object(name, info) and all(part in shown for part in hidden):
-                    found[name] = remote_stamp(info)
-        folders = folders_of(found)
+                if _is_object(name, info) and all(part in shown for part in hidden):
+                    found[name] = _remote_stamp(info)
+        folders = _folders_of(found)
         return {name: stamp for name, stamp in found.items() if stamp.size or name not in folders}
 
     def glob(self, pattern: str) -> list["Location"]:
@@ -111,15 +116,36 @@ class Location:
         if not (self.remote or _URL.match(pattern)):
             names = glob.glob(os.path.expanduser(pattern), root_dir=self.url, recursive=True)  # noqa: PTH111, PTH207
             return [found for name in names if not (found := Location.of(name, self)).path.is_dir()]
-        with Location.of(pattern, self)._store() as (store, key):
-            matches = store.glob(key, detail=True).items()
-            return [Location(store.unstrip_protocol(name)) for name, info in matches if is_object(name, info)]
+        return [Location(url) for url in self.versions(pattern)]
+
+    def versions(self, pattern: str) -> dict[str, str]:
+        """The files that match a pattern, by full name, each with a text that changes whenever the file does.
+
+        This is `glob` and `stamp` for a folder of very many files. A file that cannot be looked at has an
+        empty text. Links are not resolved.
+        """
+        if self.remote or _URL.match(pattern):
+            with Location.of(pattern, self)._store() as (store, key):
+                matches = store.glob(key, detail=True).items()
+                objects = ((name, info) for name, info in matches if _is_object(name, info))
+                return {store.unstrip_protocol(name): str(_remote_stamp(info)) for name, info in objects}
+        found, pattern = {}, os.path.expanduser(pattern)  # noqa: PTH111
+        start = "" if Path(pattern).is_absolute() else self.url + os.sep
+        for match in glob.glob(pattern, root_dir=self.url, recursive=True):  # noqa: PTH207
+            try:
+                status = os.stat(name := start + match)  # noqa: PTH116
+            except OSError:
+                found[name] = ""
+                continue
+            if not stat.S_ISDIR(status.st_mode):
+                found[name] = f"{status.st_size} {status.st_mtime_ns} {disk.time_of_change(name, status)}"
+        return found
 
     def stamp(self) -> Stamp:
         if not self.remote:
-            return local_stamp(self.url, self.path.stat())
+            return _local_stamp(self.url, self.path.stat())
         with self._store() as (store, key):
-            return remote_stamp(store.info(key, refresh=True))
+            return _remote_stamp(store.info(key, refresh=True))
 
     def read_bytes(self) -> bytes:
         if not self.remote:
@@ -142,7 +168,7 @@ class Location:
             yield from contents
 
     def read_ranges(self, ranges: list[tuple[str, int, int]]) -> list[bytes]:
-        """For each name, start and end, those bytes of that file of this folder."""
+        """Parts of this folder's files. Each range is a file's name, a first byte and an end byte."""
         contents = []
         if self.remote and ranges:
             with self._store() as (store, root):
@@ -173,40 +199,26 @@ class Location:
                 digest.update(chunk)
         return digest.hexdigest()
 
-    def write_bytes(
-        self, content: bytes | memoryview, *, durable: bool = False, drafts: "Location | None" = None
-    ) -> None:
-        """Replace the file in one step. `durable` also waits until the disk has it, under its name.
-
-        On a disk it is finished beside its place, or in the folder `drafts` of the same file system.
-        """
-        if self.remote:
+    def write_bytes(self, content: bytes | memoryview, *, durable: bool = False) -> None:
+        """Replace the file in one step. With `durable`, also wait until a power cut cannot undo that."""
+        if self.remote:  # an object store replaces an object in one step by itself
             with self._store() as (store, key):
                 store.pipe_file(key, bytes(content))
             return
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        draft = (drafts.path if drafts else self.path.parent) / f".stageflow-{uuid.uuid4().hex}.tmp"
-        try:
-            draft.write_bytes(content)
-            if durable:
-                disk.sync_file(draft)
-            disk.replace(draft, self.path)
-        except BaseException:
-            draft.unlink(missing_ok=True)
-            raise
-        if durable:
-            disk.sync_folder(self.path.parent)
+        with Draft(self) as draft:
+            draft.write(content).install(durable=durable)
 
     def sync(self, names: Iterable[str], *, content: bool = True) -> None:
         """Wait until a power cut cannot undo the writing or removal of these files of the folder.
 
-        The folders that lead to them count too. Leave out `content` if it was synced before a rename.
+        The folders that lead to the files are flushed too. Pass `content=False` to flush only the folders,
+        where the files were flushed before they were renamed.
         """
         if not self.remote and (names := list(names)):
             above = [self.path.parent] if os.access(self.path.parent, os.R_OK) else []
             disk.sync_all(
                 [self.path / name for name in names if content],
-                [*above, self.path, *(self.path / folder for folder in folders_of(names))],
+                [*above, self.path, *(self.path / folder for folder in _folders_of(names))],
             )
 
     def create(self, content: bytes) -> None:
@@ -224,20 +236,7 @@ class Location:
         except OSError:
             if self.stamp() != seen:
                 raise
-            self.write_bytes(content)  # unchanged, so it was the condition that the store refused
-
-    def install(self, draft: Path) -> None:
-        """Move a finished local file here in one step. On a disk, it must be on the same file system."""
-        if self.remote:
-            with self._store() as (store, key):
-                store.put_file(str(draft), key)
-            draft.unlink()
-            return
-        try:
-            disk.replace(draft, self.path)
-        except FileNotFoundError:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            disk.replace(draft, self.path)
+            self.write_bytes(content)  # the object is unchanged, so this store takes no conditions
 
     def remove(self) -> None:
         """Remove the file if it is there."""
@@ -264,48 +263,104 @@ class Location:
                 self.path.rmdir()
 
 
+class Draft:
+    """The next version of a file, which is finished under a hidden name and then replaces it in one step.
+
+    A reader therefore finds the old file or the new one, and never part of either. The draft lies beside
+    its `target`, or in `folder`, which must be on the same file system. As a context manager, it removes
+    itself unless it was installed.
+    """
+
+    NAME = ".stageflow-{}.tmp"
+
+    def __init__(self, target: Location, folder: Path | None = None) -> None:
+        if folder is None:
+            folder = Path(tempfile.gettempdir()) if target.remote else target.path.parent
+        self.target, self.path = target, folder / self.NAME.format(uuid.uuid4().hex)
+        self._installed = False
+
+    def write(self, content: bytes | memoryview) -> Self:
+        """Give the draft its content. A library that writes files may be given `path` instead."""
+        try:
+            self.path.write_bytes(content)
+        except FileNotFoundError:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            self.path.write_bytes(content)
+        return self
+
+    def install(self, *, durable: bool = False) -> None:
+        """Replace the target. With `durable`, also wait until a power cut cannot undo that."""
+        if self.target.remote:
+            with self.target._store() as (store, key):
+                store.put_file(str(self.path), key)
+            self.discard()
+            return
+        target = self.target.path
+        if durable:
+            disk.sync_file(self.path)
+        try:
+            disk.replace(self.path, target)
+        except FileNotFoundError:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            disk.replace(self.path, target)
+        self._installed = True
+        if durable:
+            disk.sync_folder(target.parent)
+
+    def discard(self) -> None:
+        if not self._installed:
+            with contextlib.suppress(OSError):  # the next writer sweeps up a draft that is left
+                self.path.unlink()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.discard()
+
+
 @contextlib.contextmanager
 def reading_output(output: Location) -> Iterator[None]:
-    """Within it, a failure of the storage is a `ConfigError` that names the folder."""
+    """Turn a failure to read the output folder into a `ConfigError` that names the folder."""
     try:
         yield
     except OSError as problem:
         raise ConfigError(f"{output}: cannot read the output ({problem}); check its access") from None
 
 
-def local_stamp(path: str, status: os.stat_result) -> Stamp:
+def _local_stamp(path: str, status: os.stat_result) -> Stamp:
     return Stamp(status.st_size, str(status.st_mtime_ns), disk.time_of_change(path, status))
 
 
-def remote_stamp(info: dict[str, Any]) -> Stamp:
+def _remote_stamp(info: dict[str, Any]) -> Stamp:
     version = next((info[key] for key in ("ETag", "etag", "mtime", "created") if key in info), "")
     return Stamp(info["size"], str(version))
 
 
-def is_object(name: str, info: dict[str, Any]) -> bool:
+def _is_object(name: str, info: dict[str, Any]) -> bool:
     """Consoles and Hadoop mark a folder in an object store with an empty object."""
     return bool(name) and info["type"] == "file" and not name.endswith(("/", "_$folder$"))
 
 
-def folders_of(names: Iterable[str]) -> set[str]:
+def _folders_of(names: Iterable[str]) -> set[str]:
     """Every folder on the way to one of the files."""
     parents = {name[: name.rfind("/") + 1] for name in names}
     return {parent[: slash.start()] for parent in parents for slash in re.finditer("/", parent)}
 
 
-def walk(folder: str, prefix: str, found: dict[str, Stamp], shown: Collection[str]) -> None:
+def _walk(folder: str, prefix: str, found: dict[str, Stamp], shown: Collection[str]) -> None:
     with os.scandir(folder) as entries:
         for entry in entries:
             if entry.name.startswith(".") and entry.name not in shown:
                 continue
             try:
                 if not entry.is_dir():
-                    found[prefix + entry.name] = local_stamp(entry.path, entry.stat())
+                    found[prefix + entry.name] = _local_stamp(entry.path, entry.stat())
                 elif not (
                     entry.is_symlink() and Path(folder).resolve().is_relative_to(Path(entry).resolve())
                 ):
-                    walk(entry.path, f"{prefix}{entry.name}/", found, shown)
+                    _walk(entry.path, f"{prefix}{entry.name}/", found, shown)
             except OSError as problem:
-                # Only "no such file" shows that it has gone. Any other fault leaves that unknown.
+                # Only "no such file" shows that an entry has gone. After other faults it may still exist.
                 if not isinstance(problem, FileNotFoundError) or os.path.lexists(entry.path):
                     found[prefix + entry.name] = Stamp(-1, "")

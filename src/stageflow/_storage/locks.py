@@ -1,4 +1,8 @@
-"""One writer at a time in a folder. The lock of a dead process does not block the next."""
+"""One writer at a time in a folder. The lock of a dead process does not block the next writer.
+
+On a disk, the lock is the operating system's own. An object store has none, so there the lock is a *lease*:
+an object that is created only if it is absent, and that lapses unless its holder renews it.
+"""
 
 import contextlib
 import json
@@ -32,7 +36,7 @@ class WriteLock:
         """Raise `LockLost` unless the run still holds the folder. Call it just before changing anything."""
         try:
             if self.folder.remote:
-                if token_in((self.folder / LOCK_NAME).read_bytes()) == self.token:
+                if _token_in((self.folder / LOCK_NAME).read_bytes()) == self.token:
                     return
             else:  # opened, because a network disk may answer a `stat` from its cache
                 (self.folder / f"{_HOLDER}{self.token}").open().close()
@@ -52,14 +56,14 @@ class WriteLock:
 @contextlib.contextmanager
 def writing(folder: Location, *, wait: float = 0.0) -> Iterator[WriteLock]:
     """Hold the folder's lock, waiting up to `wait` seconds for it; else raise `ConfigError`."""
-    hold = WriteLock(folder, uuid.uuid4().hex)
+    lock = WriteLock(folder, uuid.uuid4().hex)
     with contextlib.ExitStack() as stack:
         try:
-            (_take_lease if folder.remote else _take_file_lock)(hold, wait, stack)
+            (_take_lease if folder.remote else _take_file_lock)(lock, wait, stack)
         except OSError as problem:
             remedy = "Check the URL and access." if folder.remote else "Choose another folder."
             raise ConfigError(f"{folder}: cannot write here ({problem}). {remedy}") from None
-        yield hold
+        yield lock
 
 
 def _busy(folder: Location, holder: str = "") -> ConfigError:
@@ -69,19 +73,23 @@ def _busy(folder: Location, holder: str = "") -> ConfigError:
     )
 
 
-def _take_file_lock(hold: WriteLock, wait: float, stack: contextlib.ExitStack) -> None:
-    """The operating system frees the lock when the process dies. An empty file tells workers who has it."""
+def _take_file_lock(lock: WriteLock, wait: float, stack: contextlib.ExitStack) -> None:
+    """The operating system frees the lock when the process dies.
+
+    Workers cannot ask the operating system who has the lock, so an empty file named after the holder's token
+    tells them.
+    """
     import filelock
 
-    lock = filelock.FileLock((hold.folder / LOCK_NAME).path)
+    file_lock = filelock.FileLock((lock.folder / LOCK_NAME).path)
     try:
-        lock.acquire(timeout=wait)
+        file_lock.acquire(timeout=wait)
     except filelock.Timeout:
-        raise _busy(hold.folder) from None
-    stack.callback(lock.release)
-    for dead in hold.folder.path.glob(f"{_HOLDER}*"):
+        raise _busy(lock.folder) from None
+    stack.callback(file_lock.release)
+    for dead in lock.folder.path.glob(f"{_HOLDER}*"):
         dead.unlink()
-    holder = hold.folder / f"{_HOLDER}{hold.token}"
+    holder = lock.folder / f"{_HOLDER}{lock.token}"
     holder.path.touch()
 
     @stack.callback
@@ -90,10 +98,10 @@ def _take_file_lock(hold: WriteLock, wait: float, stack: contextlib.ExitStack) -
             holder.remove()
 
 
-def _take_lease(hold: WriteLock, wait: float, stack: contextlib.ExitStack) -> None:
-    lease = Lease(hold.folder / LOCK_NAME, hold.token)
+def _take_lease(lock: WriteLock, wait: float, stack: contextlib.ExitStack) -> None:
+    lease = Lease(lock.folder / LOCK_NAME, lock.token)
     if rival := lease.take(wait):
-        raise _busy(hold.folder, f" ({rival})")
+        raise _busy(lock.folder, f" ({rival})")
     stack.enter_context(lease.kept())
 
 
@@ -102,15 +110,15 @@ _SETTLE_SECONDS = 1.0
 _RETRY_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8)  # seconds
 
 
-def token_in(content: bytes) -> str | None:
-    """Whose lease it is. An empty or garbled object is nobody's."""
+def _token_in(content: bytes) -> str | None:
+    """The token of the run that holds a lease, or None if the lease is empty or garbled."""
     try:
         return str(json.loads(content)["token"])
     except (ValueError, KeyError, TypeError):
         return None
 
 
-def _process_mark(pid: int) -> float | None:
+def _process_start(pid: int) -> float | None:
     """When a live process started, which tells it from a later one with the same id."""
     import psutil
 
@@ -128,7 +136,7 @@ def _live_holder(content: bytes) -> str | None:
         if time.time() - lease["renewed"] > LEASE_SECONDS:
             return None
         if lease["host"] == socket.gethostname():
-            mark = _process_mark(lease["pid"])
+            mark = _process_start(lease["pid"])
             if mark is None or abs(mark - lease["started"]) > 5:
                 return None
         return f"process {lease['pid']} on {lease['host']}"
@@ -142,7 +150,7 @@ class Lease:
     token: str
 
     def take(self, wait: float) -> str | None:
-        """None once the lease is ours; else who still held it after `wait` seconds."""
+        """Try for `wait` seconds. Returns None on success, and otherwise the name of the holder."""
         deadline = time.monotonic() + wait
         while (rival := self._claim()) and time.monotonic() < deadline:
             time.sleep(0.5)
@@ -172,14 +180,17 @@ class Lease:
                     self.place.remove()
 
     def _content(self) -> bytes:
-        holder = {"host": socket.gethostname(), "pid": os.getpid(), "started": _process_mark(os.getpid())}
+        holder = {"host": socket.gethostname(), "pid": os.getpid(), "started": _process_start(os.getpid())}
         return json.dumps({**holder, "token": self.token, "renewed": time.time()}).encode()
 
     def _ours(self) -> bool:
-        return token_in(self.place.read_bytes()) == self.token
+        return _token_in(self.place.read_bytes()) == self.token
 
     def _claim(self) -> str | None:
-        """Stores word a refusal in many ways, so only the object itself says who holds the lease."""
+        """Try once to take the lease. Returns None on success, and otherwise the name of the holder.
+
+        Stores word a refusal in many ways, so after any error we read the lease to see who holds it.
+        """
         for pause in _RETRY_PAUSES:
             try:
                 self.place.create(self._content())
@@ -188,15 +199,15 @@ class Lease:
             else:
                 return None
             try:
-                return self._succeed()
-            except FileNotFoundError:  # just given up, or two claims collided and neither was stored
+                return self._take_over()
+            except FileNotFoundError:  # the holder has just let go, or two claims collided and both failed
                 time.sleep(pause)
         raise refusal
 
-    def _succeed(self) -> str | None:
+    def _take_over(self) -> str | None:
         """Take over the lease that is there, unless its holder lives."""
         seen, content = self.place.stamp(), self.place.read_bytes()
-        if token_in(content) == self.token:  # our write was stored, and its reply lost
+        if _token_in(content) == self.token:  # our write was stored, and its reply lost
             return None
         if rival := _live_holder(content):
             return rival

@@ -1,4 +1,4 @@
-"""Room for files that are not finished yet, where no reader looks for results."""
+"""Folders for working files, placed where no reader looks for results."""
 
 import contextlib
 import shutil
@@ -6,7 +6,7 @@ import tempfile
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from types import TracebackType
+from typing import Self
 
 from stageflow._storage.folder_names import PRIVATE
 from stageflow._storage.location import Location
@@ -15,7 +15,11 @@ _WORK = f"{PRIVATE}/work"
 
 
 class Scratch:
-    """A folder that is made when first called for. Beside local results, a file leaves it by a rename."""
+    """One task's working folder. Calling it gives the path, and makes the folder the first time.
+
+    The folder lies inside a local `output`, so that a draft can leave it by a rename. With no output, or one
+    in an object store, it lies in the system's temporary folder.
+    """
 
     def __init__(self, output: Location | None) -> None:
         self._parent = None if output is None or output.remote else (output / _WORK).path
@@ -28,32 +32,31 @@ class Scratch:
             self._folder = Path(tempfile.mkdtemp(prefix="stageflow-", dir=self._parent))
         return self._folder
 
-    def __enter__(self) -> "Scratch":
+    def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+    def __exit__(self, *_: object) -> None:
         if self._folder:
             shutil.rmtree(self._folder, ignore_errors=True)
 
 
 @contextlib.contextmanager
 def shared_scratch(output: Location) -> Iterator[Location]:
-    """A folder that all of a run's workers can reach. The caller holds the output's lock."""
+    """A working folder that all of a run's workers can reach. The caller holds the output's lock."""
     folder = output / _WORK / f"stageflow-{uuid.uuid4().hex}"
-    if not output.remote:
-        folder.path.mkdir(parents=True)
     try:
         yield folder
     finally:
-        with contextlib.suppress(OSError):  # the next run sweeps
+        with contextlib.suppress(OSError):  # the next run's `sweep` removes what is left
             folder.clear()
             folder.remove_if_empty()
 
 
 def sweep(output: Location) -> None:
-    """Remove what a killed run or worker left. The caller holds the folder's lock."""
+    """Remove the working files that a killed run or worker left. The caller holds the output's lock."""
     if output.remote:
         with contextlib.suppress(OSError):
             (output / _WORK).clear()
-    for folder in [] if output.remote else (output / _WORK).path.glob("stageflow-*"):
+        return
+    for folder in (output / _WORK).path.glob("stageflow-*"):
         shutil.rmtree(folder, ignore_errors=True)

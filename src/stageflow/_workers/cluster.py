@@ -1,18 +1,19 @@
-"""Jobs on a `dask.distributed` cluster."""
+"""Tasks on a `dask.distributed` cluster."""
 
 import contextlib
 import logging
+import operator
 import os
 import pickle
 import queue
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import Any
 
 from stageflow._errors import ConfigError
-from stageflow._workers.tasks import Failure, J, R, packed
+from stageflow._workers.tasks import Chain, Results
 
 _CONNECT_SECONDS = 10
 _WAIT_SECONDS = 30.0
@@ -56,10 +57,16 @@ def await_workers(client: Any) -> int:
     return threads
 
 
-def each(client: Any, function: Callable[[J], R], jobs: Sequence[J], done: Callable[[J, Any], None]) -> None:
-    name = f"stageflow-{uuid.uuid4().hex}"
-    waiting = {f"{name}-{index}": job for index, job in enumerate(jobs)}
-    futures = client.map(pickle.loads, [packed(function, job) for job in jobs], key=list(waiting))
+def run(client: Any, chains: dict[Any, Chain], done: Callable[[Results], None]) -> None:
+    """Submit the chains as one Dask graph, and call `done` with the results of each as it ends."""
+    prefix = f"stageflow-{uuid.uuid4().hex}"
+    names = {key: f"{prefix}-{number}" for number, key in enumerate(chains)}
+    graph = {
+        names[key]: (operator.call, (pickle.loads, chain.packed()), *(names[need] for need in chain.needs))
+        for key, chain in chains.items()
+    }
+    waiting = {names[key]: chain for key, chain in chains.items()}
+    futures = client.get(graph, list(graph), sync=False)
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     try:
         for future in futures:
@@ -68,29 +75,32 @@ def each(client: Any, function: Callable[[J], R], jobs: Sequence[J], done: Calla
             try:
                 future = _next(ended, client)
             except ConfigError as problem:
-                for job in waiting.values():
-                    done(job, Failure(str(problem)))
+                for chain in waiting.values():
+                    done(chain.failed(str(problem)))
                 return
-            done(waiting.pop(future.key), _result(future))
+            done(_results(future, waiting.pop(future.key)))
     finally:
         with contextlib.suppress(Exception):
             client.cancel(futures)
 
 
 def _next(ended: "queue.SimpleQueue[Any]", client: Any) -> Any:
+    """The next future to end. Raises `ConfigError` if the cluster loses all its workers meanwhile."""
     while True:
         with contextlib.suppress(queue.Empty):
             return ended.get(timeout=_QUIET_SECONDS)
         await_workers(client)
 
 
-def _result(future: Any) -> Any:
+def _results(future: Any, chain: Chain) -> Results:
     try:
-        return pickle.loads(future.result())
+        return dict(pickle.loads(future.result()))
     except (ImportError, AttributeError) as problem:
-        return Failure(f"a worker lacks this stageflow ({problem}); install the same on each, and restart it")
+        return chain.failed(
+            f"a worker lacks this stageflow ({problem}); install the same on each, and restart it"
+        )
     except (Exception, CancelledError) as problem:
-        return Failure(
+        return chain.failed(
             f"the cluster lost this work ({problem!r}); check its scheduler and workers, and run again"
         )
 

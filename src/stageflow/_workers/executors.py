@@ -1,77 +1,105 @@
-"""Running independent jobs under Dask: on local threads or processes, or on a cluster."""
+"""Running a graph of tasks under Dask: on this machine's threads or processes, or on a cluster."""
 
 import contextlib
+import functools
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from threading import get_ident
 from typing import Any
 
 from stageflow import _process
 from stageflow._errors import ConfigError
 from stageflow._workers import cluster
 from stageflow._workers.processes import Processes
-from stageflow._workers.tasks import Failure, J, R, attempt, cancel_on, check_cancelled
+from stageflow._workers.tasks import (
+    Chain,
+    Failure,
+    Graph,
+    J,
+    R,
+    Results,
+    Task,
+    attempt,
+    cancel_on,
+    chains_of,
+    check_cancelled,
+)
 
 __all__ = ["Executor", "Failure", "attempt", "check_cancelled", "executor"]
-_JOBS_FOR_A_PROCESS = 16
+_TASKS_FOR_A_PROCESS = 16  # with fewer tasks for each worker, starting a process takes longer than it saves
 
 
 @dataclass(frozen=True)
 class Executor:
-    workers: int  # how many jobs can be done at once
+    """Where tasks are performed. With neither a `client` nor `processes`, that is on threads."""
+
+    workers: int  # how many tasks can be performed at once
     client: Any = None
     processes: Processes | None = None
     shares_work: bool = False  # whether one worker is a thread of this process, though there are `processes`
 
     @contextlib.contextmanager
     def widened(self, ahead: Sequence[str]) -> Iterator[Callable[[int], "Executor"]]:
-        """A function of a number of jobs that gives the executor for them, and starts what it will need.
+        """Give a function that takes a number of tasks and returns the best executor for that many.
 
-        Threads take turns at one interpreter. So where the command has enough jobs to repay their start, all
-        its workers but one are processes, which first import the modules `ahead`.
+        Threads take turns at one interpreter, and so gain little on tasks that are mostly Python. If the
+        `stageflow` command has many tasks, all its workers but one therefore become processes. They start as
+        soon as the function is called, and import the modules `ahead` while they wait for work.
         """
         with contextlib.closing(Processes(ahead)) as helpers:
 
-            def for_jobs(count: int) -> Executor:
+            def for_tasks(count: int) -> Executor:
                 threads = self.client is None and self.processes is None and self.workers > 1
-                if not (threads and _process.is_ours() and count >= _JOBS_FOR_A_PROCESS * self.workers):
+                if not (threads and _process.is_ours() and count >= _TASKS_FOR_A_PROCESS * self.workers):
                     return self
                 helpers.start(self.workers - 1)
                 return Executor(self.workers, processes=helpers, shares_work=True)
 
-            yield for_jobs
+            yield for_tasks
+
+    def run(self, graph: Graph, done: Callable[[Any, Any], None]) -> None:
+        """Perform the graph's tasks. As each ends, call `done` in this thread with its key and its result."""
+
+        def chain_done(results: Results) -> None:
+            for key, result in results.items():
+                done(key, result)
+
+        if graph and self.client is None:
+            self._on_this_machine(chains_of(graph), chain_done)
+        elif graph:
+            cluster.run(self.client, chains_of(graph), chain_done)
 
     def each(
         self, function: Callable[[J], R], jobs: Sequence[J], done: Callable[[J, R | Failure], None]
     ) -> None:
-        """Call `done`, in this thread, as each job ends."""
-        if jobs and self.client is None:
-            self._on_this_machine(function, jobs, done)
-        elif jobs:
-            cluster.each(self.client, function, jobs, done)
+        """Call `function` on jobs that do not depend on each other, and `done` as each of them ends."""
+        graph = {index: Task(function, job) for index, job in enumerate(jobs)}
+        self.run(graph, lambda index, result: done(jobs[index], result))
 
-    def _on_this_machine(
-        self, function: Callable[[J], R], jobs: Sequence[J], done: Callable[[J, Any], None]
-    ) -> None:
+    def _on_this_machine(self, chains: dict[Any, Chain], done: Callable[[Results], None]) -> None:
         import dask.threaded
 
-        def task(index: int) -> R | Failure:
-            if self.processes and not (self.shares_work and here.setdefault(0, get_ident()) == get_ident()):
-                return self.processes.attempt(function, jobs[index], cancelled)
-            return attempt(function, jobs[index])
+        cancelled, own_thread = threading.Event(), list[int]()
 
-        def finished(key: tuple[str, int], result: Any, *_: Any) -> None:
-            done(jobs[key[1]], result)
+        def perform(chain: Chain, *earlier: Results) -> Results:
+            if self.shares_work and not own_thread:
+                own_thread.append(threading.get_ident())
+            if self.processes is None or own_thread[:1] == [threading.get_ident()]:
+                return chain.perform(*earlier)
+            return self.processes.perform(chain, earlier, cancelled)
 
-        cancelled, here = threading.Event(), dict[int, int]()  # the first thread to ask works in this process
+        names = {key: ("chain", number) for number, key in enumerate(chains)}
+        graph = {
+            names[key]: (functools.partial(perform, chain), *(names[need] for need in chain.needs))
+            for key, chain in chains.items()
+        }
+        after_each = None, None, None, lambda _, results, *__: done(results), None  # Dask's five callbacks
         pool = ThreadPoolExecutor(self.workers, initializer=cancel_on, initargs=(cancelled,))
-        graph = {("job", index): (task, index) for index in range(len(jobs))}
         try:
-            dask.threaded.get(graph, list(graph), pool=pool, callbacks=[(None, None, None, finished, None)])
-        finally:  # after Ctrl-C, nothing may go on writing once the lock is released
+            dask.threaded.get(graph, list(graph), pool=pool, callbacks=[after_each])
+        finally:  # after Ctrl-C, no task may go on writing once the lock is released
             cancelled.set()
             if self.processes:
                 self.processes.interrupt()
@@ -82,7 +110,10 @@ class Executor:
 def executor(
     workers: int | None = None, scheduler: str | None = None, client: Any = None, processes: int | None = None
 ) -> Iterator[Executor]:
-    """A client that is passed in stays open. Raises `ConfigError` if a cluster has no workers."""
+    """The executor that a user's options ask for. A `client` that is passed in is left open.
+
+    Raises `ConfigError` if the options clash, or a cluster has no workers.
+    """
     if sum(choice is not None for choice in (workers, scheduler, client, processes)) > 1:
         raise ConfigError(
             "give only one of workers, processes, scheduler and client; a cluster has its own workers"

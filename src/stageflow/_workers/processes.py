@@ -1,6 +1,6 @@
 """Worker processes on this machine, for `run --processes` and for the command's larger runs.
 
-Each is a fresh interpreter that takes jobs from a pipe. It opens no port and does not import the caller's
+Each is a fresh interpreter that takes tasks from a pipe. It opens no port and does not import the caller's
 script, which therefore needs no `__main__` guard. It ends when the pipe closes, so it cannot outlive its run.
 """
 
@@ -13,13 +13,13 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import CancelledError
 from typing import IO, Any
 
 from stageflow import _process
 from stageflow._jit import QUIET
-from stageflow._workers.tasks import Failure, J, R, packed
+from stageflow._workers.tasks import Chain, Results
 
 _ONE_THREAD = ("POLARS_MAX_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _START = (
@@ -30,9 +30,9 @@ _TRIES = 2
 
 
 class Processes:
-    """A process is started when a job finds none idle, so there are as many as there are calling threads.
+    """A pool that starts a process whenever a task finds none idle.
 
-    Each first imports the modules `ahead`.
+    Each process first imports the modules `ahead`.
     """
 
     def __init__(self, ahead: Sequence[str] = ()) -> None:
@@ -42,25 +42,25 @@ class Processes:
         self._lock = threading.Lock()
 
     def start(self, count: int) -> None:
-        """Have that many ready by the time that there are jobs for them."""
+        """Start `count` processes now, so that they are ready when the first tasks come."""
         self._idle += [_start(self._ahead, quiet=True) for _ in range(count - len(self._idle))]
 
-    def attempt(self, function: Callable[[J], R], job: J, cancelled: threading.Event) -> R | Failure:
-        """The job of a process that dies is given once more to another."""
-        content = packed(function, job)
+    def perform(self, chain: Chain, earlier: Sequence[Results], cancelled: threading.Event) -> Results:
+        """Have a process perform the chain. If that process dies, another is given the chain once more."""
+        request = [chain.packed(), *map(pickle.dumps, earlier)]
         for _ in range(_TRIES):
             process = self._engage(cancelled)
             try:
                 assert process.stdin and process.stdout
-                _send(process.stdin, content)
+                _send(process.stdin, request)
                 answer = pickle.load(process.stdout)
             except (OSError, EOFError, pickle.UnpicklingError):
-                self._discharge(process, alive=False)
+                self._release(process, alive=False)
             else:
-                self._discharge(process, alive=True)
-                result: R | Failure = pickle.loads(answer)
-                return result
-        return Failure(
+                self._release(process, alive=True)
+                results: Results = pickle.loads(answer)
+                return results
+        return chain.failed(
             f"its worker process died {_TRIES} times (exit code {process.returncode}); "
             "if memory ran out, run again with fewer processes"
         )
@@ -83,7 +83,7 @@ class Processes:
             self._busy.add(process)
             return process
 
-    def _discharge(self, process: subprocess.Popen[bytes], *, alive: bool) -> None:
+    def _release(self, process: subprocess.Popen[bytes], *, alive: bool) -> None:
         with self._lock:
             self._busy.remove(process)
             if alive:
@@ -113,16 +113,17 @@ def _send(pipe: IO[bytes], content: Any) -> None:
 
 
 def serve() -> None:
-    """The life of a worker process."""
+    """In a worker process: perform each chain that comes down the pipe, and exit when the pipe closes."""
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     with contextlib.suppress(OSError):
         os.dup2(2, 1)  # what a library prints must not get among the answers
-    jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    waiting: queue.SimpleQueue[list[bytes]] = queue.SimpleQueue()
 
     def listen() -> None:
+        """On its own thread, so that the process exits at once even in the middle of a task."""
         try:
             while True:
-                jobs.put(pickle.load(requests))
+                waiting.put(pickle.load(requests))
         finally:
             os._exit(0)
 
@@ -133,5 +134,6 @@ def serve() -> None:
         importlib.import_module(module)
     with contextlib.suppress(BrokenPipeError):
         while True:
-            _send(answers, pickle.loads(jobs.get()))
+            packed, *earlier = waiting.get()
+            _send(answers, pickle.loads(packed)(*earlier))
     os._exit(0)

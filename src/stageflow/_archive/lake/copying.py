@@ -1,4 +1,10 @@
-"""The two kinds of task that copy a lake: splitting its files, and gathering some stations' year."""
+"""Bringing the copy of a lake up to date, in two kinds of task.
+
+A *split* reads one changed file of the lake, and sets its rows aside by year and station as *spills*. A
+*gather* then rewrites one year of some stations in the copy, from those spills and the rows that the copy
+already had. The files are taken in *waves* of a few years each, so the spills never take the room of the
+whole lake.
+"""
 
 import copy
 import re
@@ -10,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stageflow._archive.lake.gathering import held_rows, year_contents
-from stageflow._archive.lake.lake_file import CellCodes, LakeRows
+from stageflow._archive.lake.lake_file import LakeRows
 from stageflow._archive.lake.members import Member, Roster
 from stageflow._archive.lake.splitting import Spill, Split, Splitter, read_spills
 from stageflow._archive.lake.station_copy import (
@@ -25,11 +31,11 @@ from stageflow._archive.lake.station_copy import (
 from stageflow._arrays import Integers
 from stageflow._errors import ConfigError, DataError
 from stageflow._register.pipeline import Columns
-from stageflow._storage.location import Location
+from stageflow._series.readings import Labels
+from stageflow._storage.location import Draft, Location
 from stageflow._storage.locks import WriteLock
-from stageflow._storage.scratch import shared_scratch
 from stageflow._workers.executors import Executor
-from stageflow._workers.tasks import Failure, J, R, check_cancelled
+from stageflow._workers.tasks import Failure, J, R, Task, check_cancelled
 
 
 @dataclass(frozen=True)
@@ -39,7 +45,7 @@ class Copying:
     lake: Location
     columns: Columns
     work: Location
-    hold: WriteLock
+    lock: WriteLock
 
 
 @dataclass(frozen=True)
@@ -70,7 +76,7 @@ class Gathered(NamedTuple):
 def split(job: SplitJob) -> dict[str, Split | str]:
     """What each file held, or why it could not be read."""
     copying = job.copying
-    copying.hold.check()
+    copying.lock.check()
     splitter = Splitter(copying.lake, copying.columns, Roster(job.stations), copying.work, check_cancelled)
     outcomes: dict[str, Split | str] = {}
     for place, (name, member) in enumerate(job.files.items()):
@@ -83,8 +89,8 @@ def split(job: SplitJob) -> dict[str, Split | str]:
 
 def gather(job: GatherJob) -> Gathered:
     """A file whose bytes stay the same is not touched."""
-    copying, codes, gathered = job.copying, CellCodes(), Gathered(job.year, {}, [])
-    copy = copying.hold.folder / COPY
+    copying, codes, gathered = job.copying, Labels(), Gathered(job.year, {}, [])
+    copy = copying.lock.folder / COPY
     new = read_spills(copying.work, job.spills, range(min(job.stations), max(job.stations) + 1), codes)
     for number, (station, names) in job.stations.items():
         check_cancelled()
@@ -94,9 +100,11 @@ def gather(job: GatherJob) -> Gathered:
         files = {copy_name(station, job.year, part): content for part, content in enumerate(contents)}
         for name in sorted(old.keys() | files.keys()):
             if files.get(name) != old.get(name):
-                copying.hold.check()
+                copying.lock.check()
                 if name in files:
-                    (copy / name).write_bytes(files[name], drafts=copying.work)
+                    Draft(copy / name, None if copy.remote else copying.work.path).write(
+                        files[name]
+                    ).install()
                 else:
                     (copy / name).remove()
                 gathered.touched.append(name)
@@ -104,7 +112,7 @@ def gather(job: GatherJob) -> Gathered:
     return gathered
 
 
-def _kept(job: GatherJob, place: Location, content: bytes, codes: CellCodes) -> list[LakeRows]:
+def _kept(job: GatherJob, place: Location, content: bytes, codes: Labels) -> list[LakeRows]:
     if job.replaced >= job.ranks.keys():
         return []
     try:
@@ -112,7 +120,7 @@ def _kept(job: GatherJob, place: Location, content: bytes, codes: CellCodes) -> 
     except DataError:
         if job.doubted:
             return []
-        job.copying.hold.check()
+        job.copying.lock.check()
         place.remove()
         raise DataError(f"{place} was damaged; run again, and it is made anew from the lake") from None
     return [part for part in rows if part.file in job.ranks and part.file not in job.replaced]
@@ -124,23 +132,14 @@ _WAVE_BYTES = 64 << 20
 _YEAR_IN_NAME = re.compile(r"(?:^|[/=_])((?:18|19|20)\d\d)(?:\d\d){0,2}[-/._]")
 
 
-def update_copy(
-    before: LakeCopy, columns: Columns, pool: Executor, hold: WriteLock, force: bool = False
-) -> tuple[LakeCopy, dict[str, str]]:
-    """The copy as it now is, and why each file that could not be read was not.
+class LakeUpdate:
+    """One update of a lake's copy. `begin` does all but the last wave's gathers, which are `last_tasks`.
 
-    Such a file keeps its earlier rows. So do files that have gone, since it may be what replaced them.
+    The caller performs those, as part of a run's graph, passes each result to `gathered`, and calls `finish`.
+    A file that cannot be read is named in `failed`, and keeps its earlier rows. So do the files that have
+    gone, since the unread file may be what replaced them.
     """
-    with shared_scratch(hold.folder) as work:
-        update = _Update(before, Copying(before.lake.folder, columns, work, hold), pool, force)
-        waves = update.waves()
-        for number, wave in enumerate(waves):
-            update.take(wave, str(number), last=number == len(waves) - 1)
-            work.clear()
-    return update.commit(), update.failed
 
-
-class _Update:
     def __init__(self, before: LakeCopy, copying: Copying, pool: Executor, force: bool) -> None:
         self.before, self.copying, self.pool = before, copying, pool
         self.ledger, self.roster, self.members = (
@@ -150,15 +149,43 @@ class _Update:
         )
         self.to_read = list(self.members) if force else before.to_read()
         self.failed: dict[str, str] = {}
+        self.last_tasks: list[tuple[Task, list[str]]] = []  # each with the stations whose files it changes
+        self._failure: Failure | None = None
         self.touched: set[str] = set()
-        self.held: dict[int, dict[str, list[str]]] = defaultdict(
-            lambda: defaultdict(list)
-        )  # by year, station
+        # The copy's files, by year and then by station.
+        self.held: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         for station, listing in before.stations.items():
             for name in listing:
                 self.held[year_of(name)][station].append(name)
         self.doubted = before.doubted | (self.held.keys() if force else set())
         self.unvisited = set(self.doubted)
+
+    @property
+    def arriving(self) -> set[str]:
+        return {station for _, stations in self.last_tasks for station in stations}
+
+    def begin(self) -> LakeCopy:
+        """Returns the copy as it stands before the `last_tasks`, with the index as it will be after."""
+        *earlier, last = self.waves()
+        for number, wave in enumerate(earlier):
+            for result in self._each(gather, self._split(wave, str(number), last=False)):
+                self.gathered(result)
+            self.copying.work.clear()
+        jobs = self._split(last, "last", last=True)
+        self.last_tasks = [(Task(gather, job), [name for name, _ in job.stations.values()]) for job in jobs]
+        self.ledger.ids = {one: self.roster.station(one) for one in self.ledger.ids}
+        listed = list_copy(self.copying.lock.folder) if earlier else self.before.stations
+        registered = {name: files for name, files in listed.items() if self.roster.number(name) is not None}
+        return LakeCopy(self.before.lake, self.ledger, self.roster, registered)
+
+    def gathered(self, files: Gathered | Failure) -> None:
+        if isinstance(files, Failure):
+            self._failure = self._failure or files
+            return
+        self.touched.update(files.touched)
+        self.held[files.year].update(files.held)
+        if files.year in self.doubted:  # a killed run may have written them without flushing them
+            self.touched.update(*files.held.values())
 
     def waves(self) -> list[list[str]]:
         """Files that are named for one year stay together, or that year would be written more than once."""
@@ -172,7 +199,8 @@ class _Update:
             waves[-1] += years[year]
         return waves
 
-    def take(self, wave: list[str], tag: str, *, last: bool) -> None:
+    def _split(self, wave: list[str], tag: str, *, last: bool) -> list[GatherJob]:
+        """Split a wave's files, and enter them in the index. Returns the gathers that must follow."""
         splits: dict[str, Split] = {}
         jobs = [
             SplitJob(
@@ -187,25 +215,21 @@ class _Update:
             splits |= {name: one for name, one in outcomes.items() if isinstance(one, Split)}
             self.failed |= {name: one for name, one in outcomes.items() if isinstance(one, str)}
         if last and self.failed and not (splits or self.ledger.files):
-            more = f" (and {len(self.failed) - 1:,} more)" * (len(self.failed) > 1)
+            more = f" (and {len(self.failed) - 1:,} more)" if len(self.failed) > 1 else ""
             raise ConfigError(f"no file of the lake could be read{more}. {self.failed[min(self.failed)]}")
 
         gone = self.before.removed if last and not self.failed else []
         former = [self.ledger.files.pop(name) for name in (*splits, *gone) if name in self.ledger.files]
         for name, one in sorted(splits.items()):
             self.ledger.enter(name, self.members[name], one.sha256, one.years, one.ids)
-        jobs_of_years = self._gather_jobs(splits, self._visits(former, splits.values(), last))
-        for files in self._each(gather, list(jobs_of_years)):
-            self.touched.update(files.touched)
-            self.held[files.year].update(files.held)
-            if files.year in self.doubted:  # a killed run may have written them, and not synced
-                self.touched.update(*files.held.values())
+        return list(self._gather_jobs(splits, self._visits(former, splits.values(), last)))
 
-    def commit(self) -> LakeCopy:
-        """The ledger is written once the disk has all that it vouches for."""
-        output = self.copying.hold.folder
-        self.ledger.ids = {one: self.roster.station(one) for one in self.ledger.ids}
-        self.copying.hold.check()
+    def finish(self) -> LakeCopy:
+        """Write the index, once the disk has every file that it vouches for. Raises `DataError`."""
+        if self._failure:
+            raise self._unfinished(self._failure)
+        output = self.copying.lock.folder
+        self.copying.lock.check()
         for station, listing in self.before.stations.items():
             if self.roster.number(station) is None:
                 for name in listing:
@@ -217,7 +241,7 @@ class _Update:
         for name in self.failed.keys() & self.ledger.files.keys():
             entry = self.ledger.files[name] = self.ledger.files[name]._replace(version="")
             self.ledger.years |= dict.fromkeys(self.doubted.intersection(entry.years), "")
-        self.copying.hold.check()
+        self.copying.lock.check()
         self.ledger.write(output)
         return LakeCopy(self.before.lake, self.ledger, self.roster, stations)
 
@@ -242,13 +266,14 @@ class _Update:
 
         def done(_: J, result: R | Failure) -> None:
             if isinstance(result, Failure):
-                raise DataError(
-                    f"{self.copying.lake}: the lake could not be copied by station: {result.reason}"
-                )
+                raise self._unfinished(result)
             results.append(result)
 
         self.pool.each(function, jobs, done)
         return results
+
+    def _unfinished(self, failure: Failure) -> DataError:
+        return DataError(f"{self.copying.lake}: the lake could not be copied by station: {failure.reason}")
 
     def _visits(self, former: list[CopiedFile], splits: Iterable[Split], last: bool) -> dict[int, set[str]]:
         """By year, the stations whose files in the copy may hold rows that must go."""

@@ -12,18 +12,19 @@ import numpy as np
 import pyarrow as pa
 import xxhash
 
-from stageflow._archive.lake.lake_file import MARK_KEY, CellCodes, LakeFile, LakeRows, RowKind
+from stageflow._archive.lake.lake_file import MARK_KEY, LakeFile, LakeRows, RowKind, codes_in_use
 from stageflow._archive.lake.members import Member
 from stageflow._arrays import Integers
 from stageflow._errors import DataError
 from stageflow._register.pipeline import Columns
+from stageflow._series.readings import Labels
 from stageflow._storage.location import Location, Stamp
 from stageflow._storage.parquet.writer import ParquetColumn, parquet_file
 
 _ORIGINS_KEY = "stageflow.lake"
 
 
-def held_rows(place: Location, content: bytes, columns: Columns, codes: CellCodes) -> list[LakeRows]:
+def held_rows(place: Location, content: bytes, columns: Columns, codes: Labels) -> list[LakeRows]:
     """The rows of a file of the copy. Raises `DataError` if it is damaged."""
     file = LakeFile(place, pa.BufferReader(content), Member(Stamp(len(content), ""), station=""), columns)
     try:
@@ -43,7 +44,7 @@ def held_rows(place: Location, content: bytes, columns: Columns, codes: CellCode
 
 
 def year_contents(
-    rows: list[LakeRows], ranks: Mapping[str, int], columns: Columns, codes: CellCodes
+    rows: list[LakeRows], ranks: Mapping[str, int], columns: Columns, codes: Labels
 ) -> list[bytes]:
     """A year's files, in the order of the lake's. There are several only where the rows change in kind."""
     in_order = sorted(rows, key=lambda part: ranks[part.file])
@@ -51,7 +52,7 @@ def year_contents(
     return [_encoded(list(parts), kind, Columns() if kind.mark else columns, codes) for kind, parts in runs]
 
 
-def _encoded(rows: list[LakeRows], kind: RowKind, names: Columns, codes: CellCodes) -> bytes:
+def _encoded(rows: list[LakeRows], kind: RowKind, names: Columns, codes: Labels) -> bytes:
     origins: dict[str, int] = {}
     for part in rows:
         origins[part.file] = origins.get(part.file, 0) + part.cells[0].size
@@ -61,7 +62,7 @@ def _encoded(rows: list[LakeRows], kind: RowKind, names: Columns, codes: CellCod
     columns = [ParquetColumn(names.time, "time" if kind.zoned else "wall_time", time, rises=rises)]
     for role, values in zip(kind.roles[1:], cells[1:], strict=True):
         if role == "quality":
-            numbers, labels = codes.in_use(values)
+            numbers, labels = codes_in_use(codes, values)
             columns.append(ParquetColumn(names.quality, "text", numbers, optional=True, labels=labels))
         else:
             columns.append(ParquetColumn(getattr(names, role), "float64", values.view(np.float64)))
@@ -70,11 +71,11 @@ def _encoded(rows: list[LakeRows], kind: RowKind, names: Columns, codes: CellCod
     return parquet_file(time.size, columns, metadata)
 
 
-def _checksum(origins: dict[str, int], kind: RowKind, cells: list[Integers], codes: CellCodes) -> str:
+def _checksum(origins: dict[str, int], kind: RowKind, cells: list[Integers], codes: Labels) -> str:
     """So that damage is not carried into the next version of the file."""
     digest = xxhash.xxh3_64(json.dumps([origins, kind]).encode())
     for role, values in zip(kind.roles, cells, strict=True):
-        numbers, labels = codes.in_use(values) if role == "quality" else (values, [])
+        numbers, labels = codes_in_use(codes, values) if role == "quality" else (values, [])
         digest.update(numbers.data)
         digest.update(json.dumps(labels).encode())
     return digest.hexdigest()

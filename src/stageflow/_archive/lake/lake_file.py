@@ -13,7 +13,14 @@ from numpy.typing import NDArray
 
 from stageflow._archive.file_columns import LEVELS, Unreadable, column_names, is_of_station
 from stageflow._archive.lake.members import Id, Member
-from stageflow._archive.with_pyarrow import READ_WHOLE, batches_of, faults_named, numbers_in, times_in
+from stageflow._archive.with_pyarrow import (
+    READ_WHOLE,
+    batches_of,
+    codes_in,
+    faults_named,
+    numbers_in,
+    times_in,
+)
 from stageflow._arrays import Integers
 from stageflow._errors import DataError
 from stageflow._register.pipeline import Columns
@@ -38,30 +45,12 @@ class LakeRows(NamedTuple):
     cells: list[Integers]
 
 
-class CellCodes(Labels):
-    """Quality codes, numbered as they are met. No code is -1."""
-
-    def renumbered(self, texts: list[str | None], numbers: Integers) -> Integers:
-        """`numbers` point into `texts`."""
-        return np.take(np.array([*self.codes_of(texts), -1], np.int64), numbers)
-
-    def of(self, column: pa.Array) -> Integers:
-        if not pa.types.is_dictionary(column.type):
-            column = (
-                column if pa.types.is_floating(column.type) else column.cast(pa.string())
-            ).dictionary_encode()
-        texts = column.dictionary.cast(pa.string()).to_pylist()
-        if pa.types.is_floating(column.dictionary.type):
-            texts = [None if text == "nan" else text for text in texts]
-        return self.renumbered(texts, numpy_of(column.indices.cast(pa.int64()), np.int64, -1))
-
-    def in_use(self, numbers: Integers) -> tuple[Integers, list[str]]:
-        """Renumbered by the codes in use, in sorted order, so that equal rows give equal bytes."""
-        texts = self.texts()
-        used = sorted(np.flatnonzero(np.bincount(numbers + 1)[1:]).tolist(), key=texts.__getitem__)
-        places = np.full(len(texts) + 1, -1)
-        places[used] = np.arange(len(used))
-        return places[numbers], [texts[number] for number in used]
+def codes_in_use(labels: Labels, codes: Integers) -> tuple[Integers, list[str]]:
+    """The codes renumbered over just the texts that they use, sorted, so that equal rows give equal bytes."""
+    texts = labels.texts()
+    used = Labels(sorted(texts[code] for code in np.flatnonzero(np.bincount(codes + 1)[1:])))
+    in_use = used.texts()
+    return used.renumbered(texts, codes).astype(np.int64), in_use
 
 
 BATCH_ROWS = 1_500_000
@@ -122,7 +111,7 @@ class LakeFile:
             zoned = member.in_utc or bool(getattr(schema.field(self._names["time"]).type, "tz", None))
             self.kind = RowKind(roles, zoned, mark and mark.decode())
 
-    def batches(self, codes: CellCodes) -> Iterator[LakeBatch]:
+    def batches(self, codes: Labels) -> Iterator[LakeBatch]:
         row = 0
         with faults_named(self._place):
             parts = batches_of(self._source, self.footer, self._names, min(_DECODED_ROWS, BATCH_ROWS))
@@ -131,14 +120,14 @@ class LakeFile:
                 yield batch
                 del batch  # before the next is decoded
 
-    def _next(self, parts: Iterator[pa.RecordBatch], first_row: int, codes: CellCodes) -> LakeBatch | None:
+    def _next(self, parts: Iterator[pa.RecordBatch], first_row: int, codes: Labels) -> LakeBatch | None:
         if not (columns := _joined(parts, self._names)):
             return None
         cells = [times_in(columns["time"], first_row)]
         cells += [
             numbers_in(columns[role], self._names[role]).view(np.int64) for role in LEVELS if role in columns
         ]
-        cells += [codes.of(columns["quality"])] if "quality" in columns else []
+        cells += [codes_in(columns["quality"], codes).astype(np.int64)] if "quality" in columns else []
         return LakeBatch(*self._stations(columns.get("station"), cells[0].size, first_row), cells)
 
     def _find(self, schema: pa.Schema, wanted: Columns) -> dict[str, str]:

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stageflow._archive.lake.lake_file import CellCodes, LakeBatch, LakeFile, LakeRows, RowKind, fetched
+from stageflow._archive.lake.lake_file import LakeBatch, LakeFile, LakeRows, RowKind, fetched
 from stageflow._archive.lake.members import Id, Member, Roster
 from stageflow._arrays import Integers, frozen
 from stageflow._errors import DataError
 from stageflow._jit import kernel
 from stageflow._register.pipeline import Columns
+from stageflow._series.readings import Labels
 from stageflow._storage.location import Location
 from stageflow._time import moment
 
@@ -56,7 +57,7 @@ class Splitter:
             file, split, codes = (
                 LakeFile(self.lake / name, source, member, self.columns),
                 Split(sha256),
-                CellCodes(),
+                Labels(),
             )
             for batch in file.batches(codes):
                 self.between_batches()
@@ -114,7 +115,7 @@ def _by_station(
 
 
 def read_spills(
-    work: Location, spills: list[Spill], stations: range, codes: CellCodes
+    work: Location, spills: list[Spill], stations: range, codes: Labels
 ) -> dict[int, list[LakeRows]]:
     """The rows of some stations, by their numbers, in the order of the spills."""
     shares = [
@@ -134,7 +135,7 @@ def read_spills(
     for (spill, share), starts in zip(shares, indexes, strict=True):
         cells = [next(columns) for _ in spill.kind.roles]
         if "quality" in spill.kind.roles:
-            cells[-1] = codes.renumbered(spill.codes, cells[-1])
+            cells[-1] = codes.renumbered(spill.codes, cells[-1]).astype(np.int64)
         edges = (starts - starts[0]).tolist()
         for number, start, end in zip(share, edges, edges[1:], strict=False):
             if end > start:

@@ -172,12 +172,11 @@ class LakeCopy:
         bits = functools.reduce(int.__or__, (entry.ids for entry in self.ledger.files.values()), 0)
         return list(self.ledger.ids_in(bits))
 
-    def origins(self, station: str, names: Iterable[str]) -> dict[str, list[dict[str, str]]]:
-        """For each of a station's files in the copy, the lake's files that have that station and year."""
+    def origins(self, station: str) -> dict[int, list[dict[str, str]]]:
+        """By year: the `file` and `sha256` of each of the lake's files that has that station and year."""
         bits = self._bits.get(station, 0)
         return {
-            name: [origin for ids, origin in self._by_year.get(year_of(name), ()) if ids & bits]
-            for name in names
+            year: [origin for ids, origin in files if ids & bits] for year, files in self._by_year.items()
         }
 
     @functools.cached_property

@@ -79,7 +79,7 @@ class Overfall(Structure):
         ]
 
     def _cautions(self) -> list[str]:
-        return [] if self.max_end_depth else [f"the overfall has {no_upper_limit('it a max_end_depth')}"]
+        return [] if self.max_end_depth else [no_upper_limit("the overfall", "it a max_end_depth")]
 
     def _steps(self, record: Solved) -> Iterator[Step]:
         if not math.isnan(record.tailwater):

@@ -83,7 +83,7 @@ class Segmented(Rating):
                 change = "falls as stage rises: it jumps" if jump < 0 else "jumps"
                 cautions.append(f"discharge {change} by {jump:+.1%} after segment {number}, at {joint:g} m")
         if self.segments[-1].up_to is None:
-            cautions.append(f"the rating has {no_upper_limit('its last segment an up_to')}")
+            cautions.append(no_upper_limit("the rating", "its last segment an up_to"))
         return cautions
 
     def _in_metres(self, units: str) -> Self:

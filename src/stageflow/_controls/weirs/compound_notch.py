@@ -160,7 +160,7 @@ class CompoundNotch(SharpCrest):
         return super()._broken_limits(record) + ([clinging] if _clings(self._opening(), record.head) else [])
 
     def _cautions(self) -> list[str]:
-        return [] if self.max_head else [f"the weir has {no_upper_limit('it a max_head')}"]
+        return [] if self.max_head else [no_upper_limit("the weir", "it a max_head")]
 
     def _free_steps(self, record: Solved) -> Iterator[Step]:
         opening, over = self._opening(), max(record.head - self.notch_depth, 0.0)

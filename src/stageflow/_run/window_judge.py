@@ -1,0 +1,113 @@
+"""Deciding which of a station's windows must be computed again.
+
+Most are settled by comparing digests of their settings and files with those in the last run's manifest. Where
+a file has changed, the window's readings are read and digested, since the change may lie outside the window.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from stageflow._approval.ledger import last_extension, last_reopening
+from stageflow._results.manifest import Manifest, WindowState
+from stageflow._results.output_folder import table_file
+from stageflow._run.inputs import Inputs, values_digest
+from stageflow._run.jobs import StationJob
+from stageflow._run.reasons import Digests, Reason, first_change
+from stageflow._run.windows import Window
+from stageflow._series.estimates.infill import Infill
+from stageflow._series.readings import Readings
+
+
+class Judgement(NamedTuple):
+    state: WindowState  # if the window must be computed, this holds only the digests of its inputs
+    reason: Reason | None  # None if its results stand
+
+
+class WindowJudge:
+    """`intact` names the result files that are still as the `previous` manifest describes them."""
+
+    def __init__(
+        self, job: StationJob, inputs: Inputs, previous: Manifest, intact: set[str], windows: list[Window]
+    ) -> None:
+        self._job, self._inputs, self._previous, self._intact = job, inputs, previous, intact
+        self._windows = windows
+
+    def without_reading(self, window: Window) -> WindowState | None:
+        """The window's state if its results surely stand, or None if `after_reading` must decide."""
+        if self._why_stale(window):
+            return None
+        old, files = self._previous.windows[window.file], self._inputs.digest(*window.reach)
+        if old.inputs == files:
+            return old
+        if old.edge and not self._job.station.edits_between(*window.reach) and old.edge == self.edge(window):
+            return dataclasses.replace(old, inputs=files)
+        return None
+
+    def after_reading(self, window: Window, readings: Readings, infills: list[Infill]) -> Judgement:
+        values, lost = values_digest(self._job.station, readings, infills, *window.reach), readings.overruled
+        is_before_last = len(self._windows) > 1 and window is self._windows[-2]
+        state = WindowState(
+            bounds=[window.start, window.end],
+            inputs=self._inputs.digest(*window.reach),
+            readings=values,
+            duplicates=int(np.count_nonzero((lost >= window.start) & (lost < window.end)))
+            if lost.size
+            else 0,
+            edge=self.edge(window) if is_before_last and not infills else [],
+        )
+        if reason := self._why_stale(window):
+            return Judgement(state, reason)
+        if (old := self._previous.windows[window.file]).readings == values:
+            same = dataclasses.replace(old, inputs=state.inputs, duplicates=state.duplicates, edge=state.edge)
+            return Judgement(same, None)
+        has_estimates = any(one.between(*window.reach).time.size for one in infills)
+        return Judgement(state, Reason.READINGS_OR_ESTIMATES if has_estimates else Reason.READINGS)
+
+    def edge(self, window: Window) -> list[str]:
+        """Digests of the window's own files, and of the few readings after its end that it depends on.
+
+        The last year's file grows every night, and the year before depends on that file's first hours. These
+        digests show that those hours are unchanged, without reading the year before.
+        """
+        after = window.end, window.reach[1]
+        values = values_digest(self._job.station, self._inputs.readings(*after), [], *after)
+        return [self._inputs.digest(window.reach[0], window.end - 1), values]
+
+    def configuration(self, window: Window, loaded: list[int] | None) -> Digests:
+        """Digests of the window's ledger and place, and of the register for the times `loaded`, if given."""
+        ledger = self._job.ledger
+        digests = {
+            Reason.REOPENED: str(last_reopening(ledger, window.reach[1])),
+            Reason.EXTENDED: str(last_extension(ledger)),
+            # The time before a window's first record is a gap, unless the station's record starts there.
+            Reason.READINGS: str(window is self._windows[0]),
+        }
+        if loaded is not None:
+            digests |= self._inputs.configuration.between(*loaded)
+            digests[Reason.EDIT] = self._inputs.configuration.edits(*window.reach)
+        return digests
+
+    def _why_stale(self, window: Window) -> Reason | None:
+        """Any reason to compute the window again, other than a change of its readings."""
+        job, old = self._job, self._previous.windows.get(window.file)
+        if job.run.force:
+            return Reason.FORCED
+        if old is None and window.file not in self._previous.results:
+            return Reason.NEW_READINGS
+        if (
+            old is None
+        ):  # the manifest's windows were dropped: it is of an earlier format, or another approval
+            return Reason.OUT_OF_STEP if self._previous.decoding else Reason.CODE
+        has_own_file = window.file in self._intact or not old.findings.records
+        if not (has_own_file and table_file("daily", job.id) in self._intact):
+            return Reason.ALTERED
+        if old.bounds != [window.start, window.end]:
+            return Reason.SPAN
+        if old.findings.ahead and old.findings.ahead[0] <= job.run.now:
+            return Reason.COME_DUE
+        has_same_settings = self._previous.configuration == job.configuration
+        return first_change(
+            old.configuration, self.configuration(window, None if has_same_settings else old.loaded)
+        )
