@@ -237,7 +237,7 @@ class Method(Weir):
 
     def _cautions(self) -> list[str]:
         limited = self.max_head or math.isfinite(self._head_limits()[1].high)
-        return [] if limited else [f"the method has {no_upper_limit('it a max_head')}"]
+        return [] if limited else [no_upper_limit("the method", "it a max_head")]
 
     def _remarks(self) -> list[str]:
         remarks = []

@@ -28,9 +28,18 @@ def digest(*values: Any) -> str:
 
 
 def station_code(periods: Iterable[Period]) -> str:
-    """A digest of the code that computes a station with those controls."""
-    modules = {kind.__module__ for period in periods for kind in period.control._classes()}
-    return code_digest("_run.compute", *sorted(module.removeprefix("stageflow.") for module in modules))
+    """A digest of stageflow's code that computes a station with those controls.
+
+    A user's own method has the digest of its code among its settings.
+    """
+    return _code_of_methods(frozenset(kind for period in periods for kind in period.control._classes()))
+
+
+@functools.cache
+def _code_of_methods(methods: frozenset[type]) -> str:
+    modules = {base.__module__ for kind in methods for base in kind.__mro__}
+    ours = (module.removeprefix("stageflow.") for module in modules if module.startswith("stageflow."))
+    return code_digest("_run.compute", *sorted(ours))
 
 
 class Configuration:

@@ -17,7 +17,7 @@ from stageflow._series.findings import cautions
 from stageflow._series.means import daily_columns
 from stageflow._series.readings import SECOND_GAUGES, Codes, Labels, Piece, Readings, merge
 from stageflow._series.record_counts import findings_of
-from stageflow._series.totals import Totals
+from stageflow._series.totals import Columns, Totals
 from stageflow._time import micros
 
 
@@ -100,10 +100,10 @@ def quality_codes(column: pl.Series) -> tuple[Codes, list[str]]:
 def _readings(station: Station, frame: pl.DataFrame, of_stage: pl.Series) -> Readings:
     time, rows = frame["time"].dt.epoch("us").to_numpy(), np.flatnonzero(of_stage.to_numpy())
     names = [name for name in ("stage", *SECOND_GAUGES) if name in frame.columns]
-    levels = {
-        name: in_metres(as_floats(frame[name]), codes=()) for name in names
-    }  # the reader took codes out
-    columns, labels = {"stage": levels.pop("stage")[rows]}, list[str]()
+    # The reader has already taken out the codes for no reading.
+    levels = {name: in_metres(as_floats(frame[name]), codes=()) for name in names}
+    columns: Columns = {"stage": levels.pop("stage")[rows]}
+    labels: list[str] = []
     if "quality" in frame.columns:
         codes, labels = quality_codes(frame["quality"])
         columns["quality"] = codes[rows]
