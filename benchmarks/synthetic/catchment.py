@@ -17,6 +17,7 @@ from stageflow._series.readings import SECOND_GAUGES, Readings
 TIME = clock("2021-10-01T09:00", "2024-10-01T09:00")
 _RUNOFF = 0.021  # m3/s from each km2, on average
 _HIGHEST_STAGE = 3.0
+_DRIFT = "2024-04-10T10:30", "2024-06-12T10:30"  # of the sensor at station 031, between two visits
 _COMPACT = {"use_dictionary": ["stage", *SECOND_GAUGES], "column_encoding": {"time": "DELTA_BINARY_PACKED"}}
 
 
@@ -84,23 +85,57 @@ def _with_faults(station: str, columns: dict[str, Floats]) -> np.ndarray:
         columns["tailwater"][_during("2024-05-02", "2024-05-06")] = np.nan
     elif station == "009":
         logged = ~_during("2024-09-26", "2025-01-01")
+    elif station == "015":
+        stage[_during("2023-03-06T11:00", "2023-03-12T15:00")] += 0.08
+        logged = ~_during("2024-03-08T04:00", "2024-03-12T10:00")
     elif station == "021":
         logged = ~_during("2022-11-04T06:00", "2022-11-09T14:00")
     elif station == "030":
         stage += 0.05 * reservoir(_during("2022-12-12", "2022-12-14").astype(float), 3).round(2)
     elif station == "031":
         stage[_during("2023-10-21T14:00", "2023-10-24T10:00")] += 0.12
+        drifting = _during(*_DRIFT)
+        stage[drifting] += np.linspace(0, 0.024, drifting.sum()).round(3)
     return logged
+
+
+def _visits(station: str, true: Floats, recorded: Floats) -> pl.DataFrame:
+    """Every other month. Station 030's staff gauge is hard to read, and 031's logger is reset once."""
+    days = ("2023-12-06", "2024-02-07", _DRIFT[0][:10], _DRIFT[1][:10], "2024-08-07", "2024-09-18")
+    rows = TIME.searchsorted([np.datetime64(f"{day}T10:30") for day in days])
+    staff = true[rows] + (np.array([5, -6, 4, -5, 6, -4]) / 1000 if station == "030" else 0)
+    reset = (TIME[rows] == np.datetime64(_DRIFT[1])) & (station == "031")
+    columns = {
+        "station": station,
+        "time": TIME[rows],
+        "stage (m)": staff.round(3),
+        "logger (m)": np.where(reset, true[rows] + 0.024, recorded[rows]).round(3),
+        "logger_after (m)": np.where(reset, staff.round(3), np.nan),
+        "by": "Hydrometry team",
+    }
+    return pl.DataFrame(columns, nan_to_null=True)
+
+
+def _spot_gauging(stage: Floats, flow: Floats) -> pl.DataFrame:
+    """At station 021, when summer weed holds the flow a quarter below the rating's."""
+    row = TIME.searchsorted(np.datetime64("2024-09-17T11:00"))
+    gauging = {"station": "021", "gauging": "S01", "time": TIME[row : row + 1], "stage (m)": stage[row]}
+    return pl.DataFrame(gauging | {"discharge (m3/s)": round(0.75 * flow[row], 3), "uncertainty (%)": 6.0})
 
 
 def write_samples(folder: Path, seed: int = 2021) -> None:
     """Everything in the folder but its README and `stations.toml`, which is read."""
-    register, records, gauged = load_register(folder / "stations.toml"), [], []
+    register, records, gauged, visits = load_register(folder / "stations.toml"), [], [], []
     for name, flow, generator in _flows_and_generators(register, seed):
         seconds = _second_gauges(name, flow)
         stage = _stage(register[name], flow, seconds)
         columns = {key: as_logged(generator, level) for key, level in {"stage": stage, **seconds}.items()}
+        sound = columns["stage"].copy()
         logged = _with_faults(name, columns)
+        if name in ("030", "031"):
+            visits.append(_visits(name, sound, columns["stage"]))
+        if name == "021":
+            _write_csv(_spot_gauging(sound, flow), folder / "spot-gaugings.csv")
         record = pl.DataFrame({"time": TIME, **columns}, nan_to_null=True).filter(logged)
         record = record.with_columns(pl.col("time").dt.replace_time_zone("UTC"))
         for (year,), rows in record.group_by(pl.col("time").dt.year().alias("year")):
@@ -124,6 +159,7 @@ def write_samples(folder: Path, seed: int = 2021) -> None:
     )
     _write_csv(week.select("time", "stage (m)", "tailwater (m)"), folder / "logger.csv")
     _write_csv(pl.concat(gauged), folder / "gaugings/gaugings.csv")
+    _write_csv(pl.concat(visits), folder / "visits/visits.csv")
 
 
 def _write_csv(frame: pl.DataFrame, path: Path) -> None:
