@@ -171,7 +171,7 @@ def _has_earlier_records(request: _Request) -> bool:
     if request.extent is None:
         return False
     windows = read_manifest(request.output, request.station.id).windows.values()
-    return any(one.findings.records and one.bounds[0] < request.extent.first for one in windows)
+    return any(one.notes.records and one.bounds[0] < request.extent.first for one in windows)
 
 
 def _refuse_unless_current(pipeline: Pipeline, stations: list[str]) -> None:

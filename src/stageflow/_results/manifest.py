@@ -19,7 +19,7 @@ from stageflow._archive.survey import Survey
 from stageflow._errors import ConfigError
 from stageflow._results.output_folder import listed
 from stageflow._results.schema import STATE_FORMAT
-from stageflow._series.findings import Findings
+from stageflow._series.record_notes import RecordNotes
 from stageflow._series.revision import Revision
 from stageflow._series.totals import Totals
 from stageflow._storage.folder_names import PRIVATE, folder_name, station_id
@@ -83,7 +83,7 @@ class WindowState:
     inputs: str  # a digest of the archive files that it was read from
     readings: str  # a digest of the readings and estimates that were taken from those files
     duplicates: int
-    findings: Findings = field(default_factory=Findings)
+    notes: RecordNotes = field(default_factory=RecordNotes)
     loaded: list[int] = field(default_factory=list)  # the first and last times whose settings it depends on
     configuration: dict[str, str] = field(default_factory=dict)  # digests of those, by the name of a `Reason`
     days: list[int] = field(default_factory=list)  # its first day, and the day after its last
@@ -226,7 +226,7 @@ def read_manifest(output: Location, station: str) -> Manifest:
 
 
 def _window(fields: dict[str, Any]) -> WindowState:
-    fields["findings"] = Findings(**fields["findings"])
+    fields["notes"] = RecordNotes(**fields["notes"])
     for key in ("approved_records", "approved_days"):
         fields[key] = _revision(fields[key])
     return WindowState(**fields)

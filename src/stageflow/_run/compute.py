@@ -28,8 +28,8 @@ from stageflow._run.reasons import Reason
 from stageflow._run.restoring import ApprovedValues, approved_values
 from stageflow._run.summing import SUMMED_TABLES, sum_tables
 from stageflow._run.windows import Window, cut
-from stageflow._series import findings
-from stageflow._series.findings import Findings
+from stageflow._series import record_notes
+from stageflow._series.record_notes import RecordNotes
 from stageflow._storage.scratch import Scratch
 from stageflow._time import ALWAYS, FOREVER, iso
 
@@ -65,7 +65,7 @@ def compute_station(job: StationJob, merged: Mapping[str, MergedFile], scratch: 
         station=job.id,
         changes=[*writes(files), *removals(job.run.output, job.id, unwanted, why_unwanted)],
         status=_status(work, manifest, approved),
-        computed_records=sum(flows.states[name].findings.records for name in flows.reasons),
+        computed_records=sum(flows.states[name].notes.records for name in flows.reasons),
         revised=past_changes(work, windows, flows),
         reproduced=_reproduced(job, approved),
         warnings=_foreign_approval(job),
@@ -116,7 +116,7 @@ def _drafted(work: Computation, flows: Flows) -> tuple[DraftFiles, Manifest]:
     """All the station's drafts, and its next manifest, whose `results` are the files that stay."""
     job, files = work.job, dict(flows.files)
     manifest = Manifest(job.run.id, work.inputs.decoding, job.configuration, files=work.inputs.surveys())
-    wanted = {name for name, state in flows.states.items() if state.findings.records}
+    wanted = {name for name, state in flows.states.items() if state.notes.records}
     if wanted:
         sums = sum_tables(work, flows)
         files |= sums.files
@@ -135,7 +135,7 @@ def _status(work: Computation, manifest: Manifest, approved: ApprovedValues) -> 
         work.inputs.archive,
         [*manifest.windows.values()],
     )
-    found = Findings.combined(state.findings for state in states)
+    found = RecordNotes.combined(state.notes for state in states)
     undeclared: set[str] = set()
     for survey in archive.believed.values():
         if survey.gauges:
@@ -144,7 +144,7 @@ def _status(work: Computation, manifest: Manifest, approved: ApprovedValues) -> 
     in_the_future = [*found.ahead[:1], *(start for start in spell_starts if start > job.run.now)]
     years = manifest.years.by_year(station.year_start_month)
     first, last = (states[0].bounds[0], states[-1].last or FOREVER) if states else (FOREVER, ALWAYS)
-    cautions = findings.cautions(station, first, last)
+    cautions = record_notes.cautions(station, first, last)
 
     conflicts, warnings = [], [*archive.warnings, *found.warnings(station)]
     if approved.kept:
@@ -162,8 +162,10 @@ def _status(work: Computation, manifest: Manifest, approved: ApprovedValues) -> 
         duplicates=sum(state.duplicates for state in states),
         last_reading=found.last_reading,
         undeclared=sorted(undeclared),
-        suspect_maxima=findings.marked_years(station, years, years.high_flags * (years.high > 0), SUSPECT),
-        incomplete_years=findings.marked_years(station, years, years.flags, INCOMPLETE),
+        suspect_maxima=record_notes.marked_years(
+            station, years, years.high_flags * (years.high > 0), SUSPECT
+        ),
+        incomplete_years=record_notes.marked_years(station, years, years.flags, INCOMPLETE),
         no_upper_limit=[text for text in cautions if isinstance(text, NoUpperLimit)],
         cautions=[text for text in cautions if not isinstance(text, NoUpperLimit)],
         warnings=warnings,

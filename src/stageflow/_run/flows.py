@@ -21,7 +21,7 @@ from stageflow._series.estimates.infill import Infill, rate_edited
 from stageflow._series.means import daily_columns
 from stageflow._series.rated import Rated, Raters
 from stageflow._series.readings import Labels, Readings
-from stageflow._series.record_counts import findings_of
+from stageflow._series.record_counts import notes_of
 from stageflow._series.totals import Columns, Totals
 from stageflow._storage.scratch import Scratch
 from stageflow._time import DAY, FOREVER
@@ -139,7 +139,7 @@ def _state(
     has_records = rows.start < rows.stop
     return dataclasses.replace(
         judged.state,
-        findings=findings_of(station, published, rows, work.job.run.now),
+        notes=notes_of(station, published, rows, work.job.run.now),
         loaded=loaded,
         configuration=as_stored(judge.configuration(window, loaded)),
         days=[days.start, max(days.start, days.stop)],
@@ -186,9 +186,9 @@ def _compared(
 def _only_grew(old: WindowState | None, window: Window, published: Rated) -> bool:
     """Whether the window still starts with the discharges that the last run gave it."""
     rows = published.readings.rows(window.start, window.end)
-    if old is None or not 0 < old.findings.records <= rows.stop - rows.start:
+    if old is None or not 0 < old.notes.records <= rows.stop - rows.start:
         return False
-    earlier = slice(rows.start, rows.start + old.findings.records)
+    earlier = slice(rows.start, rows.start + old.notes.records)
     same_end = old.last == published.readings.time[earlier.stop - 1]
     return bool(same_end) and old.discharges == checksum(published.flow.discharge[earlier].data)
 
@@ -215,8 +215,8 @@ def _content(work: Computation, window: Window, state: WindowState, published: R
     provenance = work.provenance.between(work.inputs.files(*window.reach), *state.loaded)
     if exponents := work.inputs.exponents(*window.reach):
         provenance["transfer_exponents"] = exponents
-    if state.findings.unconfirmed:
-        provenance["unconfirmed"] = state.findings.unconfirmed
+    if state.notes.unconfirmed:
+        provenance["unconfirmed"] = state.notes.unconfirmed
     if overlay and overlay.overlaps(int(time[0]), int(time[-1])):
         provenance["approved"] = overlay.provenance(int(time[0]), int(time[-1]))
     return table_content("flow", work.job.id, columns, provenance, readings.labels)

@@ -17,8 +17,8 @@ from stageflow._run.drafts import DraftFiles
 from stageflow._run.fingerprints import digest
 from stageflow._run.flows import Computation, Flows
 from stageflow._run.reasons import Reason
-from stageflow._series.findings import Findings
 from stageflow._series.means import annual_columns, daily_columns, monthly_columns
+from stageflow._series.record_notes import RecordNotes
 from stageflow._series.revision import Revision
 from stageflow._series.totals import Columns, Totals
 from stageflow._time import ALWAYS, FOREVER, iso
@@ -70,7 +70,7 @@ def sum_tables(work: Computation, flows: Flows) -> Sums:
         tables["daily"] = _spliced(tables["daily"], old, kept)
 
     provenance = work.provenance.between(work.inputs.files(ALWAYS, FOREVER))
-    if unconfirmed := Findings.combined(state.findings for state in states).unconfirmed:
+    if unconfirmed := RecordNotes.combined(state.notes for state in states).unconfirmed:
         provenance["unconfirmed"] = unconfirmed
     if overlay:
         provenance["approved_until"] = iso(overlay.until)

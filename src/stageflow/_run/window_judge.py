@@ -100,12 +100,12 @@ class WindowJudge:
             old is None
         ):  # the manifest's windows were dropped: it is of an earlier format, or another approval
             return Reason.OUT_OF_STEP if self._previous.decoding else Reason.CODE
-        has_own_file = window.file in self._intact or not old.findings.records
+        has_own_file = window.file in self._intact or not old.notes.records
         if not (has_own_file and table_file("daily", job.id) in self._intact):
             return Reason.ALTERED
         if old.bounds != [window.start, window.end]:
             return Reason.SPAN
-        if old.findings.ahead and old.findings.ahead[0] <= job.run.now:
+        if old.notes.ahead and old.notes.ahead[0] <= job.run.now:
             return Reason.COME_DUE
         has_same_settings = self._previous.configuration == job.configuration
         return first_change(

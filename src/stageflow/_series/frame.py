@@ -13,10 +13,10 @@ from stageflow._register.station import Station
 from stageflow._series.days import daily_totals, day_of
 from stageflow._series.estimates.edit_estimates import infill_of
 from stageflow._series.estimates.infill import Infill, rate_edited
-from stageflow._series.findings import cautions
 from stageflow._series.means import daily_columns
 from stageflow._series.readings import SECOND_GAUGES, Codes, Labels, Piece, Readings, merge
-from stageflow._series.record_counts import findings_of
+from stageflow._series.record_counts import notes_of
+from stageflow._series.record_notes import cautions
 from stageflow._series.totals import Columns, Totals
 from stageflow._time import micros
 
@@ -56,7 +56,7 @@ class RatedFrame:
 
     def remarks(self, *, daily: bool = False) -> list[str]:
         """What a run's summary would say of these records."""
-        found, remarks = findings_of(self._station, self._rated, slice(None)), []
+        found, remarks = notes_of(self._station, self._rated, slice(None)), []
         if count := found.flags.get("IMPLAUSIBLE"):
             remarks.append(
                 f"{count:,} of its readings cannot be real (IMPLAUSIBLE); check the unit and the datum, "

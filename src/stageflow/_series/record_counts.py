@@ -1,4 +1,4 @@
-"""Going through a rated record for its findings."""
+"""Counting the flags of a rated record, and whatever else its notes tell."""
 
 from collections import Counter
 
@@ -8,19 +8,19 @@ from stageflow._arrays import Flags, Integers, frozen
 from stageflow._flags import IMPLAUSIBLE, MISSING, Flag
 from stageflow._jit import kernel
 from stageflow._register.station import Station
-from stageflow._series.findings import Findings
 from stageflow._series.gaps import step_beyond
 from stageflow._series.rated import Rated
+from stageflow._series.record_notes import RecordNotes
 from stageflow._time import FOREVER, micros
 
 _NAMES = list(Flag.__members__)
 
 
-def findings_of(station: Station, rated: Rated, rows: slice, now: int = FOREVER) -> Findings:
+def notes_of(station: Station, rated: Rated, rows: slice, now: int = FOREVER) -> RecordNotes:
     """A row after `now` cannot be the last reading."""
     time, flags = rated.readings.time[rows], rated.flow.flags[rows]
     if not time.size:
-        return Findings()
+        return RecordNotes()
     counts = np.zeros(len(_NAMES), np.int64)
     _count_bits(frozen(flags), counts)
     counted = {name: count for name, count in zip(_NAMES, counts.tolist(), strict=True) if count}
@@ -38,7 +38,7 @@ def findings_of(station: Station, rated: Rated, rows: slice, now: int = FOREVER)
         for span, error in rated.estimates
         if edit.action != "discharge" and span == rated.readings.rows(*edit.span) and np.isnan(error).any()
     ]
-    return Findings(
+    return RecordNotes(
         records=time.size,
         flags=counted,
         unconfirmed=_unconfirmed(station, time, rated_flags if edits else flags),

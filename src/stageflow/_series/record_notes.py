@@ -14,7 +14,7 @@ _HOUR = 3600 * SECOND
 
 
 @dataclass(frozen=True)
-class Findings:
+class RecordNotes:
     records: int = 0
     flags: dict[str, int] = field(default_factory=dict)  # how many records have each flag that occurs
     unconfirmed: dict[str, int] = field(default_factory=dict)  # and how many rest on each such formula
@@ -24,7 +24,7 @@ class Findings:
     untried: list[str] = field(default_factory=list)  # the edits whose estimates have no uncertainty
 
     @classmethod
-    def combined(cls, spans: Iterable["Findings"]) -> "Findings":
+    def combined(cls, spans: Iterable["RecordNotes"]) -> "RecordNotes":
         flags, unconfirmed, spans = Counter[str](), Counter[str](), list(spans)
         for one in spans:
             flags.update(one.flags)
