@@ -5,6 +5,7 @@ for each decision, which holds ordinary edits, corrections and shifts.
 """
 
 import datetime as dt
+import hashlib
 import json
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import PurePosixPath
@@ -69,6 +70,20 @@ class Amendment(Model):
     control: tuple[_ControlChange, ...] = ()
 
 
+def station_prefix(station: str | None) -> str:
+    """How the ids of a station's findings start, so that `accept` need not review the whole network."""
+    return hashlib.sha256(repr(station).encode()).hexdigest()[:3]
+
+
+def finding_id(station: str | None, kind: str, *identity: object) -> str:
+    """`identity` tells the finding from the station's others, and must not change as readings come.
+
+    Decisions are stored under these ids, so no later version may give a finding another.
+    """
+    text = "\n".join(map(str, (station, kind, *identity)))
+    return station_prefix(station) + hashlib.sha256(text.encode(errors="replace")).hexdigest()[:7]
+
+
 def amendments_file(register: Location) -> Location:
     """Where new amendments go: beside `stations.xlsx` that is `stations.amendments.toml`."""
     if register.files() if register.remote else register.path.is_dir():
@@ -107,6 +122,11 @@ def read_amendments(
                 context = {"units": "ft" if table.get("units") == "ft" else "m", "folder": file.parent}
                 if amendment := place.validated(Amendment, table, context=context):
                     yield amendment, place
+
+
+def read_decisions(register: Location) -> list[tuple[Amendment, Decision]]:
+    """Of a register that has been loaded, and so has no mistakes."""
+    return [(one, one.decision) for one, _ in read_amendments(register, Mistakes()) if one.decision]
 
 
 def amended(station: Station, amendment: Amendment) -> Station:
