@@ -6,6 +6,7 @@ import zoneinfo
 
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
+YEAR = 31_557_600 * SECOND  # 365.25 days
 ALWAYS = -(2**62)
 FOREVER = 2**62
 

@@ -36,7 +36,7 @@ def coefficient_uncertainty(rater: Rater) -> float:
 def budget(rater: Rater, record: Solved) -> list[Source]:
     """`rater` has just rated that record alone."""
     control, own = rater.control, rater.terms[:, 0].tolist()
-    sources = _coefficient(rater)
+    sources = _coefficient(rater, record.head)
     exponents = control._exponents(record, own[terms.FIRST_EXPONENT], own[terms.SECOND_EXPONENT])
     for name in control._dimensions:
         if (estimate := control._estimate(name)) and (size := getattr(control, name)):
@@ -57,14 +57,20 @@ def budget(rater: Rater, record: Solved) -> list[Source]:
     return sources
 
 
-def _coefficient(rater: Rater) -> list[Source]:
+def _coefficient(rater: Rater, head: float) -> list[Source]:
     control, key = rater.control, rater.control._coefficient_key
     stated, value = control._estimate(key), coefficient_uncertainty(rater)
     known = None if math.isnan(value) else value
     evaluation, comment = "B/normal", control._coefficient_clause
     if stated:
         evaluation, comment = stated.evaluation, "stated by stage" if stated.table else "stated"
-    sources = [Source(key, evaluation, known, "%", known, 1.0, known, True, comment)]
+    aged = []
+    if stated and (ageing := control._ageing()):  # the kernel has added it to the rating's own figure
+        known = stated.value(head=head)
+        added = math.sqrt(max(value**2 - known**2, 0.0))
+        since = f"since the last gauging, {ageing.last_gauging.date()}"
+        aged = [Source("ageing", "B/normal", added, "%", added, 1.0, added, True, since)]
+    sources = [Source(key, evaluation, known, "%", known, 1.0, known, True, comment), *aged]
     if random := rater.errors[1]:
         sources.append(Source(f"{key}, random", "B/normal", random, "%", random, 1.0, random, False, comment))
     return sources

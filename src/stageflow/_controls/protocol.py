@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from stageflow._arrays import Flags, Floats
 from stageflow._controls.limits import Limit
+from stageflow._controls.ratings.ageing import Ageing
 from stageflow._controls.terms import Block
 from stageflow._flags import DRY, EXCLUDED, IMPLAUSIBLE, MISSING, NO_CONTROL, NO_SOLUTION
 from stageflow._uncertainty import Estimate
@@ -120,6 +121,10 @@ class ControlProtocol(ABC):
     def _classes(self) -> set[type]:
         """The methods whose code its results depend on: its own, and those of any sections."""
         return {type(self)}
+
+    def _ageing(self) -> Ageing | None:
+        """How its uncertainty grows with time, if it does."""
+        return None
 
     def _size_limits(self) -> list[tuple[float, Limit]]:
         """Each dimension or ratio that the standard limits, with its limit."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stageflow._arrays import Flags, Floats, Singles, as_floats, frozen
+from stageflow._arrays import Flags, Floats, Integers, Singles, as_floats, frozen
 from stageflow._controls import terms
 from stageflow._controls.control import Control
 from stageflow._controls.limits import narrowest
@@ -56,7 +56,7 @@ def standard_errors(control: Control) -> terms.Errors:
         return 100 * (value(name) or 0.0) / size if name and size else 0.0
 
     stated = control._estimate(control._coefficient_key)
-    fixed = stated and not stated.table and not control._adds_to_stated_coefficient
+    fixed = stated and not stated.table and not control._adds_to_stated_coefficient and not control._ageing()
     calibrated = stated.value() if stated and fixed else None
     first, second = control._sensitive_dimensions()
     coefficient = (-1.0, control._random_coefficient) if calibrated is None else (calibrated, 0.0)
@@ -89,7 +89,9 @@ class Rater:
         assert sensor is not None
         self._sensor_table = LinearTable(sensor.table) if sensor.table else None
         rating = control._estimate(control._coefficient_key)
-        self._rating_table = LinearTable(rating.table) if rating and rating.table else None
+        self._rating_table, self._ageing = None, control._ageing()
+        if rating and (rating.table or self._ageing):
+            self._rating_table = LinearTable(rating.table or [(0.0, rating.value())])
         self.terms[[terms.SENSOR, terms.SECOND_SENSOR]] = sensor.value(single_reading=True)
 
     def rate(
@@ -99,8 +101,13 @@ class Rater:
         out: Flow,
         parts: Singles | None = None,
         parts_start: int = 0,
+        *,
+        time: Integers | None = None,
     ) -> None:
-        """Fill `out`, and the columns of `parts` from `parts_start` on. `seconds` are second-gauge levels."""
+        """Fill `out`, and the columns of `parts` from `parts_start` on. `seconds` are second-gauge levels.
+
+        Without each record's `time`, a rating that ages has the uncertainty of its last gauging.
+        """
         stage = frozen(stage)
         if not seconds and (declared := self.control._declared_gauge()):
             seconds = {declared: np.full(stage.size, math.nan)}
@@ -120,6 +127,8 @@ class Rater:
             self._solve(terms.Block(head, tailwater, tapping, discharge, flags, self.terms, self.errors))
             if self._rating_table:
                 self._rating_table.fill(head, self.terms[terms.COEFFICIENT])
+            if self._ageing and time is not None:
+                self._ageing.widen(time[rows], self.terms)
             terms.finish(head, self.terms, self.errors, self._bounds, discharge, flags, uncertainty)
             unreduced = second is not None and terms.apply_second_gauge(
                 head, second, self._bounds[0], discharge, flags, uncertainty
@@ -165,7 +174,9 @@ def level_column(name: str, values: Any, shape: tuple[int, ...] | None = None) -
     raise ConfigError(f"{name} has {column.size} values and stage has {math.prod(shape)}; give one for each")
 
 
-def rate_columns(control: Control, stage: Any, tailwater: Any, crest_tapping: Any) -> Flow:
+def rate_columns(
+    control: Control, stage: Any, tailwater: Any, crest_tapping: Any, time: Integers | None = None
+) -> Flow:
     """Rate whatever columns a user has."""
     levels = level_column("stage", stage)
     given: dict[Gauge, Any] = {"tailwater": tailwater, "crest_tapping": crest_tapping}
@@ -176,6 +187,6 @@ def rate_columns(control: Control, stage: Any, tailwater: Any, crest_tapping: An
         elif values is not None:
             warnings.warn(f"{control.method} has no use for {gauge}; it is ignored", stacklevel=3)
     flow = empty_flow(levels.size)
-    Rater(control, levels.size, only_plausible=True).rate(levels.reshape(-1), seconds, flow)
+    Rater(control, levels.size, only_plausible=True).rate(levels.reshape(-1), seconds, flow, time=time)
     shape = levels.shape
     return Flow(flow.discharge.reshape(shape), flow.uncertainty.reshape(shape), flow.flags.reshape(shape))

@@ -189,7 +189,9 @@ def _work_through(
 
     rater, modular, out = Rater(control, 1), empty_flow(1), empty_flow(1)
     Rater(control, 1).rate(level, control._reference_levels(level), modular)
-    rater.rate(level, {gauge: np.array([value]) for gauge, value in seconds.items()}, out)
+    rater.rate(
+        level, {gauge: np.array([value]) for gauge, value in seconds.items()}, out, time=np.array([time])
+    )
     heads = {str(gauge): value - control._datum(gauge) for gauge, value in seconds.items()}
     record = Solved(head, float(out.discharge[0]), float(modular.discharge[0]), flags, **heads)
     for_limits = dataclasses.replace(record, discharge=record.modular_discharge)

@@ -15,6 +15,7 @@ from stageflow._jit import kernel
 from stageflow._register.station import Period, Station
 from stageflow._series.checked_readings import SET_ASIDE, Checked, checked
 from stageflow._series.readings import Readings
+from stageflow._time import micros
 
 Raters = dict[tuple[int, int], Rater]  # by the start of the period, and the rows of a block
 
@@ -83,13 +84,15 @@ def with_whole_spans(rated: Rated) -> Rated:
 
 
 def _rate_period(period: Period, rater: Rater, rated: Rated, stage: Floats, rows: slice) -> None:
-    amounts = period.shifts.amounts(rated.readings.time[rows], stage)
+    time, ageing = rated.readings.time[rows], period.control._ageing()
+    amounts = period.shifts.amounts(time, stage)
+    aged = ageing is not None and time[-1] > micros(ageing.last_gauging)
     seconds = {}
     if (gauge := period.control._declared_gauge()) in rated.readings.seconds:
         level, (low, high) = rated.readings.seconds[gauge][rows], period.control._plausible(gauge)
         seconds[gauge] = np.where((level < low) | (level > high), math.nan, level)
     out = Flow(rated.flow.discharge[rows], rated.flow.uncertainty[rows], rated.flow.flags[rows])
-    if rated.index is not None and amounts is None and not seconds:
+    if rated.index is not None and amounts is None and not seconds and not aged:
         indexes, first_rows = indexed(stage, stage.size // 4)
         if first_rows.size:
             rater.rate(stage[first_rows], {}, each := empty_flow(first_rows.size), rated.parts, rows.start)
@@ -98,7 +101,9 @@ def _rate_period(period: Period, rater: Rater, rated: Rated, stage: Floats, rows
                 indexes, *shared, rows.start, out.discharge, out.uncertainty, out.flags, rated.index[rows]
             )
             return
-    rater.rate(stage if amounts is None else stage + amounts, seconds, out, rated.parts, rows.start)
+    rater.rate(
+        stage if amounts is None else stage + amounts, seconds, out, rated.parts, rows.start, time=time
+    )
     if amounts is not None:
         _mark_shifted(amounts, out.flags)
     if rated.index is not None:

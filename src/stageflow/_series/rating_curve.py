@@ -25,11 +25,14 @@ def stage_range(period: Period) -> tuple[float, float]:
 
 def rating_curve(period: Period, time: int, stage: Floats) -> tuple[Flow, Singles]:
     """The flow at each corrected stage, with the shift of that time, and the PARTS of its uncertainty."""
-    shifted = period.shifts.amounts(np.full(stage.size, time), stage)
+    times = np.full(stage.size, time)
+    shifted = period.shifts.amounts(times, stage)
     amounts = np.zeros(stage.size) if shifted is None else shifted
     flow, parts = empty_flow(stage.size), np.empty((len(PARTS), stage.size), np.float32)
     control = period.control
-    Rater(control, stage.size).rate(stage + amounts, control._reference_levels(stage), flow, parts)
+    Rater(control, stage.size).rate(
+        stage + amounts, control._reference_levels(stage), flow, parts, time=times
+    )
     flow.flags[:] &= ~np.uint32(NO_SECOND_GAUGE)
     flow.flags[amounts != 0] |= ADJUSTED
     return flow, parts

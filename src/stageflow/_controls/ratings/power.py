@@ -18,8 +18,8 @@ class RatingPower(Segmented):
     min_stage : float, optional
         The lowest stage for which the rating holds, in metres.
     **settings
-        As in the register: `shift`, a list of dated shifts, `uncertainty`, `name`, `reason` and `by`. The
-        uncertainty of discharge is NaN unless `uncertainty` states `rating`, in percent.
+        As in the register: `shift`, a list of dated shifts, `uncertainty`, `ageing`, `name`, `reason` and
+        `by`. The uncertainty of discharge is NaN unless `uncertainty` states `rating`, in percent.
 
     Notes
     -----

@@ -5,13 +5,14 @@ from abc import abstractmethod
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import field_validator
+from pydantic import field_validator, model_validator
 
 from stageflow._arrays import Flags, Floats, Integers
 from stageflow._controls.control import Control
 from stageflow._controls.lookup import Indexes, look_up
 from stageflow._controls.protocol import Gauge, Solver
 from stageflow._controls.rater import Flow, level_column, rate_columns
+from stageflow._controls.ratings.ageing import Ageing
 from stageflow._controls.ratings.shift import Schedule, Shift, in_order
 from stageflow._controls.terms import COEFFICIENT, HEAD_SLOPE, Block
 from stageflow._controls.vector_math import power
@@ -45,7 +46,8 @@ def _discharge(stage: Floats, laws: Floats, discharge: Floats, flags: Flags, ter
         terms[COEFFICIENT, i] = math.nan  # unless the register states it, it is not invented
 
 
-def _times(time: Any, count: int) -> Integers:
+def time_column(time: Any, count: int) -> Integers:
+    """A user's time, or one for each of `count` stages, in microseconds."""
     if isinstance(time, np.datetime64):
         time = np.full(count, time)
     elif isinstance(time, str) or not hasattr(time, "__len__"):
@@ -68,11 +70,18 @@ class Rating(Control):
     _coefficient_key: ClassVar[str] = "rating"
 
     shift: tuple[Shift, ...] = ()
+    ageing: Ageing | None = None
 
     @field_validator("shift")
     @classmethod
     def _by_date(cls, shifts: tuple[Shift, ...]) -> tuple[Shift, ...]:
         return in_order(shifts)
+
+    @model_validator(mode="after")
+    def _has_an_uncertainty_to_age(self) -> Self:
+        if self.ageing and "rating" not in self.uncertainty:
+            raise ValueError("ageing adds to the rating's own uncertainty, so state uncertainty.rating too")
+        return self
 
     def flow(self, stage: Any, tailwater: Any = None, crest_tapping: Any = None, *, time: Any = None) -> Flow:
         """Discharge, uncertainty and flags for each stage.
@@ -84,7 +93,8 @@ class Rating(Control):
         tailwater, crest_tapping : array_like, optional
             Only a stage-fall rating uses `tailwater`, and none uses `crest_tapping`.
         time : datetime or array_like, optional
-            For a rating with shifts, once or for each stage: times with a zone, or NumPy datetimes in UTC.
+            Once or for each stage: times with a zone, or NumPy datetimes in UTC. A rating with shifts needs
+            it. Without it, one with `ageing` has the uncertainty that it had at its last gauging.
 
         Returns
         -------
@@ -96,18 +106,18 @@ class Rating(Control):
         ConfigError
             If the levels are not numbers, the columns differ in length, or shifts have no `time`.
         """
-        if not self.shift:
+        if not self.shift and (time is None or not self.ageing):
             return rate_columns(self, stage, tailwater, crest_tapping)
         if time is None:
             raise ConfigError("this rating has dated shifts, so flow() needs time= as well as stage")
         given = level_column("stage", stage)
-        levels, amounts, times = given.reshape(-1), np.empty(given.size), _times(time, given.size)
+        levels, amounts, times = given.reshape(-1), np.empty(given.size), time_column(time, given.size)
         order = np.argsort(times, kind="stable")
         shifted = Schedule(self.shift).amounts(times[order], levels[order])
         amounts[order] = 0.0 if shifted is None else shifted
         low, high = self._plausible()
         amounts[~((levels >= low) & (levels <= high))] = 0.0
-        flow = rate_columns(self, (levels + amounts).reshape(given.shape), tailwater, crest_tapping)
+        flow = rate_columns(self, (levels + amounts).reshape(given.shape), tailwater, crest_tapping, times)
         flow.flags[(amounts != 0).reshape(given.shape)] |= ADJUSTED
         return flow
 
@@ -130,9 +140,13 @@ class Rating(Control):
 
         return solve
 
+    def _ageing(self) -> Ageing | None:
+        return self.ageing
+
     def _datum(self, gauge: Gauge | None = None) -> float:
         return 0.0
 
     def _in_metres(self, units: str) -> Self:
         shifts = tuple(shift.scaled(METRES_PER[units]) for shift in self.shift)
-        return super()._in_metres(units)._replace(shift=shifts)
+        ageing = self.ageing and self.ageing.scaled(METRES_PER[units])
+        return super()._in_metres(units)._replace(shift=shifts, ageing=ageing)

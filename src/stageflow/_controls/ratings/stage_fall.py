@@ -67,7 +67,7 @@ class StageFall(Segmented):
     min_stage : float, optional
         As for `RatingPower`.
     **settings
-        As in the register: `uncertainty`, `name`, `reason` and `by`.
+        As in the register: `uncertainty`, `ageing`, `name`, `reason` and `by`.
 
     Notes
     -----

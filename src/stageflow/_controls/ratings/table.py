@@ -46,8 +46,8 @@ class RatingTable(Rating):
     extrapolate : bool
         Whether a stage outside the table gets a discharge.
     **settings
-        As in the register: `shift`, a list of dated shifts, `uncertainty`, `name`, `reason` and `by`. The
-        uncertainty of discharge is NaN unless `uncertainty` states `rating`, in percent.
+        As in the register: `shift`, a list of dated shifts, `uncertainty`, `ageing`, `name`, `reason` and
+        `by`. The uncertainty of discharge is NaN unless `uncertainty` states `rating`, in percent.
 
     Notes
     -----

@@ -22,14 +22,16 @@ _NUMBER = r"^[-+]?[\d.,]*\d ?(?:[cm]?m|ft|m ?AOD)?$"
 _WHOLE = re.compile(r"[-+]?\d{1,15}(?:[.,]0)?")
 _LOCAL_DATE = r"^(?:\w{1,9}[-/. ]+\w{1,9}[-/., ]+\d{4}|\d{4}[/.]\d\d?[/.]\d\d?)$"
 _DAY_NUMBER = r"^[1-6][0-9]{4}(?:[.,][0-9]+)?$"  # from 1927 to 2091
-_TIMES = ("from", "until", "hold_until")
+_TIMES = ("from", "until", "hold_until", "last_gauging")
 _PERCENTAGES = {("control", "uncertainty", control._coefficient_key) for control in METHODS.values()}
+_PERCENTAGES.add(("control", "ageing", "percent"))
 _LEAST_PERCENT = 0.2  # no rating or coefficient is known so well, and 20 % is stored as this
 _ANGLES = ("°", "deg", "degrees")
 # The keys that are not lengths, and the units that their headings may state.
 _OTHER_UNITS = {
     "area_km2": ("km2",),
     "rating": ("%", "percent"),
+    "percent": ("%", "percent"),
     "coefficient": ("%", "percent"),
     **dict.fromkeys(("latitude", "longitude", "angle"), _ANGLES),
     **dict.fromkeys(_TIMES, ("utc",)),

@@ -68,6 +68,8 @@ def dimensions(control: Control, units: Units) -> list[str]:
         f"section {number}: {', '.join([one.method.replace('_', ' '), *dimensions(one, units)])}"
         for number, one in enumerate(dict(control).get("sections", ()), 1)
     ]
+    if ageing := control._ageing():
+        own.append(f"its uncertainty grows from the last gauging, on {ageing.last_gauging.date()}")
     return sections + own
 
 
