@@ -72,6 +72,13 @@ def test_less_water_never_passes_more():
     assert limits["upper"].max() == limits["upper"][-2]
 
 
+def test_a_river_may_still_flow_under_the_fitted_zero_but_not_under_a_surveyed_one():
+    free, surveyed = (sf.fit(CASES / "f05_flat_uncertainty.csv", zero_flow=zero) for zero in (None, 0.2))
+    _, discharge, lower, upper = free.interval(free.control.segments[0].offset - 0.05).row(0)
+    assert discharge == lower == 0 < upper < free.residuals["discharge"].min()
+    assert surveyed.interval(0.15).row(0) == (0.15, 0, None, None)
+
+
 def test_a_flood_far_above_a_few_gaugings_is_inside_the_stated_uncertainty():
     flow = _printed(sf.fit(CASES / "f05_flat_uncertainty.csv")).flow([1.0, 4.0])
     assert abs(100 * (12 * 3.8**1.8 / flow.discharge[1] - 1)) < flow.uncertainty[1]

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -10,12 +10,11 @@ import numpy as np
 from stageflow._api.arguments import as_time_or_date, check_period, validated
 from stageflow._api.fit_result import Fit, fitted
 from stageflow._errors import ConfigError, DataError
-from stageflow._gauging.fitting import rating_warnings
 from stageflow._gauging.fitting.curve_search import EXPONENTS
 from stageflow._gauging.fitting.gauging_series import GaugingSeries
 from stageflow._gauging.fitting.sample import Knowledge
 from stageflow._gauging.fitting.selection import Selection, left_out_warnings
-from stageflow._gauging.fitting.stable_periods import StablePeriod
+from stageflow._gauging.fitting.station_fit import fit_station
 from stageflow._readers.gaugings.pairs import DATES_UNREAD, PairColumns, read_pairs
 from stageflow._register.reading import Reading
 from stageflow._units import METRES_PER
@@ -46,11 +45,13 @@ def fit(
     decimal: Literal["point", "comma"] | None = None,
     skip_rows: int | None = None,
     sheet: str | int | None = None,
+    keep: str | int | dt.date | Iterable[str | int | dt.date] | None = None,
 ) -> Fit:
-    """Fit a rating to gaugings, with an uncertainty that varies with stage and grows beyond them.
+    """Fit a rating to gaugings, with an uncertainty that varies with stage and grows after the last of them.
 
     Each segment is Q = coefficient (stage - offset)^exponent, and neighbours meet. The fit is least squares
     in log discharge, with priors that pull the exponents toward hydraulic values where gaugings are few.
+    A gauging that is too far from the others to be believed gets no weight, and is named in a warning.
     The same gaugings always give the same rating.
 
     Parameters
@@ -81,6 +82,8 @@ def fit(
         Likewise, for each gauging's uncertainty in percent at 95 %.
     time_format, timezone, date_order, decimal, skip_rows, sheet : optional
         How to read a file that does not say, as for `read`.
+    keep : str, date, or a list of those, optional
+        Gaugings that keep their weight however far they lie from the rating, named as for `exclude`.
 
     Returns
     -------
@@ -112,8 +115,8 @@ def fit(
     knowledge = _knowledge(segments, zero_flow, breakpoint, exponent, METRES_PER[units])
     bounds = _bound(start, "--from"), _bound(until, "--until")
     check_period(start, until)
-    excluded = [one.isoformat() if isinstance(one, dt.date) else str(one).strip() for one in _listed(exclude)]
-    selection = Selection(None if station is None else str(station), *bounds, excluded, periods)
+    station = None if station is None else str(station)
+    selection = Selection(station, *bounds, _names(exclude), _names(keep), periods)
     options = {"time_column": time_column, "time_format": time_format, "timezone": timezone, "units": units}
     options |= {"date_order": date_order, "decimal": decimal, "skip_rows": skip_rows, "sheet": sheet}
     columns = PairColumns(stage_column or None, discharge_column or None, uncertainty_column or None)
@@ -125,33 +128,15 @@ def fit(
         raise DataError(f"--periods, --from and --until need dates, but {unread[0]}")
     kept, left_out = selection.of(pairs, name)
     warnings += left_out_warnings(left_out)
-    gauged = GaugingSeries.of(kept)
     try:
-        found, remarks = _periods(gauged, knowledge) if periods else _whole(gauged, knowledge)
+        found = fit_station(GaugingSeries.of(kept), knowledge, periods=periods)
     except DataError as problem:
         raise DataError(f"{name}: {problem}{''.join(f' ({text})' for text in warnings)}.") from None
-    warnings += [*rating_warnings.of_gaugings(gauged, found), *remarks, *_doubts(found)]
-    return fitted(gauged, found, left_out, warnings, units)
+    return fitted(found, left_out, [*warnings, *found.warnings], units)
 
 
-def _whole(gauged: GaugingSeries, knowledge: Knowledge) -> tuple[list[StablePeriod], list[str]]:
-    period = gauged.history(knowledge).whole()
-    change = rating_warnings.change_in_time(gauged, period.rating)
-    return [period], [rating_warnings.of_change(gauged, period.rating, change)] if change else []
-
-
-def _periods(gauged: GaugingSeries, knowledge: Knowledge) -> tuple[list[StablePeriod], list[str]]:
-    gauged.check_order()
-    found = gauged.history(knowledge).periods()
-    return found.periods, list(rating_warnings.of_periods(gauged, found))
-
-
-def _doubts(periods: list[StablePeriod]) -> Iterator[str]:
-    if periods[0].rating is periods[-1].rating:
-        yield from rating_warnings.of_rating(periods[0].rating)
-    else:
-        for number, period in enumerate(periods, 1):
-            yield from (f"period {number}: {text}" for text in rating_warnings.of_rating(period.rating))
+def _names(given: Any) -> list[str]:
+    return [one.isoformat() if isinstance(one, dt.date) else str(one).strip() for one in _listed(given)]
 
 
 def _listed(given: Any) -> list[Any]:

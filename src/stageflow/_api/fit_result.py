@@ -1,6 +1,5 @@
 """What `fit` returns."""
 
-import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -8,15 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from stageflow._arrays import as_floats
+from stageflow._arrays import Floats, as_floats
 from stageflow._controls.ratings.power import RatingPower
-from stageflow._errors import ConfigError
+from stageflow._controls.ratings.rating import time_column
 from stageflow._gauging.fitting import register_text
-from stageflow._gauging.fitting.gauging_series import GaugingSeries
-from stageflow._gauging.fitting.rating_warnings import between
 from stageflow._gauging.fitting.sample import log_variance
 from stageflow._gauging.fitting.stable_periods import StablePeriod
-from stageflow._model import as_moment
+from stageflow._gauging.fitting.station_fit import StationFit
 from stageflow._uncertainty import COVERAGE_FACTOR, Estimate
 
 if TYPE_CHECKING:
@@ -25,7 +22,7 @@ if TYPE_CHECKING:
 _TIME = pl.Datetime("us", "UTC")
 _RESIDUALS = (
     *("gauging", "station", "stage", "discharge", "uncertainty", "rated", "lower", "upper", "residual"),
-    *("inside", "file", "row", "time", "period"),
+    *("inside", "file", "row", "time", "period", "outlier"),
 )
 
 
@@ -36,14 +33,15 @@ class Fit:
     Attributes
     ----------
     control : RatingPower
-        The rating, in SI, with its uncertainty by stage. With `periods=True` it has the dated shifts, or it
-        is the latest of `controls`.
+        The rating, in SI, with its uncertainty by stage and, if the gaugings have dates, its `ageing`. With
+        `periods=True` it has the dated shifts, or it is the latest of `controls`.
     toml : str
         The same as text for the register, in the `units` of the fit, with every period.
     residuals : polars.DataFrame
-        A row for each gauging that was fitted, in SI: `stage`, `discharge`, `uncertainty`, the `rated`
+        A row for each gauging with flow, in SI: `stage`, `discharge`, `uncertainty`, the `rated`
         discharge with its `lower` and `upper` limits, `residual` (gauged less rated, in percent), `inside`,
-        `time` and `period`, and the `gauging`, `station`, `file` and `row` that it came from.
+        `time` and `period`, and the `gauging`, `station`, `file` and `row` that it came from. `outlier` is
+        true for one that was given no weight.
     warnings : tuple of str
         What was left out, and what makes the rating doubtful.
     controls : tuple of RatingPower
@@ -63,8 +61,8 @@ class Fit:
     controls: tuple[RatingPower, ...] = field(repr=False)
     periods: pl.DataFrame = field(repr=False)
     left_out: pl.DataFrame = field(repr=False)
-    _periods: list[StablePeriod] = field(repr=False)
     _units: str = field(repr=False)
+    _found: StationFit = field(repr=False)
 
     def __str__(self) -> str:
         return self.toml
@@ -72,7 +70,7 @@ class Fit:
     def interval(self, stage: Any, uncertainty: Any = None, *, time: Any = None) -> pl.DataFrame:
         """The rated discharge at each stage, and the limits within which 95 % of new gaugings should fall.
 
-        The limits lie an equal factor either side of the rating, so the upper is the further. The
+        The limits lie about an equal factor either side of the rating, so the upper is the further. The
         uncertainty of the printed control is half the distance between them.
 
         Parameters
@@ -82,51 +80,31 @@ class Fit:
         uncertainty : float or array, optional
             Of the new gaugings, in percent at 95 %. By default they are like those fitted. It has no effect
             if those stated none, since their errors are then part of the scatter.
-        time : str, date or datetime, optional
-            Chooses the period, if the fit has several. By default it is the latest.
+        time : str, date, datetime or array, optional
+            Of the new gaugings, once or for each stage. It chooses the period, and the interval widens with
+            the time since the last gauging. By default it is the time of that gauging.
 
         Returns
         -------
         polars.DataFrame
-            `stage` (m), and `discharge`, `lower` and `upper` (m3/s). The limits are null where the rating
-            has no flow.
+            `stage` (m), and `discharge`, `lower` and `upper` (m3/s). Just under the fitted stage of zero
+            flow the river may still run, so `lower` is 0 and `upper` is not. Both are null where it is surely
+            dry.
         """
-        return self._interval(self._periods[self._period_at(time)], stage, uncertainty)
-
-    def _period_at(self, time: Any) -> int:
-        if time is None:
-            return -1
-        if self.periods["start"].null_count() > 1:
-            raise ConfigError("the gaugings have no dates, so time= cannot choose a period")
-        try:
-            return int((self.periods["start"] <= as_moment(time)).sum())
-        except ValueError as problem:
-            raise ConfigError(f"time {problem} (found {str(time)!r})") from None
-
-    @staticmethod
-    def _interval(period: StablePeriod, stage: Any, uncertainty: Any = None) -> pl.DataFrame:
-        levels, (_, rating, shift) = as_floats(stage).ravel(), period
+        levels = as_floats(stage).ravel()
+        times = None if time is None else time_column(time, levels.size)
         own = np.broadcast_to(as_floats(np.nan if uncertainty is None else uncertainty), levels.shape)
-        lower, upper = rating.interval(levels + shift, log_variance(own))
-        columns = {
-            "stage": levels,
-            "discharge": rating.discharge(levels + shift),
-            "lower": lower,
-            "upper": upper,
-        }
-        return pl.DataFrame(columns, nan_to_null=True)
+        return _limit_table(levels, *self._found.limits(levels, log_variance(own), times))
 
     def plot(self) -> "Figure":
         """The rating and its interval, and the residuals against stage and time, as a Matplotlib figure."""
         from stageflow._report.fit_picture import rating_figure
 
         curves, breaks = [], []
-        for period in self._periods:
-            sample = period.rating.sample
-            curves.append(
-                self._interval(period, sample.lowest - period.shift + np.linspace(0, 1.2, 400) * sample.span)
-            )
-            breaks = [law["up_to"] - period.shift for law in period.rating.segments()[:-1]]
+        for _, rating, shift in self._found.periods:
+            stage = rating.sample.lowest + np.linspace(0, 1.2, 400) * rating.sample.span
+            curves.append(_limit_table(stage - shift, rating.discharge(stage), *rating.interval(stage)))
+            breaks = [law["up_to"] - shift for law in rating.segments()[:-1]]
         return rating_figure(curves, self.residuals, breaks, self.periods["start"].drop_nulls(), self._units)
 
     def to_dict(self) -> dict[str, Any]:
@@ -138,52 +116,27 @@ class Fit:
         return {"toml": self.toml, "warnings": list(self.warnings), **rows}
 
 
-def fitted(
-    gauged: GaugingSeries,
-    periods: list[StablePeriod],
-    left_out: pl.DataFrame,
-    warnings: Sequence[str],
-    units: str,
-) -> Fit:
-    """A change is dated halfway between the gaugings on either side of it."""
-    times, edges = gauged.distinct["time"], [period.rows.start for period in periods[1:]]
-    starts = [times[at] and _halfway(times[at - 1], times[at]) for at in edges]
-    whens = [between(gauged.distinct, at) for at in edges]
-    keys = [register_text.control_keys(period, units) for period in periods]
-    controls = tuple(_control(*each, units) for each in zip(keys, periods, strict=True))
-    shared = periods[0].rating is periods[-1].rating
-    control, lines = controls[-1], ["[[station.control]]"]
-    lines += register_text.control_lines(keys[0], periods[0].rating.sample.stage.size, units)
-    if shared:
-        shifts = register_text.shift_keys(periods, starts, units)
-        control = _control(keys[0] | {"shift": shifts}, periods[0], units) if all(starts) else control
-        for shift, when in zip(shifts, whens, strict=True):
-            lines += ["", "[[station.control.shift]]", *register_text.shift_lines(shift, when)]
-    else:
-        for period, own, start, when in zip(periods[1:], keys[1:], starts, whens, strict=True):
-            lines += ["", "[[station.control]]", register_text.from_line(start, when)]
-            lines += register_text.control_lines(own, period.rating.sample.stage.size, units)
-    table = {
-        "period": range(1, len(periods) + 1),
-        "start": pl.Series([None, *starts], dtype=_TIME),
-        "until": pl.Series([*starts, None], dtype=_TIME),
-        "gaugings": [period.rows.stop - period.rows.start for period in periods],
-        "first": pl.Series([times[period.rows].min() for period in periods], dtype=_TIME),
-        "last": pl.Series([times[period.rows].max() for period in periods], dtype=_TIME),
-        "shift": pl.Series(
-            [one.shift - periods[0].shift if shared else None for one in periods], dtype=pl.Float64
-        ),
-    }
+def _limit_table(*columns: Floats) -> pl.DataFrame:
+    names = ("stage", "discharge", "lower", "upper")
+    return pl.DataFrame(dict(zip(names, columns, strict=True)), nan_to_null=True)
+
+
+def fitted(found: StationFit, left_out: pl.DataFrame, warnings: Sequence[str], units: str) -> Fit:
+    keys = register_text.control_keys(found, units)
+    controls = tuple(_control(*each, units) for each in zip(keys, found.periods, strict=True))
+    control = controls[-1]
+    if found.shares_rating and all(found.starts):
+        control = _control(register_text.shifted_keys(found, keys, units), found.periods[0], units)
     return Fit(
         control,
-        "\n".join(lines) + "\n",
-        gauged.residuals(periods).select(_RESIDUALS),
+        register_text.as_toml(found, keys, units),
+        found.gauged.residuals(found.periods).select(_RESIDUALS),
         tuple(warnings),
         controls,
-        pl.DataFrame(table),
+        found.period_table(),
         left_out.select("gauging", "station", "time", "stage", "discharge", "reason", "file", "row"),
-        periods,
         units,
+        found,
     )
 
 
@@ -201,10 +154,3 @@ def _control(keys: register_text.Keys, period: StablePeriod, units: str) -> Rati
     rating = _ByStage(table=control.uncertainty["rating"].table)
     rating._typical = float(np.median(period.rating.percent(period.rating.sample.stage))) / COVERAGE_FACTOR
     return control._replace(uncertainty={**control.uncertainty, "rating": rating})
-
-
-def _halfway(before: dt.datetime, after: dt.datetime) -> dt.datetime:
-    """At midnight UTC, if there is one between them."""
-    middle = before + (after - before) / 2
-    midnight = middle.replace(hour=0, minute=0, second=0, microsecond=0)
-    return midnight if midnight > before else middle.replace(microsecond=0)

@@ -40,6 +40,9 @@ def fit(
     exclude: Annotated[
         list[str] | None, _option("Leave out a gauging by id, date or row. May be repeated.", "ID")
     ] = None,
+    keep: Annotated[
+        list[str] | None, _option("Never take this gauging for an outlier. May be repeated.", "ID")
+    ] = None,
     zero_flow: Annotated[float | None, _option("The surveyed stage of zero flow.", "X")] = None,
     breakpoint: Annotated[
         list[float] | None, _option("A stage at which the control changes. Give each one.", "X")
@@ -86,6 +89,7 @@ def fit(
         start=start,
         until=until,
         exclude=exclude,
+        keep=keep,
         zero_flow=zero_flow,
         breakpoint=breakpoint,
         exponent=exponent,
@@ -119,7 +123,7 @@ def fit(
 
 
 def _summarise(fitted: "Fit", periods: bool) -> None:
-    table = fitted.residuals
+    table = fitted.residuals.filter(outlier=False)
     worst = table.row(table["residual"].abs().arg_max() or 0, named=True)
     where = f"in row {worst['row']}" if worst["row"] else f"in {worst['file']}"
     spread = (table["residual"].to_numpy() ** 2).mean() ** 0.5
@@ -130,6 +134,8 @@ def _summarise(fitted: "Fit", periods: bool) -> None:
         f"{table.height} gaugings, {weighting}; {table['inside'].sum()} lie inside the 95 % interval.\n"
         f"Residuals: {spread:.1f} % root mean square; the largest is {worst['residual']:+.1f} %, {where}."
     )
+    if outliers := fitted.residuals.height - table.height:
+        note(f"{outliers} more had no weight, and {'is' if outliers == 1 else 'are'} not in those figures.")
     if periods and fitted.periods.height == 1:
         note("The gaugings show no change in time.")
     elif periods:

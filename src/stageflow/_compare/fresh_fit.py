@@ -9,7 +9,7 @@ from stageflow._arrays import Floats, Integers
 from stageflow._compare.scores import told_apart
 from stageflow._compare.tables import Row, row
 from stageflow._controls.rater import Flow
-from stageflow._gauging.fitting.fitted_rating import estimate
+from stageflow._gauging.fitting.outliers import robust_estimate
 from stageflow._gauging.fitting.sample import Knowledge, Sample
 from stageflow._workers.executors import check_cancelled
 
@@ -33,7 +33,7 @@ def left_out_flow(stage: Floats, discharge: Floats, uncertainty: Floats, period:
             out = np.arange(rows.size) % _FOLDS == fold
             if Knowledge().unsuited(sample.part(~out)):
                 return None
-            found, left_out = estimate(sample.part(~out), Knowledge()), by_stage[out]
+            found, left_out = robust_estimate(sample.part(~out), Knowledge())[0], by_stage[out]
             flow.discharge[left_out] = found.discharge(stage[left_out])
             # The gauging's own error is added where the two are compared.
             flow.uncertainty[left_out] = np.minimum(found.percent(stage[left_out], 0.0), 1e6)

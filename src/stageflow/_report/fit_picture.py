@@ -26,7 +26,11 @@ def rating_figure(
     departures.tick_params(labelleft=False)
     colours = _colours(len(curves))
     length, flow = METRES_PER[units], discharge_factor(units)
-    shown = residuals.with_columns(pl.col("stage") / length, pl.col("discharge") / flow)
+    # An outlier's residual is drawn just beyond the others, whose own scatter it would otherwise flatten.
+    reach = 1.3 * pl.col("residual").filter(~pl.col("outlier")).abs().max().clip(lower_bound=10)
+    shown = residuals.with_columns(
+        pl.col("stage") / length, pl.col("discharge") / flow, pl.col("residual").clip(-reach, reach)
+    )
     for number, (curve, colour) in enumerate(zip(curves, colours, strict=True), 1):
         label = f"period {number}" if len(curves) > 1 else "rating"
         rating.plot(curve["discharge"] / flow, curve["stage"] / length, color=colour, label=label)
@@ -68,6 +72,10 @@ def _interval(rating: Axes, departures: Axes, curve: pl.DataFrame, units: str, w
 
 
 def _points(axes: Axes, gaugings: pl.DataFrame, x: str, y: str, colours: list[str]) -> None:
+    if (outliers := gaugings.filter("outlier")).height:
+        columns, label = (outliers[x].to_numpy(), outliers[y].to_numpy()), "outlier, given no weight"
+        axes.plot(*columns, "x", color=RED, markersize=8, markeredgewidth=2, label=label, clip_on=False)
+    gaugings = gaugings.filter(outlier=False)
     for number, colour in enumerate(colours if len(colours) > 1 else ["black"], 1):
         own = gaugings.filter(period=number)
         label = "gauging" if len(colours) == 1 else None

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import softmax
@@ -18,6 +19,7 @@ from stageflow._uncertainty import COVERAGE_FACTOR
 _FIRST_SCATTER = 0.05
 _ROUNDS = 8
 _NOTHING_KNOWN = 10.0  # a standard deviation of log discharge that keeps the limits finite
+_FLATTEST = 0.25  # of the rating's slope at the lowest gauging
 _TOO_CLOSE = 0.2  # of the expected scatter
 
 
@@ -56,11 +58,18 @@ class FittedRating:
     def search(self) -> CurveSearch:
         return CurveSearch(self.sample, self.knowledge, self.weights())
 
-    def half_width(self, stage: Floats, own: Floats | float = math.nan) -> Floats:
-        """Of the 95 % interval of new gaugings, in log discharge. `own` is their variance; NaN is typical.
+    def stage(self, log_discharge: Floats) -> Floats:
+        """The stage at which the rating gives each log discharge."""
+        return self.sample.lowest + self.curve.stage(log_discharge) * self.sample.span
 
-        Averaged over the scatter the errors follow nearly a Student's t, whose 95 % limits lie two standard
-        deviations out whatever its degrees of freedom, from four up.
+    def slope(self, stage: Floats) -> Floats:
+        """The rise of log discharge per metre of stage. NaN where there is no flow."""
+        return self.curve.slope(self._scaled(stage)) / self.sample.span
+
+    def deviation(self, stage: Floats, own: Floats | float = math.nan) -> Floats:
+        """The standard deviation of new gaugings about the rating, in log discharge.
+
+        `own` is the variance that they state. NaN stands for that of a typical fitted gauging.
         """
         scaled, typical = self._scaled(stage), np.median(self.sample.variance)
         variance = (
@@ -70,10 +79,16 @@ class FittedRating:
             + (np.where(np.isnan(own), typical, own) if typical else 0.0)
         )
         # The error that the gaugings' instruments share does not show as scatter, and never averages out.
-        width: Floats = COVERAGE_FACTOR * np.clip(
-            np.sqrt(variance), annex_d.INSTRUMENTS / 100, _NOTHING_KNOWN
-        )
-        return width
+        return np.asarray(np.clip(np.sqrt(variance), annex_d.INSTRUMENTS / 100, _NOTHING_KNOWN))
+
+    def least_fall(self, stage: Floats) -> Floats:
+        """The least by which log discharge can fall (a negative number) from the lowest gauging to a stage.
+
+        A power law falls ever faster in logarithms toward zero flow, so it stays under its own tangent. The
+        tangent is flattened, since another control may take over. It never reaches zero flow.
+        """
+        lowest = self.sample.lowest
+        return _FLATTEST * self.slope(np.array([lowest])) * np.minimum(stage - lowest, 0.0)
 
     def _curve_variance(self, scaled: Floats) -> Floats:
         """Of the parameters, and of the choice among the rivals."""
@@ -96,20 +111,47 @@ class FittedRating:
         variance: Floats = (UNSEEN_CHANGE**2 + unusual**2) * above**2 + (UNSEEN_CHANGE * below) ** 2
         return variance
 
-    def interval(self, stage: Floats, own: Floats | float = math.nan) -> tuple[Floats, Floats]:
-        """The lower and upper limits of `half_width`, as discharges. Both are NaN where there is no flow."""
-        discharge, lowest = self.discharge(stage), np.full(stage.size, self.sample.lowest)
-        factor = np.exp(self.half_width(stage, own))
-        # Toward zero flow the factor has no bound, but less water cannot pass more.
-        ceiling = np.where(
-            stage < lowest, self.discharge(lowest) * np.exp(self.half_width(lowest, own)), np.inf
+    def interval(
+        self, stage: Floats, own: Floats | float = math.nan, aged: tuple[Any, Any] = (0.0, 0.0)
+    ) -> tuple[Floats, Floats]:
+        """The limits of discharge for 95 % of new gaugings. Both are NaN where the river is surely dry.
+
+        `own` is as for `deviation`. `aged` has the standard deviations of the river's movement since the last
+        gauging: of its bed in metres, and of log discharge.
+
+        Averaged over the scatter the errors follow nearly a Student's t, whose 95 % limits lie two standard
+        deviations out whatever its degrees of freedom, from four up.
+        """
+        lower, upper = self._limits(stage, own, aged)
+        # The fitted stage of zero flow may be too high, so there can be flow where the rating has none.
+        ceiling = self._limits(np.maximum(stage, self.sample.lowest), own, aged)[1]
+        upper = np.fmin(upper, ceiling * np.exp(self.least_fall(stage)))
+        # That doubt ends as far under zero flow as the lowest gauging is over it, or at the gauged range.
+        doubt = max(self.curve.gaps[0], 1.0) * self.sample.span
+        lowest_wet = self.zero_flow - (doubt if self.knowledge.zero_flow is None else 0.0)
+        dry = ~(stage + COVERAGE_FACTOR * aged[0] > lowest_wet + 1e-9)
+        return np.where(dry, np.nan, np.nan_to_num(lower)), np.where(dry, np.nan, upper)
+
+    def _limits(self, stage: Floats, own: Floats | float, aged: tuple[Any, Any]) -> tuple[Floats, Floats]:
+        """The lower and upper limits where the rating has flow, and NaN elsewhere.
+
+        A move of the bed is followed along the curve. Fill takes a share of the depth, so some flow is left.
+        """
+        bed, proportion = COVERAGE_FACTOR * aged[0], aged[1]
+        depth = np.where(stage > self.zero_flow + 1e-9, stage - self.zero_flow, np.nan)
+        rated, filled, scoured = (
+            self.curve.log_discharge(self.sample.scale(self.zero_flow + each))
+            for each in (depth, np.maximum(depth * np.exp(-bed / depth), 1e-9), depth + bed)
         )
-        return discharge / factor, np.minimum(discharge * factor, ceiling)
+        unmoved = COVERAGE_FACTOR * np.hypot(self.deviation(stage, own), proportion)
+        downward = np.minimum(np.hypot(unmoved, rated - filled), COVERAGE_FACTOR * _NOTHING_KNOWN)
+        return np.exp(rated - downward), np.exp(rated + np.hypot(unmoved, scoured - rated))
 
     def percent(self, stage: Floats, own: Floats | float = math.nan) -> Floats:
         """The ± of a discharge, in percent, that is as wide as the interval."""
         lower, upper = self.interval(stage, own)
-        percent: Floats = 100 * (upper - lower) / 2 / self.discharge(stage)
+        discharge = self.discharge(stage)
+        percent: Floats = 100 * (upper - lower) / 2 / np.where(discharge > 0, discharge, np.nan)
         return percent
 
     def segments(self) -> list[dict[str, float]]:

@@ -16,16 +16,17 @@ from stageflow._gauging.fitting.stable_periods import Division, StablePeriod
 
 _POOR_FIT = 0.15  # the standard deviation of log discharge
 _PLAUSIBLE_TOP = (1.0, 3.0)  # from under a level crest's 1.5 to over a triangular channel's 2.67
+_MANY_OUTLIERS = 0.1  # as a share of the trusted gaugings
 _STRAY = 3.5  # standard deviations
 
 
 def of_gaugings(gauged: GaugingSeries, periods: list[StablePeriod]) -> Iterator[str]:
     flowing, dry = gauged.flowing, gauged.dry
-    if repeats := flowing.height - gauged.distinct.height:
+    if repeats := flowing.height - flowing["number"].n_unique():
         yield f"{repeats} repeat the time, stage and discharge of another, and each gauging is counted once"
     if 0 < (unstated := flowing["uncertainty"].null_count()) < flowing.height:
         yield f"{unstated} with no uncertainty were weighted as the least certain gauging"
-    starts = gauged.distinct["visit"].to_numpy()[[period.rows.start for period in periods[1:]]]
+    starts = gauged.first_visits(periods)
     zeros = np.array([period.rating.zero_flow - period.shift for period in periods])
     wet = dry["stage"] > zeros[np.searchsorted(starts, dry["visit"].to_numpy(), "right")] + 1e-6
     if (seen := dry.filter(~wet)).height:
@@ -35,18 +36,46 @@ def of_gaugings(gauged: GaugingSeries, periods: list[StablePeriod]) -> Iterator[
             f"no flow was seen at {names(dry.filter(wet))}, where other gaugings or --zero-flow give some. "
             "The rating has flow there; look for a change in time or a wrong stage"
         )
-    errors = np.empty(gauged.distinct.height)
+    yield from _of_outliers(gauged)
+    errors = np.empty(gauged.trusted.height)
     for rows, rating, _ in periods:
         own = rating.residuals() * rating.weights()
         errors[rows] = own[rows] if own.size == errors.size else own
     if (strays := np.abs(errors) > _STRAY).any():
         yield (
-            f"far from the rating: {names(gauged.distinct.filter(strays))}. "
+            f"far from the rating, but kept in the fit: {names(gauged.trusted.filter(strays))}. "
             "Check for a wrong value, ice or backwater; --exclude leaves a gauging out"
         )
 
 
-def of_rating(found: FittedRating) -> Iterator[str]:
+def _of_outliers(gauged: GaugingSeries) -> Iterator[str]:
+    if not (count := gauged.outliers.height):
+        return
+    yield (
+        f"far from the rating: {names(gauged.outliers, count)}. {'It was' if count == 1 else 'They were'} "
+        "given no weight in the fit. Check for a wrong value, ice or backwater; --keep restores a gauging"
+    )
+    if count > max(2, _MANY_OUTLIERS * gauged.trusted.height):
+        yield (
+            "so many gaugings are unlikely all to be blunders. They may show a second state of the control, "
+            "which the rating and its interval do not cover"
+        )
+    if gauged.dated and (latest := gauged.outliers.filter(pl.col("time") > gauged.last_time)).height:
+        yield (
+            f"the control may have changed at {names(latest)}, since no later gauging agrees with the "
+            "rating. Gauge the river again before you rely on it"
+        )
+
+
+def of_ratings(periods: list[StablePeriod]) -> Iterator[str]:
+    if periods[0].rating is periods[-1].rating:
+        yield from _of_rating(periods[0].rating)
+    else:
+        for number, period in enumerate(periods, 1):
+            yield from (f"period {number}: {text}" for text in _of_rating(period.rating))
+
+
+def _of_rating(found: FittedRating) -> Iterator[str]:
     curve = found.curve
     counts = np.bincount(np.searchsorted(curve.breaks, found.sample.scaled), minlength=len(curve.exponents))
     for number, count in enumerate(counts, 1):
@@ -85,25 +114,27 @@ def _implausible_top(found: FittedRating) -> float | None:
     return alone if alone < low else None
 
 
-def change_in_time(gauged: GaugingSeries, found: FittedRating) -> Change | None:
-    """Among the dated gaugings of a rating that was fitted to all."""
-    return find_change(found, gauged.distinct["visit"].to_numpy(), slice(0, gauged.dated), FALSE_ALARMS)
+def of_change_in_time(gauged: GaugingSeries, found: FittedRating) -> Iterator[str]:
+    """A warning, if the dated gaugings show that the one rating fitted to them all has not held."""
+    visit = gauged.trusted["visit"].to_numpy()
+    if change := find_change(found, visit, slice(0, gauged.dated), FALSE_ALARMS):
+        yield _of_change(gauged, found, change)
 
 
-def of_change(gauged: GaugingSeries, found: FittedRating, change: Change) -> str:
-    days, percent = gauged.distinct["day"].drop_nulls(), 100 * np.expm1(found.residuals()[: gauged.dated])
+def _of_change(gauged: GaugingSeries, found: FittedRating, change: Change) -> str:
+    days, percent = gauged.trusted["day"].drop_nulls(), 100 * np.expm1(found.residuals()[: gauged.dated])
     start, end = (*change.starts, gauged.dated)[:2]
     rest = np.delete(percent, slice(start, end))
     step = float(percent[start:end].mean() - rest.mean())
     flow = f"{abs(step):.0f} % {'more' if step > 0 else 'less'} flow at the same stage"
-    when = between(gauged.distinct, start)
+    when = between(gauged.trusted, start)
     if change.gradual:
         what = f"drifts in time, from {days[0]} to {days[-1]}: the gaugings since {days[start]} show {flow}"
     elif len(change.starts) == 1:
         what = f"changed in time, {when}: later gaugings show {flow}"
     else:
         what = (
-            f"changed in time, {when}, and again {between(gauged.distinct, end)}: meanwhile there was {flow}"
+            f"changed in time, {when}, and again {between(gauged.trusted, end)}: meanwhile there was {flow}"
         )
     return f"the control {what}. This rating mixes the periods; use --periods, or --from and --until"
 

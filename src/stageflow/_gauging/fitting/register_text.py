@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from stageflow._gauging.fitting.rating_warnings import between
 from stageflow._gauging.fitting.stable_periods import StablePeriod
+from stageflow._gauging.fitting.station_fit import StationFit
 from stageflow._time import iso
 from stageflow._uncertainty import COVERAGE_FACTOR
 from stageflow._units import METRES_PER, discharge_factor
@@ -26,7 +28,43 @@ def _figures(value: float, count: int) -> float:
     return float(f"{value:.{count}g}")
 
 
-def control_keys(period: StablePeriod, units: str) -> Keys:
+def control_keys(found: StationFit, units: str) -> list[Keys]:
+    """The keys of each period's own `rating_power` control, with no shifts. Only the last one ages."""
+    keys = [_rating_keys(period, units) for period in found.periods]
+    if found.movement:
+        keys[-1]["ageing"] = {
+            "last_gauging": found.gauged.last_time,
+            "stage": _figures(found.movement.bed / METRES_PER[units], 3),
+            "percent": _figures(100 * found.movement.proportion, 3),
+        }
+    return keys
+
+
+def shifted_keys(found: StationFit, keys: list[Keys], units: str) -> Keys:
+    """The keys of one control for periods that share a rating: the first period's, with shifts and ageing."""
+    ageing = {"ageing": keys[-1]["ageing"]} if found.movement else {}
+    return keys[0] | ageing | {"shift": _shift_keys(found.periods, found.starts, units)}
+
+
+def as_toml(found: StationFit, keys: list[Keys], units: str) -> str:
+    """The text for the register, from the result of `control_keys`."""
+    periods, lines = found.periods, ["[[station.control]]"]
+    whens = [between(found.gauged.trusted, period.rows.start) for period in periods[1:]]
+    first = shifted_keys(found, keys, units) if found.shares_rating else keys[0]
+    lines += _control_lines(first, periods[0].rating.sample.stage.size, units)
+    if found.shares_rating:
+        for shift, when in zip(first["shift"], whens, strict=True):
+            lines += ["", "[[station.control.shift]]", *_shift_lines(shift, when)]
+    else:
+        for period, own, start, when in zip(periods[1:], keys[1:], found.starts, whens, strict=True):
+            lines += ["", "[[station.control]]", _from_line(start, when)]
+            lines += _control_lines(own, period.rating.sample.stage.size, units)
+    if not found.movement:
+        lines.insert(2, "# The gaugings have no dates, so this uncertainty does not grow with time.")
+    return "\n".join(lines) + "\n"
+
+
+def _rating_keys(period: StablePeriod, units: str) -> Keys:
     """The keys of the period's `rating_power` control, in `units`.
 
     Levels are rounded to a ten-thousandth of the depth over the offset. Each coefficient is then
@@ -75,7 +113,7 @@ def _uncertainty_table(period: StablePeriod, length: float) -> list[list[float]]
     return [[float(stages[row]), _figures(percent[row], 3)] for row in rows]
 
 
-def shift_keys(periods: list[StablePeriod], starts: list[dt.datetime | None], units: str) -> list[Keys]:
+def _shift_keys(periods: list[StablePeriod], starts: list[dt.datetime | None], units: str) -> list[Keys]:
     """The shifts of the later periods from the rating of the first, which begin at `starts`."""
     length, first = METRES_PER[units], periods[0]
     stage = round((first.rating.sample.lowest - first.shift) / length, 3)
@@ -86,7 +124,7 @@ def shift_keys(periods: list[StablePeriod], starts: list[dt.datetime | None], un
     ]
 
 
-def control_lines(keys: Keys, gaugings: int, units: str) -> Iterator[str]:
+def _control_lines(keys: Keys, gaugings: int, units: str) -> Iterator[str]:
     yield f'# Fitted to {gaugings} gaugings. In {units} and {units}3/s, for a station with units = "{units}".'
     yield 'method = "rating_power"'
     yield f"min_stage = {keys['min_stage']!r}"
@@ -99,19 +137,23 @@ def control_lines(keys: Keys, gaugings: int, units: str) -> Iterator[str]:
     for at in range(0, len(rows), _ROWS_IN_LINE):
         yield "  " + " ".join(f"{row!r}," for row in rows[at : at + _ROWS_IN_LINE])
     yield "] } }"
+    if ageing := keys.get("ageing"):
+        yield "# The uncertainty that is added a year after the last gauging. It goes on growing."
+        sizes = f"stage = {ageing['stage']!r}, percent = {ageing['percent']!r}"
+        yield f"ageing = {{ last_gauging = {iso(ageing['last_gauging'])}, {sizes} }}"
 
 
-def from_line(start: dt.datetime | None, between: str) -> str:
+def _from_line(start: dt.datetime | None, when: str) -> str:
     """Without a date the line is a comment, and the register refuses the block until it is filled in."""
     return (
-        f"from = {iso(start)}  # the change came {between}"
+        f"from = {iso(start)}  # the change came {when}"
         if start
-        else f"# from = the date of the change {between}"
+        else f"# from = the date of the change {when}"
     )
 
 
-def shift_lines(keys: Keys, between: str) -> Iterator[str]:
-    yield from_line(keys["from"], between)
+def _shift_lines(keys: Keys, when: str) -> Iterator[str]:
+    yield _from_line(keys["from"], when)
     if "until" in keys:
         yield f"until = {iso(keys['until'])}"
     elif keys["from"] is None:

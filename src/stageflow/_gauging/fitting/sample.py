@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from stageflow._arrays import Floats, Integers
+from stageflow._errors import DataError
 
 GAUGINGS_IN_SEGMENT = 5
 STAGES_IN_SEGMENT = 4
@@ -60,17 +61,24 @@ class Sample:
 
 @dataclass(frozen=True)
 class Knowledge:
-    """What is held fixed, in metres. An exponent of NaN is free. `dry_at` is a stage seen to have no flow."""
+    """What is held fixed, in metres. An exponent of NaN is free. `dry` are stages seen with no flow."""
 
     segments: int | None = None
     zero_flow: float | None = None
     breakpoints: tuple[float, ...] = ()
     exponents: tuple[float, ...] = ()
-    dry_at: float = -math.inf
+    dry: tuple[float, ...] = ()
 
-    def with_dry(self, stages: Floats, sample: Sample) -> Self:
-        """With the highest of these dry stages that lies under every gauging with flow."""
-        return replace(self, dry_at=float(stages[stages < sample.lowest].max(initial=-math.inf)))
+    def with_dry(self, stages: Floats) -> Self:
+        return replace(self, dry=tuple(stages.tolist()))
+
+    def dry_at(self, sample: Sample) -> float:
+        """The highest dry stage that lies under every gauging with flow."""
+        return max((stage for stage in self.dry if stage < sample.lowest), default=-math.inf)
+
+    def check(self, sample: Sample) -> None:
+        if reason := self.unsuited(sample):
+            raise DataError(reason)
 
     def unsuited(self, sample: Sample) -> str | None:
         """Why the gaugings cannot be fitted with this, if they cannot."""
@@ -80,7 +88,7 @@ class Knowledge:
                 f"different stages, and each segment needs {GAUGINGS_IN_SEGMENT} at {STAGES_IN_SEGMENT}. "
                 f"{f'Fit at most {most} with --segments' if most else 'Add gaugings'}"
             )
-        if not np.ptp(sample.log_discharge) or not np.cov(sample.stage, sample.log_discharge)[0, 1] > 0:
+        if not _rises(sample):
             return "discharge does not rise with stage, so no rating fits. Check the columns"
         if self.zero_flow is not None and self.zero_flow >= sample.lowest:
             return (
@@ -92,6 +100,12 @@ class Knowledge:
                 "a --breakpoint leaves a segment with gaugings at under two stages. Move it, or check --units"
             )
         return None
+
+
+def _rises(sample: Sample) -> bool:
+    """Whether discharge rises with stage. Ranks are compared, so that one blunder cannot decide it."""
+    ranks = [np.searchsorted(np.sort(values), values) for values in (sample.stage, sample.log_discharge)]
+    return bool(np.cov(*ranks)[0, 1] > 0)
 
 
 def log_variance(uncertainty: Floats) -> Floats:

@@ -16,12 +16,16 @@ _EXCLUDED, _OUTSIDE, _UNDATED = "by --exclude", "outside --from and --until", "w
 
 @dataclass(frozen=True)
 class Selection:
-    """`start` and `until` are times, or dates as the file has them. `exclude` holds ids and dates."""
+    """`start` and `until` are times, or dates as the file has them.
+
+    `exclude` and `keep` hold ids and dates. A gauging in `keep` is never taken for an outlier.
+    """
 
     station: str | None = None
     start: dt.date | None = None
     until: dt.date | None = None
     exclude: Sequence[str] = ()
+    keep: Sequence[str] = ()
     dated: bool = False  # whether a gauging is of no use without a date
 
     def of(self, pairs: pl.DataFrame, name: str) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -35,12 +39,12 @@ class Selection:
         reason = pl.coalesce(
             pl.when(undated).then(pl.lit(_UNDATED)),
             pl.when(outside).then(pl.lit(_OUTSIDE)),
-            pl.when(self._excluded(pairs, name)).then(pl.lit(_EXCLUDED)),
+            pl.when(_chosen(pairs, name, self.exclude, "--exclude")).then(pl.lit(_EXCLUDED)),
             "unused",
             pl.when(pl.col("stage").is_null() | pl.col("discharge").is_null()).then(pl.lit(_NO_VALUE)),
             pl.when(pl.col("discharge") < 0).then(pl.lit(_REVERSED)),
         )
-        marked = pairs.with_columns(reason=reason)
+        marked = pairs.with_columns(reason=reason, keep=_chosen(pairs, name, self.keep, "--keep"))
         kept = marked.filter(pl.col("reason").is_null()).drop("reason")
         if (bad := kept.filter(pl.col("uncertainty") <= 0, pl.col("discharge") > 0)).height:
             raise DataError(f"{place(bad)}: the uncertainty must be over 0; correct the cell or empty it.")
@@ -59,23 +63,22 @@ class Selection:
             raise ConfigError(f"{name} has no gaugings of station {self.station!r}. Its stations: {listed}.")
         return pairs if self.station is None else pairs.filter(pl.col("station") == self.station)
 
-    def _excluded(self, pairs: pl.DataFrame, name: str) -> pl.Expr:
-        """A gauging that has no id goes by its row."""
-        ids = pl.coalesce("gauging", pl.col("row").cast(pl.String))
-        excluded = pl.lit(False)
-        for text in self.exclude:
-            these = ((ids == text) | (pl.col("day").cast(pl.String) == text) | _at(text)).fill_null(False)
-            if (found := pairs.filter(these)).is_empty():
-                raise ConfigError(
-                    f"--exclude {text}: {name} has no such gauging. Give its id, its date as 2024-03-01, "
-                    "or its row if it has no id."
-                )
-            if found.filter(ids == text, pl.col("gauging").is_null())["file"].n_unique() > 1:
-                raise ConfigError(
-                    f"--exclude {text}: several files have that row. Give its date, or add ids."
-                )
-            excluded |= these
-        return excluded
+
+def _chosen(pairs: pl.DataFrame, name: str, given: Sequence[str], option: str) -> pl.Expr:
+    """The gaugings that an option names by id, date or time. A gauging that has no id goes by its row."""
+    ids = pl.coalesce("gauging", pl.col("row").cast(pl.String))
+    chosen = pl.lit(False)
+    for text in given:
+        these = ((ids == text) | (pl.col("day").cast(pl.String) == text) | _at(text)).fill_null(False)
+        if (found := pairs.filter(these)).is_empty():
+            raise ConfigError(
+                f"{option} {text}: {name} has no such gauging. Give its id, its date as 2024-03-01, "
+                "or its row if it has no id."
+            )
+        if found.filter(ids == text, pl.col("gauging").is_null())["file"].n_unique() > 1:
+            raise ConfigError(f"{option} {text}: several files have that row. Give its date, or add ids.")
+        chosen |= these
+    return chosen
 
 
 def _before(bound: dt.date | None, unbounded: bool) -> pl.Expr:
@@ -93,14 +96,14 @@ def _at(text: str) -> pl.Expr:
 
 
 def place(pairs: pl.DataFrame) -> str:
-    """Of the first gauging."""
+    """The file and row of the first gauging."""
     return str(pairs["file"][0]) + ("" if pairs["row"][0] is None else f", row {pairs['row'][0]}")
 
 
-def names(pairs: pl.DataFrame) -> str:
+def names(pairs: pl.DataFrame, most: int = _NAMED) -> str:
     """Each gauging as `--exclude` would take it, with its date."""
-    rows = pairs.head(_NAMED + 1).select("gauging", "row", "day").rows()
-    return first_few([(id_ or f"row {row}") + (f" ({day})" if day else "") for id_, row, day in rows], _NAMED)
+    rows = pairs.head(most + 1).select("gauging", "row", "day").rows()
+    return first_few([(id_ or f"row {row}") + (f" ({day})" if day else "") for id_, row, day in rows], most)
 
 
 def left_out_warnings(left_out: pl.DataFrame) -> list[str]:

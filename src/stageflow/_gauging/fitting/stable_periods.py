@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from stageflow._arrays import Floats, Integers
-from stageflow._errors import DataError
+from stageflow._gauging.fitting import priors
 from stageflow._gauging.fitting.change_test import FALSE_ALARMS, FEWEST_VISITS, find_change
 from stageflow._gauging.fitting.curve import LogCurve
 from stageflow._gauging.fitting.curve_search import CurveSearch
@@ -18,7 +18,7 @@ from stageflow._gauging.fitting.sample import Knowledge, Sample
 _MOST_PERIODS = 20
 _ROUNDS = 6
 _SETTLED = 2e-4  # of the gauged range of stage
-_DISTINCT = 2.5  # standard deviations between the shifts of neighbouring periods
+_DISTINCT = 3.0  # standard deviations between the shifts of neighbouring periods
 _RESHAPED_BY_CHANCE = 0.001
 
 
@@ -31,11 +31,19 @@ class StablePeriod(NamedTuple):
 
 
 class Division(NamedTuple):
-    """`reshaped` says that more than the bed has changed, and `gradual` that a change was a drift."""
+    """The periods, and the `common` rating that was fitted to the gaugings of all of them, with shifts.
+
+    `reshaped` says that more than the bed has changed, and `gradual` that a change was a slow drift.
+    """
 
     periods: list[StablePeriod]
+    common: FittedRating
     reshaped: bool = False
     gradual: bool = False
+
+    @classmethod
+    def undivided(cls, found: FittedRating) -> "Division":
+        return cls([StablePeriod(slice(0, found.sample.stage.size), found)], found)
 
 
 @dataclass(frozen=True)
@@ -48,18 +56,14 @@ class History:
     dry_stage: Floats
     dry_visit: Floats
 
-    def whole(self) -> StablePeriod:
-        """One rating for all time. Here and below, gaugings that cannot be fitted raise `DataError`."""
-        if reason := self.knowledge.unsuited(self.sample):
-            raise DataError(reason)
-        knowledge = self.knowledge.with_dry(self.dry_stage, self.sample)
-        return StablePeriod(slice(0, self.visit.size), estimate(self.sample, knowledge))
+    def periods(self, guess: FittedRating) -> Division | None:
+        """The stable periods, or None if the control never changed. Raises `DataError` if no rating fits.
 
-    def periods(self) -> Division:
-        """They share one rating if only the bed has moved, or if one has too few gaugings for its own."""
-        # What is known of levels today need not suit the gaugings until they are brought to today's bed.
-        blind = replace(self, knowledge=Knowledge(), dry_stage=np.empty(0), dry_visit=np.empty(0))
-        found, starts, gradual = blind._first_guess(), [0], False
+        `guess` is one rating for all time. The periods share one rating if only the bed has moved, or if one
+        has too few gaugings for its own.
+        """
+        blind, starts, gradual = self._blind(), [0], False
+        found = blind._shifted(guess, starts)
         while len(starts) < _MOST_PERIODS:
             level = FALSE_ALARMS / len(starts) ** 0.5
             changes = [find_change(found, self.visit, rows, level) for rows in self._rows(starts)]
@@ -72,15 +76,35 @@ class History:
             found = estimate(blind._shifted(found, starts).sample, found.knowledge)
             if len(starts) <= len(before):
                 break
+        return self._division(found, starts, gradual)
+
+    def refitted(self, division: Division, first_visits: Floats) -> Division | None:
+        """A division of nearly the same gaugings, fitted to these. Its periods begin at `first_visits`."""
+        blind, starts = self._blind(), self._starts_at(first_visits)
+        found = blind._shifted(division.common, starts)
+        starts = self._needed(found, self._moved(found, starts))
+        found = estimate(blind._shifted(found, starts).sample, found.knowledge)
+        return self._division(found, starts, division.gradual)
+
+    def _blind(self) -> "History":
+        """What is known of levels today need not suit the gaugings until they are brought to today's bed."""
+        return replace(self, knowledge=Knowledge(), dry_stage=np.empty(0), dry_visit=np.empty(0))
+
+    def _division(self, found: FittedRating, starts: list[int], gradual: bool) -> Division | None:
         if len(starts) == 1:
-            return Division([self.whole()])
+            return None
         reshaped = _reshaped(found)
         apart = self._apart(starts) if reshaped else None
-        return Division(apart or self._sharing(found, starts), reshaped, gradual)
+        return Division(apart or self._sharing(found, starts), found, reshaped, gradual)
 
-    def _first_guess(self) -> FittedRating:
-        """A large shift can hide even that discharge rises with stage, so only the count is checked."""
-        return estimate(self.sample, self.knowledge) if self.sample.most_segments() else self.whole().rating
+    def _starts_at(self, first_visits: Floats) -> list[int]:
+        """The row that starts each period. A period that would have too few visits is not started."""
+        starts = [0]
+        for row in np.searchsorted(self.visit, first_visits).tolist():
+            sides = self.visit[starts[-1] : row], self.visit[row:]
+            if min(np.unique(side).size for side in sides) >= FEWEST_VISITS:
+                starts.append(row)
+        return starts
 
     def _rows(self, starts: list[int]) -> list[slice]:
         return [slice(*pair) for pair in pairwise([*starts, self.visit.size])]
@@ -100,20 +124,22 @@ class History:
         period = self._period_of(self.visit, starts)
         each, weights = self._bed_shifts(found)
         shifts = np.bincount(period, weights * each) / np.bincount(period, weights)
+        on_curve = found.curve.stage(self.sample.log_discharge)
+        weights = np.sqrt(weights) / found.curve.slope(on_curve)
         for _ in range(_ROUNDS):
             sample = replace(
                 self.sample, stage=self.sample.stage + (shifts - shifts[-1])[period], period=period
             )
-            search = CurveSearch(sample, self.knowledge, found.weights())
+            search = CurveSearch(sample, self.knowledge, weights)
             found = settled(search.refine(_carried_over(found, sample)), search)
-            steps = np.append(found.scatter.shift_steps, 0.0)
+            weights, steps = found.weights(), np.append(found.scatter.shift_steps, 0.0)
             if np.abs(steps).max() < _SETTLED:
                 break
             shifts += np.clip(steps, -0.1, 0.1) * sample.span
         return found
 
     def _moved(self, found: FittedRating, starts: list[int]) -> list[int]:
-        """Each start moved to where it best divides its two periods."""
+        """The starts, each moved to the gauging at which it best divides the periods on either side."""
         each, weights = self._bed_shifts(found)
         shifts = (found.sample.stage - self.sample.stage)[starts]
         edges = [*starts, self.visit.size]
@@ -126,12 +152,22 @@ class History:
         return edges[:-1]
 
     def _needed(self, found: FittedRating, starts: list[int]) -> list[int]:
-        """Without any start that better placed ones have made needless."""
-        each, weights = self._bed_shifts(found)
+        """The starts, less any whose two periods have shifts too alike to be told apart.
+
+        A small change in the curve can stand in for a shift, so the steps between periods are estimated
+        together with the curve's parameters, by linear least squares.
+        """
+        curve, (each, weights) = found.curve, self._bed_shifts(found)
+        on_curve, weights = curve.stage(self.sample.log_discharge), np.sqrt(weights)
+        of_curve = curve.jacobian(on_curve) * (weights / curve.slope(on_curve))[:, None]
+        of_priors = priors.departure_slopes(curve.vector())
+        shifts = each / found.sample.span * weights
         while len(starts) > 2:
-            known = np.add.reduceat(weights, starts)
-            shifts = np.add.reduceat(weights * each, starts) / known / found.sample.span
-            apart = np.abs(np.diff(shifts)) / np.sqrt(1 / known[1:] + 1 / known[:-1])
+            before = (np.arange(each.size)[:, None] < starts[1:]) * weights[:, None]
+            design = np.block([[before, of_curve], [np.zeros((len(of_priors), len(starts) - 1)), of_priors]])
+            covariance = np.linalg.pinv(design.T @ design, hermitian=True)
+            steps = covariance @ (shifts @ design[: each.size])
+            apart = (np.abs(steps) / np.sqrt(covariance.diagonal()))[: len(starts) - 1]
             if apart.min() > _DISTINCT:
                 break
             starts = np.delete(starts, apart.argmin() + 1).tolist()
@@ -145,22 +181,21 @@ class History:
             known = self.knowledge if rows.start == starts[-1] else replace(self.knowledge, zero_flow=None)
             if known.unsuited(sample):
                 return None
-            parts.append((rows, sample, known.with_dry(self.dry_stage[dry_period == number], sample)))
+            parts.append((rows, sample, known.with_dry(self.dry_stage[dry_period == number])))
         return [StablePeriod(rows, estimate(sample, known)) for rows, sample, known in parts]
 
     def _sharing(self, found: FittedRating, starts: list[int]) -> list[StablePeriod]:
         shifts = (found.sample.stage - self.sample.stage)[starts]
-        if reason := self.knowledge.unsuited(found.sample):
-            raise DataError(reason)
+        self.knowledge.check(found.sample)
         dry = self.dry_stage + shifts[self._period_of(self.dry_visit, starts)]
-        if (known := self.knowledge.with_dry(dry, found.sample)) != found.knowledge:
+        if (known := self.knowledge.with_dry(dry)) != found.knowledge:
             found = estimate(found.sample, known)
         return [StablePeriod(rows, found, float(shifts[at])) for at, rows in enumerate(self._rows(starts))]
 
 
 def _carried_over(found: FittedRating, sample: Sample) -> LogCurve:
-    """A start for the fit to the same gaugings at shifted stages."""
-    ranks = np.searchsorted(np.sort(found.sample.scaled), found.curve.breaks) / sample.stage.size
+    """A first guess at the curve of `sample`, whose stages have been shifted since `found` was fitted."""
+    ranks = np.searchsorted(np.sort(found.sample.scaled), found.curve.breaks) / found.sample.stage.size
     levels = np.unique(sample.scaled)
     breaks = np.quantile(sample.scaled, ranks)
     if np.diff([0, *np.searchsorted(levels, breaks, "right"), levels.size]).min() < 1:
