@@ -73,8 +73,8 @@ def _interval(rating: Axes, departures: Axes, curve: pl.DataFrame, units: str, w
 
 def _points(axes: Axes, gaugings: pl.DataFrame, x: str, y: str, colours: list[str]) -> None:
     if (outliers := gaugings.filter("outlier")).height:
-        columns, label = (outliers[x].to_numpy(), outliers[y].to_numpy()), "outlier, given no weight"
-        axes.plot(*columns, "x", color=RED, markersize=8, markeredgewidth=2, label=label, clip_on=False)
+        columns = outliers[x].to_numpy(), outliers[y].to_numpy()
+        axes.plot(*columns, "x", color=RED, markersize=8, markeredgewidth=2, label="outlier, given no weight")
     gaugings = gaugings.filter(outlier=False)
     for number, colour in enumerate(colours if len(colours) > 1 else ["black"], 1):
         own = gaugings.filter(period=number)

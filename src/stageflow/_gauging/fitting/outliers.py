@@ -126,5 +126,5 @@ def confirmed_in_time(found: FittedRating, gaugings: Sample) -> Marks:
     with np.errstate(divide="ignore", invalid="ignore"):
         for departure in (shifts, gaugings.log_discharge - np.log(found.discharge(gaugings.stage))):
             agrees = sliding_window_view(np.pad(departure, 2), 5) / departure[:, None] > 0.5
-            confirmed |= sliding_window_view(agrees, 3, axis=1).all(axis=2).any(axis=1)
+            confirmed |= (agrees[:, :-2] & agrees[:, 1:-1] & agrees[:, 2:]).any(axis=1)
     return confirmed

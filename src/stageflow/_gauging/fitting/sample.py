@@ -105,7 +105,7 @@ class Knowledge:
 def _rises(sample: Sample) -> bool:
     """Whether discharge rises with stage. Ranks are compared, so that one blunder cannot decide it."""
     ranks = [np.searchsorted(np.sort(values), values) for values in (sample.stage, sample.log_discharge)]
-    return bool(np.cov(*ranks)[0, 1] > 0)
+    return bool(np.cov(np.array(ranks))[0, 1] > 0)
 
 
 def log_variance(uncertainty: Floats) -> Floats:
