@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rich.console import Console
 
+_MOST_WRAPPED_ROWS = 50
+
 
 def results() -> "Console":
     """The console for results. Away from a terminal, tables are not squeezed to a width."""
@@ -64,6 +66,9 @@ def print_table(headings: list[str], rows: list[list[str]], *, text_columns: int
     from rich.table import Column, Table
 
     numbers = len(headings) if text_columns is None else text_columns
+    if len(rows) > _MOST_WRAPPED_ROWS:
+        _print_long_table(headings, rows, numbers)
+        return
     cells = zip(headings, *rows, strict=True)
     words = [max((cell_len(word) for cell in column for word in cell.split()), default=0) for column in cells]
     columns = [
@@ -78,3 +83,19 @@ def print_table(headings: list[str], rows: list[list[str]], *, text_columns: int
     with console.capture() as captured:
         console.print(table, crop=False)
     print("\n".join(line.rstrip() for line in ["", *captured.get().splitlines(), ""]))
+
+
+def _print_long_table(headings: list[str], rows: list[list[str]], text_columns: int) -> None:
+    """With one line to a row, however wide. Rich takes seconds to wrap the rows of a large network."""
+    from rich.cells import cell_len
+
+    lines = [[" ".join(cell.split()) for cell in row] for row in (headings, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+
+    def padded(number: int, cell: str) -> str:
+        room = " " * (widths[number] - cell_len(cell))
+        return cell + room if number < text_columns else room + cell
+
+    top, *body = ("  ".join(padded(*one) for one in enumerate(line)).rstrip() for line in lines)
+    rule = ("-" if results().options.ascii_only else "─") * (sum(widths) + 2 * len(widths) - 2)
+    print("\n".join(["", top, rule, *body, ""]))
