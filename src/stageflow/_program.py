@@ -16,9 +16,9 @@ def program_digest() -> str:
     return source.hexdigest()
 
 
-def require_program(digest: str) -> None:
-    """Called by a worker, with the `program_digest` of the process that sent its job."""
-    if digest != program_digest():
+def require_same_program(here: str, sent: str) -> None:
+    """Called by a worker, with a digest of code as it is `here` and as the command that `sent` it had it."""
+    if here != sent:
         raise DataError(
             "a worker has a different stageflow from this command's; install the same on both, and "
             "restart the worker"

@@ -17,8 +17,10 @@ def compare(
     station: str | Iterable[str] | None = None,
     catchment: str | None = None,
     workers: int | None = None,
+    processes: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
+    force: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Comparison:
     """Set each station's control against its alternatives, and all of them against the gaugings.
@@ -36,8 +38,10 @@ def compare(
         Compare only these stations.
     catchment : str, optional
         Compare only the stations of this catchment.
-    workers, scheduler, client, progress : optional
+    workers, processes, scheduler, client, progress : optional
         As for `run`.
+    force : bool
+        Compare even the stations whose methods, readings and gaugings are as they were last time.
 
     Returns
     -------
@@ -56,8 +60,8 @@ def compare(
     """
     loaded = load_pipeline(pipeline, output)
     selected = loaded.select(station, catchment)
-    with executor(workers, scheduler, client) as pool:
-        return compare_network(loaded, selected, pool, progress)
+    with executor(workers, scheduler, client, processes) as pool:
+        return compare_network(loaded, selected, pool, progress, force)
 
 
 def compare_results(
@@ -67,6 +71,7 @@ def compare_results(
     station: str | Iterable[str] | None = None,
     save: bool = False,
     workers: int | None = None,
+    processes: int | None = None,
     scheduler: str | None = None,
     client: Any = None,
     progress: Callable[[int, int], None] | None = None,
@@ -81,7 +86,7 @@ def compare_results(
         Compare only these stations.
     save : bool
         Write the table to `<new>/compare/`, where the report finds it. Otherwise nothing is written.
-    workers, scheduler, client, progress : optional
+    workers, processes, scheduler, client, progress : optional
         As for `run`.
 
     Returns
@@ -95,5 +100,5 @@ def compare_results(
         If a folder holds no results, both are the same, or neither has a station that is named.
     """
     stations = [station] if isinstance(station, str | int) else station
-    with executor(workers, scheduler, client) as pool:
+    with executor(workers, scheduler, client, processes) as pool:
         return compare_folders(Location.of(old), Location.of(new), stations, pool, save, progress)

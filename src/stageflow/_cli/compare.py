@@ -3,7 +3,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from stageflow._cli import console
-from stageflow._cli.options import AsJson, Catchment, PipelineFile, Scheduler, SomeStations, Workers
+from stageflow._cli.options import (
+    AsJson,
+    Catchment,
+    PipelineFile,
+    Processes,
+    Scheduler,
+    SomeStations,
+    Workers,
+)
 
 if TYPE_CHECKING:
     from stageflow._compare.outcome import Changes, Comparison
@@ -21,7 +29,9 @@ def compare(
     station: SomeStations = None,
     catchment: Catchment = None,
     workers: Workers = None,
+    processes: Processes = None,
     scheduler: Scheduler = None,
+    force: Annotated[bool, typer.Option("--force", help="Compare even what has not changed.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Compare methods on the same records, and against gaugings."""
@@ -31,10 +41,15 @@ def compare(
     outcome: Comparison | Changes
     narrowed = bool(station) or catchment is not None
     with console.progress_bar("Stations") as progress:
-        shared: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "progress": progress}
+        shared: dict[str, Any] = {
+            "workers": workers,
+            "processes": processes,
+            "scheduler": scheduler,
+            "progress": progress,
+        }
         if against is None:
             outcome = api.compare(
-                pipeline, output=output, station=station or None, catchment=catchment, **shared
+                pipeline, output=output, station=station or None, catchment=catchment, force=force, **shared
             )
         else:
             loaded = load_pipeline(pipeline, output)

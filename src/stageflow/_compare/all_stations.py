@@ -12,6 +12,8 @@ from stageflow._compare.pipeline_gaugings import Gauged, load_gaugings
 from stageflow._compare.station_methods import ComparisonJob, compare_station
 from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS, Tables, frame
 from stageflow._errors import ConfigError
+from stageflow._process import keep_freed_memory
+from stageflow._program import program_digest
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
 from stageflow._workers.executors import Executor, Failure, attempt
@@ -56,10 +58,29 @@ def _gathered(outcomes: dict[str, tuple[Tables, list[str]]]) -> Tables:
     return tables | {"review": most_in_need_first(tables["review"])}
 
 
+def _weight(job: ComparisonJob) -> int:
+    """Roughly how many of a run's nightly jobs take as long. It decides whether worker processes will pay."""
+    return 1 + len(job.listing) // 15 + len(job.gaugings) // 10
+
+
+def _gauging_methods(gauged: Gauged, last: dict[str, Any]) -> Tables | Failure:
+    """The tables on ways of computing a gauging. `last` is what the last comparison saved."""
+    if not gauged.points:
+        return {}
+    if last.get("gaugings") == gauged.fingerprint and last.get("gauging_methods_by") == program_digest():
+        return {table: last[table] for table in OF_GAUGINGS}
+    return attempt(compare_gauging_methods, gauged.points)
+
+
 def compare_network(
-    pipeline: Pipeline, selected: Register, pool: Executor, progress: Callable[[int, int], None] | None
+    pipeline: Pipeline,
+    selected: Register,
+    pool: Executor,
+    progress: Callable[[int, int], None] | None,
+    force: bool,
 ) -> Comparison:
-    saved.load(pipeline.output, saved.METHODS)  # refuses a later format before any work
+    """Compare the selected stations. Unless `force` is set, a saved outcome that is still current is used."""
+    last = saved.load(pipeline.output, saved.METHODS)  # refuses a later format before any work
     source, gauged = current_contents(pipeline, pool), load_gaugings(pipeline)
     jobs = jobs_of(pipeline, source, gauged)
     wanted = [job for name, job in jobs.items() if name in selected]
@@ -74,7 +95,8 @@ def compare_network(
             f"{pipeline.archive}: the archive is absent or holds no Parquet files; check its path"
         )
 
-    outcomes: dict[str, tuple[Tables, list[str]]] = {}
+    outcomes = {} if force else still_current(last, {job.station.id: job for job in wanted})
+    stale = [job for job in wanted if job.station.id not in outcomes]
     failed: dict[str, str] = {}
 
     def done(job: ComparisonJob, outcome: tuple[Tables, list[str]] | Failure) -> None:
@@ -85,8 +107,12 @@ def compare_network(
         if progress:
             progress(len(outcomes) + len(failed), len(wanted))
 
-    pool.each(compare_station, wanted, done)
-    found = attempt(compare_gauging_methods, gauged.points) if gauged.points else {}
+    if progress and outcomes:
+        progress(len(outcomes), len(wanted))
+    keep_freed_memory()
+    with pool.widened([compare_station.__module__, "numba"]) as pool_for:
+        pool_for(sum(map(_weight, stale))).each(compare_station, stale, done)
+    found = _gauging_methods(gauged, {} if force else last)
     errors = [*gauged.errors, *([f"gauging methods: {found.reason}"] if isinstance(found, Failure) else [])]
     of_gaugings = {table: [] if isinstance(found, Failure) else found.get(table, []) for table in OF_GAUGINGS}
 
@@ -94,7 +120,8 @@ def compare_network(
         earlier = still_current(saved.load(pipeline.output, saved.METHODS), jobs)
         kept = {name: one for name, one in earlier.items() if name not in selected} | outcomes
         stations = {name: {"fingerprint": jobs[name].fingerprint, "warnings": kept[name][1]} for name in kept}
-        details = {"stations": stations, "gaugings": gauged.fingerprint, "failed": failed}
+        details: dict[str, Any] = {"stations": stations, "gaugings": gauged.fingerprint, "failed": failed}
+        details["gauging_methods_by"] = None if isinstance(found, Failure) else program_digest()
         saved.save(pipeline.output, saved.METHODS, _gathered(kept) | of_gaugings, details)
 
     return Comparison(

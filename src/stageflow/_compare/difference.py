@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stageflow._arrays import Floats, frozen
+from stageflow._arrays import Floats, Integers, frozen
 from stageflow._compare.tables import Row, change, ratio, row
 from stageflow._controls.rater import Flow
 from stageflow._flags import INCOMPLETE
@@ -32,9 +32,16 @@ _BAND_TOPS = {
 
 
 @kernel
-def _add_records(base: Floats, base_error: Floats, other: Floats, other_error: Floats, bins: Floats) -> None:
+def _add_records(
+    base: Floats, base_error: Floats, other: Floats, other_error: Floats, bins: Floats, counts: Integers
+) -> None:
+    only_base = only_other = both = 0
     for i in range(base.size):
-        if base[i] > 0.0 and not math.isnan(other[i]):
+        in_base, in_other = not math.isnan(base[i]), not math.isnan(other[i])
+        only_base += in_base and not in_other
+        only_other += in_other and not in_base
+        both += in_base and in_other
+        if base[i] > 0.0 and in_other:
             at = min(max(int((math.log(base[i]) - _LOWEST_LOG) * _BINS_PER_E), 0), _BINS - 1)
             share = other[i] / base[i]
             percent = 100.0 * (share - 1.0)
@@ -45,6 +52,9 @@ def _add_records(base: Floats, base_error: Floats, other: Floats, other_error: F
             if not math.isnan(variance):
                 bins[at, _TESTED] += 1.0
                 bins[at, _BEYOND] += 1.0 if percent * percent > variance else 0.0
+    counts[0] += only_base
+    counts[1] += only_other
+    counts[2] += both
 
 
 def _scores(bins: Floats) -> dict[str, float]:
@@ -92,15 +102,14 @@ class Difference:
         self._names = {"station": station.id, "method": name}
         self._control, self._alternative = _Side(station), _Side(station.with_alternative(name))
         self._bins = np.zeros((_BINS, 5))
-        self._counts = np.zeros(4, np.int64)  # rated by neither, the control, the alternative, and both
+        self._counts = np.zeros(3, np.int64)  # rated by the control alone, the alternative alone, and both
 
     def add(self, control: Rated, alternative: Rated, rows: slice, days: range) -> None:
-        """One window, which owns those rows and days."""
+        """Add one window. `rows` and `days` are the window's own, without its margins."""
         base, other = control.flow, alternative.flow
         columns = (base.discharge, base.uncertainty, other.discharge, other.uncertainty)
         q, u, other_q, other_u = (frozen(column[rows]) for column in columns)
-        _add_records(q, u, other_q, other_u, self._bins)
-        self._counts += np.bincount(~np.isnan(q) + 2 * ~np.isnan(other_q), minlength=4)
+        _add_records(q, u, other_q, other_u, self._bins, self._counts)
         self._control.add(control, other, days)
         self._alternative.add(alternative, base, days)
 
@@ -112,9 +121,9 @@ class Difference:
             "alternatives",
             **self._names,
             **_scores(self._bins),
-            records=self._counts[3],
-            only_control=self._counts[1],
-            only_alternative=self._counts[2],
+            records=self._counts[2],
+            only_control=self._counts[0],
+            only_alternative=self._counts[1],
             control_volume=control_volume,
             volume=volume,
             volume_change=change(volume, control_volume),

@@ -90,12 +90,26 @@ def _starts(group: list[Survey]) -> list[int]:
     return starts
 
 
+def _joined(windows: list[Window], most_rows: int) -> list[Window]:
+    joined = windows[:1]
+    for window in windows[1:]:
+        last = joined[-1]
+        if (rows := last.rows + window.rows) <= most_rows:
+            joined[-1] = Window(last.file, last.start, window.end, (last.reach[0], window.reach[1]), rows)
+        else:
+            joined.append(window)
+    return joined
+
+
 def read_windows(
-    station: Station, folder: Location, settings: Archive, listing: Listing
+    station: Station, folder: Location, settings: Archive, listing: Listing, rows: int = 0
 ) -> Iterator[tuple[Window, Readings]]:
-    """A station's whole record in order of time, each window with its margins."""
+    """A station's whole record in order of time, each window with its margins.
+
+    Neighbouring windows come as one for as long as they have no more than that many `rows` together.
+    """
     with Scratch(None) as scratch:
         archive = StationArchive(station, folder, settings, listing, scratch)
         archive.survey({}, micros(dt.datetime.now(dt.UTC)) + DAY)
-        for window in cut(station, archive.believed.values()):
+        for window in _joined(cut(station, archive.believed.values()), rows):
             yield window, archive.readings(station, *window.reach)

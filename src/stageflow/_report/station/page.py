@@ -10,7 +10,7 @@ from stageflow._compare.tables import Row
 from stageflow._export.flow_statistics import flow_statistics
 from stageflow._export.holes import with_gaps_flagged
 from stageflow._flags import INCOMPLETE
-from stageflow._program import require_program
+from stageflow._program import program_digest, require_same_program
 from stageflow._report import attention, compare_plots, site
 from stageflow._report.attention import Finding
 from stageflow._report.marks import FLAG_WORDS, marked, marked_duration
@@ -38,7 +38,7 @@ def write_bare_page(job: PageJob, *more: Finding) -> PageSummary:
 
 
 def write_station(job: PageJob) -> PageSummary:
-    require_program(job.program)
+    require_same_program(program_digest(), job.program)
     if not job.flow_files:
         return write_bare_page(job)
     name, results, trail = job.station.id, read_results(job), trail_of(job.station)
