@@ -2,6 +2,7 @@
 
 import csv
 import datetime as dt
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -177,3 +178,8 @@ def test_hobos_own_compensation(real):
     assert both.height == sum(bool(row[6]) for row in rows)
     assert both["stage"].null_count() == 0
     assert both.select((pl.col("stage") - pl.col("stage_right")).abs().max()).item() <= 0.0003
+
+
+def test_a_levelogger_without_its_barometer_is_doubted():
+    with pytest.warns(UserWarning, match="the weight of the air.*--barometer"):
+        stages(Path(__file__).parents[2] / "data-samples/pressure/logger.xle", timezone="UTC")

@@ -10,7 +10,7 @@ import typer
 _SERIES, _SENSORS = "Several stations or series in a file", "Pressure loggers and distance sensors"
 
 
-def _option(name: str, metavar: str | None, text: str, panel: str = "Where the file does not say") -> Any:
+def _option(name: str, metavar: str, text: str, panel: str = "Where the file does not say") -> Any:
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
 
 
@@ -68,7 +68,7 @@ _OPTIONS = {
     ],
     "wide": Annotated[
         bool | None,
-        _option("--wide", None, "Each column beside the time is a station, named by its heading.", _SERIES),
+        _option("--wide", "", "Each column beside the time is a station, named by its heading.", _SERIES),
     ],
     "where": Annotated[
         list[str] | None,

@@ -56,6 +56,7 @@ class Facts:
     usual_order: str | None = None
     zone_codes: dict[str, str] = field(default_factory=dict)
     unbroken: bool = False  # a logger's record, with no jump of a month from one reading to the next
+    unvented: bool = False  # a logger that writes total pressure under the same heading as a level
     sparse: bool = False  # an empty cell means that the row belongs to another sensor or an event
     blank: str | None = None  # the format's spelling of an empty cell
     void: str | None = None  # the quality code of a value that is no reading

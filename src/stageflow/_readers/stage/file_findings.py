@@ -95,17 +95,15 @@ class FileFindings:
         """The number of readings that are missing because no barometer reading is near them."""
         return sum(times.count for times in self._uncompensated.values())
 
-    @property
-    def summary(self) -> str:
-        """The columns, their units, the zone, the span and the range of levels, on one line."""
+    def summary(self, conversion: str | None) -> str:
+        """The columns and their units, any conversion, the zone, the span and the range of levels."""
+        columns = ", ".join(filter(None, [first_few(list(self.columns), 3), conversion]))
         zones = first_few(list(self.zones), 3) or "the zone that each row states"
         levels = (
             f"{self._lowest:.3f} to {self._highest:.3f} m" if self._lowest <= self._highest else "missing"
         )
         rows = f"{self._records.count:,} row{'s' * (self._records.count != 1)}"
-        return (
-            f"{first_few(list(self.columns), 3)}; times in {zones}; {rows} {self._records}; levels {levels}."
-        )
+        return f"{columns}; times in {zones}; {rows} {self._records}; levels {levels}."
 
     @property
     def warnings(self) -> list[str]:

@@ -194,7 +194,9 @@ def _in_context(column: TableColumn, grid: Grid, layout: TableLayout, of_rows: s
         other = stated.other if of_rows else None if is_open and layout.first("other") else titled.other
         if says.other and not (other and other.quantity == says.other.quantity):
             other = says.other
-        says = replace(says, unit=stated.unit or titled.unit, other=other)
+        # The rows' own unit comes first, and then the title's field, before a unit in the parameter's name.
+        unit = (stated.unit if of_rows else None) or titled.unit or stated.unit
+        says = replace(says, unit=unit, other=other)
         says = replace(says, unit_hint=says.unit_hint or stated.unit_hint)
         column = replace(column, unit_from=context if stated.unit or of_rows else "title")
     return replace(column, says=replace(says, role="other") if says.other and says.role else says)

@@ -223,7 +223,7 @@ def hints_at_station(heading: str) -> bool:
 
 
 def _matches(pattern: str, folded: str) -> Iterator[re.Match[str]]:
-    return re.finditer(rf"(?<![a-z0-9])(?:{pattern})(?![a-z0-9])", folded)
+    return re.finditer(rf"(?<![a-z0-9\u03bc])(?:{pattern})(?![a-z0-9])", folded)
 
 
 def _role(folded: str, words: frozenset[str], has_length: bool, other: NotLevel | None) -> str:

@@ -154,6 +154,7 @@ class LevelSeries:
             if not self._findings.has_number:
                 levels = (settled.frame[gauge].to_numpy() for gauge in self.columns)
                 self._findings.has_number = any(np.isfinite(metres).any() for metres in levels)
+                self._note_total_pressure(settled.frame)
             self._findings.columns |= dict.fromkeys(map(self._phrase, self.columns))
             yield self._finished(self.zones.in_utc(settled))
         if rows is None:
@@ -182,6 +183,19 @@ class LevelSeries:
         role_mark = " (inferred)" if column.role_from == "inferred" else ""
         unit_mark = {"option": " (as given)", "assumed": " (inferred)"}.get(column.unit_from, "")
         return f"{name} from {column}{role_mark} in {column.says.unit}{unit_mark}"
+
+    def _note_total_pressure(self, frame: pl.DataFrame) -> None:
+        """Warn if an unvented logger's levels are about what the air and a shallow stream weigh together."""
+        is_possible = self._layout.facts.unvented and self._request.measure is Measure.LEVEL
+        if (
+            is_possible
+            and "stage" in frame.columns
+            and frame["stage"].is_between(8, 13).sum() > 0.9 * frame.height
+        ):
+            self._note(
+                f"{self.columns['stage']} is near 10 m, which is the weight of the air. If the logger is "
+                "unvented and this file is not compensated, give --barometer."
+            )
 
     def _note_doubts(self, stage: TableColumn) -> None:
         other, measure = stage.says.other, self._request.measure

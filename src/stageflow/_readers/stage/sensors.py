@@ -80,6 +80,23 @@ def read_as(unit: str) -> tuple[str, float]:
     return length, metres / METRES_PER[length]
 
 
+def conversion_in_words(reading: Reading) -> str | None:
+    """How the options turn what was measured into stage, for the user. None if they do nothing."""
+    steps = []
+    if reading.compensates:
+        where = [*(reading.barometer or ())]
+        where += [f"column {reading.barometer_column!r}"] if reading.barometer_column else []
+        density = reading.density or FRESH_WATER
+        steps.append(
+            f"compensated with the barometer in {', '.join(where)} at a density of {density:g} kg/m3"
+        )
+    if reading.distance_from is not None:
+        steps.append(f"measured down from a stage of {reading.distance_from:.10g} m")
+    if reading.offset:
+        steps.append(f"offset by {reading.offset:+.10g} m")
+    return " and ".join(steps) or None
+
+
 def require_air(source: str, heads: Floats) -> None:
     """Refuse a barometer whose readings cannot be the air's pressure."""
     heads = heads[np.isfinite(heads)]

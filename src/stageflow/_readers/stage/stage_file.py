@@ -22,7 +22,7 @@ from stageflow._readers.stage.empty_cells import EmptyCells
 from stageflow._readers.stage.file_findings import FileFindings, disputed_times
 from stageflow._readers.stage.gauge_columns import NotStageError
 from stageflow._readers.stage.level_series import ReadRequest
-from stageflow._readers.stage.sensors import Conversion, Measure, require_air
+from stageflow._readers.stage.sensors import Conversion, Measure, conversion_in_words, require_air
 from stageflow._readers.stage.stage_tables import StageSource, tables_of
 from stageflow._readers.stage.table_reader import records
 from stageflow._readers.stage.time_columns import NoTimeError
@@ -72,7 +72,7 @@ class StageFile:
     @property
     def summary(self) -> str:
         """One line that says what was read. It is complete once the file has been read."""
-        return f"Read {self.place}: {self.findings.summary}"
+        return f"Read {self.place}: {self.findings.summary(conversion_in_words(self._request.reading))}"
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
         station, count = self._request.only, 0

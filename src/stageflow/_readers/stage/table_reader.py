@@ -37,7 +37,7 @@ from stageflow._readers.stage.zones import Zones
 from stageflow._register.reading import Reading
 from stageflow._tables import size_limits
 from stageflow._tables.description import ColumnUse, Description, plain_format
-from stageflow._tables.grid import Block, Grid, is_constant, tidy, trimmed
+from stageflow._tables.grid import Block, Grid, is_constant, present, tidy, trimmed
 from stageflow._tables.heading_search import HeadingTest
 from stageflow._tables.numbers import CellError
 from stageflow._tables.times import TimeReader
@@ -275,9 +275,12 @@ def _wide_stations(grid: Grid, layout: TableLayout, request: ReadRequest) -> dic
             column = replace(column, says=replace(column.says, unit=None))  # "Site M" is a name
         if name in stations.values():
             raise DataError(f"{grid.source}: two columns are both of station {name!r}. Rename or remove one.")
-        if name:
+        cells = present(layout.sample.cells[column.index]).drop_nulls()
+        if len(cells) and not cells.str.contains(r"^[-+]?[.,]?\d").any() and cells.n_unique() > 1:
+            request.findings.note(f"{grid.source}: left out {column}, which holds text and no numbers.")
+        elif name:
             stations[column] = name
-        elif layout.sample.cells[column.index].count():
+        elif len(cells):
             request.findings.note(
                 f"{grid.source}: left out {column}, which has no heading to name its station."
             )

@@ -24,7 +24,9 @@ _END = re.compile(rb"(?im)^END OF DATA.*")
 
 def facts(header: Header) -> Facts | None:
     if header.pairs.get("format") in (XLE, _LEV, _MON):
-        return Facts(header.pairs["format"], station=header.pairs.get("location"), unbroken=True)
+        return Facts(
+            header.pairs["format"], station=header.pairs.get("location"), unbroken=True, unvented=True
+        )
     if "serialnumber" not in header.pairs or "projectid" not in {
         key(row[0].partition(":")[0]) for row in header.title
     }:
@@ -34,7 +36,9 @@ def facts(header: Header) -> Facts | None:
         name, _, unit = following[0].partition(":")
         if key(name) == "unit" and key(row[0]) in header.names:
             meanings[header.names.index(key(row[0]))] = f"{row[0]} ({unit.strip()})"
-    return Facts("Solinst CSV", station=header.pairs.get("location"), meanings=meanings, unbroken=True)
+    return Facts(
+        "Solinst CSV", station=header.pairs.get("location"), meanings=meanings, unbroken=True, unvented=True
+    )
 
 
 def is_lev(start: bytes) -> bool:
