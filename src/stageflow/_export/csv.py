@@ -15,7 +15,7 @@ from stageflow._flags import flag_names
 from stageflow._storage.location import Location
 
 _FORMULA = r"^(?:\s*[=+\-@＝＋－＠]|[\t\r])"  # noqa: RUF001
-_HARMLESS = r"^(?:-\d+(?:\.\d+)?|-+)$"  # a sentinel, or the dashes that mark a gap
+_HARMLESS = r"^(?:-\d+(?:\.\d+)?|-+)$"  # a code such as -999, or dashes: neither is a formula
 _ROWS_AT_ONCE = 200_000
 
 
@@ -78,7 +78,7 @@ def _to_standard_output(pieces: Iterable[bytes]) -> None:
                 sys.stdout.write(piece.decode())
         sys.stdout.flush()
     except BrokenPipeError:
-        # The reader, such as `head`, has enough. Python would complain when it flushes again at exit.
+        # The reader, such as `head`, has stopped. Python would complain when it flushes again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 

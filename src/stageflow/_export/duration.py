@@ -10,7 +10,7 @@ from stageflow._export.holes import HOLES, UNTRUSTED, flags_of
 from stageflow._flags import BELOW_LIMIT, INCOMPLETE, MISSING
 
 PERCENTS = (1.0, 2.0, 5.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 80.0, 90.0, 95.0, 98.0, 99.0)
-TOLERATED_BIAS = 0.01  # of a figure, from leaving out days that were too high or too low to rate
+TOLERATED_BIAS = 0.01  # the share by which leaving out unrated days may move a figure before it is flagged
 
 _SCHEMA = pl.Schema(
     {"exceedance": pl.Float64, "discharge": pl.Float64, "uncertainty": pl.Float32, "flags": pl.UInt32}

@@ -13,7 +13,7 @@ from stageflow._export.output_file import drafted, library
 from stageflow._results.schema import Column
 from stageflow._storage.location import Location
 
-MOST_ROWS = 1_048_575  # under the headings
+MOST_ROWS = 1_048_575  # that a sheet holds below its headings
 _FIRST_DAY = dt.date(1900, 3, 1)  # Excel has no dates before 1900, and miscounts that year's February
 _WIDTHS = {"time": 20, "flags": 30}
 

@@ -80,10 +80,10 @@ STEP_MEANS = (
 
 
 def columns_of(table: str) -> tuple[Column, ...]:
-    """As they are exported, in SI."""
+    """The columns of a table as it is exported, in SI."""
     if table in DERIVED:
         return DERIVED[table]
-    return TABLES[table] if table == "balance" else (*TABLES[table], APPROVED)  # a balance is never frozen
+    return TABLES[table] if table == "balance" else (*TABLES[table], APPROVED)  # a balance is never approved
 
 
 def empty_frame(columns: Iterable[Column]) -> pl.DataFrame:
@@ -92,7 +92,10 @@ def empty_frame(columns: Iterable[Column]) -> pl.DataFrame:
 
 @dataclass(frozen=True)
 class ExportTable:
-    """`read` gives one station's rows in order, in parts that fit in memory. It may be called again."""
+    """A table to export. `read` gives one station's rows in order, in parts that fit in memory.
+
+    `read` may be called more than once for a station, since some formats need two passes.
+    """
 
     name: str
     columns: Sequence[Column]

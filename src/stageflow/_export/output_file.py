@@ -15,14 +15,14 @@ _ANY_TEXT = (".csv", ".txt", ".dat", ".out", ".tmp", ".part")
 
 
 def ending_of(output: object) -> str:
-    """The ending of a name, in lower case, if it promises a format other than CSV; else `.csv`."""
+    """The ending of a file's name, in lower case. No ending, or one such as `.txt`, gives `.csv`."""
     found = re.search(r"(?<=[^/\\])\.(7z|[a-z][a-z0-9]{0,7})$", str(output).lower())
     return found[0] if found and found[0] not in _ANY_TEXT else ".csv"
 
 
 @contextlib.contextmanager
 def drafted(place: Location) -> Iterator[Path]:
-    """A path to write, in a scratch folder of its own. If all goes well, the file takes the place."""
+    """A path to write, in a scratch folder of its own. If no error is raised, it is moved to `place`."""
     try:
         folder = None if place.remote else place.path.parent
         if folder:

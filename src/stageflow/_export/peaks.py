@@ -74,7 +74,7 @@ def peaks(
 
 
 def _usual_threshold(largest_first: pl.Series, years: float) -> float | None:
-    """The smallest of the largest floods, `PEAKS_A_YEAR` for each year that is covered."""
+    """The threshold that lets `PEAKS_A_YEAR` floods through for each covered year, rated or not."""
     rated = largest_first.drop_nulls()
     count = round(PEAKS_A_YEAR * max(years, 1)) - largest_first.null_count()
     return None if rated.is_empty() else float(rated.head(max(count, 1))[-1])

@@ -79,7 +79,7 @@ def result_table(pipeline: Pipeline, request: Request) -> ExportTable:
         for one, station in stations.items()
     }
 
-    @functools.cache  # they are small, and some formats read twice
+    @functools.cache  # derived tables are small, and some formats read a table twice
     def derived() -> dict[str, pl.DataFrame]:
         with ThreadPoolExecutor(min(pl.thread_pool_size(), _STATIONS_AT_ONCE)) as pool:
             return dict(zip(results, pool.map(_DERIVING[name], results.values()), strict=True))
@@ -200,12 +200,12 @@ def _read_records(files: Sequence[Location]) -> pl.DataFrame:
         return empty_frame(TABLES["flow"]).select(_RECORD_COLUMNS)
     try:
         return pl.scan_parquet([file.read_bytes() for file in files]).select(_RECORD_COLUMNS).collect()
-    except (OSError, pl.exceptions.PolarsError):  # read singly, the damaged file is named
+    except (OSError, pl.exceptions.PolarsError):  # read them one by one, to name the damaged file
         return pl.concat(read_frame(file, "flow").select(_RECORD_COLUMNS) for file in files)
 
 
 def _former_station(name: str, file: Location) -> Station:
-    """Results may outlast their station's place in the register. Their provenance has its water day."""
+    """A station that has left the register but still has results, with the settings that those record."""
     try:
         recorded = read_description(file).get("settings", {})
     except OSError as problem:

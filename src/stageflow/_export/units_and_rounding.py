@@ -9,7 +9,7 @@ from stageflow._export.export_table import ExportTable
 from stageflow._results.schema import Column
 from stageflow._units import FOOT, METRES_PER
 
-US_UNITS = {"m": ("ft", FOOT), "m3/s": ("ft3/s", FOOT**3), "m3": ("ft3", FOOT**3)}  # and its size in SI
+US_UNITS = {"m": ("ft", FOOT), "m3/s": ("ft3/s", FOOT**3), "m3": ("ft3", FOOT**3)}  # each with its size in SI
 _RUNOFF_IN = Column("runoff_in", "float64", "in", "the volume over `area_km2`")
 
 
@@ -51,7 +51,7 @@ def rounded(table: ExportTable, figures: int) -> ExportTable:
 
 
 def significant(values: pl.Expr, figures: int) -> pl.Expr:
-    """Polars alone would give 123000.00000000001."""
+    """Round to significant figures. Large values become whole, where Polars gives 123000.00000000001."""
     near = values.round_sig_figs(figures)
     return pl.when(near.abs() >= 10**figures).then(near.round(0)).otherwise(near)
 

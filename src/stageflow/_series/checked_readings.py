@@ -20,11 +20,14 @@ SET_ASIDE = IMPLAUSIBLE | EXCLUDED
 class Checked(NamedTuple):
     stage: Floats  # corrected
     usable: Floats  # the same, but NaN where the reading is set aside
-    marks: Flags | None  # None if no reading has any
+    marks: Flags | None  # the flags that the checks have set, or None if they set none
 
 
 def checked(station: Station, readings: Readings) -> Checked:
-    """Every reading within an edit is EXCLUDED here. An estimate may later take its place."""
+    """Apply the corrections, then the plausible range, the quality codes, the screening and the edits.
+
+    Every reading within an edit is EXCLUDED here. An estimate may later take its place.
+    """
     first, last = readings.span
     stage, marks = readings.stage, _Marks(readings.time.size)
     if corrections := station.corrections_between(first, last):
@@ -58,6 +61,8 @@ def correction_amounts(correction: Correction, time: Integers) -> Floats | float
 
 
 class _Marks:
+    """The readings' flags. The array is made only when a flag is first set, since most records have none."""
+
     def __init__(self, count: int) -> None:
         self._count = count
         self.bits: Flags | None = None
@@ -81,7 +86,7 @@ def _plausible(station: Station, readings: Readings) -> list[tuple[slice, tuple[
 
 
 def _meanings(codes: QualityCodes, readings: Readings) -> Flags:
-    """The flag for each of the readings' labels, and last for no label."""
+    """The flags that each of the readings' labels stands for. A last entry, 0, is for rows with no label."""
     lists = ((codes.estimated, ESTIMATED), (codes.suspect, SUSPECT), (codes.exclude, EXCLUDED))
     flag_of = {code: flag for listed, flag in lists for code in listed}
     flags = [{flag_of.get(part, 0) for part in _codes_in(label)} for label in readings.labels]

@@ -125,7 +125,7 @@ def explain_reading(
 
 
 def _second_gauge(period: Period | None, given: dict[Gauge, float]) -> tuple[dict[Gauge, float], list[str]]:
-    """The best of the readings given that the control can use, and why each other is left."""
+    """The second gauge that the control prefers among those given, and a note on each unused one."""
     used: dict[Gauge, float] = {}
     reasons = dict.fromkeys(given, "is not used here")
     for gauge in period.control._usable_gauges() if period else ():
@@ -138,7 +138,7 @@ def _second_gauge(period: Period | None, given: dict[Gauge, float]) -> tuple[dic
 
 
 def _why(settings: dict[str, Any]) -> str:
-    """Whatever the register notes of a correction or a shift."""
+    """The name, reason and author of a correction or a shift, in brackets, if the register gives any."""
     notes = [f"{'by ' * (key == 'by')}{settings[key]}" for key in ("name", "reason", "by") if key in settings]
     return f" ({'; '.join(notes)})" if notes else ""
 
@@ -161,8 +161,8 @@ def _describe_edit(result: Explanation, edit: Edit, unedited: float | None) -> N
     if edit.action != "exclude":
         result.flags = flag_names(Flag.ESTIMATED.value)
         result.notes.append(
-            "run makes and publishes that estimate, and scan or export shows it; where it lacks the readings "
-            "to make one, the record has no discharge"
+            "`stageflow run` makes that estimate, and `stageflow export` shows it; if the run lacks the "
+            "readings to make it, the record has no discharge"
         )
     if unedited is not None:
         result.notes.append(f"without the edit, this reading would give {unedited:.6g} m3/s")
@@ -216,7 +216,9 @@ def _work_through(
     result.budget, result.combination = budget(rater, record), control._combination_clause
     reduced = flags & Flag.DROWNED and record.discharge < record.modular_discharge
     if reduced and not any("second" in one.name for one in result.budget):
-        result.notes.append("the budget is that of modular flow, since drowned flow never claims less")
+        result.notes.append(
+            "the budget is that of modular flow, since drowned flow is never given a smaller uncertainty"
+        )
     if seed is not None:
         result.monte_carlo = simulate(rater, float(level[0]), seconds, record.discharge, seed)
         if result.monte_carlo is None:

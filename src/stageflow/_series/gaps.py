@@ -9,22 +9,28 @@ from stageflow._flags import BRIDGED, EXCLUDED, IMPLAUSIBLE, MISSING, NO_CONTROL
 from stageflow._jit import inline, kernel, subroutine
 
 UNREAD = MISSING | IMPLAUSIBLE | EXCLUDED  # rows whose stage says nothing of the river
-_LONGER = 3  # times those around it, and an interval has lost rows
-_AROUND = 24  # intervals on each side, as far as twice `max_gap`
+_LONGER = 3  # an interval has lost rows if it is over this many times as long as those around it
+_AROUND = 24  # how many intervals on each side it is compared with, as far away as twice `max_gap`
 
 
-# Numba compiles a subroutine again for each literal that it is given, but not for these.
+# Directions along the record. As NumPy integers, they spare Numba compiling a subroutine for each literal.
 BACK, FORTH = cast(int, np.int64(-1)), cast(int, np.int64(1))
 
 
 def margin(max_gap: int) -> int:
-    """How far beyond a day the record must be known: one gap to bridge, and what is around that."""
+    """How far beyond a day its mean depends on the record.
+
+    The line may cross one gap beyond the day's end, and that gap is compared with the intervals around it.
+    """
     return 3 * max_gap
 
 
 @inline
 def is_bridged(flags: int) -> bool:
-    """Other records without a discharge are never bridged, since they are often the flood's peak."""
+    """Whether a mean is drawn across a record with those flags.
+
+    A record that has a usable stage but no discharge is never bridged, since it is often a flood's peak.
+    """
     return flags & UNREAD != 0 and flags & NO_CONTROL == 0
 
 
@@ -39,7 +45,7 @@ def with_absences(time: Integers, flags: Flags, max_gap: int) -> Flags:
 
 
 def step_beyond(time: Integers, max_gap: int) -> int | None:
-    """The usual step, if it is longer than `max_gap`, so that most days can have no mean."""
+    """The record's median step if that exceeds `max_gap`, which leaves most days with no mean; else None."""
     if time.size < 3 or time[-1] - time[0] <= max_gap * (time.size // 2):
         return None
     step = int(np.median(np.diff(time)))
@@ -59,8 +65,9 @@ def _range_of_steps(time: Integers) -> tuple[int, int]:
 def _stands_out(time: Integers, edge: int, direction: int, length: int, max_gap: int) -> int:
     """Whether `length` is over three times the intervals on one side of it: 1 or 0, or -1 if there are none.
 
-    One of them may be as long, or a quarter of them if the logger keeps a steady step, so that gaps do not
-    hide each other. An irregular logger's long intervals seldom pass either test on both sides.
+    One of those intervals is allowed to be long too, or a quarter of them if the logger keeps a steady step.
+    Otherwise gaps that lie close together would hide each other. The long intervals of a logger that writes
+    at irregular times seldom pass on both sides.
     """
     count = alike = steady = previous = 0
     row = edge + direction

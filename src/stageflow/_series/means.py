@@ -32,6 +32,7 @@ def annual_columns(station: Station, years: Totals) -> Columns:
 def _long_columns(station: Station, totals: Totals, months: Integers, length: int) -> Columns:
     start, end = first_days(months), first_days(months + length)
     values = period_values(station, totals, (end - start) * DAY)
+    # The maximum is a record, unless the mean lay beyond all records and `max` took in an end of the period.
     boundary = np.where(values["max"] == totals.opening, start, end) * DAY + station.day_origin
     peak = np.where(values["max"] == totals.high, totals.high_time, boundary).view("datetime64[us]")
     peak[np.isnan(values["max"])] = np.datetime64("NaT")
@@ -49,13 +50,14 @@ def period_values(station: Station, totals: Totals, length: Integers | int) -> C
         estimated = np.minimum(totals.estimated / totals.covered, 1.0)
         percent = (100 * COVERAGE_FACTOR * np.sqrt(_variance(station, totals)) / volume).astype(np.float32)
     percent[(totals.flags & INCOMPLETE != 0) | np.isinf(percent)] = np.nan
+    # A record of the next period can pull the mean outside this one's records. Its ends then count too.
     outside = (mean < totals.low * (1 - _ROUNDING)) | (mean > totals.high * (1 + _ROUNDING))
     low = _finite(np.where(outside, np.fmin(totals.low, np.fmin(totals.opening, totals.closing)), totals.low))
     high = _finite(
         np.where(outside, np.fmax(totals.high, np.fmax(totals.opening, totals.closing)), totals.high)
     )
     return {
-        "mean": np.where(mean < low, low, np.where(mean > high, high, mean)),  # a sum's last bit may stray
+        "mean": np.where(mean < low, low, np.where(mean > high, high, mean)),  # against rounding
         "min": low,
         "max": high,
         "volume": volume,
@@ -71,7 +73,11 @@ def _finite(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def _variance(station: Station, totals: Totals) -> Floats:
-    """Each systematic part adds linearly for as long as it is the same error; the rest, in quadrature."""
+    """The variance of each row's volume.
+
+    A systematic error adds linearly for as long as it is the same error: of one structure, one datum or one
+    edit. Different errors add in quadrature.
+    """
     rows, sums, count = totals.part_row, totals.part_sums, totals.date.size
     if len(station.periods) < 2 and not station.edit:  # nearly every station: each part is one error
         parts = [np.bincount(rows, column, count) for column in sums.T[:OF_THE_EDIT]]

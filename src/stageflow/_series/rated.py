@@ -22,9 +22,11 @@ Raters = dict[tuple[int, int], Rater]  # by the start of the period, and the row
 
 @dataclass(frozen=True)
 class Rated:
-    """`stage` is corrected, but not shifted. `parts` has the rows of PARTS, set only within `spans`.
+    """A station's readings with their flows. `stage` is corrected, but not shifted.
 
-    Where there is an `index`, it gives each record's column of `parts`, which records of one stage share.
+    `parts` holds the standard uncertainty in m3/s from each source in PARTS, with a row for each source and a
+    column for each record. It is set only within `spans`. If there is an `index`, records of equal stage
+    share one column, and the index gives each record's.
     """
 
     readings: Readings
@@ -44,7 +46,7 @@ def rate(station: Station, readings: Readings) -> Rated:
 def rate_checked(
     station: Station, readings: Readings, levels: Checked, raters: Raters, *, sharing: bool = False
 ) -> Rated:
-    """`raters` keeps each control ready for the station's next readings.
+    """Rate readings that have been checked. `raters` is a cache, which the caller keeps from call to call.
 
     With `sharing`, each distinct stage is rated once, which gives the same bits as rating every record.
     """
@@ -74,7 +76,7 @@ def rate_checked(
 
 
 def with_whole_spans(rated: Rated) -> Rated:
-    """With a span for the rows that no control covers too, since they are to be given a discharge."""
+    """The same record, with spans for the rows that no control covers, so that an edit can fill them."""
     edges = sorted({0, rated.stage.size, *(edge for span in rated.spans for edge in (span.start, span.stop))})
     spans = [slice(start, stop) for start, stop in pairwise(edges)]
     for span in spans:
@@ -142,7 +144,10 @@ def _mark_shifted(amounts: Floats, flags: Flags) -> None:
 
 @kernel
 def _mark(stage: Floats, marks: Flags, flags: Flags) -> None:
-    """A missing reading takes no mark, and one that was set aside is not missing."""
+    """Add the checks' `marks` to the flags.
+
+    A missing reading gets none. One that the checks set aside was rated as missing, and loses that flag.
+    """
     for i in range(stage.size):
         marked = (flags[i] & NO_CONTROL if marks[i] & SET_ASIDE else flags[i]) | marks[i]
         flags[i] = flags[i] if math.isnan(stage[i]) else marked

@@ -66,7 +66,7 @@ class Piece:
         )
 
     def between(self, first: int, last: int) -> "Piece":
-        """Of a piece in order, the rows from `first` to `last`."""
+        """The rows from the time `first` to the time `last`, both included. The piece must be sorted."""
         return self.take(slice(*self.time.searchsorted([first, last + 1])))
 
 
@@ -79,11 +79,11 @@ class Readings:
     seconds: dict[Gauge, Floats] = field(default_factory=dict)
     quality: Codes | None = None  # indexes into `labels`; -1 for none
     labels: Sequence[str] = ()
-    overruled: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # the time of each lost row
+    overruled: Integers = field(default_factory=lambda: np.empty(0, np.int64))  # times of replaced duplicates
 
     @property
     def span(self) -> tuple[int, int]:
-        """The first and last times, between which nothing lies if there are no rows."""
+        """The first and last times. With no rows, the first comes after the last, so the span is empty."""
         return (int(self.time[0]), int(self.time[-1])) if self.time.size else (FOREVER, ALWAYS)
 
     def between(self, first: int, last: int) -> "Readings":
@@ -115,7 +115,7 @@ def merge(pieces: Sequence[Piece], second_gauge_max_gap: int, labels: Sequence[s
 
 
 def _latest(pieces: Sequence[Piece], column: str) -> tuple[Integers, NDArray[Any], Integers]:
-    """A column's distinct times, the last value given for each, and the times of the rows that lost."""
+    """A column's distinct times, the last value given for each, and the times of the earlier duplicates."""
     having = [piece for piece in pieces if column in piece.columns and piece.time.size]
     if not having:
         return np.empty(0, np.int64), np.empty(0), np.empty(0, np.int64)

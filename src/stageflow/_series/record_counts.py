@@ -1,4 +1,4 @@
-"""Counting the flags of a rated record, and whatever else its notes tell."""
+"""Counting what a run's summary says of a rated record: its flags, unconfirmed formulas and last reading."""
 
 from collections import Counter
 
@@ -17,7 +17,7 @@ _NAMES = list(Flag.__members__)
 
 
 def notes_of(station: Station, rated: Rated, rows: slice, now: int = FOREVER) -> RecordNotes:
-    """A row after `now` cannot be the last reading."""
+    """What the summary says of those rows. A row dated after `now` does not count as the last reading."""
     time, flags = rated.readings.time[rows], rated.flow.flags[rows]
     if not time.size:
         return RecordNotes()
@@ -26,7 +26,9 @@ def notes_of(station: Station, rated: Rated, rows: slice, now: int = FOREVER) ->
     counted = {name: count for name, count in zip(_NAMES, counts.tolist(), strict=True) if count}
     first, last = int(time[0]), int(time[-1])
     edits = [edit for edit in station.edits_between(first, last) if edit.action != "exclude"]
-    if edits:  # an estimate is no reading, and only an interpolated one is rated by the control
+    # An estimated row must not count as a reading. Nor has it used the control's formulas, unless its stage
+    # was interpolated. Both counts skip MISSING rows, so copies of the flags are marked with that.
+    if edits:
         flags, rated_flags = flags.copy(), flags.copy()
         for edit in edits:
             within = slice(*np.searchsorted(time, edit.span))
@@ -69,7 +71,7 @@ def _last_reading(time: Integers, flags: Flags, now: int) -> int | None:
 
 @kernel
 def _count_bits(flags: Flags, counts: Integers) -> None:
-    """Flags come in long runs, so each run is taken apart once."""
+    """Count the records that have each flag. Equal flags come in long runs, which are counted whole."""
     start = 0
     for i in range(1, flags.size + 1):
         if i == flags.size or flags[i] != flags[start]:

@@ -20,7 +20,7 @@ class RecordNotes:
     unconfirmed: dict[str, int] = field(default_factory=dict)  # and how many rest on each such formula
     long_step: int | None = None  # the usual step, where that is beyond `max_gap`
     last_reading: int | None = None
-    ahead: list[int] = field(default_factory=list)  # of rows dated in the future: the first, and how many
+    ahead: list[int] = field(default_factory=list)  # the first time and the count of rows dated in the future
     untried: list[str] = field(default_factory=list)  # the edits whose estimates have no uncertainty
 
     @classmethod
@@ -42,7 +42,8 @@ class RecordNotes:
 
     def warnings(self, station: Station) -> list[str]:
         found = [
-            f"{edit} has no uncertainty, since too few spells of its length are known around it"
+            f"{edit} has no uncertainty, since the record around it has too few good spells of that length "
+            "on which to try the method"
             for edit in self.untried
         ]
         found += [text for edit in station.edit for text in edit.unmet_daily_means(station.day_origin)]
@@ -59,7 +60,7 @@ class RecordNotes:
 
 
 def cautions(station: Station, first: int, last: int) -> list[str]:
-    """What `check` knows of the controls of those times that may make a discharge wrong with no flag."""
+    """The warnings that `check` gives of the controls of those times, such as of a rating that jumps."""
     periods = station.periods_between(first, last)
     return list(dict.fromkeys(text for period in periods for text in period.control._cautions()))
 

@@ -10,12 +10,12 @@ import numpy as np
 from stageflow._arrays import Floats, Integers
 from stageflow._time import iso
 
-_SAME = 1e-9  # of a discharge: another processor or version may differ in the last bits
+_SAME = 1e-9  # a smaller relative change is none, since processors and versions differ in the last bits
 
 
 @dataclass(frozen=True)
 class Revision:
-    records: int  # whose discharge differs, is lost or is new
+    records: int  # how many discharges differ, are lost or are new
     first: int
     last: int
     time: int  # of the largest change, from `old` to `new`
@@ -24,7 +24,7 @@ class Revision:
 
     @classmethod
     def between(cls, old: tuple[Integers, Floats], new: tuple[Integers, Floats]) -> "Revision | None":
-        """Each is times in order, and discharges with NaN for none."""
+        """None if nothing differs. Each version is its times, in order, and its discharges, NaN for none."""
         time, was, now = old[0], old[1], new[1]
         if not np.array_equal(time, new[0]):
             time = np.union1d(time, new[0])

@@ -20,23 +20,31 @@ Columns = dict[str, NDArray[Any]]
 
 @dataclasses.dataclass(frozen=True)
 class Totals:
-    """A row for each day, or run of days. The `part_` arrays have entries for its controls and edits."""
+    """A row for each day, or for each run of days such as a month.
 
-    date: Integers  # of its first day, in days since 1970
+    The `part_` arrays are a second, longer table, which keeps the systematic errors apart by their source. It
+    has an entry for each row and each control or edit that bears on that row.
+
+    A run stores these arrays as bytes, so the fields' order and types are part of the stored format.
+    """
+
+    date: Integers  # of the row's first day, in days since 1970
     covered: Floats  # s
     estimated: Floats  # s
     volume: Floats  # m3
-    low: Floats  # infinite without a record
+    low: Floats  # the lowest record; this and `high` are infinite if there is none
     high: Floats
     high_time: Integers
-    high_flags: Flags
-    opening: Floats  # the discharge at its start, if that is covered
-    closing: Floats
+    high_flags: Flags  # of the highest record
+    opening: Floats  # the discharge at the row's start, or NaN if no line passes there
+    closing: Floats  # likewise at its end
     flags: Flags
     random: Floats  # the random variance of the volume
-    random_share: Floats  # and its share in that of a longer sum, in which a record may span two rows
-    part_row: Integers
-    part_time: Integers  # a time in the control's period or the edit, near to the row
+    # What the row adds to the random variance of a longer period. It differs from `random` because a record
+    # near midnight has weight in two days, and its error is the same in both.
+    random_share: Floats
+    part_row: Integers  # the row to which the entry belongs
+    part_time: Integers  # a time within the entry's control or edit, by which that is found again
     part_sums: Floats  # the systematic standard uncertainties of the volume
 
     def to_bytes(self) -> bytes:
@@ -83,18 +91,18 @@ class Totals:
         return Totals(**arrays)
 
     def by_month(self, cuts: Sequence[int] = ()) -> "Totals":
-        """A row for each month, cut again at each of those days."""
+        """A row for each month. A new row also starts on each of the days in `cuts`."""
         return self._gathered(months_of(self.date), cuts)
 
     def by_year(self, start_month: int, cuts: Sequence[int] = ()) -> "Totals":
         return self._gathered(year_starts(months_of(self.date), start_month), cuts)
 
     def whole(self) -> "Totals":
-        """As one row; as none, if there is none."""
+        """All the rows summed into one. An empty table stays empty."""
         return self._gathered(np.zeros(self.date.size, np.int64), ())
 
     def compact(self, station: Station) -> "Totals":
-        """With the entries that belong to one row, control and edit added up."""
+        """The same totals, with one entry in place of all those that share a row, a control and an edit."""
         changes = sorted({*(one.start for one in station.periods), *(one.span[0] for one in station.edit)})
         between = np.searchsorted(changes, self.part_time, side="right")
         entries, sums = summed(self.part_row, between, self.part_sums)
@@ -103,6 +111,7 @@ class Totals:
         )
 
     def _gathered(self, keys: Integers, cuts: Sequence[int]) -> "Totals":
+        """Sum each run of rows that have the same key. A run also ends before each of the days in `cuts`."""
         if not self.date.size:
             return self
         opens = np.ones(keys.size, np.bool_)
@@ -141,7 +150,7 @@ _KINDS = {
 
 
 def months_of(days: Integers) -> Integers:
-    """In months since 1970."""
+    """The month of each day. Both are counted from January 1970."""
     return days.view("datetime64[D]").astype("datetime64[M]").view(np.int64)
 
 
@@ -155,7 +164,7 @@ def year_starts(months: Integers, start_month: int) -> Integers:
 
 
 def summed(rows: Integers, groups: Integers, sums: Floats) -> tuple[Integers, Floats]:
-    """The first entry of each row and group, and the sum of all its entries."""
+    """For each distinct pair of row and group: the index of its first entry, and the sum of its entries."""
     order = np.lexsort((rows, groups))
     if not order.size:
         return order, sums

@@ -1,4 +1,4 @@
-"""From an edit to the rows that it makes."""
+"""Making the estimate that an edit asks for, and which readings it depends on."""
 
 import datetime as dt
 import math
@@ -34,6 +34,7 @@ def reach(edit: Edit) -> tuple[int, int]:
 
 
 def donor_reach(edit: Edit) -> tuple[int, int]:
+    """The first and last times of the donor's readings on which a transfer depends."""
     (first, last), lag = reach(edit), micros(edit.lag or dt.timedelta(0))
     return first - lag, last - lag
 
@@ -41,7 +42,10 @@ def donor_reach(edit: Edit) -> tuple[int, int]:
 def infill_of(
     station: Station, edit: Edit, donors: Mapping[str, Station], read: Read, exponent: float | None = None
 ) -> Infill:
-    """For any edit but `exclude`. Raises `DataError` if the record does not allow it."""
+    """The rows that any edit but `exclude` makes. A transfer fits its `exponent` unless it is given one.
+
+    Raises `DataError` if the record does not allow the estimate.
+    """
     good = GoodReadings(station, rate(station, read(station, *reach(edit))))
     if edit.action == "interpolate":
         return interpolated(edit, good)

@@ -47,7 +47,10 @@ class GoodReadings:
         return np.where((since >= 0) & (since <= gap) & ~in_a_hole, line, math.nan)
 
     def ends(self, edit: Edit, usable: NDArray[np.bool_], what: str) -> tuple[int, int]:
-        """The good readings on either side of an edit, by their places here. Each is within `max_gap`."""
+        """The indexes, among the good readings, of the nearest `usable` one on each side of an edit.
+
+        Raises `DataError` unless both are within `max_gap`. `what` names such a reading in the message.
+        """
         places, (start, until) = np.flatnonzero(usable), edit.span
         before, after = places[self.time[places] < start][-1:], places[self.time[places] >= until][:1]
         for found, edge, side in ((before, start, "before its start"), (after, until, "after its end")):
@@ -61,7 +64,7 @@ class GoodReadings:
         return int(before[0]), int(after[0])
 
     def times_within(self, edit: Edit, origin: int) -> Integers:
-        """At the station's usual step from `origin`, and wherever the archive has a row."""
+        """The times of an edit's rows: the archive's own, and those at the usual step from `origin`."""
         (start, until), readings = edit.span, self.rated.readings
         near = readings.time[readings.rows(start - 7 * DAY, start)]
         if near.size < 2:

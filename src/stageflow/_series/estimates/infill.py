@@ -24,11 +24,13 @@ class Infill:
     span: tuple[int, int]
     time: Integers
     stage: Floats  # corrected
-    error: Floats  # the estimate's own standard uncertainty, as a share of it; NaN if it is unknown
+    error: Floats  # the relative standard uncertainty of estimating; NaN if it is unknown
     seconds: dict[Gauge, Floats] = field(default_factory=dict)
     discharge: Floats | None = None
-    flags: Flags | None = None  # these two go with `discharge`
-    parts: Singles | None = None  # the PARTS that it takes over from the control, as shares of it
+    flags: Flags | None = None  # `flags` and `parts` are given whenever `discharge` is
+    parts: Singles | None = (
+        None  # the control's uncertainty from each source in PARTS, relative to `discharge`
+    )
     exponent: float | None = None  # of a transfer
 
     def between(self, first: int, last: int) -> "Infill":
@@ -62,6 +64,7 @@ def rate_edited(
 
 
 def _inserted(readings: Readings, levels: Checked, infills: Sequence[Infill]) -> tuple[Readings, Checked]:
+    """The record with the rows of each infill in place of those that the archive has in its span."""
     kept = np.ones(readings.time.size, np.bool_)
     for infill in infills:
         kept[readings.rows(*infill.span)] = False

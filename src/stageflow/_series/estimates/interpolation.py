@@ -15,7 +15,7 @@ from stageflow._series.readings import Readings
 
 
 def interpolated(edit: Edit, good: GoodReadings) -> Infill:
-    """A second gauge keeps its own readings, and is drawn in the same way where it has none."""
+    """The edit's rows. A second gauge keeps its own readings, and is interpolated where it has none."""
     ends = list(good.ends(edit, np.ones(good.time.size, np.bool_), "reading"))
     first, last = good.time[ends].tolist()
     _refuse_two_datums(edit, good.station, first, last)
@@ -43,6 +43,7 @@ def _refuse_two_datums(edit: Edit, station: Station, first: int, last: int) -> N
 
 
 def _tried(good: GoodReadings, times: Integers) -> Floats:
+    """The discharges that interpolation would give in trial spells. `times` has a row for each spell."""
     order = np.argsort(times, axis=None, kind="stable")
     share = (times - times[:, :1]) / (times[:, -1:] - times[:, :1])
 

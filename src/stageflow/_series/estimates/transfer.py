@@ -22,15 +22,15 @@ from stageflow._series.estimates.infill import Infill
 from stageflow._series.rating_curve import rating_curve
 from stageflow._time import DAY, iso, micros
 
-_AROUND = 30 * DAY  # on each side, or the gap's own length if that is more
-_SAMPLES = 720  # on each side
-_EXPONENTS = (0.0, 3.0)
-_TRICKLE = 1e-4  # of the mean flow: less counts as dry, since zero has no logarithm
+_AROUND = 30 * DAY  # the exponent is fitted over this time on each side, or the gap's length if that is more
+_SAMPLES = 720  # evenly spaced times on each side, at which the two stations' flows are compared
+_EXPONENTS = (0.0, 3.0)  # a fitted exponent is kept within these
+_TRICKLE = 1e-4  # a smaller share of the mean flow counts as dry and is raised to it: zero has no logarithm
 _INHERITED = (ABOVE_LIMIT, BELOW_LIMIT, NO_SECOND_GAUGE)  # the donor's flags that cast doubt on its flow
 
 
 def transferred(edit: Edit, good: GoodReadings, donor: GoodReadings, exponent: float | None) -> Infill:
-    """The `exponent` is fitted unless it is given."""
+    """The edit's rows. The `exponent` is fitted unless it is given."""
     lag = micros(edit.lag or dt.timedelta(0))
     first, last = _ends(edit, good, ~np.isnan(donor.at(good.time - lag, donor.discharge)))
     relation = _Relation(good, donor, lag, first, last)
@@ -78,6 +78,8 @@ def _ends(edit: Edit, good: GoodReadings, donor_has_flow: NDArray[np.bool_]) -> 
 
 
 class _Relation:
+    """The power law between a station's flow and its donor's, around the gap from `first` to `last`."""
+
     def __init__(self, good: GoodReadings, donor: GoodReadings, lag: int, first: int, last: int) -> None:
         self._own, self._donor, self._lag = good, donor, lag
         self._around = max(_AROUND, last - first)
@@ -97,11 +99,14 @@ class _Relation:
         return (self.donor_flow(times) <= self._donor_floor) | (own <= self._floor)
 
     def exponent(self) -> float:
-        """Around the gap itself. No last bit of it depends on readings further away."""
+        """The exponent for the gap itself. It uses no running sums, whose rounding far readings affect."""
         return float(_exponent(*_moments(*self._logarithms(self._near)).sum(axis=1)))
 
     def estimate(self, times: Integers, given: float | None = None) -> Floats:
-        """For each row of times, from the flows at its ends, with an exponent given or fitted around it."""
+        """The estimated discharges in each spell. `times` has a row for each, whose ends tie the estimate.
+
+        The exponent is the `given` one, or else is fitted around each spell.
+        """
         donor, own = self._logarithms(times)
         exponent = self._exponents(times[:, 0], times[:, -1])[:, None] if given is None else given
         level = own[:, [0, -1]] - exponent * donor[:, [0, -1]]
@@ -115,7 +120,7 @@ class _Relation:
         return np.log(np.maximum(donor, self._donor_floor)), np.log(np.maximum(own, self._floor))
 
     def _exponents(self, starts: Integers, ends: Integers) -> Floats:
-        """Fitted around each spell, from running sums."""
+        """The exponent for each trial spell, fitted to the flows on both sides of it by running sums."""
         grid = np.arange(starts.min() - self._around, ends.max() + self._around, self._step)
         running = np.pad(np.cumsum(_moments(*self._logarithms(grid)), axis=1), ((0, 0), (1, 0)))
         edges = np.searchsorted(grid, [starts - self._around, starts + 1, ends, ends + self._around])
@@ -128,7 +133,7 @@ def _moments(x: Floats, y: Floats) -> Floats:
 
 
 def _exponent(count: Floats, x: Floats, y: Floats, xx: Floats, xy: Floats) -> Floats:
-    """By least squares. Where the donor's flow hardly varied, the two are taken as proportional."""
+    """The least-squares slope, from the sums of `_moments`. Where the donor's flow hardly varied, it is 1."""
     spread = count * xx - x * x
     varied = spread > 1e-6 * count * count
     return np.where(varied, np.clip((count * xy - x * y) / np.where(varied, spread, 1.0), *_EXPONENTS), 1.0)
@@ -145,7 +150,10 @@ def _highest_rated(station: Station, time: Integers) -> Floats:
 
 
 def _control_parts(good: GoodReadings, discharge: Floats) -> Singles:
-    """The estimate is tied to the station's rated flows, and so shares their errors at a like discharge."""
+    """The control's relative uncertainty for each estimate, from a good reading of like discharge.
+
+    The estimate is tied to the station's rated flows, and so shares their errors.
+    """
     wet = np.flatnonzero(good.discharge > 0)
     if not wet.size:
         return np.zeros((len(good.rated.parts), discharge.size), np.float32)

@@ -10,7 +10,8 @@ from stageflow._series.estimates.good_readings import GoodReadings
 from stageflow._uncertainty import COVERAGE_FACTOR
 
 _SPELLS, _FEWEST = 600, 10
-_PLACES = np.sin(np.linspace(0, math.pi / 2, 33)) ** 2  # close together near the ends, where errors grow fast
+# Where in a spell its error is measured, from 0 to 1. They are closest near the ends, where errors grow fast.
+_PLACES = np.sin(np.linspace(0, math.pi / 2, 33)) ** 2
 
 
 def errors(
@@ -19,8 +20,10 @@ def errors(
     """The standard uncertainty at each time between the two ends, as a share of the estimate.
 
     `method` is given times with a row for each spell, and estimates the discharge between each row's ends. At
-    each place in the spell, twice the result holds 95 % of its errors. NaN unless the truth is known, at
-    every place, in ten spells that do not overlap: overlapping spells repeat the same weather.
+    each place in the spell, 95 % of the trials' errors are within twice the result.
+
+    The result is NaN unless the truth at every place is known in ten spells that do not overlap. Overlapping
+    spells repeat the same weather, and so say little more than one does.
     """
     length = ends[1] - ends[0]
     starts = good.time[~np.isnan(good.discharge + good.at(good.time + length, good.discharge))]
