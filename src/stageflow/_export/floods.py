@@ -54,10 +54,10 @@ def _crests(records: Iterable[pl.DataFrame], separation: int) -> pl.DataFrame:
     found: list[pl.DataFrame] = []
     state, last_time = np.zeros(3), np.zeros(1, np.int64)
     for part in records:
-        time, columns = part["time"].to_physical(), (part[name] for name in ("discharge", "stage", "flags"))
-        arrays = [frozen(column.to_numpy()) for column in (time, *columns)]
+        columns = (part[name].to_physical() for name in ("time", "discharge", "stage", "flags"))
+        time, discharge, stage, flags = (frozen(column.to_numpy()) for column in columns)
         rows = np.empty(part.height + 1, np.int64)
-        count, rose_further = _find_crests(*arrays, separation, state, last_time, rows)
+        count, rose_further = _find_crests(time, discharge, stage, flags, separation, state, last_time, rows)
         if rose_further:
             found = [pl.concat(found)[:-1]]
         found.append(part.select(pl.all().gather(rows[:count])))
