@@ -89,9 +89,7 @@ def begin_copy(
     if contents.copy is None:
         return contents, None
     with reading_output(pipeline.output):  # another run may have had the lock since the contents were listed
-        copy = dataclasses.replace(
-            contents.copy, ledger=_index(pipeline), stations=list_copy(pipeline.output)
-        )
+        copy = dataclasses.replace(contents.copy, index=_index(pipeline), stations=list_copy(pipeline.output))
     update = None
     if force or copy.behind() or copy.reassigned:
         from stageflow._archive.lake.copying import Copying, LakeUpdate
@@ -170,7 +168,7 @@ def rehearsed(pipeline: Pipeline, contents: ArchiveContents, pool: "Executor") -
     with tempfile.TemporaryDirectory(prefix="stageflow-") as folder:
         stand_in = dataclasses.replace(pipeline, output=Location.of(folder))
         with contextlib.suppress(OSError, DataError), writing(stand_in.output) as lock:
-            contents.copy.ledger.write(stand_in.output)
+            contents.copy.index.write(stand_in.output)
             for name in (name for listing in contents.stations.values() for name in listing):
                 link = (stand_in.output / COPY / name).path
                 link.parent.mkdir(parents=True, exist_ok=True)

@@ -152,15 +152,15 @@ class StationArchive:
     def _read_with_pyarrow(self, name: str, keep: bool) -> Survey:
         stamp = self._listing[name]
         file = ArchiveFile(self._folder / name, stamp.size, self._settings, self._names, self._labels)
-        survey, held = Survey([*stamp]), list[Piece]()
+        survey, pieces = Survey([*stamp]), list[Piece]()
         for piece in (piece.in_order() for piece in file.pieces(PIECE_ROWS) if piece.time.size):
             survey.add(piece)
-            held.append(piece)
+            pieces.append(piece)
             if survey.rows > PIECE_ROWS:
-                self._spilled.setdefault(name, []).extend(_Spilled.of(one, self._scratch()) for one in held)
-                held.clear()
-        if held:
-            self._keep(name, held, survey.rows, keep)
+                self._spilled.setdefault(name, []).extend(_Spilled.of(one, self._scratch()) for one in pieces)
+                pieces.clear()
+        if pieces:
+            self._keep(name, pieces, survey.rows, keep)
         survey.sha256, survey.ingested = file.sha256, file.ingested
         return survey
 

@@ -10,31 +10,24 @@ from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
-import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from stageflow._archive.arrow_columns import codes_in, numbers_in, times_in
 from stageflow._archive.file_columns import (
-    EARLIEST,
-    LATEST,
     LEVELS,
     FileColumns,
     Unreadable,
-    is_level,
     is_of_station,
 )
-from stageflow._arrays import Floats, Integers, as_typed
 from stageflow._clock import ClockError, near_change, to_utc
 from stageflow._errors import DataError
 from stageflow._register.pipeline import Archive
-from stageflow._series.readings import Codes, Labels, Piece
-from stageflow._storage.arrow import numpy_of
+from stageflow._series.readings import Labels, Piece
 from stageflow._storage.location import Location
-from stageflow._time import DAY
 
 READ_WHOLE = 32 << 20  # bytes
-_MICROS = {"s": 1_000_000, "ms": 1000, "us": 1}
 
 
 class ArchiveFile:
@@ -138,48 +131,6 @@ def batches_of(
         yield batch
     if rows != footer.num_rows:
         raise Unreadable(f"holds {rows} of its {footer.num_rows} rows; restore it or remove it")
-
-
-def times_in(column: pa.Array, first_row: int) -> Integers:
-    kind = column.type
-    if not (pa.types.is_timestamp(kind) or pa.types.is_date32(kind)):
-        raise Unreadable(f"its time column holds {kind}, not timestamps; load it with `stageflow ingest`")
-    if column.null_count:
-        row = first_row + column.is_null().index(True).as_py() + 1
-        raise Unreadable(f"row {row} has no time; give it one or remove it")
-    if pa.types.is_date32(kind):
-        ticks, step = numpy_of(column, np.int32).astype(np.int64), DAY
-    elif kind.unit == "ns":
-        ticks, step = numpy_of(column, np.int64) // 1000, 1
-    else:
-        ticks, step = numpy_of(column, np.int64), _MICROS[kind.unit]
-    if ticks.size and not (EARLIEST // step <= ticks.min() and ticks.max() < LATEST // step):
-        row = first_row + int(np.argmax((ticks < EARLIEST // step) | (ticks >= LATEST // step))) + 1
-        raise Unreadable(f"the time in row {row} is outside the calendar; check the column's unit")
-    return ticks if step == 1 else ticks * step
-
-
-def numbers_in(column: pa.Array, name: str) -> Floats:
-    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
-    if column.null_count == len(column):
-        return np.full(len(column), np.nan)
-    if not (is_level(kind) or pa.types.is_integer(kind)):
-        raise Unreadable(f"its column {name!r} holds {kind}, not numbers; load it with `stageflow ingest`")
-    if kind == pa.float32():
-        return as_typed(numpy_of(column.cast(kind), np.float32))
-    if pa.types.is_decimal(kind):  # through text, which rounds once and so gives the nearest double
-        column = column.cast(pa.string())
-    return numpy_of(
-        column if column.type == pa.float64() else column.cast(pa.float64(), safe=False), np.float64
-    )
-
-
-def codes_in(column: pa.Array, labels: Labels) -> Codes:
-    """The quality codes of a column of any type. A number is spelt as Arrow spells it, and NaN is no code."""
-    texts = pl.Series(column.cast(pa.string()))
-    if pa.types.is_floating(getattr(column.type, "value_type", column.type)):
-        texts = texts.set(texts.eq_missing("nan"), None)
-    return labels.encode(texts)
 
 
 def _in_utc(held: Piece | None, piece: Piece, zone: str, last: bool) -> tuple[Piece, Piece]:

@@ -181,7 +181,7 @@ def _of_the_ledgers(pipeline: Pipeline) -> list[_Verdict]:
 def _of_the_lake(contents: ArchiveContents) -> Iterator[_Verdict]:
     if contents.copy:
         lake = contents.copy.lake
-        for name, copied in contents.copy.ledger.files.items():
+        for name, copied in contents.copy.index.files.items():
             if name in lake.members:
                 yield _compared(lake.folder / name, Location.sha256, copied.sha256, _OF_A_LAKE)
 

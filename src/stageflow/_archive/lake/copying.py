@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stageflow._archive.lake.gathering import held_rows, year_contents
+from stageflow._archive.lake.gathering import copied_rows, year_contents
 from stageflow._archive.lake.lake_file import LakeRows
 from stageflow._archive.lake.members import Member, Roster
 from stageflow._archive.lake.splitting import Spill, Split, Splitter, read_spills
@@ -64,12 +64,12 @@ class GatherJob:
     spills: list[Spill]
     ranks: dict[str, int]  # of the lake's files that have rows of the year
     replaced: set[str]  # those of them that were read again
-    doubted: bool  # then a damaged file of the copy is no loss, since all is read again
+    unverified: bool  # then a damaged file of the copy is no loss, since all is read again
 
 
 class Gathered(NamedTuple):
     year: int
-    held: dict[str, list[str]]  # each station's files of the year
+    copy_files: dict[str, list[str]]  # each station's files of the year
     touched: list[str]  # the files that were written or removed
 
 
@@ -95,7 +95,11 @@ def gather(job: GatherJob) -> Gathered:
     for number, (station, names) in job.stations.items():
         check_cancelled()
         old = dict(zip(names, copy.read_many(names), strict=True))
-        rows = [part for name, content in old.items() for part in _kept(job, copy / name, content, codes)]
+        rows = [
+            part
+            for name, content in old.items()
+            for part in _rows_that_stay(job, copy / name, content, codes)
+        ]
         contents = year_contents(rows + new.pop(number, []), job.ranks, copying.columns, codes)
         files = {copy_name(station, job.year, part): content for part, content in enumerate(contents)}
         for name in sorted(old.keys() | files.keys()):
@@ -108,17 +112,17 @@ def gather(job: GatherJob) -> Gathered:
                 else:
                     (copy / name).remove()
                 gathered.touched.append(name)
-        gathered.held[station] = list(files)
+        gathered.copy_files[station] = list(files)
     return gathered
 
 
-def _kept(job: GatherJob, place: Location, content: bytes, codes: Labels) -> list[LakeRows]:
+def _rows_that_stay(job: GatherJob, place: Location, content: bytes, codes: Labels) -> list[LakeRows]:
     if job.replaced >= job.ranks.keys():
         return []
     try:
-        rows = held_rows(place, content, job.copying.columns, codes)
+        rows = copied_rows(place, content, job.copying.columns, codes)
     except DataError:
-        if job.doubted:
+        if job.unverified:
             return []
         job.copying.lock.check()
         place.remove()
@@ -142,8 +146,8 @@ class LakeUpdate:
 
     def __init__(self, before: LakeCopy, copying: Copying, pool: Executor, force: bool) -> None:
         self.before, self.copying, self.pool = before, copying, pool
-        self.ledger, self.roster, self.members = (
-            copy.deepcopy(before.ledger),
+        self.index, self.roster, self.members = (
+            copy.deepcopy(before.index),
             before.roster,
             before.lake.members,
         )
@@ -153,12 +157,12 @@ class LakeUpdate:
         self._failure: Failure | None = None
         self.touched: set[str] = set()
         # The copy's files, by year and then by station.
-        self.held: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+        self.copy_files: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         for station, listing in before.stations.items():
             for name in listing:
-                self.held[year_of(name)][station].append(name)
-        self.doubted = before.doubted | (self.held.keys() if force else set())
-        self.unvisited = set(self.doubted)
+                self.copy_files[year_of(name)][station].append(name)
+        self.unverified_years = before.unverified_years | (self.copy_files.keys() if force else set())
+        self.years_to_rebuild = set(self.unverified_years)
 
     @property
     def arriving(self) -> set[str]:
@@ -173,19 +177,19 @@ class LakeUpdate:
             self.copying.work.clear()
         jobs = self._split(last, "last", last=True)
         self.last_tasks = [(Task(gather, job), [name for name, _ in job.stations.values()]) for job in jobs]
-        self.ledger.ids = {one: self.roster.station(one) for one in self.ledger.ids}
+        self.index.ids = {one: self.roster.station(one) for one in self.index.ids}
         listed = list_copy(self.copying.lock.folder) if earlier else self.before.stations
         registered = {name: files for name, files in listed.items() if self.roster.number(name) is not None}
-        return LakeCopy(self.before.lake, self.ledger, self.roster, registered)
+        return LakeCopy(self.before.lake, self.index, self.roster, registered)
 
     def gathered(self, files: Gathered | Failure) -> None:
         if isinstance(files, Failure):
             self._failure = self._failure or files
             return
         self.touched.update(files.touched)
-        self.held[files.year].update(files.held)
-        if files.year in self.doubted:  # a killed run may have written them without flushing them
-            self.touched.update(*files.held.values())
+        self.copy_files[files.year].update(files.copy_files)
+        if files.year in self.unverified_years:  # a killed run may have written them without flushing them
+            self.touched.update(*files.copy_files.values())
 
     def waves(self) -> list[list[str]]:
         """Files that are named for one year stay together, or that year would be written more than once."""
@@ -209,20 +213,20 @@ class LakeUpdate:
                 {name: self.members[name] for name in names},
                 list(self.roster.stations),
             )
-            for n, names in enumerate(self._shares(wave))
+            for n, names in enumerate(self._file_groups(wave))
         ]
         for outcomes in self._each(split, jobs):
             splits |= {name: one for name, one in outcomes.items() if isinstance(one, Split)}
             self.failed |= {name: one for name, one in outcomes.items() if isinstance(one, str)}
-        if last and self.failed and not (splits or self.ledger.files):
+        if last and self.failed and not (splits or self.index.files):
             more = f" (and {len(self.failed) - 1:,} more)" if len(self.failed) > 1 else ""
             raise ConfigError(f"no file of the lake could be read{more}. {self.failed[min(self.failed)]}")
 
         gone = self.before.removed if last and not self.failed else []
-        former = [self.ledger.files.pop(name) for name in (*splits, *gone) if name in self.ledger.files]
+        former = [self.index.files.pop(name) for name in (*splits, *gone) if name in self.index.files]
         for name, one in sorted(splits.items()):
-            self.ledger.enter(name, self.members[name], one.sha256, one.years, one.ids)
-        return list(self._gather_jobs(splits, self._visits(former, splits.values(), last)))
+            self.index.enter(name, self.members[name], one.sha256, one.years, one.ids)
+        return list(self._gather_jobs(splits, self._stations_to_clear(former, splits.values(), last)))
 
     def finish(self) -> LakeCopy:
         """Write the index, once the disk has every file that it vouches for. Raises `DataError`."""
@@ -237,18 +241,18 @@ class LakeUpdate:
                     (output / COPY / name).parent.remove_if_empty()
         (output / COPY).sync(self.touched)
         stations = list_copy(output)
-        self.ledger.years = year_digests(stations)
-        for name in self.failed.keys() & self.ledger.files.keys():
-            entry = self.ledger.files[name] = self.ledger.files[name]._replace(version="")
-            self.ledger.years |= dict.fromkeys(self.doubted.intersection(entry.years), "")
+        self.index.years = year_digests(stations)
+        for name in self.failed.keys() & self.index.files.keys():
+            entry = self.index.files[name] = self.index.files[name]._replace(version="")
+            self.index.years |= dict.fromkeys(self.unverified_years.intersection(entry.years), "")
         self.copying.lock.check()
-        self.ledger.write(output)
-        return LakeCopy(self.before.lake, self.ledger, self.roster, stations)
+        self.index.write(output)
+        return LakeCopy(self.before.lake, self.index, self.roster, stations)
 
     def _bytes(self, names: list[str]) -> int:
         return sum(self.members[name].stamp.size for name in names)
 
-    def _shares(self, names: list[str]) -> list[list[str]]:
+    def _file_groups(self, names: list[str]) -> list[list[str]]:
         shares: list[list[str]] = []
         for name in names:
             if (
@@ -275,18 +279,26 @@ class LakeUpdate:
     def _unfinished(self, failure: Failure) -> DataError:
         return DataError(f"{self.copying.lake}: the lake could not be copied by station: {failure.reason}")
 
-    def _visits(self, former: list[CopiedFile], splits: Iterable[Split], last: bool) -> dict[int, set[str]]:
+    def _stations_to_clear(
+        self, former: list[CopiedFile], splits: Iterable[Split], last: bool
+    ) -> dict[int, set[str]]:
         """By year, the stations whose files in the copy may hold rows that must go."""
         bits: dict[int, int] = defaultdict(int)
         for entry in former:
             for year in entry.years:
                 bits[year] |= entry.ids
-        years = {*bits, *(year for one in splits for year in one.years), *(self.unvisited if last else ())}
-        self.unvisited -= years
+        years = {
+            *bits,
+            *(year for one in splits for year in one.years),
+            *(self.years_to_rebuild if last else ()),
+        }
+        self.years_to_rebuild -= years
         visits = {}
         for year in years:
-            stations = {self.before.ledger.ids.get(one) for one in self.ledger.ids_in(bits[year])}
-            visits[year] = {name for name in self.held[year] if year in self.doubted or name in stations}
+            stations = {self.before.index.ids.get(one) for one in self.index.ids_in(bits[year])}
+            visits[year] = {
+                name for name in self.copy_files[year] if year in self.unverified_years or name in stations
+            }
         return visits
 
     def _gather_jobs(self, splits: dict[str, Split], visits: dict[int, set[str]]) -> Iterator[GatherJob]:
@@ -296,21 +308,29 @@ class LakeUpdate:
             for year, spill, counts in one.spills:
                 spills[year].append(spill)
                 rows[year][spill.stations.start : spill.stations.stop] += counts
-        in_order = self.ledger.in_order()
+        in_order = self.index.in_order()
         for year, visited in sorted(visits.items()):
-            ranks = {name: n for n, name in enumerate(in_order) if year in self.ledger.files[name].years}
-            for numbers in self._neighbours(rows[year], visited):
-                stations = {n: (name := self.roster.stations[n], self.held[year][name]) for n in numbers}
+            ranks = {name: n for n, name in enumerate(in_order) if year in self.index.files[name].years}
+            for numbers in self._station_groups(rows[year], visited):
+                stations = {
+                    n: (name := self.roster.stations[n], self.copy_files[year][name]) for n in numbers
+                }
                 near = [
                     one
                     for one in spills[year]
                     if one.stations[0] <= numbers[-1] and one.stations[-1] >= numbers[0]
                 ]
                 yield GatherJob(
-                    self.copying, year, stations, near, ranks, ranks.keys() & splits, year in self.doubted
+                    self.copying,
+                    year,
+                    stations,
+                    near,
+                    ranks,
+                    ranks.keys() & splits,
+                    year in self.unverified_years,
                 )
 
-    def _neighbours(self, rows: Integers, visited: set[str]) -> Iterator[list[int]]:
+    def _station_groups(self, rows: Integers, visited: set[str]) -> Iterator[list[int]]:
         """The stations to gather, in groups whose new rows fit in memory."""
         group: list[int] = []
         total = 0

@@ -24,7 +24,7 @@ from stageflow._storage.parquet.writer import ParquetColumn, parquet_file
 _ORIGINS_KEY = "stageflow.lake"
 
 
-def held_rows(place: Location, content: bytes, columns: Columns, codes: Labels) -> list[LakeRows]:
+def copied_rows(place: Location, content: bytes, columns: Columns, codes: Labels) -> list[LakeRows]:
     """The rows of a file of the copy. Raises `DataError` if it is damaged."""
     file = LakeFile(place, pa.BufferReader(content), Member(Stamp(len(content), ""), station=""), columns)
     try:

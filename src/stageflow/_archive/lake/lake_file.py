@@ -11,16 +11,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from stageflow._archive.arrow_columns import codes_in, numbers_in, times_in
 from stageflow._archive.file_columns import LEVELS, Unreadable, column_names, is_of_station
 from stageflow._archive.lake.members import Id, Member
-from stageflow._archive.with_pyarrow import (
-    READ_WHOLE,
-    batches_of,
-    codes_in,
-    faults_named,
-    numbers_in,
-    times_in,
-)
+from stageflow._archive.with_pyarrow import READ_WHOLE, batches_of, faults_named
 from stageflow._arrays import Integers
 from stageflow._errors import DataError
 from stageflow._register.pipeline import Columns

@@ -62,10 +62,10 @@ class Splitter:
             for batch in file.batches(codes):
                 self.between_batches()
                 split.ids.update(batch.ids)
-                for year, held, counts, content in self._sorted(batch):
+                for year, numbers, counts, content in self._sorted(batch):
                     place, rows = f"{tag}-{len(split.spills)}", int(counts.sum())
                     (self.work / place).write_bytes(content.data)
-                    spill = Spill(place, name, file.kind, held, rows, [*codes.texts()])
+                    spill = Spill(place, name, file.kind, numbers, rows, [*codes.texts()])
                     split.spills.append((year, spill, counts.astype(np.int32)))
                     split.years.add(year)
                     del content
@@ -106,12 +106,12 @@ def _by_station(
     counts = np.zeros(total, np.int64)
     count_keys(frozen(stations), counts)
     present, starts = np.flatnonzero(counts), np.append(0, np.cumsum(counts))
-    held = range(int(present[0]), int(present[-1]) + 1)
-    content = np.empty(len(held) + 1 + stations.size * len(cells), np.int64)
-    content[: len(held) + 1] = starts[held.start : held.stop + 1]
-    for column, out in zip(cells, content[len(held) + 1 :].reshape(len(cells), -1), strict=True):
+    numbers = range(int(present[0]), int(present[-1]) + 1)
+    content = np.empty(len(numbers) + 1 + stations.size * len(cells), np.int64)
+    content[: len(numbers) + 1] = starts[numbers.start : numbers.stop + 1]
+    for column, out in zip(cells, content[len(numbers) + 1 :].reshape(len(cells), -1), strict=True):
         scatter(frozen(stations), frozen(column), starts.copy(), out)
-    return held, counts[held.start : held.stop], content
+    return numbers, counts[numbers.start : numbers.stop], content
 
 
 def read_spills(

@@ -1,7 +1,7 @@
 """What the copy of a lake was made from.
 
-The ledger is written last, and vouches for the exact files of each year of the copy. A year that differs,
-because a run was killed or a file was lost, is made again from the lake. So is all, if the ledger is lost.
+The index is written last, and vouches for the exact files of each year of the copy. A year that differs,
+because a run was killed or a file was lost, is made again from the lake. So is all, if the index is lost.
 """
 
 import functools
@@ -20,7 +20,7 @@ from stageflow._storage.folder_names import folder_name, station_id
 from stageflow._storage.location import Location
 
 COPY = ".stageflow/lake"
-_LEDGER = ".stageflow/lake.json"
+_INDEX = ".stageflow/lake.json"
 _FORMAT = 1
 # Not `.parquet`, so that a reader of `**/*.parquet` in the output finds only results.
 _COPY_FILE = re.compile(r"station=([^/]+)/(\d{4})(?:_\d+)?\.pq")
@@ -64,7 +64,7 @@ class CopiedFile(NamedTuple):
     committed: int
     sha256: str
     years: list[int]
-    ids: int  # a bit for each of the ledger's ids that it holds
+    ids: int  # a bit for each of the index's ids that it holds
 
 
 @dataclass
@@ -76,9 +76,9 @@ class CopyIndex:
 
     @classmethod
     def read(cls, output: Location, setup: str) -> "CopyIndex":
-        """An empty ledger, if there is no sound one of this setup."""
+        """An empty index, if there is no sound one of this setup."""
         try:
-            checksum, text = (output / _LEDGER).read_bytes().decode().splitlines()
+            checksum, text = (output / _INDEX).read_bytes().decode().splitlines()
         except (FileNotFoundError, NotADirectoryError, ValueError):
             return cls(setup)
         found = json.loads(text) if checksum == _digest(text) else {}
@@ -94,7 +94,7 @@ class CopyIndex:
         files = {name: [*entry[:-1], f"{entry.ids:x}"] for name, entry in self.files.items()}
         lists = {"ids": list(self.ids.items()), "years": list(self.years.items())}
         text = json.dumps({"format": _FORMAT, "setup": self.setup, "files": files, **lists})
-        (output / _LEDGER).write_bytes(f"{_digest(text)}\n{text}\n".encode(), durable=True)
+        (output / _INDEX).write_bytes(f"{_digest(text)}\n{text}\n".encode(), durable=True)
 
     def is_current(self, name: str, member: Member) -> bool:
         return name in self.files and self.files[name].version == _digest(repr(member.version()))
@@ -118,50 +118,48 @@ class CopyIndex:
 @dataclass(frozen=True)
 class LakeCopy:
     lake: Lake
-    ledger: CopyIndex
+    index: CopyIndex
     roster: Roster
     stations: dict[str, Listing]
 
     @functools.cached_property
-    def doubted(self) -> set[int]:
-        """The years whose files are not those that the ledger vouches for."""
-        return {year for year, _ in year_digests(self.stations).items() ^ self.ledger.years.items()}
+    def unverified_years(self) -> set[int]:
+        """The years whose files are not those that the index vouches for."""
+        return {year for year, _ in year_digests(self.stations).items() ^ self.index.years.items()}
 
     @functools.cached_property
     def changed(self) -> list[str]:
-        return [
-            name for name, member in self.lake.members.items() if not self.ledger.is_current(name, member)
-        ]
+        return [name for name, member in self.lake.members.items() if not self.index.is_current(name, member)]
 
     @functools.cached_property
     def removed(self) -> list[str]:
-        return [name for name in self.ledger.files if name not in self.lake.members]
+        return [name for name in self.index.files if name not in self.lake.members]
 
     @functools.cached_property
     def reassigned(self) -> dict[Id, str | None]:
         """The ids that stand for another station of the register than they did, or for none."""
-        now = {one: self.roster.station(one) for one in self.ledger.ids}
-        return {one: station for one, station in now.items() if station != self.ledger.ids[one]}
+        now = {one: self.roster.station(one) for one in self.index.ids}
+        return {one: station for one, station in now.items() if station != self.index.ids[one]}
 
     def to_read(self) -> list[str]:
         """The lake's files that are new or changed, or hold rows that the copy may lack."""
-        wanted = self.ledger.bits({one for one, station in self.reassigned.items() if station})
+        wanted = self.index.bits({one for one, station in self.reassigned.items() if station})
         again = {
             name
-            for name, entry in self.ledger.files.items()
-            if entry.ids & wanted or not self.doubted.isdisjoint(entry.years)
+            for name, entry in self.index.files.items()
+            if entry.ids & wanted or not self.unverified_years.isdisjoint(entry.years)
         }
         return sorted({*self.changed, *(again & self.lake.members.keys())})
 
     def behind(self) -> str | None:
         """Why the copy does not hold the lake's readings, if it does not."""
-        if not self.ledger.files and self.changed:
+        if not self.index.files and self.changed:
             return "no run has read the lake yet"
         if count := len(self.changed) + len(self.removed):
             return (
                 f"{count:,} of the lake's files {'has' if count == 1 else 'have'} changed since the last run"
             )
-        if self.doubted:
+        if self.unverified_years:
             return "the output's copy of the lake is unfinished or was altered"
         if added := sorted(station for station in self.reassigned.values() if station):
             return f"no run has read station {added[0]!r} from the lake yet"
@@ -169,8 +167,8 @@ class LakeCopy:
 
     def ids(self) -> list[Id]:
         """Every id that the lake is known to hold."""
-        bits = functools.reduce(int.__or__, (entry.ids for entry in self.ledger.files.values()), 0)
-        return list(self.ledger.ids_in(bits))
+        bits = functools.reduce(int.__or__, (entry.ids for entry in self.index.files.values()), 0)
+        return list(self.index.ids_in(bits))
 
     def origins(self, station: str) -> dict[int, list[dict[str, str]]]:
         """By year: the `file` and `sha256` of each of the lake's files that has that station and year."""
@@ -182,15 +180,15 @@ class LakeCopy:
     @functools.cached_property
     def _bits(self) -> dict[str | None, int]:
         bits: dict[str | None, int] = defaultdict(int)
-        for place, station in enumerate(self.ledger.ids.values()):
+        for place, station in enumerate(self.index.ids.values()):
             bits[station] |= 1 << place
         return bits
 
     @functools.cached_property
     def _by_year(self) -> dict[int, list[tuple[int, dict[str, str]]]]:
         years = defaultdict(list)
-        for name in self.ledger.in_order():
-            entry = self.ledger.files[name]
+        for name in self.index.in_order():
+            entry = self.index.files[name]
             for year in entry.years:
                 years[year].append((entry.ids, {"file": name, "sha256": entry.sha256}))
         return years
