@@ -27,7 +27,6 @@ from stageflow._run.drafts import BalanceDrafts, DraftFiles, StationDrafts
 from stageflow._run.jobs import Change, Outcome, Run, StationJob
 from stageflow._run.plan import Plan
 from stageflow._run.reasons import as_stored
-from stageflow._storage.location import Draft
 from stageflow._storage.scratch import Scratch
 from stageflow._workers.tasks import check_cancelled
 
@@ -61,7 +60,7 @@ def commit_station(job: StationJob, drafts: StationDrafts, scratch: Scratch) -> 
         status_file(job.id): status_content(status),
     }
     for name, content in remembered.items():
-        Draft(run.output / name, scratch()).write(content).install()
+        scratch.draft(run.output / name, content).install()
     to_sync = [*outcome.to_sync, *(change.file for change in outcome.changes), *remembered]
     return dataclasses.replace(outcome, status=status, to_sync=to_sync)
 

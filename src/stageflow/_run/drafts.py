@@ -24,7 +24,7 @@ class DraftFile(NamedTuple):
 
     @classmethod
     def of(cls, target: Location, content: bytes, reason: Reason, scratch: Scratch) -> "DraftFile":
-        return cls(Draft(target, scratch()).write(content), checksum(content), reason)
+        return cls(scratch.draft(target, content), checksum(content), reason)
 
 
 DraftFiles = dict[str, DraftFile]  # by the names that they will have within the output
