@@ -82,7 +82,8 @@ def test_a_month_that_would_lose_its_mean_is_a_conflict(project):
     sf.ingest(readings("2020-02-10", [0.5]), project.archive, station="007")
     ingest(project, "2020-02-13", 80)
     project.run()
-    approve(project, "2020-04-15T00:00")
+    for month in (3, 4):
+        approve(project, f"2020-{month:02d}-01T00:00")
     settle(project, "min_coverage = 0.95")
     assert "1 monthly or annual mean from 2020-02-01" in sf.run(project.pipeline).failed[0]["reason"]
 
@@ -100,6 +101,24 @@ def test_an_approval_from_another_clone_is_not_taken_for_ours(project, tmp_path_
     assert "by an approval that the folder of approvals does not have" in " ".join(project.run().warnings)
     assert_same(approved(project), approved(project, clone / "results"))
     assert project.run().warnings == [] and sf.verify(project.pipeline).differing == []
+
+
+def test_restored_copies_are_laid_over_results_that_were_computed_without_them(two_years, tmp_path_factory):
+    backup = shutil.copytree(two_years.output / "approved", tmp_path_factory.mktemp("backup") / "approved")
+    ingest(two_years, "2022-01-01", 5, level=0.9)
+    shutil.rmtree(two_years.output)
+    assert "do not reproduce" in sf.run(two_years.pipeline).failed[0]["reason"]
+    shutil.copytree(backup, two_years.output / "approved")
+    with pytest.raises(sf.ConfigError, match="out of date"):
+        approve(two_years, "2023-12-01T00:00")
+    assert "were kept" in sf.run(two_years.pipeline).failed[0]["reason"]
+    assert_same(approved(two_years), two_years.frozen)
+
+
+def test_the_advised_reopening_covers_the_day_before_a_revised_midnight(two_years):
+    sf.ingest(readings("2022-10-01", [9.0]), two_years.archive, station="007")
+    reopen(two_years, sf.run(two_years.pipeline).failed[0]["reason"].partition("--from ")[2].split()[0])
+    assert two_years.computed("daily").filter(date=dt.date(2022, 9, 30))["max"].to_list() == [9]
 
 
 def test_a_row_in_the_future_does_not_carry_an_approval_past_the_record(project):

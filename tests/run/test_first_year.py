@@ -56,7 +56,10 @@ class Agency:
         self.send(f"{self.random.integers(3)}.csv", self.some_readings())
 
     def correct(self):
-        self.expected |= (levels := self.some_readings())
+        levels = self.some_readings()
+        replaced = {step: old for step, old in self.expected.items() if levels.get(step, old) != old}
+        self.delivered |= replaced.items()  # no inbox may bring back what a correction replaced
+        self.expected |= levels
         frame = readings(ORIGIN + min(levels) * STEP, [level / 100 for level in levels.values()], 360)
         sf.ingest(frame, self.project.archive, station="007")
 

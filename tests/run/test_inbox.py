@@ -103,7 +103,7 @@ def test_a_growing_file_brings_only_its_new_and_changed_rows(project, deliver):
     deliver("logger.csv", (0, 90), (1, 80), (2, ""), (3, 70))
     summary = project.run()
     assert (summary.inbox, summary.warnings) == ({"files": 1, "added": 1, "revised": 1, "unchanged": 2}, [])
-    assert stages(project) == pytest.approx([0.3, 0.8, 0.3, 0.7])
+    assert stages(project) == pytest.approx([0.3, 0.8, 0.3, 0.7]) and summary.withheld == 2
     sf.ingest(project.folder / "incoming/logger.csv", project.archive, station="007", timezone="UTC")
     assert stages(project)[0] == 0.9
 
@@ -114,7 +114,16 @@ def test_a_file_of_nothing_but_replaced_readings_is_named(project, deliver):
         project.run()
     deliver("a.csv", (0, 0.9), heading="level (m)")
     (warning,) = project.run().warnings
-    assert "1 readings that it has delivered before" in warning and stages(project) == [0.5]
+    assert "a.csv: has nothing new, and 1 of its readings have been replaced" in warning and stages(
+        project
+    ) == [0.5]
+
+
+def test_a_corrected_reading_stays_although_it_first_came_by_ingest(project, deliver):
+    for metres in (0.9, 0.3):
+        correct(project, 0, metres)
+    deliver("logger.csv", (0, 90), (1, 70))
+    assert stages(project) == pytest.approx([0.3, 0.7])
 
 
 def test_a_new_code_does_not_bring_back_a_corrected_stage(project, deliver):
@@ -150,8 +159,8 @@ def test_a_damaged_record_of_deliveries_stops_the_inbox(project, deliver):
     deliver("logger.csv", (0, 90))
     project.run()
     (record,) = project.archive.glob(".stageflow/inbox/delivered/*/*")
-    record.write_bytes(record.read_bytes()[:-1])
     correct(project, 0, 0.3)
+    record.write_bytes(record.read_bytes()[:-1])
     deliver("logger.csv", (0, 90), (1, 70))
     (failure,) = sf.run(project.pipeline).failed
     assert f"{record}: this record of delivered readings is damaged" in failure["reason"]

@@ -100,9 +100,9 @@ def test_the_disk_has_a_reading_before_the_inbox_forgets_its_file(project, inges
     monkeypatch.setattr(disk, "_sync", lambda path, mode: unsynced.discard(path) or sync(path, mode))
     monkeypatch.setattr(disk, "_sync_disks", lambda folders: sync_disks(folders) and not unsynced.clear())
     project.run()
-    # The note that a merge has begun; the replaced reading; the year; and the inbox's two memories.
-    assert [suffix for suffix, _ in renames] == ["", ".pq", ".parquet", ".bin", ".bin"]
-    assert [waiting for _, waiting in renames] == [set()] * 5
+    # The replaced reading, the year, and the inbox's two memories.
+    assert [suffix for suffix, _ in renames] == [".pq", ".parquet", ".bin", ".bin"]
+    assert [waiting for _, waiting in renames] == [set()] * 4
 
 
 def test_a_sync_that_fails_leaves_the_file_in_the_inbox(project, monkeypatch):
@@ -141,6 +141,7 @@ def test_the_inbox_remembers_what_earlier_releases_took(project, ingest, grows):
     if grows == "after it":  # the first release kept no replaced readings
         shutil.rmtree(project.archive / "station=007")
     ingest(table({0: 2}))
+    shutil.rmtree(project.archive / ".stageflow/inbox", ignore_errors=True)  # they had no such folder
     memory = project.archive / f".stageflow/inbox-{digest(str(project.pipeline))[:16]}.json"
     memory.write_text(json.dumps({str(file): mark}))
     if grows == "after it":

@@ -33,12 +33,16 @@ from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
 from stageflow._register.station import Station
 from stageflow._results.manifest import (
+    Status,
     Written,
     checksum,
     manifest_content,
     manifest_file,
     read_manifest,
+    read_statuses,
     station_results,
+    status_content,
+    status_file,
 )
 from stageflow._results.output_folder import table_file
 from stageflow._results.result_file import content_description, read_columns
@@ -56,8 +60,8 @@ class Approvals:
 
     recorded: list[dict[str, Any]]
     """Each `station`, the time `until` which it is now approved or None, and the ledger's new `file`. For
-    a reopening, `superseded` is the file of the daily values that were approved before. A `note` says why an
-    approval ends at another time than was asked."""
+    a reopening, `superseded` is the file of the daily values that were approved before. A `note` says if an
+    approval ends earlier than was asked, or has taken in records from before an earlier approval."""
     skipped: list[dict[str, str]]
     """The `station` and `reason` of each that was left as it was."""
 
@@ -150,13 +154,12 @@ def approve_stations(
 
         copies = (one.kept.copies.folder / name for one in prepared for name in one.kept.copies.names)
         output.sync(file.url.removeprefix(f"{output}/") for file in copies)
-        recorded = []
+        recorded, statuses = [], read_statuses(output)
         for entry, kept, note in prepared:
             recorded.append(
                 _as_recorded(entry, append(pipeline.approvals, entry)) | ({"note": note} if note else {})
             )
-            if entry.extends_back:
-                _publish_resummed(output, entry.station, kept)
+            _tie_results_to_copies(output, entry, kept, statuses[entry.station])
             keeping.adopt(output, entry.station, kept.extent)
         return Approvals(recorded, [{"station": name, "reason": reason} for name, reason in skipped.items()])
 
@@ -210,7 +213,10 @@ def _prepare(request: _Request) -> _Prepared | _AlreadyApproved | _NothingToAppr
     if earlier_until is not None and until <= earlier_until:
         if not extends_back:
             return already
-        until, note = earlier_until, "the records from before its earlier approval have joined that approval"
+        until, note = earlier_until, None
+    if extends_back:
+        joined = f"its records from {iso(first)} have joined its earlier approval"
+        note = f"{note}, and {joined}" if note else joined
     if first >= until:
         return _NothingToApprove(f"it has no records before {iso(until)}")
 
@@ -222,16 +228,22 @@ def _prepare(request: _Request) -> _Prepared | _AlreadyApproved | _NothingToAppr
     return _Prepared(entry, keeping.copy_for(output, entry, contents, durable=False), note)
 
 
-def _publish_resummed(output: Location, station: str, kept: Kept) -> None:
-    """Put the newly approved first day, month and year in the results, without waiting for a run."""
-    manifest = read_manifest(output, station)
+def _tie_results_to_copies(output: Location, entry: LedgerEntry, kept: Kept, status: Status) -> None:
+    """Record that the station's results agree with its new copies, so that the next run leaves them alone.
+
+    If the approval extends back, its first day, month and year are also put in the results as now approved.
+    """
+    station, manifest = entry.station, read_manifest(output, entry.station)
     results = dict(manifest.results)
-    for table in manifest.resummed:
+    for table in manifest.resummed if entry.extends_back else ():
         name, content = table_file(table, station), kept.copies.content(f"{table}.parquet")
         (output / name).write_bytes(content, durable=True)
         results[name] = Written(*(output / name).stamp()[:2], checksum(content))
-    manifest = dataclasses.replace(manifest, results=results, resummed={})
+    manifest = dataclasses.replace(manifest, results=results, resummed={}, copies=kept.extent.values)
     (output / manifest_file(station)).write_bytes(manifest_content(manifest))
+    (output / status_file(station)).write_bytes(
+        status_content(dataclasses.replace(status, copies=kept.extent.values))
+    )
 
 
 def _sound(file: Location, recorded: str) -> bytes:

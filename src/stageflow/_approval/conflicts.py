@@ -8,13 +8,16 @@ from stageflow._approval.ledger import Ledger, approved_periods, has_other_calen
 from stageflow._register.station import Station
 from stageflow._results.manifest import Conflict, ConflictKind, Manifest, Status
 from stageflow._series.revision import Revision
-from stageflow._time import iso
+from stageflow._time import DAY, iso
 
 
 def conflicts_of(
     station: Station, ledger: Ledger, extent: Extent, manifest: Manifest, causes: Iterable[str]
 ) -> list[Conflict]:
-    """The most basic conflict, if there is any. `causes` say why the records or days would change."""
+    """One conflict, if there is any: of records, or else of days, the calendar, months and years, or area.
+
+    `causes` say why the records or days would change.
+    """
 
     def conflict(kind: ConflictKind, what: str, first: int, change: Revision | None = None) -> list[Conflict]:
         message = (
@@ -24,12 +27,18 @@ def conflicts_of(
         return [Conflict(kind, message, first, change.last if change else extent.until - 1, change)]
 
     why, windows = " and ".join(dict.fromkeys(causes)), manifest.windows.values()
-    if change := Revision.combined(one.approved_records for one in windows):
-        what = f"{why}, which would change {change.sentence()}"
-        return conflict(ConflictKind.DISCHARGES, what, change.first, change)
-    if change := Revision.combined(one.approved_days for one in windows):
-        what = f"{why}, which would change {change.sentence('daily mean')}"
-        return conflict(ConflictKind.MEANS, what, change.first, change)
+    records = Revision.combined(one.approved_records for one in windows)
+    days = Revision.combined(one.approved_days for one in windows)
+    if records:
+        # A record at the start of a day also enters the mean of the day before, which must be reopened too.
+        first = days.first if days and days.first + DAY <= records.first else records.first
+        return conflict(
+            ConflictKind.DISCHARGES, f"{why}, which would change {records.sentence()}", first, records
+        )
+    if days:
+        return conflict(
+            ConflictKind.MEANS, f"{why}, which would change {days.sentence('daily mean')}", days.first, days
+        )
     if has_other_calendar(station, ledger):
         return conflict(
             ConflictKind.CALENDAR, "its water days or years now start at another time", extent.first
@@ -54,8 +63,9 @@ def not_reproduced(ledger: Ledger, years: list[str]) -> Conflict:
     assert entry.until is not None
     message = (
         f"its results do not reproduce what was approved until {iso(entry.until)}: the discharges or means "
-        f"of {', '.join(years)} differ, and are provisional. Restore the output, or the register and "
-        f"readings as of {entry.time[:10]}; or use {_reopening(entry.station, f'{years[0]}-01-01T00:00Z')}"
+        f"of {', '.join(years)} differ, so its other years are shown as provisional too. Restore the output, "
+        f"or the register and readings as of {entry.time[:10]}; or use "
+        f"{_reopening(entry.station, f'{years[0]}-01-01T00:00Z')}"
     )
     return Conflict(ConflictKind.NOT_REPRODUCED, message, entry.start, entry.until - 1)
 
@@ -65,7 +75,7 @@ def standing_conflicts(status: Status, ledger: Ledger) -> list[Conflict]:
     return [] if last_reopening(ledger) > status.ledger_entries else status.conflicts
 
 
-def unsummed_warnings(extent: Extent, manifest: Manifest) -> list[str]:
+def earlier_record_warnings(extent: Extent, manifest: Manifest) -> list[str]:
     """A warning if records from before the approval fall within an approved day, month or year."""
     names = {"daily": "day", "monthly": "month", "annual": "water year"}
     periods = [f"{names[table]} of {next(iter(row.values()))}" for table, row in manifest.resummed.items()]

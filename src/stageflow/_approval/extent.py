@@ -33,7 +33,8 @@ _EXTENTS = f"{APPROVED}/limits"
 class Extent:
     """A station's records are approved from `first` up to `until`.
 
-    So are the days, months and years from those that hold the first record, as far as they end by `until`.
+    Its approved days, months and years start with those in which the first record lies, and end with the last
+    that are over by `until`.
     """
 
     until: int

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from stageflow._approval.copies import ApprovedCopies, Contents, is_flow, span_of, value_digests
 from stageflow._approval.extent import Extent, copies_folder, copies_name, extent_file, write_extent
 from stageflow._approval.ledger import Ledger, LedgerEntry, as_approved
+from stageflow._results.result_file import read_columns
 from stageflow._storage.location import Location
 
 
@@ -32,8 +33,9 @@ class Differences(NamedTuple):
 def find_kept(output: Location, ledger: Ledger) -> Kept | None:
     """The most that is still approved and that the output has copies of, or None. It writes nothing.
 
-    The extent's `number` is that of the ledger's last entry only if no approved value is lacking. Copies are
-    named after the seal of their entry, so those of an approval that this ledger lacks are never taken.
+    If the copies hold everything that is approved, the extent's `number` is the length of the ledger. If they
+    hold only an earlier approval, it is that approval's number. Copies are named after the seal of their
+    entry, so those of an approval that this ledger lacks are never taken.
     """
     folder = copies_folder(output, ledger[-1].station)
     present = {name.partition("/")[0] for name in folder.files()}
@@ -71,7 +73,8 @@ def files_of_period(files: Iterable[tuple[str, bytes]], first: int, until: int) 
 
 def differences(contents: Contents, entry: LedgerEntry) -> Differences:
     assert entry.until is not None
-    found = value_digests(contents, Extent.of(as_approved(entry), entry.start, entry.until), entry.edge_days)
+    extent = Extent.of(as_approved(entry), entry.start, entry.until)
+    found = value_digests(contents, extent, entry.edge_days)
     of_nothing = hashlib.sha256().hexdigest()
 
     def years(*kinds: str) -> list[str]:
@@ -84,9 +87,16 @@ def differences(contents: Contents, entry: LedgerEntry) -> Differences:
             )
         ]
 
-    return Differences(
-        years("discharges", "periods") if entry.format > 2 else years("discharges"), years("all")
+    if entry.format > 2:
+        return Differences(years("discharges", "periods"), years("all"))
+    # Format 2 has no digest of months and years. Records from before the approval may have joined its first.
+    dates = (
+        read_columns(contents["daily.parquet"], "daily", ["date"])["date"]
+        if "daily.parquet" in contents
+        else []
     )
+    joined = [min(entry.digests)] if len(dates) and dates[0] < extent.starts["daily"] else []
+    return Differences(years("discharges"), sorted({*years("all"), *joined}))
 
 
 def copy_for(output: Location, entry: LedgerEntry, contents: Contents, *, durable: bool) -> Kept:

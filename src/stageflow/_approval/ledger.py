@@ -47,7 +47,8 @@ class LedgerEntry:
     previous: str | None  # the seal of the entry before
     first: int | None = None  # format 2 did not record it
     extends_back: bool = False  # whether it approves records from before the earlier approvals
-    # By table: the edge days, and their months and years. They cannot be reproduced, so they are kept whole.
+    # By table: the rows of the edge days, and of their months and years. The reading outside the approval may
+    # be revised, and then computing would not reproduce these rows, so the ledger keeps their values.
     edge_rows: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
     format: int = STATE_FORMAT
 

@@ -142,15 +142,21 @@ class Overlay:
         first, end = self.extent.bounds(table)
         if dates is not None:
             first, end = max(first, dates.start), min(end, dates.stop)
-        edges = [edge[table] for edge in self._edges]
+        approved, key = self._table(table), key_of(table)
+        at_edges = [edge[table] for edge in self._edges]
+        if table != "daily":  # there, a new `min_coverage` may still add or remove a month's or year's mean
+            _, theirs, ours = np.intersect1d(approved[key], live[key], return_indices=True)
+            alike = np.isclose(approved["coverage"][theirs], live["coverage"][ours], rtol=0, atol=1e-9)
+            flipped = np.isnan(approved["mean"][theirs]) != np.isnan(live["mean"][ours])
+            at_edges = sorted(set(at_edges).difference(approved[key][theirs[alike & flipped]].tolist()))
 
         def means(columns: Columns) -> tuple[Integers, Floats]:
-            keys = columns[key_of(table)].astype(np.int64)
-            rows = slice(*keys.searchsorted([first, end]))
-            counted = (keys[rows, None] != edges).all(axis=1)
-            return self._station.day_origin + keys[rows][counted] * DAY, columns["mean"][rows][counted]
+            dates = columns[key].astype(np.int64)
+            rows = slice(*dates.searchsorted([first, end]))
+            counted = (dates[rows, None] != at_edges).all(axis=1)
+            return self._station.day_origin + dates[rows][counted] * DAY, columns["mean"][rows][counted]
 
-        return Revision.between(means(self._table(table)), means(live))
+        return Revision.between(means(approved), means(live))
 
     def resummed(self, table: str, live: Columns) -> Row | None:
         """The live row of the first approved day, month or year, if earlier records have added to it."""
@@ -174,8 +180,9 @@ class Overlay:
     def provenance(self, first: int, last: int) -> list[dict[str, Any]]:
         """The provenance of the approved records from `first` to `last`, in order of time.
 
-        Each item holds up to its `until`. A copy that was itself partly approved when it was made lists the
-        provenance of that part under `approved`, and those items come before its own.
+        Each item describes the records before its `until`, back to the previous item's. A file that was
+        approved in two steps has two items: its copy keeps the provenance of the first step's records under
+        `approved`, and its own provenance describes the rest.
         """
         items: list[dict[str, Any]] = []
         for name, span in self._copies.flow_spans(max(first, self.first), min(last, self.until - 1)).items():

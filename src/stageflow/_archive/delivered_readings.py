@@ -7,8 +7,8 @@ readings are part of the archive's format, so how they are made must never chang
 import datetime as dt
 import math
 import uuid
-from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +16,13 @@ import polars as pl
 import xxhash
 from numpy.typing import NDArray
 
-from stageflow._archive.replaced_readings import revised_stations, revisions
+from stageflow._archive.replaced_readings import revisions
 from stageflow._archive.taken_files import INBOX_MEMORY, Hashes, is_among, packed, unpacked
 from stageflow._arrays import Integers
 from stageflow._errors import ConfigError
 from stageflow._readers.incoming import GAUGES, UNREADABLE, differ_in_level, settle, stacked, times_of
 from stageflow._series.readings import Labels
 from stageflow._storage.location import Location
-from stageflow._time import micros, moment
 
 REPEATED = "repeated"  # a column of marks: a bit for each of `_VALUES` that the inbox has delivered before
 _VALUES = (*GAUGES, "quality")
@@ -49,46 +48,31 @@ class DeliveredReadings:
 
     def __init__(self, archive: Location) -> None:
         self._archive, self._folder = archive, archive / INBOX_MEMORY / "delivered"
-        self._unfinished = archive / INBOX_MEMORY / "unfinished"
         self._months: dict[int, Hashes] = {}
         self._of_this_file: list[_Delivered] = []
         self._new: dict[tuple[str, int], list[Hashes]] = defaultdict(list)  # by station and month
 
-    def begin(self, *, upgrading: bool) -> None:
-        """Leave a note that readings are about to be merged, which `save` removes.
+    def add_replaced(self, stations: Iterable[str], since: dt.datetime | None = None) -> None:
+        """Count as delivered the old values of the stations' replaced readings, from `since` on or else all.
 
-        A run that was killed has left its note, and may have merged readings that it never recorded. Releases
-        before format 3 recorded none. If such a reading has been corrected since, it is among the archive's
-        replaced readings, so those are then counted as delivered.
+        A value that someone has corrected must not come back through an inbox, even if it first came by
+        `ingest`, or under a release that kept no record of deliveries.
         """
-        since = moment(0)
-        try:
-            since = moment(int(self._unfinished.read_bytes()))
-        except (FileNotFoundError, ValueError):
-            self._unfinished.write_bytes(b"%d" % micros(dt.datetime.now(dt.UTC)), durable=True)
-            if not upgrading:
-                return
-        for station in revised_stations(self._archive):
-            replaced = revisions(self._archive, station)
-            replaced = replaced if upgrading else replaced.filter(pl.col("replaced_at") >= since)
-            if replaced.height:
-                stage, quality = pl.col("stage").fill_null(math.nan), pl.col("quality").fill_null("")
-                self.marked(station, replaced.with_columns(stage, quality))
-                self.end_file(accepted=True)
+        stage, quality = pl.col("stage").fill_null(math.nan), pl.col("quality").fill_null("")
+        for station in stations:
+            replaced = revisions(self._archive, station, since).with_columns(stage, quality)
+            for _, month, _, hashes in _hashes_by_month(station, replaced):
+                self._new[station, month].append(hashes)
 
     def marked(self, station: str, frame: pl.DataFrame) -> pl.DataFrame:
         """Rows of the file that is being read, with a column `REPEATED` if any value was delivered before."""
-        months = times_of(frame).view("datetime64[us]").astype("datetime64[M]").view(np.int64)
-        in_month = {month: months == month for month in np.unique(months).tolist()}
         marks = np.zeros(frame.height, np.uint8)
-        for name, stated, hashes in _hashes(station, frame):
-            for month, inside in in_month.items():
-                rows = np.flatnonzero(stated & inside)
-                known = is_among(hashes[rows], self._saved(month))
-                if earlier := self._new.get((station, month)):
-                    known |= np.isin(hashes[rows], np.concatenate(earlier))
-                marks[rows[known]] |= 1 << _VALUES.index(name)
-                self._of_this_file.append(_Delivered(station, month, hashes[rows[~known]]))
+        for name, month, rows, hashes in _hashes_by_month(station, frame):
+            known = is_among(hashes, self._saved(month))
+            if earlier := self._new.get((station, month)):
+                known |= np.isin(hashes, np.concatenate(earlier))
+            marks[rows[known]] |= 1 << _VALUES.index(name)
+            self._of_this_file.append(_Delivered(station, month, hashes[~known]))
         return frame.hstack([pl.Series(REPEATED, marks)]) if marks.any() else frame
 
     def end_file(self, *, accepted: bool) -> None:
@@ -98,7 +82,7 @@ class DeliveredReadings:
                 self._new[station, month].append(hashes)
         self._of_this_file = []
 
-    def save(self, unstored: Collection[tuple[str, int]]) -> None:
+    def save(self, unstored: Collection[tuple[str, int]] = ()) -> None:
         """Record this run's readings, but for the stations and years that could not be stored.
 
         Call it only once the disk has the readings themselves, or a power cut could lose them for good.
@@ -112,7 +96,6 @@ class DeliveredReadings:
             names.append(f"{np.datetime64(month, 'M')}/{uuid.uuid4().hex}.bin")
             (self._folder / names[-1]).write_bytes(packed(np.concatenate(hashes)), durable=True)
         self._folder.sync(names, content=False)
-        self._unfinished.remove()
 
     def _saved(self, month: int) -> Hashes:
         """The hashes that earlier runs recorded for a month, in order."""
@@ -132,6 +115,17 @@ class DeliveredReadings:
 
 class MemoryDamaged(ConfigError):
     """The inbox cannot tell which readings it has delivered, so it must deliver none."""
+
+
+def _hashes_by_month(station: str, frame: pl.DataFrame) -> Iterator[tuple[str, int, Integers, Hashes]]:
+    """For each of `_VALUES` and each calendar month: the rows that state the value, and their hashes."""
+    months = times_of(frame).view("datetime64[us]").astype("datetime64[M]").view(np.int64)
+    order = np.argsort(months, kind="stable")
+    by_month = np.split(order, np.flatnonzero(np.diff(months[order])) + 1) if order.size else []
+    for name, stated, hashes in _hashes(station, frame):
+        for of_month in by_month:
+            if (rows := of_month[stated[of_month]]).size:
+                yield name, int(months[rows[0]]), rows, hashes[rows]
 
 
 def _hashes(station: str, frame: pl.DataFrame) -> Iterator[tuple[str, NDArray[np.bool_], Hashes]]:
@@ -169,15 +163,15 @@ def _mixed(values: Hashes) -> Hashes:
     return np.asarray(values ^ (values >> 31), np.uint64)
 
 
-def without_repeats(files: Files, archived: pl.DataFrame | None) -> tuple[Files, Integers, int]:
+def without_repeats(files: Files, archived: pl.DataFrame | None) -> tuple[Files, Integers, Counter[str]]:
     """Take out of the files' rows every value that is marked as `REPEATED`.
 
-    Returns what is left, the times of the rows that had nothing new, and how many of the repeated stages
-    differ from the archive's. A new quality code on a repeated stage is kept only if the archive still has
-    that stage, since the code does not describe a correction.
+    Returns what is left, the times of the rows that had nothing new, and for each file how many of its
+    repeated stages have since been replaced or removed. A new quality code on a repeated stage is kept only
+    if the archive still has that stage, since the code does not describe the correction.
     """
     left: Files = []
-    repeats, withheld = [np.empty(0, np.int64)], 0
+    repeats, withheld = [np.empty(0, np.int64)], Counter[str]()
     for file, frames in files:
         rows = stacked(frames)
         if REPEATED in rows.columns:
@@ -187,7 +181,7 @@ def without_repeats(files: Files, archived: pl.DataFrame | None) -> tuple[Files,
                 earlier = [frame for _, own in left for frame in own]
                 replaced = blank["stage"] & _is_replaced(rows, earlier, archived)
                 blank["quality"] |= replaced
-                withheld += int(replaced.sum())
+                withheld[file] += int(replaced.sum())
             rows = rows.with_columns(
                 rows[name].set(pl.Series(blank[name]), None) for name in _VALUES if name in rows.columns
             )

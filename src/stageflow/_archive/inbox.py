@@ -51,10 +51,10 @@ class InboxArrival:
 
     years: "dict[StationYear, Merged | str]"
     touched: list[str]
-    merged: dict[str, MergedFile]
+    files: dict[str, MergedFile]
 
     def in_brief(self) -> "InboxArrival":
-        return replace(self, merged={})
+        return replace(self, files={})
 
 
 def merge_station(delivery: StationDelivery) -> InboxArrival:
@@ -72,16 +72,19 @@ def merge_station(delivery: StationDelivery) -> InboxArrival:
 class Inboxes:
     """The taking of a pipeline's inboxes during one run. Creating it only finds which files are new.
 
-    `counts`, `failed` and `warnings` are for the run's summary.
+    `counts`, `withheld`, `failed` and `warnings` are for the run's summary.
     """
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline, self._open = pipeline, contextlib.ExitStack()
         self.counts = {"files": 0, "added": 0, "revised": 0, "unchanged": 0}
+        self.withheld = 0
         self.failed: list[dict[str, Any]] = []
         self.warnings = absent_folders(pipeline)
-        self._unread: list[tuple[Inbox, InboxFile]] = []
-        self._new: list[tuple[Inbox, InboxFile]] = []  # those that no earlier release took either
+        self._unread: list[tuple[Inbox, InboxFile]] = []  # the files that this run must read
+        # The same, without the files that a release before format 3 merged. Those are read only so that their
+        # readings are recorded as delivered.
+        self._new: list[tuple[Inbox, InboxFile]] = []
         self._taken: TakenFiles | None = None
         self._delivered: DeliveredReadings | None = None
         self._sources: list[StageFile] = []
@@ -109,7 +112,7 @@ class Inboxes:
         self.counts["files"] = len(self._new)
 
     def read(self, listings: dict[str, Listing], work: Location) -> dict[str, StationDelivery]:
-        """Lock the archive and read the new files. Pass the result of each station's merge to `merged`.
+        """Lock the archive and read the new files. Pass the result of each station's merge to `note_merge`.
 
         Readings that do not fit in memory wait in `work`, which the run's workers can reach.
         """
@@ -129,7 +132,7 @@ class Inboxes:
             self._finish()
         return dict(self._waiting)
 
-    def merged(self, station: str, result: InboxArrival | Failure) -> None:
+    def note_merge(self, station: str, result: InboxArrival | Failure) -> None:
         from stageflow._archive.merging import not_stored
 
         delivery = self._waiting.pop(station)
@@ -148,13 +151,15 @@ class Inboxes:
     def _lock_and_read(self, work: Location) -> WriteLock:
         from stageflow._archive.delivered_readings import DeliveredReadings
         from stageflow._archive.ingesting import LOCK_WAIT_SECONDS
+        from stageflow._archive.replaced_readings import revised_stations
         from stageflow._archive.staging import Staging
         from stageflow._readers.stage import StageFile
 
         assert self._taken
         lock = self._open.enter_context(writing(self._pipeline.archive, wait=LOCK_WAIT_SECONDS))
         self._delivered = DeliveredReadings(self._pipeline.archive)
-        self._delivered.begin(upgrading=self._taken.upgrading)
+        if self._taken.upgrading:
+            self._delivered.add_replaced(revised_stations(self._pipeline.archive))
         for inbox, file in self._unread:
             if self._taken.was_taken_before_format_3(file):  # its readings are recorded, and not merged
                 source = StageFile(Location(file.name), _reading(inbox), inbox.station)
@@ -213,6 +218,9 @@ class Inboxes:
             self._outcomes = {key: not_stored(key, problem) for key in self._outcomes}
         summary = summarised(self._sources, self._refused, self._deliveries, self._outcomes)
         self.counts |= {"added": summary.added, "revised": summary.revised, "unchanged": summary.unchanged}
+        self.withheld = sum(
+            one.withheld.total() for one in self._outcomes.values() if not isinstance(one, str)
+        )
         for failure in summary.failed:
             self._fail(failure["file"], _with_keys(failure["reason"]))
         self.warnings += map(_with_keys, summary.warnings)

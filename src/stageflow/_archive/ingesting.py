@@ -1,18 +1,20 @@
 """Stage files into the archive: read them all, then merge each station's years under the archive's lock."""
 
 import contextlib
+import datetime as dt
 import os
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import polars as pl
 
+from stageflow._archive.delivered_readings import DeliveredReadings
 from stageflow._archive.lake.discovery import is_lake
 from stageflow._archive.listing import Listing, archive_files, list_archive, station_folders
-from stageflow._archive.merging import Merged, not_stored, store_years, sweep_drafts
+from stageflow._archive.merging import Merged, Stored, not_stored, store_years, sweep_drafts
 from stageflow._archive.staging import Delivery, Staging, StationYear
 from stageflow._archive.year_files import LATE, StationFiles
 from stageflow._errors import ConfigError, DataError
@@ -111,6 +113,7 @@ def summarised(
     total = Counts(*map(sum, zip(*(year.counts for years in stored.values() for year in years), strict=True)))
     read = [source for number, source in enumerate(sources) if number not in refused]
     warnings = [line for source in read for line in source.findings.warnings]
+    warnings += _files_of_replaced_readings([year for years in stored.values() for year in years])
     return IngestSummary(
         files=len(sources),
         added=total.added,
@@ -149,16 +152,9 @@ def _remarks(station: str, years: list[Merged]) -> Iterator[str]:
         yield f"station {station!r}: {disputed_times(disputed)}"
     if erased := sum(year.counts.erased for year in years):
         yield f"station {station!r}: {erased:,} archived readings were replaced by missing values."
-    withheld = sum(year.withheld for year in years)
-    if withheld and not any(year.counts.added or year.counts.revised for year in years):
+    if overruled := sorted({name for year in years for name in year.overruled}):
         yield (
-            f"station {station!r}: the inbox brought nothing new, but {withheld:,} readings that it has "
-            "delivered before and that have since been replaced or removed. They were not applied again. "
-            "To restore them, give their file to `stageflow ingest`."
-        )
-    if overlaid := sorted({name for year in years for name in year.overlaid}):
-        yield (
-            f"station {station!r}: the same period is also in {_some(overlaid)}, which ingest did not write "
+            f"station {station!r}: the same period is also in {_some(overruled)}, which ingest did not write "
             "and has left alone. Where a time is in both, the ingested reading is used."
         )
     if shadowing := sorted({name for year in years for name in year.shadowing}):
@@ -166,6 +162,20 @@ def _remarks(station: str, years: list[Merged]) -> Iterator[str]:
             f"station {station!r}: the same period is also in {_some(shadowing)}. Where a time is in both, "
             "the ingested reading is NOT used, since files later in name order win. Move that into "
             f"station={folder_name(station)}/ under a name that comes before '{LATE}'."
+        )
+
+
+def _files_of_replaced_readings(years: list[Merged]) -> Iterator[str]:
+    """A growing file repeats its replaced readings every night, so only a file with no news is named."""
+    withheld, with_news = Counter[str](), set[str]()
+    for year in years:
+        withheld += year.withheld
+        with_news.update(year.with_news)
+    for file in sorted(withheld.keys() - with_news):
+        yield (
+            f"{file}: has nothing new, and {withheld[file]:,} of its readings have been replaced or removed "
+            "since the archive had them. The inbox does not apply those again. To restore them, give the "
+            "file to `stageflow ingest`."
         )
 
 
@@ -191,14 +201,25 @@ def _store(
         stack.callback(pool.shutdown, cancel_futures=True)
         for start in range(0, len(years), _YEARS_AT_ONCE):
             some = {key: deliveries[key] for key in years[start : start + _YEARS_AT_ONCE]}
+            started = dt.datetime.now(dt.UTC)
             stored = store_years(lock, files, some, pool.map)
             try:
                 archive.sync(stored.touched, content=False)
-            except OSError as problem:
+                _keep_from_the_inbox(archive, stored, started)
+            except (DataError, OSError) as problem:
                 outcomes |= {key: not_stored(key, problem) for key in some}
             else:
                 outcomes |= stored.years
     return outcomes
+
+
+def _keep_from_the_inbox(archive: Location, stored: Stored, since: dt.datetime) -> None:
+    """Record the values that this ingest has replaced, so that no inbox can bring them back."""
+    years = stored.years.items()
+    if stations := {key[0] for key, year in years if isinstance(year, Merged) and year.counts.revised}:
+        delivered = DeliveredReadings(archive)
+        delivered.add_replaced(stations, since)
+        delivered.save()
 
 
 def _was_written_to(archive: Location) -> bool:

@@ -10,6 +10,7 @@ import datetime as dt
 import enum
 import hashlib
 import itertools
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -35,15 +36,19 @@ class Merged(NamedTuple):
 
     counts: Counts
     disputed: Integers  # times that came in twice, with different stages
-    overlaid: list[str]  # users' files that cover the same period, and lose to the ingested readings
+    overruled: list[str]  # users' files that cover the same period, and lose to the ingested readings
     shadowing: list[str]  # users' files that cover it, and win because their names come later
-    withheld: int = 0  # readings that the inbox had delivered before, and that have since been replaced
+    # By inbox file: how many of its readings were left out, because they have been replaced since.
+    withheld: Counter[str]
+    with_news: list[str]  # the files that had any value which the inbox had not delivered before
 
 
 class Stored(NamedTuple):
     years: dict[StationYear, Merged | str]  # a text says why the year was not stored
     touched: list[str]  # the caller passes these to `Location.sync` before it reports success
-    files: dict[str, MergedFile]  # those written for the last of the years, so they need not be decoded
+    # The new files of the last year, with their rows. A run computes that year next, and is spared decoding
+    # them. The rows of earlier years are dropped, to bound the memory.
+    files: dict[str, MergedFile]
 
 
 class _Step(enum.IntEnum):
@@ -128,7 +133,8 @@ def store_years(
             changes[key].discard()
             return []
 
-    # A killed ingest may have renamed a file without flushing its folder, and this one finds it up to date.
+    # Each station's folder is flushed even if nothing in it changes. A killed ingest of the same readings may
+    # have renamed a file there that the disk does not have yet.
     touched = [f"{files[station].folder}/" for station in dict(deliveries.keys())]
     with contextlib.ExitStack() as stack:
         for one in changes.values():
@@ -181,11 +187,11 @@ def _merge_year(files: StationFiles, year: int, deliveries: Sequence[Delivery], 
     files.require_free(names)
 
     given = [(delivery.file, delivery.frames()) for delivery in deliveries]
-    repeats, withheld = np.empty(0, np.int64), 0
+    repeats, withheld = np.empty(0, np.int64), Counter[str]()
     if any(REPEATED in frame.columns for _, frames in given for frame in frames):
         given, repeats, withheld = without_repeats(given, _as_incoming(stored.values()))
         if not given:
-            return Merged(Counts(unchanged=repeats.size), repeats[:0], [], [], withheld)
+            return Merged(Counts(unchanged=repeats.size), repeats[:0], [], [], withheld, [])
     incoming, disputed = settle([frame for _, frames in given for frame in frames])
     times = times_of(incoming)
     twice = len(times) < sum(frame.height for _, frames in given for frame in frames)
@@ -207,10 +213,11 @@ def _merge_year(files: StationFiles, year: int, deliveries: Sequence[Delivery], 
             _replace(stored, dict(zip(names, _split(merged), strict=True)), changes)
 
     others = [name for name in users if files.may_hold(name, int(times[0]), int(times[-1]))]
-    overlaid = [name for name in others if name < names[1] and counts.unchanged < len(times)]
+    overruled = [name for name in others if name < names[1] and counts.unchanged < len(times)]
     if repeats.size:
         counts = counts._replace(unchanged=counts.unchanged + np.setdiff1d(repeats, times).size)
-    return Merged(counts, disputed, overlaid, [name for name in others if name > names[1]], withheld)
+    shadowing = [name for name in others if name > names[1]]
+    return Merged(counts, disputed, overruled, shadowing, withheld, [file for file, _ in given])
 
 
 def _extended(stored: pl.DataFrame, incoming: pl.DataFrame) -> pl.DataFrame | None:

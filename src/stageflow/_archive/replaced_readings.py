@@ -16,6 +16,7 @@ from stageflow._storage.folder_names import folder_name, station_id
 from stageflow._storage.location import Location
 
 FOLDER = ".stageflow/revisions"
+_FILE_TIME = "%Y%m%dT%H%M%S.%f"  # starts the name of each file
 _VALUES = [name for name in COLUMNS if name != "time"]
 SCHEMA = {
     **COLUMNS,
@@ -69,7 +70,7 @@ def revision_file(station: str, year: int, replaced: pl.DataFrame, now: dt.datet
     content = io.BytesIO()
     stamped = replaced.with_columns(replaced_at=pl.lit(now, TIME), by=pl.lit(_user(), pl.String))
     pl.concat([pl.DataFrame(schema=SCHEMA), stamped], how="diagonal").write_parquet(content)
-    name = f"{station_folder(station)}/{now:%Y%m%dT%H%M%S.%f}Z-{year}-{uuid.uuid4().hex[:6]}.pq"
+    name = f"{station_folder(station)}/{now:{_FILE_TIME}}Z-{year}-{uuid.uuid4().hex[:6]}.pq"
     return name, content.getvalue()
 
 
@@ -84,7 +85,7 @@ def revised_stations(archive: Location) -> list[str]:
     return sorted({station_id(name.partition("/")[0]) for name in (archive / FOLDER).files()})
 
 
-def revisions(archive: Location, station: str) -> pl.DataFrame:
+def revisions(archive: Location, station: str, since: dt.datetime | None = None) -> pl.DataFrame:
     """A station's replaced readings in the order of their replacement, with the columns of `SCHEMA`.
 
     `time`, the levels (metres) and `quality` are as they were, and `new_stage` and so on as they became.
@@ -93,6 +94,8 @@ def revisions(archive: Location, station: str) -> pl.DataFrame:
     """
     folder, frames = archive / station_folder(station), []
     for name in sorted(folder.files()):
+        if since and name < f"{since:{_FILE_TIME}}":
+            continue
         try:
             frames.append(pl.read_parquet((folder / name).read_bytes(), columns=list(SCHEMA)))
         except (OSError, pl.exceptions.PolarsError) as problem:

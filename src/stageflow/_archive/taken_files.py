@@ -22,12 +22,12 @@ Hashes = NDArray[np.uint64]
 
 
 class InboxFile(NamedTuple):
-    """A file in an inbox, by three hashes. The last two include the reading options."""
+    """A file in an inbox, known by three hashes."""
 
     name: str
-    options: int
-    version: int  # of its name, size and times
-    content: int  # 0 if it cannot be read
+    options: int  # of its inbox's options, such as `units`
+    version: int  # of those options, with the file's name, size and times
+    content: int  # of those options, with the file's bytes; 0 if it cannot be read
 
 
 class TakenFiles:

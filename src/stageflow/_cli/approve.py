@@ -57,7 +57,7 @@ def _show(outcome: "Approvals", as_json: bool) -> None:
         return
     for one in outcome.recorded:
         standing = f"approved until {one['until']}" if one["until"] else "nothing is approved"
-        standing += f", since {one['note']}" if "note" in one else ""
+        standing += f" ({one['note']})" if "note" in one else ""
         print(f"station {one['station']!r}: {standing}; recorded in {one['file']}")
         if one.get("superseded"):
             print(f"The superseded daily values are in {one['superseded']}")

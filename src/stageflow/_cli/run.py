@@ -98,6 +98,8 @@ def _totals(summary: "RunSummary") -> Iterator[str]:
         yield "Inbox     {files:,} new files: {added:,} readings added, {revised:,} revised".format(
             **summary.inbox
         )
+    if summary.withheld:
+        yield f"          {summary.withheld:,} readings left out, since they have been corrected"
     for number, (name, count) in enumerate(summary.flags.items()):
         yield f"{'' if number else 'Flags':<10}{name:<16}{count:>14,} {count / summary.records:>7.2%}"
 

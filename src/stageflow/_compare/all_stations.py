@@ -110,7 +110,7 @@ def compare_network(
     if progress and outcomes:
         progress(len(outcomes), len(wanted))
     keep_freed_memory()
-    with pool.widened([compare_station.__module__, "numba"]) as pool_for:
+    with pool.sized_to_tasks([compare_station.__module__, "numba"]) as pool_for:
         pool_for(sum(map(_weight, stale))).each(compare_station, stale, done)
     found = _gauging_methods(gauged, {} if force else last)
     errors = [*gauged.errors, *([f"gauging methods: {found.reason}"] if isinstance(found, Failure) else [])]

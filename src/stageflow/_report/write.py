@@ -82,7 +82,7 @@ def _write_pages(network: Network, folder: Location, pool: Executor, progress: P
 
     if progress and summaries:
         progress(len(summaries), len(jobs))
-    with pool.widened([write_station.__module__, "numba"]) as pool_for:
+    with pool.sized_to_tasks([write_station.__module__, "numba"]) as pool_for:
         pool_for(sum(map(_weight, changed))).each(write_station, changed, done)
     lines, warnings = index.by_urgency(stations, summaries), list(network.warnings())
     compared = network.comparisons.of_network()

@@ -72,6 +72,7 @@ class Status:
     cautions: list[str] = field(default_factory=list)  # the other doubts about its controls
     warnings: list[str] = field(default_factory=list)
     conflicts: list[Conflict] = field(default_factory=list)
+    copies: str = ""  # as in `Manifest`
     ledger_entries: int = 0  # how long its ledger of approvals was when the conflicts were found
 
 
@@ -84,10 +85,10 @@ class WindowState:
     readings: str  # a digest of the readings and estimates that were taken from those files
     duplicates: int
     notes: RecordNotes = field(default_factory=RecordNotes)
-    loaded: list[int] = field(default_factory=list)  # the first and last times whose settings it depends on
+    span: list[int] = field(default_factory=list)  # the first and last times whose settings it depends on
     configuration: dict[str, str] = field(default_factory=dict)  # digests of those, by the name of a `Reason`
     days: list[int] = field(default_factory=list)  # its first day, and the day after its last
-    edge: list[str] = field(default_factory=list)  # see `WindowJudge.edge`
+    margin: list[str] = field(default_factory=list)  # see `WindowJudge.margin_digests`
     last: int | None = None  # the time of its last record
     discharges: str = ""  # a checksum of them all
     approved_records: Revision | None = None  # how its approved records would change if they were reopened
@@ -120,11 +121,13 @@ class Manifest:
     approved_periods: Revision | None = None  # how its approved months and years would change
     # By table: the first approved day, month or year, summed again with records from before the approval.
     resummed: dict[str, Row] = field(default_factory=dict)
+    copies: str = ""  # the name of the approved copies that the results agree with; empty if there are none
 
 
 @dataclass(frozen=True)
 class BalanceState:
-    made: list[Any]  # a digest of the daily files that the balance was made from, and its own `version`
+    # Two items: a digest of the daily files that the balance was made from, and its own file's size and time.
+    made: list[Any]
     run: str
     checksum: str | None = None  # format 1 kept none
     loss: dict[str, Any] | None = None

@@ -11,7 +11,7 @@ from stageflow._results.output_folder import table_file
 from stageflow._run.drafts import BalanceDrafts, DraftFile, removals, writes
 from stageflow._run.file_provenance import made_by
 from stageflow._run.fingerprints import digest
-from stageflow._run.jobs import BalanceJob, Change, Outcome
+from stageflow._run.jobs import BalanceJob, FileChange, Outcome
 from stageflow._run.reasons import Reason
 from stageflow._storage.location import Location, Stamp
 from stageflow._storage.scratch import Scratch
@@ -28,7 +28,7 @@ def is_current(job: BalanceJob, daily: Stamps, balance: Stamp | None) -> bool:
     return job.state.made == [_inputs_digest(job, daily), version(balance)]
 
 
-def compute_balance(job: BalanceJob, uncommitted: Collection[Change], scratch: Scratch) -> BalanceDrafts:
+def compute_balance(job: BalanceJob, uncommitted: Collection[FileChange], scratch: Scratch) -> BalanceDrafts:
     """Draft the balance, if it is out of date.
 
     `uncommitted` are the changes that a dry run has planned for the reach's stations. Their daily means are
@@ -43,7 +43,7 @@ def compute_balance(job: BalanceJob, uncommitted: Collection[Change], scratch: S
     if not (job.upstream and has_means):
         return BalanceDrafts({}, Outcome(job.id, removals(output, job.id, [name], Reason.NO_REACH)))
     if pending:
-        return BalanceDrafts({}, Outcome(job.id, [Change(name, Reason.DAILY_MEANS)]))
+        return BalanceDrafts({}, Outcome(job.id, [FileChange(name, Reason.DAILY_MEANS)]))
     if is_current(job, daily, _stamp(output / name)):
         return BalanceDrafts({}, Outcome(job.id, [], balance=job.state))
 

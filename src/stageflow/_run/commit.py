@@ -24,7 +24,7 @@ from stageflow._results.manifest import (
     write_balance_states,
 )
 from stageflow._run.drafts import BalanceDrafts, DraftFiles, StationDrafts
-from stageflow._run.jobs import Change, Outcome, Run, StationJob
+from stageflow._run.jobs import FileChange, Outcome, Run, StationJob
 from stageflow._run.plan import Plan
 from stageflow._run.reasons import as_stored
 from stageflow._storage.scratch import Scratch
@@ -73,7 +73,7 @@ def _commit_approval(job: StationJob, drafts: StationDrafts) -> None:
     if drafts.kept and drafts.copies_are_new:
         keeping.copy_for(output, job.ledger[-1], drafts.kept.copies.contents(), durable=True)
     if drafts.copies_are_new or extent != job.extent:
-        # Other copies are removed only once none of the ledger's approved values is lacking.
+        # Older copies are removed only if the drafts hold all that the ledger lists as approved.
         is_complete = extent.number == len(job.ledger) if extent else approved_until(job.ledger) is None
         keeping.adopt(output, job.id, extent, tidy=is_complete)
 
@@ -121,7 +121,7 @@ def _check_lock(run: Run) -> None:
     run.lock.check()
 
 
-def _apply(run: Run, files: DraftFiles, changes: Iterable[Change]) -> None:
+def _apply(run: Run, files: DraftFiles, changes: Iterable[FileChange]) -> None:
     for file in files.values():
         file.draft.install()
     for change in changes:

@@ -7,7 +7,7 @@ laid over them, and then the days, months and years are summed (`summing`). Noth
 import dataclasses
 from collections.abc import Mapping
 
-from stageflow._approval.conflicts import conflicts_of, not_reproduced, unsummed_warnings
+from stageflow._approval.conflicts import conflicts_of, earlier_record_warnings, not_reproduced
 from stageflow._approval.extent import is_foreign
 from stageflow._approval.keeping import Kept
 from stageflow._approval.ledger import approved_until
@@ -52,12 +52,13 @@ def compute_station(job: StationJob, merged: Mapping[str, MergedFile], scratch: 
 
     approved = approved_values(job, compute_afresh, scratch)
     previous = read_manifest(job.run.output, job.id)
-    if approved.copies_are_new or _has_other_approval(job, approved):
-        previous = dataclasses.replace(previous, windows={})  # its windows were computed without these values
+    if _hold_other_values(job, previous, approved):
+        previous = dataclasses.replace(previous, windows={})  # so that every window is computed again
     work = _computation(job, approved.kept, previous, merged, scratch)
     windows = _windows(work)
     flows = rate_windows(work, windows)
     files, manifest = _drafted(work, flows)
+    manifest = dataclasses.replace(manifest, copies=_name_of_copies(approved.kept))
 
     unwanted = [name for name in job.results if name not in files and name not in manifest.results]
     why_unwanted = Reason.READINGS_MOVED if job.registered else Reason.UNREGISTERED
@@ -74,11 +75,16 @@ def compute_station(job: StationJob, merged: Mapping[str, MergedFile], scratch: 
     return StationDrafts(files, manifest, outcome, approved.kept, approved.copies_are_new)
 
 
-def _has_other_approval(job: StationJob, approved: ApprovedValues) -> bool:
-    """Whether the results in place hold approved values other than the ledger's, reopenings aside."""
-    if job.extent is None or approved_until(job.ledger) is None:
+def _hold_other_values(job: StationJob, previous: Manifest, approved: ApprovedValues) -> bool:
+    """Whether the results in place were computed with other approved values than this run has found."""
+    if approved_until(job.ledger) is None:
+        # After a reopening, `WindowJudge` finds the stale windows. It cannot see another clone's approval.
         return job.extent is not None and is_foreign(job.extent, job.ledger)
-    return approved.kept is None or approved.kept.extent.values != job.extent.values
+    return approved.copies_are_new or previous.copies != _name_of_copies(approved.kept)
+
+
+def _name_of_copies(kept: Kept | None) -> str:
+    return kept.extent.values if kept else ""
 
 
 def _computation(
@@ -150,9 +156,9 @@ def _status(work: Computation, manifest: Manifest, approved: ApprovedValues) -> 
     if approved.kept:
         causes = (str(Reason[name]) for state in states for name in state.causes)
         conflicts += conflicts_of(station, job.ledger, approved.kept.extent, manifest, causes)
-        warnings += unsummed_warnings(approved.kept.extent, manifest)
-    if approved.recomputed and approved.recomputed.values:
-        conflicts.append(not_reproduced(job.ledger, approved.recomputed.values))
+        warnings += earlier_record_warnings(approved.kept.extent, manifest)
+    if approved.differences and approved.differences.values:
+        conflicts.append(not_reproduced(job.ledger, approved.differences.values))
     return Status(
         run=job.run.id,
         recheck=min(in_the_future, default=None),
@@ -170,16 +176,17 @@ def _status(work: Computation, manifest: Manifest, approved: ApprovedValues) -> 
         cautions=[text for text in cautions if not isinstance(text, NoUpperLimit)],
         warnings=warnings,
         conflicts=conflicts,
+        copies=manifest.copies,
         ledger_entries=len(job.ledger),
     )
 
 
 def _reproduced(job: StationJob, approved: ApprovedValues) -> list[dict[str, object]]:
     """The station's entry in the summary's `reproduced`, if its approved values were computed again."""
-    if not (approved.kept and approved.recomputed and approved.copies_are_new):
+    if not (approved.kept and approved.differences and approved.copies_are_new):
         return []
     until = iso(approved.kept.extent.until)
-    return [{"station": job.id, "until": until, "other_values_differ": approved.recomputed.details}]
+    return [{"station": job.id, "until": until, "other_values_differ": approved.differences.details}]
 
 
 def _foreign_approval(job: StationJob) -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 from stageflow._results.manifest import Manifest, checksum
-from stageflow._run.jobs import Change, Outcome
+from stageflow._run.jobs import FileChange, Outcome
 from stageflow._run.reasons import Reason
 from stageflow._storage.location import Draft, Location
 from stageflow._storage.scratch import Scratch
@@ -52,13 +52,13 @@ def content_of(name: str, files: DraftFiles, output: Location) -> bytes:
     return files[name].draft.path.read_bytes() if name in files else (output / name).read_bytes()
 
 
-def writes(files: DraftFiles) -> list[Change]:
-    return [Change(name, file.reason) for name, file in files.items()]
+def writes(files: DraftFiles) -> list[FileChange]:
+    return [FileChange(name, file.reason) for name, file in files.items()]
 
 
-def removals(output: Location, station: str, names: Iterable[str], reason: Reason) -> list[Change]:
+def removals(output: Location, station: str, names: Iterable[str], reason: Reason) -> list[FileChange]:
     """Those of the named files that, by their own metadata, stageflow wrote for this station."""
-    return [Change(name, reason, removed=True) for name in names if _is_ours(output, name, station)]
+    return [FileChange(name, reason, removed=True) for name in names if _is_ours(output, name, station)]
 
 
 def _is_ours(output: Location, name: str, station: str) -> bool:

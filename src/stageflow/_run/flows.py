@@ -70,7 +70,7 @@ class _Batch(NamedTuple):
 def rate_windows(work: Computation, windows: list[Window]) -> Flows:
     """Judge each window, and rate those that are stale. Only one batch of readings is in memory at a time."""
     judge = WindowJudge(work.job, work.inputs, work.previous, work.intact, windows)
-    states = {window.file: state for window in windows if (state := judge.without_reading(window))}
+    states = {window.file: state for window in windows if (state := judge.from_digests(window))}
     reasons: dict[str, Reason] = {}
     files: DraftFiles = {}
     days: list[Totals] = []
@@ -80,7 +80,7 @@ def rate_windows(work: Computation, windows: list[Window]) -> Flows:
         check_cancelled()
         infills = work.inputs.infills(*_reach(doubtful), work.overlay.extent if work.overlay else None)
         readings = work.inputs.readings(*_reach(doubtful))
-        judged = {window: judge.after_reading(window, readings, infills) for window in doubtful}
+        judged = {window: judge.from_readings(window, readings, infills) for window in doubtful}
         states |= {window.file: judgement.state for window, judgement in judged.items()}
         for stale in _neighbours(doubtful, {window for window in doubtful if judged[window].reason}):
             batch = _rated(work, readings, infills, _reach(stale), raters)
@@ -135,13 +135,13 @@ def _state(
     if batch.live is not published:
         live_first, live_last = batch.live.readings.between(*window.reach).span
         first, last = min(first, live_first), max(last, live_last)
-    loaded = [min(first, station.day_origin + days.start * DAY), max(last, window.start)]
+    span = [min(first, station.day_origin + days.start * DAY), max(last, window.start)]
     has_records = rows.start < rows.stop
     return dataclasses.replace(
         judged.state,
         notes=notes_of(station, published, rows, work.job.run.now),
-        loaded=loaded,
-        configuration=as_stored(judge.configuration(window, loaded)),
+        span=span,
+        configuration=as_stored(judge.configuration(window, span)),
         days=[days.start, max(days.start, days.stop)],
         last=int(published.readings.time[rows.stop - 1]) if has_records else None,
         discharges=checksum(published.flow.discharge[rows].data) if has_records else "",
@@ -153,14 +153,14 @@ def _compared(
 ) -> WindowState:
     """The window's state, with how its approved records or days would change, and why.
 
-    `means` are the batch's live daily means. They are compared only if the records agree, as they do after a
-    change of `max_gap`.
+    `means` are the batch's live daily means. Those may change although no record does, as after a change of
+    `max_gap`.
     """
     overlay, records, days, rows_gained = work.overlay, None, None, 0
     assert overlay
     if batch.approved is not None:
         records, rows_gained = overlay.change_of_records(batch.live, batch.approved, window.start, window.end)
-    if records is None and means is not None:
+    if means is not None:
         days = overlay.change_of_means("daily", means, range(*state.days))
     if (change := records or days) is None:
         return state
@@ -212,7 +212,7 @@ def _content(work: Computation, window: Window, state: WindowState, published: R
         "flags": flow.flags[rows],
         "quality": None if readings.quality is None else readings.quality[rows],
     }
-    provenance = work.provenance.between(work.inputs.files(*window.reach), *state.loaded)
+    provenance = work.provenance.between(work.inputs.files(*window.reach), *state.span)
     if exponents := work.inputs.exponents(*window.reach):
         provenance["transfer_exponents"] = exponents
     if state.notes.unconfirmed:

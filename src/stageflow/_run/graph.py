@@ -73,7 +73,7 @@ def update_station(job: StationJob, *arrivals: Any) -> Outcome | Failure:
         listings = {name: relisted(job.run.folder, name, listing) for name, listing in job.listings.items()}
         job = dataclasses.replace(job, listings=listings)
     merged = {
-        name: file for one in arrivals if isinstance(one, InboxArrival) for name, file in one.merged.items()
+        name: file for one in arrivals if isinstance(one, InboxArrival) for name, file in one.files.items()
     }
     with _scratch(job.run) as scratch:
         drafts = compute_station(job, merged, scratch)

@@ -92,7 +92,7 @@ class BalanceJob(NamedTuple):
     state: BalanceState | None  # as the last run left it
 
 
-class Change(NamedTuple):
+class FileChange(NamedTuple):
     """A file of the output that a run writes or removes."""
 
     file: str
@@ -105,7 +105,7 @@ class Outcome:
     """What a job did, or in a dry run would do. `revised` and `reproduced` are as in `RunSummary`."""
 
     station: str
-    changes: list[Change]
+    changes: list[FileChange]
     status: Status | None = None  # None after a removal, and for a balance
     balance: BalanceState | None = None
     computed_records: int = 0

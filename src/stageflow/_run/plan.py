@@ -109,7 +109,12 @@ def why_stale(job: StationJob, status: Status | None) -> Reason | None:
         return Reason.UNSYNCED
     if status.recheck is not None and status.recheck <= job.run.now:
         return Reason.COME_DUE
-    return None if is_in_step(job.run.output, job.ledger, job.extent) else Reason.OUT_OF_STEP
+    has_their_values = status.copies == (job.extent.values if job.extent else "")
+    return (
+        None
+        if has_their_values and is_in_step(job.run.output, job.ledger, job.extent)
+        else Reason.OUT_OF_STEP
+    )
 
 
 class OutOfDate(NamedTuple):

@@ -24,9 +24,8 @@ ComputeAfresh = Callable[[StationJob, Kept | None], dict[str, bytes]]  # gives a
 class ApprovedValues(NamedTuple):
     kept: Kept | None = None  # as much of the approved values as could be found
     copies_are_new: bool = False  # whether they are in the scratch folder, since the output lacks them
-    recomputed: keeping.Differences | None = (
-        None  # how they differ from the ledger, if they had to be computed
-    )
+    # How the values differ from the ledger's digests, if they had to be computed again.
+    differences: keeping.Differences | None = None
 
 
 def approved_values(job: StationJob, compute_afresh: ComputeAfresh, scratch: Scratch) -> ApprovedValues:
@@ -46,9 +45,9 @@ def approved_values(job: StationJob, compute_afresh: ComputeAfresh, scratch: Scr
     if kept and kept.extent.number == len(ledger):
         return ApprovedValues(kept)
 
-    def accepted(contents: Contents, recomputed: keeping.Differences | None) -> ApprovedValues:
+    def accepted(contents: Contents, differences: keeping.Differences | None) -> ApprovedValues:
         copies = _in_scratch(contents, "approved", scratch)
-        return ApprovedValues(Kept(keeping.extent_of(entry, copies), copies), True, recomputed)
+        return ApprovedValues(Kept(keeping.extent_of(entry, copies), copies), True, differences)
 
     if {name.partition("/")[0] for name in job.results} == set(STATION_TABLES):
         with contextlib.suppress(pa.ArrowException, KeyError, AttributeError, IndexError):  # a damaged file

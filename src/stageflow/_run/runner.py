@@ -64,7 +64,7 @@ def run_pipeline(
             stack.callback(sweep, output)
             stack.enter_context(_recorded(run, pipeline, selected, started, summary))
         pool_for = stack.enter_context(
-            pool.widened(["stageflow._run.graph", "stageflow._run.compute", "numba"])
+            pool.sized_to_tasks(["stageflow._run.graph", "stageflow._run.compute", "numba"])
         )
 
         # New files must be read before the plan is made, since only their rows say which stations they touch.
@@ -74,7 +74,9 @@ def run_pipeline(
         if lock:
             work = stack.enter_context(shared_scratch(output))
             if inboxes:
-                pool_for(min(inboxes.counts["files"], len(selected)))  # so that processes start meanwhile
+                pool_for(
+                    min(inboxes.counts["files"], len(selected))
+                )  # workers start while the files are read
                 deliveries = inboxes.read(contents.stations, work)
             contents, lake = begin_copy(pipeline, contents, pool, lock, work, force)
         else:
@@ -117,7 +119,7 @@ def _perform(
 
     def done(key: TaskKey, result: Any) -> None:
         if inboxes and key.kind is TaskKind.INBOX:
-            inboxes.merged(key.name, result)
+            inboxes.note_merge(key.name, result)
         elif lake and key.kind is TaskKind.LAKE:
             lake.gathered(result)
         elif key.kind is TaskKind.BALANCE:

@@ -61,6 +61,9 @@ class RunSummary:
     """Stations with a control that flags no stage as too high, so that a wrong datum would pass."""
     no_uncertainty: list[str] = dataclasses.field(default_factory=list)
     """Stations with a rating that states no uncertainty, so that its flows have none."""
+    withheld: int = 0
+    """Readings in the inbox's new files that were not applied, since the archive has had them before and they
+    have been replaced or removed. They are among the inbox's `unchanged`."""
 
     def to_dict(self) -> dict[str, Any]:
         return dict(vars(self))

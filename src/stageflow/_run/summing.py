@@ -41,7 +41,7 @@ class Sums:
 def sum_tables(work: Computation, flows: Flows) -> Sums:
     job, previous, overlay, station = work.job, work.previous, work.overlay, work.job.station
     states = list(flows.states.values())
-    settings = work.inputs.configuration.between(states[0].loaded[0], states[-1].loaded[1])
+    settings = work.inputs.configuration.between(states[0].span[0], states[-1].span[1])
     summing = digest(station.area_km2, *settings.values())
     if not (reasons := _stale_tables(work, flows, summing)):
         return Sums(

@@ -144,7 +144,7 @@ class Tally:
         if contents.behind:
             warnings.append(f"{contents.behind}; a dry run leaves out what that would change")
         if inboxes:
-            summary.inbox = inboxes.counts
+            summary.inbox, summary.withheld = inboxes.counts, inboxes.withheld
             summary.failed += inboxes.failed
             warnings += inboxes.warnings
             if summary.dry_run and (files := inboxes.counts["files"]):

@@ -77,7 +77,8 @@ class _StoredFiles(NamedTuple):
     archive: Location
     listing: Listing
     archive_remedy: _Remedy
-    results: dict[str, str | None]  # with the checksum of its balance; the manifest has the others
+    # Its result files by name. Only a balance has its checksum here, since the manifest has the others'.
+    results: dict[str, str | None]
     extent: Extent | None
 
 

@@ -34,18 +34,22 @@ class WindowJudge:
         self._job, self._inputs, self._previous, self._intact = job, inputs, previous, intact
         self._windows = windows
 
-    def without_reading(self, window: Window) -> WindowState | None:
-        """The window's state if its results surely stand, or None if `after_reading` must decide."""
+    def from_digests(self, window: Window) -> WindowState | None:
+        """The window's state if its results surely stand, or None if `from_readings` must decide."""
         if self._why_stale(window):
             return None
         old, files = self._previous.windows[window.file], self._inputs.digest(*window.reach)
         if old.inputs == files:
             return old
-        if old.edge and not self._job.station.edits_between(*window.reach) and old.edge == self.edge(window):
+        if (
+            old.margin
+            and not self._job.station.edits_between(*window.reach)
+            and old.margin == self.margin_digests(window)
+        ):
             return dataclasses.replace(old, inputs=files)
         return None
 
-    def after_reading(self, window: Window, readings: Readings, infills: list[Infill]) -> Judgement:
+    def from_readings(self, window: Window, readings: Readings, infills: list[Infill]) -> Judgement:
         values, lost = values_digest(self._job.station, readings, infills, *window.reach), readings.overruled
         is_before_last = len(self._windows) > 1 and window is self._windows[-2]
         state = WindowState(
@@ -55,17 +59,19 @@ class WindowJudge:
             duplicates=int(np.count_nonzero((lost >= window.start) & (lost < window.end)))
             if lost.size
             else 0,
-            edge=self.edge(window) if is_before_last and not infills else [],
+            margin=self.margin_digests(window) if is_before_last and not infills else [],
         )
         if reason := self._why_stale(window):
             return Judgement(state, reason)
         if (old := self._previous.windows[window.file]).readings == values:
-            same = dataclasses.replace(old, inputs=state.inputs, duplicates=state.duplicates, edge=state.edge)
+            same = dataclasses.replace(
+                old, inputs=state.inputs, duplicates=state.duplicates, margin=state.margin
+            )
             return Judgement(same, None)
         has_estimates = any(one.between(*window.reach).time.size for one in infills)
         return Judgement(state, Reason.READINGS_OR_ESTIMATES if has_estimates else Reason.READINGS)
 
-    def edge(self, window: Window) -> list[str]:
+    def margin_digests(self, window: Window) -> list[str]:
         """Digests of the window's own files, and of the few readings after its end that it depends on.
 
         The last year's file grows every night, and the year before depends on that file's first hours. These
@@ -75,17 +81,21 @@ class WindowJudge:
         values = values_digest(self._job.station, self._inputs.readings(*after), [], *after)
         return [self._inputs.digest(window.reach[0], window.end - 1), values]
 
-    def configuration(self, window: Window, loaded: list[int] | None) -> Digests:
-        """Digests of the window's ledger and place, and of the register for the times `loaded`, if given."""
+    def configuration(self, window: Window, span: list[int] | None) -> Digests:
+        """Digests of what the window depends on, besides readings.
+
+        The register counts only if `span` is given, and then for those first and last times.
+        """
         ledger = self._job.ledger
         digests = {
             Reason.REOPENED: str(last_reopening(ledger, window.reach[1])),
             Reason.EXTENDED: str(last_extension(ledger)),
-            # The time before a window's first record is a gap, unless the station's record starts there.
+            # A window's first day is flagged for a gap before its first record, unless the station's record
+            # starts there. So the window changes when earlier readings arrive, however far back they lie.
             Reason.READINGS: str(window is self._windows[0]),
         }
-        if loaded is not None:
-            digests |= self._inputs.configuration.between(*loaded)
+        if span is not None:
+            digests |= self._inputs.configuration.between(*span)
             digests[Reason.EDIT] = self._inputs.configuration.edits(*window.reach)
         return digests
 
@@ -109,5 +119,5 @@ class WindowJudge:
             return Reason.COME_DUE
         has_same_settings = self._previous.configuration == job.configuration
         return first_change(
-            old.configuration, self.configuration(window, None if has_same_settings else old.loaded)
+            old.configuration, self.configuration(window, None if has_same_settings else old.span)
         )

@@ -41,7 +41,7 @@ class Executor:
     shares_work: bool = False  # whether one worker is a thread of this process, though there are `processes`
 
     @contextlib.contextmanager
-    def widened(self, ahead: Sequence[str]) -> Iterator[Callable[[int], "Executor"]]:
+    def sized_to_tasks(self, ahead: Sequence[str]) -> Iterator[Callable[[int], "Executor"]]:
         """Give a function that takes a number of tasks and returns the best executor for that many.
 
         Threads take turns at one interpreter, and so gain little on tasks that are mostly Python. If the
@@ -95,7 +95,8 @@ class Executor:
             names[key]: (functools.partial(perform, chain), *(names[need] for need in chain.needs))
             for key, chain in chains.items()
         }
-        after_each = None, None, None, lambda _, results, *__: done(results), None  # Dask's five callbacks
+        # Of Dask's five callbacks, the fourth is called after each task, with its key and its result.
+        after_each = None, None, None, lambda _, results, *__: done(results), None
         pool = ThreadPoolExecutor(self.workers, initializer=cancel_on, initargs=(cancelled,))
         try:
             dask.threaded.get(graph, list(graph), pool=pool, callbacks=[after_each])

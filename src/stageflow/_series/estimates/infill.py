@@ -43,7 +43,7 @@ class Infill:
 def rate_edited(
     station: Station, readings: Readings, infills: Sequence[Infill], raters: Raters, *, sharing: bool = False
 ) -> Rated:
-    """The record as it is published: measured flows, with estimates in the spans of their edits."""
+    """A station's record: measured flows, with estimates in the spans of their edits."""
     levels, infills = checked(station, readings), [one for one in infills if one.time.size]
     if not infills:
         return rate_checked(station, readings, levels, raters, sharing=sharing)

@@ -58,9 +58,11 @@ def numbers(values: NDArray[Any], optional: bool) -> Encoded:
 
 
 def following(values: NDArray[Any], leader: Encoded) -> Encoded | None:
-    """The leader's data page with a dictionary of its own, if these values go one for one with the leader's.
+    """These values encoded with another column's data page, or None if they do not go one for one with it.
 
-    So do discharge and uncertainty with stage, under one control. Every row is checked.
+    The `leader` is the file's first column with a dictionary, which for flows is the stage. Under one
+    control, each stage always has the same discharge and uncertainty, so those columns need only a dictionary
+    of their own. Every row is checked.
     """
     assert leader.by_row
     indexes, first_rows, absent_rows = leader.by_row

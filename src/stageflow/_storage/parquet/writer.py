@@ -1,7 +1,6 @@
 """The pages and footer of a Parquet file."""
 
 import functools
-import zlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -46,7 +45,6 @@ class ParquetColumn(NamedTuple):
     labels: Sequence[str] = ()
     rises: bool = False
     bounded: bool = False  # its least and greatest values are recorded, so that a reader may skip the file
-    checked: bool = False  # its pages carry checksums
 
 
 class _Page(NamedTuple):
@@ -132,7 +130,7 @@ def _encoded(column: ParquetColumn, values: NDArray[Any], leader: Encoded | None
 
 @functools.lru_cache(64)
 def _uniform_chunk(rows: int, label: str | None, bounded: bool) -> _Chunk:
-    """A station's years are of few lengths, so these are made once for many files."""
+    """A column with one value. Most of a station's years have the same number of rows, so it is cached."""
     found, column = encodings.uniform(rows, label), ParquetColumn("", "text", None)
     bound = label.encode() if bounded and label else None
     statistics = spec.Statistics(null_count=found.nulls, max_value=bound, min_value=bound)
@@ -144,12 +142,8 @@ def _chunk(rows: int, found: Encoded, column: ParquetColumn, data: _Page | None)
     dictionary = None
     if found.entries:
         header = spec.DictionaryPageHeader(num_values=found.entries, encoding=Encoding.PLAIN)
-        dictionary = _page(
-            PageType.DICTIONARY_PAGE, found.dictionary, column.checked, dictionary_page_header=header
-        )
-    data = data or _page(
-        PageType.DATA_PAGE, found.data, column.checked, data_page_header=_data_header(rows, found.encoding)
-    )
+        dictionary = _page(PageType.DICTIONARY_PAGE, found.dictionary, dictionary_page_header=header)
+    data = data or _page(PageType.DATA_PAGE, found.data, data_page_header=_data_header(rows, found.encoding))
     least = greatest = None
     if column.values is not None and (column.rises or column.bounded) and found.nulls < rows:
         least, greatest = encodings.bounds(column.values, found, column.rises)
@@ -167,10 +161,9 @@ def _data_header(rows: int, encoding: Encoding) -> bytes:
     )
 
 
-def _page(kind: PageType, data: bytes, checked: bool, **details: bytes) -> _Page:
+def _page(kind: PageType, data: bytes, **details: bytes) -> _Page:
     packed = _LZ4.compress(data, asbytes=True)
-    crc = (zlib.crc32(packed) ^ 1 << 31) - (1 << 31) if checked else None  # as a signed integer
     header = spec.PageHeader(
-        type=kind, uncompressed_page_size=len(data), compressed_page_size=len(packed), crc=crc, **details
+        type=kind, uncompressed_page_size=len(data), compressed_page_size=len(packed), **details
     )
     return _Page(header + packed, len(header) + len(data))
