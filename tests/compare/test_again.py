@@ -23,7 +23,7 @@ def rewrite(site, old, new):
 
 def upgrade(monkeypatch):
     for module in (all_stations, station_methods):
-        monkeypatch.setattr(module, "program_digest", lambda: "another")
+        monkeypatch.setattr(module, "code_digest", lambda *_: "another")
 
 
 # What is done, and what must be compared again: stations, and "g" for the ways of computing a gauging.

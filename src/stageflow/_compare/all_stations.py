@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+from stageflow import __version__
 from stageflow._archive.contents import ArchiveContents, current_contents
+from stageflow._code_digest import code_digest
 from stageflow._compare import saved
 from stageflow._compare.fresh_fit import most_in_need_first
 from stageflow._compare.gauging_methods import compare_gauging_methods
@@ -13,7 +15,6 @@ from stageflow._compare.station_methods import ComparisonJob, compare_station
 from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS, Tables, frame
 from stageflow._errors import ConfigError
 from stageflow._process import keep_freed_memory
-from stageflow._program import program_digest
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
 from stageflow._workers.executors import Executor, Failure, attempt
@@ -63,11 +64,15 @@ def _weight(job: ComparisonJob) -> int:
     return 1 + len(job.listing) // 15 + len(job.gaugings) // 10
 
 
+def _gauging_code() -> str:
+    return f"{__version__} {code_digest('_compare.gauging_methods', '_compare.pipeline_gaugings')}"
+
+
 def _gauging_methods(gauged: Gauged, last: dict[str, Any]) -> Tables | Failure:
     """The tables on ways of computing a gauging. `last` is what the last comparison saved."""
     if not gauged.points:
         return {}
-    if last.get("gaugings") == gauged.fingerprint and last.get("gauging_methods_by") == program_digest():
+    if last.get("gaugings") == gauged.fingerprint and last.get("gauging_methods_by") == _gauging_code():
         return {table: last[table] for table in OF_GAUGINGS}
     return attempt(compare_gauging_methods, gauged.points)
 
@@ -121,7 +126,7 @@ def compare_network(
         kept = {name: one for name, one in earlier.items() if name not in selected} | outcomes
         stations = {name: {"fingerprint": jobs[name].fingerprint, "warnings": kept[name][1]} for name in kept}
         details: dict[str, Any] = {"stations": stations, "gaugings": gauged.fingerprint, "failed": failed}
-        details["gauging_methods_by"] = None if isinstance(found, Failure) else program_digest()
+        details["gauging_methods_by"] = _gauging_code() if found and not isinstance(found, Failure) else None
         saved.save(pipeline.output, saved.METHODS, _gathered(kept) | of_gaugings, details)
 
     return Comparison(

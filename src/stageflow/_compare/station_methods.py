@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from stageflow import __version__
 from stageflow._archive.listing import Listing
 from stageflow._arrays import Flags, Floats
+from stageflow._code_digest import code_digest
 from stageflow._compare.difference import Difference
 from stageflow._compare.fresh_fit import review
 from stageflow._compare.residuals import GaugedLevels
@@ -25,10 +27,9 @@ from stageflow._flags import (
     UNREDUCED,
 )
 from stageflow._jit import kernel
-from stageflow._program import program_digest, require_same_program
 from stageflow._register.pipeline import Archive
 from stageflow._register.station import Station
-from stageflow._run.fingerprints import digest, station_digest
+from stageflow._run.fingerprints import digest, require_same_code, station_digest
 from stageflow._run.windows import read_windows
 from stageflow._series.checked_readings import checked
 from stageflow._series.gaps import UNREAD
@@ -60,7 +61,7 @@ def methods_of(station: Station) -> dict[str, Station]:
 
 def _fingerprint(job: ComparisonJob) -> str:
     methods = {name: station_digest(one, job.archive_format) for name, one in methods_of(job.station).items()}
-    return digest(program_digest(), methods, job.listing, job.gaugings)
+    return digest(__version__, code_digest("_compare.station_methods"), methods, job.listing, job.gaugings)
 
 
 class _Method:
@@ -146,7 +147,7 @@ def _sample(readings: Readings) -> Readings:
 
 def compare_station(job: ComparisonJob) -> tuple[Tables, list[str]]:
     """The station's rows of each table, and warnings."""
-    require_same_program(_fingerprint(job), job.fingerprint)
+    require_same_code(_fingerprint(job), job.fingerprint)
     station, gauged = job.station, GaugedLevels(job.station, job.gaugings)
     control, *others = methods = [_Method(*one) for one in methods_of(station).items()]
     differences = [Difference(station, one.name) for one in others]

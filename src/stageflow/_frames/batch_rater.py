@@ -69,8 +69,7 @@ class BatchRater:
         else:
             for group in groups:
                 rate_group(group)
-        added = zip(ADDED, (discharge, uncertainty, flags), strict=True)
-        return pl.DataFrame([pl.Series(name, values, nan_to_null=True) for name, values in added])
+        return pl.DataFrame([discharge, uncertainty, flags], ADDED, orient="col", nan_to_null=True)
 
     def _groups(self, batch: pl.DataFrame) -> Iterator[tuple[Station, Rows]]:
         """Each station with its rows. Rows that lie together are a slice, which needs no copying."""

@@ -12,12 +12,12 @@ from stageflow._approval.ledger import read_ledgers
 from stageflow._archive.contents import archive_contents
 from stageflow._compare.pipeline_gaugings import load_gaugings
 from stageflow._errors import ConfigError
-from stageflow._program import program_digest
 from stageflow._register.pipeline import Pipeline
 from stageflow._register.station import Station
 from stageflow._report import attention
 from stageflow._report.attention import ACT, CHECK, NOTE, Finding
 from stageflow._report.comparisons import Comparisons
+from stageflow._report.station.page import page_code
 from stageflow._report.station.page_job import PageJob
 from stageflow._results import manifest as state
 from stageflow._results.output_folder import listed
@@ -72,7 +72,7 @@ class Network:
             "unconfirmed": bool(status.unconfirmed),
         }
         return PageJob(
-            program=program_digest(),
+            code=page_code(station),
             station=station,
             results=self.pipeline.output,
             folder=folder,

@@ -25,8 +25,8 @@ class _Remembered:
 
     @classmethod
     def of(cls, summary: dict[str, Any], stamps: dict[str, str], seal: str) -> Self:
-        findings = [Finding(*each) for each in summary["findings"]]
-        return cls(PageSummary(**(summary | {"findings": findings})), stamps, seal)
+        summary["findings"] = [Finding(*each) for each in summary["findings"]]
+        return cls(PageSummary(**summary), stamps, seal)
 
 
 class Drawn:

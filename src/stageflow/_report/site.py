@@ -17,6 +17,7 @@ from stageflow._compare import display
 from stageflow._errors import ConfigError
 from stageflow._report.marks import MEANINGS, flag_words
 from stageflow._report.page_units import minute
+from stageflow._run.fingerprints import digest
 from stageflow._storage.folder_names import folder_name
 from stageflow._storage.location import Location, Stamp
 from stageflow._time import micros
@@ -75,6 +76,12 @@ def _templates() -> jinja2.Environment:
     )
     templates.globals.update(version=__version__, meanings=MEANINGS)
     return templates
+
+
+@functools.cache
+def templates_digest() -> str:
+    files = sorted(resources.files("stageflow._report").joinpath("templates").iterdir(), key=str)
+    return digest([file.read_text("utf-8") for file in files if file.name.endswith(".html")])
 
 
 def write_page(folder: Location, name: str, template: str, **content: Any) -> None:

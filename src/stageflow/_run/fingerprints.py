@@ -12,6 +12,7 @@ from typing import Any
 import xxhash
 
 from stageflow._code_digest import code_digest
+from stageflow._errors import DataError
 from stageflow._register.pipeline import Archive
 from stageflow._register.station import Period, Station
 from stageflow._run.reasons import Digests, Reason
@@ -25,6 +26,14 @@ _JSON = json.JSONEncoder(default=repr, check_circular=False)
 
 def digest(*values: Any) -> str:
     return xxhash.xxh3_128_hexdigest(_JSON.encode(values).encode())
+
+
+def require_same_code(here: str, sent: str) -> None:
+    """A worker's check that a digest which covers code is the same `here` as the one that it was `sent`."""
+    if here != sent:
+        raise DataError(
+            "a worker has other stageflow code than this command; install the same on both, and restart it"
+        )
 
 
 def station_code(periods: Iterable[Period]) -> str:

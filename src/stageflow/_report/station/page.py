@@ -5,12 +5,14 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from stageflow import __version__
+from stageflow._code_digest import code_digest
 from stageflow._compare.display import has_changed, show
 from stageflow._compare.tables import Row
 from stageflow._export.flow_statistics import flow_statistics
 from stageflow._export.holes import with_gaps_flagged
 from stageflow._flags import INCOMPLETE
-from stageflow._program import program_digest, require_same_program
+from stageflow._register.station import Station
 from stageflow._report import attention, compare_plots, site
 from stageflow._report.attention import Finding
 from stageflow._report.marks import FLAG_WORDS, marked, marked_duration
@@ -22,12 +24,20 @@ from stageflow._report.station.page_job import PageJob, PageSummary
 from stageflow._report.station.shown_results import ShownResults, read_results
 from stageflow._report.station.trail import CONTROL, TrailEntry, trail_of
 from stageflow._report.station.yearbook import Year
-from stageflow._run.fingerprints import digest
+from stageflow._run.fingerprints import digest, require_same_code, station_code
 from stageflow._time import iso, micros
 from stageflow._workers.executors import check_cancelled
 
 _LONGEST_SETTING = 400  # characters
 _TABULATED = (1, 5, 10, 20, 30, 50, 70, 80, 90, 95, 98, 99)  # percentages of days
+
+
+def page_code(station: Station) -> str:
+    """A digest of the code and the templates that draw the station's pages."""
+    periods = [period for own in (station.periods, *station.alternatives.values()) for period in own]
+    return digest(
+        __version__, code_digest("_report.station.page"), site.templates_digest(), station_code(periods)
+    )
 
 
 def write_bare_page(job: PageJob, *more: Finding) -> PageSummary:
@@ -38,7 +48,7 @@ def write_bare_page(job: PageJob, *more: Finding) -> PageSummary:
 
 
 def write_station(job: PageJob) -> PageSummary:
-    require_same_program(program_digest(), job.program)
+    require_same_code(page_code(job.station), job.code)
     if not job.flow_files:
         return write_bare_page(job)
     name, results, trail = job.station.id, read_results(job), trail_of(job.station)
@@ -63,7 +73,7 @@ def _write_yearbook(
     """
     settings = results.made["settings"]
     shared = _common(job) | {"doubtful": job.doubtful, "months_from_days": results.months_from_days}
-    shared_seal, seals = digest(job.program, shared, settings, trail), {}
+    shared_seal, seals = digest(job.code, shared, settings, trail), {}
     for year, days, days_seal in yearbook.days_by_year(years, results.daily):
         check_cancelled()
         file = site.sheet_of(job.station.id, year.start.year)

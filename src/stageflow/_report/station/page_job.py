@@ -15,7 +15,7 @@ from stageflow._storage.location import Location, Stamp
 class PageJob:
     """All that a station's pages show comes from here, so they are redrawn only if its `repr` changes."""
 
-    program: str  # the digest of the stageflow that made the job
+    code: str  # a digest of the code that is to draw it
     station: Station
     results: Location
     folder: Location

@@ -8,6 +8,7 @@ import io
 import json
 import zipfile
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +71,7 @@ def _empty_outline(job: PageJob, files: list[Location]) -> Outline:
 def _seal(job: PageJob, units: Units, count: int) -> str:
     """A digest of all that the outline of the first `count` files depends on, but for its `run`."""
     files = [(name, job.files[name]) for name in job.flow_files[:count]]
-    return digest(job.program, job.results, files, units, job.station.max_gap)
+    return digest(job.code, job.results, files, units, job.station.max_gap)
 
 
 def _save(job: PageJob, units: Units, count: int, outline: Outline, peak_flags: PeakFlags) -> None:
@@ -82,7 +83,8 @@ def _save(job: PageJob, units: Units, count: int, outline: Outline, peak_flags: 
         "outline": values,
     }
     content = io.BytesIO()
-    np.savez(content, values=np.frombuffer(json.dumps(saved).encode(), np.uint8), **arrays)
+    named: dict[str, Any] = {"values": np.frombuffer(json.dumps(saved).encode(), np.uint8), **arrays}
+    np.savez(content, **named)
     (job.folder / _FOLDER / _file_name(job.station.id)).write_bytes(content.getbuffer())
 
 
