@@ -89,6 +89,7 @@ def full_year(year: int) -> int:
     return limit - (limit - year) % 100
 
 
+@functools.lru_cache(maxsize=4096)
 def month_number(name: str) -> int:
     """From a name in lower case with no accents; 0 if it is no month."""
     return next((n for n, names in enumerate(_MONTHS, 1) if name.startswith(tuple(names.split()))), 0)

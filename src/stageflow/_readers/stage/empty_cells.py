@@ -13,7 +13,7 @@ from stageflow._readers.incoming import GAUGES, UNREADABLE, times_of
 from stageflow._time import ALWAYS, FOREVER
 
 EMPTY = "empty"  # a column that frames carry through the reader: true where the stage's cell was empty
-_REMEMBERED = 2_000_000  # rows whose times are kept; of older rows, only the span is
+_REMEMBERED = 1_000_000  # rows that are kept; of older rows, only the span is
 
 
 def beside_a_reading(frame: pl.DataFrame, *others: pl.DataFrame) -> NDArray[np.bool_]:
@@ -51,7 +51,7 @@ class EmptyCells:
             return frame
         if EMPTY in frame.columns:
             frame = self._spared(frame)
-        self._recent.append(pl.DataFrame([it for it in frame if it.name in ("station", "time", "stage")]))
+        self._recent.append(frame)
         self._rows += frame.height
         while self._rows > _REMEMBERED:
             times = times_of(self._recent.popleft())

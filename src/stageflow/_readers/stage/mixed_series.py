@@ -90,7 +90,7 @@ def _are_labels(column: TableColumn, cells: pl.Series) -> bool:
     """Whether nearly every row has a name or a whole number here, and not a measurement or a time."""
     if cells.null_count() > len(cells) / 10 or cells.dtype.is_temporal():
         return False
-    texts = [str(cell).strip() for cell in cells[:100].to_list() if cell is not None]
+    texts = [str(cell).strip() for cell in cells[:30].to_list() if cell is not None]
     if not texts or not texts[0] or has_date(texts[0]) or re.match(r"\d\d?:\d\d", texts[0]):
         return False
     numbers = [text for text in texts if re.fullmatch(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?", text)]

@@ -215,6 +215,8 @@ def _calendar(grid: Grid, span: str, step: str) -> DataError:
 
 def _refuse_clocks_alone(grid: Grid, sample: Block) -> None:
     """Refuse rows that start with a time of day and have nothing else that could be a date."""
+    if not len(sample.rows) or has_date(str(sample.cells[0][-1])):
+        return
     rows = [tidy(sample.row(at)) for at in range(min(len(sample.rows), 4))]
     timed = [row for row in rows if row and re.match(r"\d\d?:\d\d", row[0])]
     if len(timed) > len(rows) / 2 and all(len(row) < 3 and not any(map(_may_be_dated, row)) for row in timed):

@@ -157,7 +157,7 @@ class ClockResets:
 
     def __init__(self, grid: Grid, findings: FileFindings) -> None:
         self._grid, self._findings = grid, findings
-        self._last: SeriesRows | None = None  # the end of the block before
+        self._last: SeriesRows | None = None  # the block before
 
     def sound(self, rows: SeriesRows) -> NDArray[np.bool_]:
         """False for rows that leap years away, where the record then resumes. Those count as unreadable.
@@ -165,7 +165,7 @@ class ClockResets:
         Raises `DataError` if a record starts or ends at the date to which clocks are reset, years from the
         rest: the true times of those rows are unknown, and they may be most of the file.
         """
-        last, self._last = self._last, rows.take(slice(-3, None))
+        last, self._last = self._last and self._last.take(slice(-3, None)), rows
         sound = np.ones(len(rows.micros), np.bool_)
         if (
             np.ptp(np.append(last.micros, [rows.micros.min(), rows.micros.max()]) if last else rows.micros)
