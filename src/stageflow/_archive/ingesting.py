@@ -112,7 +112,7 @@ def summarised(
             failed |= {one.source: f"{one.file}: {outcome}" for one in deliveries[key]}
     total = Counts(*map(sum, zip(*(year.counts for years in stored.values() for year in years), strict=True)))
     read = [source for number, source in enumerate(sources) if number not in refused]
-    warnings = [line for source in read for line in source.findings.warnings]
+    warnings = [line for source in read for line in source.notes.warnings]
     warnings += _files_of_replaced_readings([year for years in stored.values() for year in years])
     return IngestSummary(
         files=len(sources),
@@ -121,7 +121,7 @@ def summarised(
         unchanged=total.unchanged,
         failed=[{"file": str(sources[number].place), "reason": failed[number]} for number in sorted(failed)],
         warnings=warnings + [line for name, years in stored.items() for line in _remarks(name, years)],
-        unreadable=sum(source.findings.unreadable for source in read),
+        unreadable=sum(source.notes.unreadable for source in read),
         stations=list(stored),
     )
 
@@ -131,7 +131,7 @@ def _other_stations(sources: dict[int, StageFile], station: str | None, archive:
 
     One station may go by another name in its files, but two stations must not become one record.
     """
-    own = {at: it.renamed_from or station for at, it in sources.items() if it.findings.stations}
+    own = {at: it.renamed_from or station for at, it in sources.items() if it.notes.stations}
     renamed = {at: name for at, name in own.items() if name != station}
     if len(set(own.values())) > 1:
         cause = f"unlike others given with it. If it is of {station!r}, ingest it on its own"

@@ -14,7 +14,7 @@ import polars as pl
 
 from stageflow._errors import DataError
 from stageflow._readers.incoming import times_of
-from stageflow._readers.stage.file_findings import FileFindings
+from stageflow._readers.stage.reading_notes import ReadingNotes
 from stageflow._readers.stage.sensors import AirPressure
 from stageflow._readers.stage.stage_tables import StageSource
 from stageflow._register.reading import Reading
@@ -33,16 +33,16 @@ _Reader = Callable[[StageSource, Reading], BarometerRecord]
 
 
 def air_for(
-    logger: StageSource, reading: Reading, findings: FileFindings, read: _Reader
+    logger: StageSource, reading: Reading, notes: ReadingNotes, read: _Reader
 ) -> dict[str | None, AirPressure]:
     """The barometer under None, or one for each station of a file that has its own column. Empty if none."""
     if reading.barometer:
-        return {None: _air_in_files(logger, reading, findings, read)}
+        return {None: _air_in_files(logger, reading, notes, read)}
     if not reading.barometer_column:
         return {}
     record = read(logger, _barometer_options(reading))
     for line in record.warnings:
-        findings.note(line)
+        notes.warn(line)
     several = len(record.frames) > 1
     return {name if several else None: AirPressure.of([frame]) for name, frame in record.frames.items()}
 
@@ -61,9 +61,7 @@ def barometer_files(reading: Reading) -> list[Location]:
     return list(dict.fromkeys(found))
 
 
-def _air_in_files(
-    logger: StageSource, reading: Reading, findings: FileFindings, read: _Reader
-) -> AirPressure:
+def _air_in_files(logger: StageSource, reading: Reading, notes: ReadingNotes, read: _Reader) -> AirPressure:
     """One barometer's record, from all of its files."""
     options, records = _barometer_options(reading), []
     spans: dict[str | None, list[tuple[int, int]]] = defaultdict(list)
@@ -79,14 +77,14 @@ def _air_in_files(
             "the logger's files, or if the barometer is a column of this file, give only --barometer-column."
         )
     if not files:
-        findings.note(f"{logger}: no file matches --barometer {', '.join(reading.barometer or ())}.")
+        notes.warn(f"{logger}: no file matches --barometer {', '.join(reading.barometer or ())}.")
     for file, stamp in files.items():
         try:
             record = _read_barometer_file(file, stamp, options, read)
         except DataError as refusal:
             raise DataError(f"{logger}: its barometer cannot be used. {refusal}") from None
         for line in record.warnings:
-            findings.note(line)
+            notes.warn(line)
         for name, frame in record.frames.items():
             records.append(frame)
             spans[name].append((int(times_of(frame)[0]), int(times_of(frame)[-1])))

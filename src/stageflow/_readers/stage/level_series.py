@@ -13,10 +13,10 @@ from stageflow._arrays import Floats
 from stageflow._errors import DataError
 from stageflow._readers.incoming import TIME, UNREADABLE
 from stageflow._readers.stage.empty_cells import EMPTY
-from stageflow._readers.stage.file_findings import FileFindings
 from stageflow._readers.stage.gauge_columns import gauge_columns, is_measured, named_column, quality_columns
 from stageflow._readers.stage.headings import DISTANCE, PRESSURE, TableColumn, describe, named_place
 from stageflow._readers.stage.neighbours import Neighbours
+from stageflow._readers.stage.reading_notes import ReadingNotes
 from stageflow._readers.stage.sensors import Measure, pressure_unit, read_as
 from stageflow._readers.stage.series_rows import SeriesRows
 from stageflow._readers.stage.table_layout import TableLayout
@@ -49,7 +49,7 @@ class ReadRequest:
     """What the caller wants of a file."""
 
     reading: Reading
-    findings: FileFindings
+    notes: ReadingNotes
     measure: Measure
     only: str | None = None  # leave out the rows that state another station
     usual_unit: str | None = None  # for levels whose unit neither the file nor the options state
@@ -83,7 +83,7 @@ class LevelSeries:
         labels: SeriesLabels,
     ) -> None:
         station, parameter, _, column = labels
-        self._grid, self._layout, self._request, self._findings = grid, layout, request, request.findings
+        self._grid, self._layout, self._request, self._notes = grid, layout, request, request.notes
         reading, facts, measure = request.reading, layout.facts, request.measure
         if column:
             found = {"stage": named_column(column, grid, layout, measure, parameter)}
@@ -151,11 +151,11 @@ class LevelSeries:
     def records(self, rows: SeriesRows | None) -> Iterator[pl.DataFrame]:
         """The records of these rows, but for those that must wait for later rows. Give None at the end."""
         if settled := self._neighbours.settle(rows):
-            if not self._findings.has_number:
+            if not self._notes.has_number:
                 levels = (settled.frame[gauge].to_numpy() for gauge in self.columns)
-                self._findings.has_number = any(np.isfinite(metres).any() for metres in levels)
+                self._notes.has_number = any(np.isfinite(metres).any() for metres in levels)
                 self._note_total_pressure(settled.frame)
-            self._findings.columns |= dict.fromkeys(map(self._phrase, self.columns))
+            self._notes.columns |= dict.fromkeys(map(self._phrase, self.columns))
             yield self._finished(self.zones.in_utc(settled))
         if rows is None:
             yield from map(self._finished, self.zones.held_back())
@@ -230,7 +230,7 @@ class LevelSeries:
         return statistic
 
     def _note(self, text: str) -> None:
-        self._findings.note(f"{self._grid.source}: {text}")
+        self._notes.warn(f"{self._grid.source}: {text}")
 
     def _note_midnight(self, line: int) -> None:
         self._first_midnight = self._first_midnight or line
@@ -324,7 +324,7 @@ class LevelSeries:
             raise DataError(f"{grid.place(block.rows[problem.index])}: {problem}") from None
         if (bad := levels.unreadable).any():
             cause = f"{column} is not a number; taken as missing. If it marks a gap, give it to --missing."
-            self._findings.add_unreadable(grid, cause, block.rows[bad], str(cells[int(bad.argmax())]))
+            self._notes.add_unreadable(grid, cause, block.rows[bad], str(cells[int(bad.argmax())]))
         return levels
 
     def _quality(self, block: Block, marks: pl.Series | None) -> pl.Series | None:

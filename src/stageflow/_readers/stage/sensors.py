@@ -15,7 +15,7 @@ import polars as pl
 from stageflow._arrays import Floats, Integers
 from stageflow._errors import DataError
 from stageflow._readers.incoming import GAUGES, UNREADABLE, times_of
-from stageflow._readers.stage.file_findings import FileFindings
+from stageflow._readers.stage.reading_notes import ReadingNotes
 from stageflow._register.reading import Reading
 from stageflow._time import SECOND
 from stageflow._units import METRES_PER
@@ -140,7 +140,7 @@ class Conversion:
 
     source: str
     reading: Reading
-    findings: FileFindings
+    notes: ReadingNotes
     air: dict[str | None, AirPressure]
 
     def __call__(self, frame: pl.DataFrame) -> pl.DataFrame:
@@ -150,7 +150,7 @@ class Conversion:
             return frame
         gauge, *others = (name for name in GAUGES if name in frame.columns)
         for other in others:
-            self.findings.note(
+            self.notes.warn(
                 f"{self.source}: the barometer, distance or offset applies only to the {gauge}. "
                 f"The {other.replace('_', ' ')} is read as it is written."
             )
@@ -188,7 +188,7 @@ class Conversion:
 
     def _mark_uncompensated(self, frame: pl.DataFrame, gauge: str, lacking: pl.Series) -> pl.DataFrame:
         """Every stage gets a code, if only an empty one, so that compensating it later clears the mark."""
-        self.findings.add_uncompensated(self.source, times_of(frame)[lacking.to_numpy()])
+        self.notes.add_uncompensated(self.source, times_of(frame)[lacking.to_numpy()])
         if gauge != "stage":
             return frame
         own = pl.col("quality") if "quality" in frame.columns else pl.lit(None, pl.String)

@@ -19,9 +19,9 @@ from stageflow._problems import first_few
 from stageflow._readers.incoming import COLUMNS, GAUGES, plain, settle
 from stageflow._readers.stage.barometer import BarometerRecord, air_for
 from stageflow._readers.stage.empty_cells import EmptyCells
-from stageflow._readers.stage.file_findings import FileFindings, disputed_times
 from stageflow._readers.stage.gauge_columns import NotStageError
 from stageflow._readers.stage.level_series import ReadRequest
+from stageflow._readers.stage.reading_notes import ReadingNotes, disputed_times
 from stageflow._readers.stage.sensors import Conversion, Measure, conversion_in_words, require_air
 from stageflow._readers.stage.stage_tables import StageSource, tables_of
 from stageflow._readers.stage.table_reader import records
@@ -35,7 +35,7 @@ _Spans = dict[str | None, dict[str, tuple[int, int]]]  # by station, and then by
 
 
 class StageFile:
-    """Iterate over it for the file's records; `findings` is then complete. Any refusal is a `DataError`.
+    """Iterate over it for the file's records; `notes` is then complete. Any refusal is a `DataError`.
 
     `station` picks that station's rows from a file of several, and names the station of any other file.
     Frames have a `station` column only if `station` is not given and the file states one. The other
@@ -57,7 +57,7 @@ class StageFile:
         self.renamed_from: str | None = None  # the file's own id for `station`, if that differs
         self._request = ReadRequest(
             reading,
-            FileFindings(),
+            ReadingNotes(),
             measure or Measure.of(reading),
             station,
             usual_unit,
@@ -66,25 +66,25 @@ class StageFile:
         )
 
     @property
-    def findings(self) -> FileFindings:
-        return self._request.findings
+    def notes(self) -> ReadingNotes:
+        return self._request.notes
 
     @property
     def summary(self) -> str:
         """One line that says what was read. It is complete once the file has been read."""
-        return f"Read {self.place}: {self.findings.summary(conversion_in_words(self._request.reading))}"
+        return f"Read {self.place}: {self.notes.summary(conversion_in_words(self._request.reading))}"
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
         station, count = self._request.only, 0
         for frame in self._frames():
             count += frame.height
-            self.findings.add_records(frame)
+            self.notes.add_records(frame)
             yield frame if station is None else frame.drop("station", strict=False)
-        stated = sorted(self.findings.stations)
-        if count and (self.findings.has_number or not self.findings.unreadable):
+        stated = sorted(self.notes.stations)
+        if count and (self.notes.has_number or not self.notes.unreadable):
             return
         if count or station is None or station in stated or not stated:
-            problems = [line.removeprefix(f"{self.place}: ") for line in self.findings.warnings]
+            problems = [line.removeprefix(f"{self.place}: ") for line in self.notes.warnings]
             raise DataError(
                 " ".join([f"{self.place}: the file has no readings that can be used.", *problems])
             )
@@ -94,8 +94,8 @@ class StageFile:
                 f"{self.place}: no rows are of station {station!r}. Give --station one of {listed}."
             )
         self.renamed_from = stated[0]
-        self._request = replace(self._request, findings=FileFindings(), only=stated[0])
-        self.findings.note(
+        self._request = replace(self._request, notes=ReadingNotes(), only=stated[0])
+        self.notes.warn(
             f"{self.place}: the file calls its station {stated[0]!r}; it is taken as {station!r}."
         )
         yield from self
@@ -103,10 +103,10 @@ class StageFile:
     def _frames(self) -> Iterator[pl.DataFrame]:
         refusals: list[DataError] = []
         spans: _Spans = {}
-        air = air_for(self.place, self._request.reading, self.findings, _read_barometer)
+        air = air_for(self.place, self._request.reading, self.notes, _read_barometer)
         empty_cells, convert = (
             EmptyCells(),
-            Conversion(str(self.place), self._request.reading, self.findings, air),
+            Conversion(str(self.place), self._request.reading, self.notes, air),
         )
         with tables_of(self.place, self._request.reading) as grids:
             tables = 0
@@ -121,9 +121,9 @@ class StageFile:
         if refusals and len(refusals) == tables:
             raise refusals[0]
         for skipped in refusals[:_MOST_NOTES]:
-            self.findings.note(f"left out one table of {skipped}")
+            self.notes.warn(f"left out one table of {skipped}")
         if len(refusals) > _MOST_NOTES:
-            self.findings.note(f"{self.place}: left out {len(refusals) - _MOST_NOTES:,} more such tables.")
+            self.notes.warn(f"{self.place}: left out {len(refusals) - _MOST_NOTES:,} more such tables.")
 
     def _blocks(self, table: int) -> Iterator[Block]:
         with tables_of(self.place, self._request.reading) as grids:
@@ -220,7 +220,7 @@ def _settled(source: StageFile, station: str | None) -> Whole:
     for frame in source:
         for name, part in by_station(frame, station):
             parts[name].append(part)
-    whole = Whole({}, source.findings.warnings, source.summary)
+    whole = Whole({}, source.notes.warnings, source.summary)
     for name, frames in parts.items():
         whole.records[name], disputed = settle(frames)
         if disputed.size:

@@ -18,11 +18,11 @@ from numpy.typing import NDArray
 from stageflow._errors import DataError
 from stageflow._problems import first_few
 from stageflow._readers.stage.facts import USGS_STATISTICS
-from stageflow._readers.stage.file_findings import FileFindings
 from stageflow._readers.stage.gauge_columns import NotStageError
 from stageflow._readers.stage.headings import TableColumn, named_place, statistic_named
 from stageflow._readers.stage.level_series import LevelSeries, ReadRequest, SeriesLabels
 from stageflow._readers.stage.mixed_series import MixedSeries
+from stageflow._readers.stage.reading_notes import ReadingNotes
 from stageflow._readers.stage.sensors import Measure
 from stageflow._readers.stage.series_rows import SeriesRows
 from stageflow._readers.stage.table_layout import MEASURED, TableLayout, layout_of, search_for
@@ -60,7 +60,7 @@ def records(grid: Grid, again: Callable[[], Iterator[Block]], request: ReadReque
     """
     first = next(grid.blocks, None)
     if grid.code_page not in (None, "cp1252"):
-        request.findings.note(
+        request.notes.warn(
             f"{grid.source}: the file is not UTF-8, and its words are taken to be in {grid.code_page}. "
             "If its station or codes come out wrong, save it as UTF-8."
         )
@@ -89,14 +89,14 @@ class _TableReader:
         self, grid: Grid, layout: TableLayout, again: Callable[[], Iterator[Block]], request: ReadRequest
     ) -> None:
         self.grid, self.layout, self.request = grid, layout, request
-        self.reading, self.findings = request.reading, request.findings
+        self.reading, self.notes = request.reading, request.notes
         self.times = TimeReader(
             request.reading.date_order,
             lambda: map(layout.timing.cells, again()),
             layout.facts.usual_order,
             layout.facts.unbroken,
         )
-        self.zones = Zones.of(grid, layout, self.reading, self.findings, is_optional=request.is_inspection)
+        self.zones = Zones.of(grid, layout, self.reading, self.notes, is_optional=request.is_inspection)
         self.station_column = layout.first("station", "station_name")
         self.labels = list(filter(None, map(layout.first, ("parameter", "unit", "statistic"))))
         self.series: dict[_SeriesKey, LevelSeries | NotStageError] = {}
@@ -122,7 +122,7 @@ class _TableReader:
         if not good.all():
             require_headings(block, times.readable & ~good, self.grid)
             account_for(
-                block.where(~good), times.readable[~good], self.grid, self.layout, self.reading, self.findings
+                block.where(~good), times.readable[~good], self.grid, self.layout, self.reading, self.notes
             )
             block, times = block.where(good), times.where(good)
         for (labels, wanted), column in itertools.product(self._by_series(block), self.stations or [None]):
@@ -143,12 +143,12 @@ class _TableReader:
         if self.conditions and not self.series:
             held = (as_text(self.layout.sample.cells[index]).drop_nulls() for index in self.conditions)
             values = [repr(value[:40]) for cells in held for value in cells.unique(maintain_order=True)[:11]]
-            self.findings.note(
+            self.notes.warn(
                 f"{self.grid.source}: no row fits --where. The values are {first_few(values, 10)}."
             )
         for (labels, column), _ in others[:5]:
             name = column or f"the rows of {' '.join(filter(None, labels))!r}"
-            self.findings.note(f"{self.grid.source}: left out {name}, which is not a stage.")
+            self.notes.warn(f"{self.grid.source}: left out {name}, which is not a stage.")
         for series in levels:
             yield from series.records(None)
         if self.request.descriptions is not None and levels:
@@ -158,14 +158,14 @@ class _TableReader:
         """The rows, but for any that a clock reset has spoilt. Raises `DataError` if none can be trusted."""
         grid, layout, used = self.grid, self.layout, self._used_by(series)
         if series not in self.watches:
-            self.watches[series] = ClockResets(grid, self.findings), MixedSeries(grid, layout, used)
+            self.watches[series] = ClockResets(grid, self.notes), MixedSeries(grid, layout, used)
         resets, mixture = self.watches[series]
         require_whole_times(grid, layout, rows, block)
         mixture.check(rows, block)
         require_distinct_times(grid, layout, rows, block, used)
         if not self.checked:
             gauges = {column.index for column in series.columns.values()}
-            require_clock_used(grid, layout, rows, gauges, self.reading, self.findings)
+            require_clock_used(grid, layout, rows, gauges, self.reading, self.notes)
             self.checked = True
         sound = resets.sound(rows)
         return rows if sound.all() or not sound.any() else rows.take(np.flatnonzero(sound))
@@ -227,23 +227,23 @@ class _TableReader:
         """
         only = self.request.only
         cells = block.cells[self.station_column.index].cast(pl.String) if self.station_column else None
-        if cells is None or (cells.null_count() == len(cells) and self.findings.stations <= {series.station}):
-            self.findings.stations.update(filter(None, [series.station]))
+        if cells is None or (cells.null_count() == len(cells) and self.notes.stations <= {series.station}):
+            self.notes.stations.update(filter(None, [series.station]))
             return series.station, rows & (only is None or series.station in (only, None))
         if not cells.null_count() and (name := cells[0].strip()) and is_constant(cells):
-            self.findings.stations.add(name)
+            self.notes.stations.add(name)
             return name, rows & (only in (None, name))
         names = cells.unique()
         if only is None and rows.all() and not names.has_nulls() and trimmed(names).equals(names):
-            self.findings.stations.update(names)
+            self.notes.stations.update(names)
             return cells, rows
         ids = trimmed(cells)
         if (nameless := rows & ids.is_null().to_numpy()).any():
             example = ",".join(tidy(block.row(int(nameless.argmax()))))
-            self.findings.add_unreadable(
+            self.notes.add_unreadable(
                 self.grid, "the station is empty; left out.", block.rows[nameless], example
             )
-        self.findings.stations.update(ids.filter(rows).drop_nulls().unique())
+        self.notes.stations.update(ids.filter(rows).drop_nulls().unique())
         rows = rows & (ids.is_not_null() if only is None else ids.eq_missing(only)).to_numpy()
         return ids.filter(rows), rows
 
@@ -277,16 +277,14 @@ def _wide_stations(grid: Grid, layout: TableLayout, request: ReadRequest) -> dic
             raise DataError(f"{grid.source}: two columns are both of station {name!r}. Rename or remove one.")
         cells = present(layout.sample.cells[column.index]).drop_nulls()
         if len(cells) and not cells.str.contains(r"^[-+]?[.,]?\d").any() and cells.n_unique() > 1:
-            request.findings.note(f"{grid.source}: left out {column}, which holds text and no numbers.")
+            request.notes.warn(f"{grid.source}: left out {column}, which holds text and no numbers.")
         elif name:
             stations[column] = name
         elif len(cells):
-            request.findings.note(
-                f"{grid.source}: left out {column}, which has no heading to name its station."
-            )
+            request.notes.warn(f"{grid.source}: left out {column}, which has no heading to name its station.")
     if not stations:
         raise NotStageError(f"{grid.source}: --wide needs a column for each station, headed by its id.")
-    request.findings.stations.update(name for it, name in stations.items() if not it.says.other)
+    request.notes.stations.update(name for it, name in stations.items() if not it.says.other)
     wanted = {it: name for it, name in stations.items() if name == request.only}
     return wanted or stations
 
@@ -303,7 +301,7 @@ def account_for(
     grid: Grid,
     layout: TableLayout,
     reading: Reading,
-    findings: FileFindings,
+    notes: ReadingNotes,
 ) -> None:
     """Count and locate the rows of `block`, which were all left out. The `timed` ones had too many cells."""
     filled = np.zeros(len(block.rows), np.int32)
@@ -326,7 +324,7 @@ def account_for(
         if rows.any():
             at = int(rows.argmax())
             example = (grid.separator or ",").join(tidy(block.row(at)))
-            findings.add_unreadable(grid, _SURPLUS if timed[at] else _UNTIMED, block.rows[rows], example)
+            notes.add_unreadable(grid, _SURPLUS if timed[at] else _UNTIMED, block.rows[rows], example)
 
 
 def _repeats_headings(block: Block, at: int, grid: Grid, layout: TableLayout, test: HeadingTest) -> bool:

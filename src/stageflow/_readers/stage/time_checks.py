@@ -12,9 +12,9 @@ from stageflow._arrays import Integers
 from stageflow._errors import DataError
 from stageflow._readers.stage import time_cells
 from stageflow._readers.stage.empty_cells import EMPTY, beside_a_reading
-from stageflow._readers.stage.file_findings import FileFindings
 from stageflow._readers.stage.headings import TableColumn, listed
 from stageflow._readers.stage.mixed_series import mixed_series
+from stageflow._readers.stage.reading_notes import ReadingNotes
 from stageflow._readers.stage.series_rows import SeriesRows
 from stageflow._readers.stage.table_layout import TableLayout
 from stageflow._register.reading import Reading
@@ -53,7 +53,7 @@ def require_clock_used(
     rows: SeriesRows,
     used: set[int],
     reading: Reading,
-    findings: FileFindings,
+    notes: ReadingNotes,
 ) -> None:
     """Refuse a table whose times are all midnight, if an unused column looks like a time of day."""
     if not _lacks_clock(rows, layout):
@@ -70,7 +70,7 @@ def require_clock_used(
             )
             if not reading.time_column:
                 raise DataError(f"{message} If not, give --time-column {_numbers(layout.timing.columns)}.")
-            findings.note(message)
+            notes.warn(message)
 
 
 def require_whole_times(grid: Grid, layout: TableLayout, rows: SeriesRows, block: Block) -> None:
@@ -155,8 +155,8 @@ def _are_in_order(times: Integers) -> bool:
 class ClockResets:
     """Finds the rows that a logger wrote while its clock was years out, as after a loss of power."""
 
-    def __init__(self, grid: Grid, findings: FileFindings) -> None:
-        self._grid, self._findings = grid, findings
+    def __init__(self, grid: Grid, notes: ReadingNotes) -> None:
+        self._grid, self._notes = grid, notes
         self._last: SeriesRows | None = None  # the block before
 
     def sound(self, rows: SeriesRows) -> NDArray[np.bool_]:
@@ -179,7 +179,7 @@ class ClockResets:
         sound = kept[-len(sound) :]
         if not sound.all():
             cause = "the time is years from those on either side, as after a reset of the clock; left out."
-            self._findings.add_unreadable(
+            self._notes.add_unreadable(
                 self._grid, cause, rows.lines[~sound], iso(rows.micros[~sound][0])[:19]
             )
         return sound

@@ -14,8 +14,8 @@ from stageflow._clock import ClockError, near_change, to_utc
 from stageflow._errors import DataError
 from stageflow._readers.incoming import TIME
 from stageflow._readers.stage.empty_cells import without_spare_rows
-from stageflow._readers.stage.file_findings import FileFindings
 from stageflow._readers.stage.headings import stated_zone
+from stageflow._readers.stage.reading_notes import ReadingNotes
 from stageflow._readers.stage.series_rows import SeriesRows
 from stageflow._readers.stage.table_layout import TableLayout
 from stageflow._register.reading import Reading
@@ -28,7 +28,7 @@ class Zones:
 
     grid: Grid
     codes: dict[str, str]
-    findings: FileFindings
+    notes: ReadingNotes
     zone: str | None
     origin: str
     remark: str | None  # a warning about the choice of zone, given only if some time needs the zone
@@ -38,7 +38,7 @@ class Zones:
 
     @classmethod
     def of(
-        cls, grid: Grid, layout: TableLayout, reading: Reading, findings: FileFindings, *, is_optional: bool
+        cls, grid: Grid, layout: TableLayout, reading: Reading, notes: ReadingNotes, *, is_optional: bool
     ) -> "Zones":
         facts, given, remark = layout.facts, reading.timezone, None
         headed = next(filter(None, (column.says.zone for column in reversed(layout.timing.columns))), None)
@@ -53,7 +53,7 @@ class Zones:
             remark = f"times are read in {given}, though the title suggests {facts.usual_zone}."
         origin = "heading" if headed else facts.zone_from if stated else "option" if given else "inferred"
         return cls(
-            grid, facts.zone_codes, findings, stated or given or facts.usual_zone, origin, remark, is_optional
+            grid, facts.zone_codes, notes, stated or given or facts.usual_zone, origin, remark, is_optional
         )
 
     def fresh(self) -> "Zones":
@@ -106,7 +106,7 @@ class Zones:
                     yield zone, np.flatnonzero(within)
                 elif self.zone:
                     unknown = f"the zone {code[:20]!r} is not known, so its rows are read in {self.zone}."
-                    self.findings.note(f"{self.grid.source}: {unknown}")
+                    self.notes.warn(f"{self.grid.source}: {unknown}")
         if not local.any():
             return
         if not self.zone:
@@ -119,14 +119,14 @@ class Zones:
             if not self.is_optional:
                 raise DataError(need)
             if not self.used:
-                self.findings.note(f"{need} The times are shown as written.")
+                self.notes.warn(f"{need} The times are shown as written.")
             self.used = True
             return
         if self.remark:
-            self.findings.note(f"{self.grid.source}: {self.remark}")
+            self.notes.warn(f"{self.grid.source}: {self.remark}")
         self.used = True
         mark = {"option": " (as given)", "inferred": " (inferred)"}.get(self.origin, "")
-        self.findings.zones[f"{self.zone}{mark}"] = None
+        self.notes.zones[f"{self.zone}{mark}"] = None
         yield self.zone, np.flatnonzero(local)
 
 

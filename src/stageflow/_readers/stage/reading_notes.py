@@ -49,7 +49,7 @@ class _TimeTally:
 
 
 @dataclass
-class FileFindings:
+class ReadingNotes:
     """Filled in while a file is read. The dictionaries with no values are sets that keep their order."""
 
     stations: set[str] = field(default_factory=set)  # every id that the file states, wanted or not
@@ -59,12 +59,12 @@ class FileFindings:
     _records: _TimeTally = field(default_factory=_TimeTally)
     _lowest: float = math.inf
     _highest: float = -math.inf
-    _notes: dict[str, None] = field(default_factory=dict)
+    _warnings: dict[str, None] = field(default_factory=dict)
     _unreadable: dict[tuple[str, str], _UnreadableRows] = field(default_factory=dict)
     _uncompensated: dict[str, _TimeTally] = field(default_factory=dict)
 
-    def note(self, text: str) -> None:
-        self._notes[text] = None
+    def warn(self, text: str) -> None:
+        self._warnings[text] = None
 
     def add_records(self, frame: pl.DataFrame) -> None:
         """Count a frame towards the span and the range of levels in the `summary`."""
@@ -107,7 +107,7 @@ class FileFindings:
 
     @property
     def warnings(self) -> list[str]:
-        lines = list(self._notes)
+        lines = list(self._warnings)
         for (source, cause), entry in self._unreadable.items():
             plural, more = "s" * (entry.count > 1), " and more" * (entry.count > len(entry.rows))
             places = f"{entry.row_word}{plural} {', '.join(map(str, sorted(entry.rows)))}{more}"
