@@ -44,8 +44,8 @@ def ingest(
     Returns
     -------
     IngestSummary
-        What was added and revised. An input that is refused does not stop the others and raises nothing:
-        look at `failed`.
+        What was read, added and revised. `warnings` names readings that do not join the archive. An input
+        that is refused does not stop the others and raises nothing: look at `failed`.
 
     Raises
     ------

@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from stageflow._approval.ledger import LedgerEntry, read_ledgers, station_folder
+from stageflow._archive.conversions import conversions, converted_stations
 from stageflow._archive.replaced_readings import SCHEMA as REVISION_COLUMNS
 from stageflow._archive.replaced_readings import revised_stations, revisions
 from stageflow._model import as_moment
@@ -34,11 +35,13 @@ Row = dict[str, Any]
 def history_of(pipeline: Pipeline, stations: Iterable[str] | None) -> pl.DataFrame:
     """For each station: what its register says, and then its revisions and approvals in the order made."""
     ledgers, revised = read_ledgers(pipeline.approvals), set(revised_stations(pipeline.archive))
-    rows = []
+    converted, rows = converted_stations(pipeline.archive), []
     for name in _named(pipeline, stations, ledgers):
         events = list(_of_the_ledger(pipeline.approvals, ledgers.get(name, [])))
         if name in revised:
             events += _of_the_archive(revisions(pipeline.archive, name))
+        if name in converted:
+            events += conversions(pipeline.archive, name)
         events.sort(key=lambda event: event["made"])
         stated = _of_the_register(pipeline.stations[name]) if name in pipeline.stations else ()
         rows += [{"station": name, **row} for row in (*stated, *events)]

@@ -93,13 +93,17 @@ class Inboxes:
         self._outcomes: dict[StationYear, Merged | str] = {}
         self._waiting: dict[str, StationDelivery] = {}
         self._touched: list[str] = []
+        self._tried: dict[InboxFile, InboxFile] = {}  # a logger's file, and the same with today's barometer
         try:
             taken = TakenFiles(pipeline.archive, pipeline.source.path.name)
             for inbox in pipeline.inboxes:
                 found: dict[str, str] = {}
                 for pattern in inbox.files:
                     found |= pipeline.source.parent.versions(pattern)
-                self._unread += [(inbox, file) for file in taken.unread(found, _options(inbox))]
+                unread = taken.unread(found, _options(inbox))
+                if unread and inbox.barometer:
+                    unread = self._with_barometer(inbox, unread, found, taken)
+                self._unread += [(inbox, file) for file in unread]
         except OSError as problem:
             self._unread = []
             cause = f"cannot tell which files of the inbox are new ({problem}); mend the access"
@@ -148,12 +152,37 @@ class Inboxes:
         """Release the archive's lock."""
         self._open.close()
 
+    def _with_barometer(
+        self, inbox: Inbox, unread: list[InboxFile], versions: dict[str, str], taken: TakenFiles
+    ) -> list[InboxFile]:
+        """The unread files, less the barometer's own and any that are still waiting for it.
+
+        A file with readings that have no barometer is recorded as taken only with the barometer's files as
+        they then were. So it is read again when those change.
+        """
+        from stageflow._readers.stage import barometer_files
+
+        barometers = barometer_files(inbox, self._pipeline.source.parent)
+        loggers = {
+            file.name: versions[file.name] for file in unread if Location.of(file.name) not in barometers
+        }
+        options = _options(inbox), [(str(file), str(file.stamp())) for file in barometers]
+        untried = {file.name: file for file in taken.unread(loggers, options)}
+        self._tried |= {file: untried[file.name] for file in unread if file.name in untried}
+        return [file for file in unread if file.name in untried]
+
+    def _source(self, inbox: Inbox, file: InboxFile) -> "StageFile":
+        from stageflow._readers.stage import StageFile
+
+        return StageFile(
+            Location(file.name), _reading(inbox), inbox.station, folder=self._pipeline.source.parent
+        )
+
     def _lock_and_read(self, work: Location) -> WriteLock:
         from stageflow._archive.delivered_readings import DeliveredReadings
         from stageflow._archive.ingesting import LOCK_WAIT_SECONDS
         from stageflow._archive.replaced_readings import revised_stations
         from stageflow._archive.staging import Staging
-        from stageflow._readers.stage import StageFile
 
         assert self._taken
         lock = self._open.enter_context(writing(self._pipeline.archive, wait=LOCK_WAIT_SECONDS))
@@ -162,11 +191,11 @@ class Inboxes:
             self._delivered.add_replaced(revised_stations(self._pipeline.archive))
         for inbox, file in self._unread:
             if self._taken.was_taken_before_format_3(file):  # its readings are recorded, and not merged
-                source = StageFile(Location(file.name), _reading(inbox), inbox.station)
+                source = self._source(inbox, file)
                 self._read_file(0, source, inbox, Staging(work))
         staging = Staging(work)
         for number, (inbox, file) in enumerate(self._new):
-            self._sources.append(source := StageFile(Location(file.name), _reading(inbox), inbox.station))
+            self._sources.append(source := self._source(inbox, file))
             if refusal := self._read_file(number, source, inbox, staging):
                 self._refused[number] = refusal
         self._deliveries = staging.deliveries(set(range(len(self._new))) - self._refused.keys())
@@ -200,7 +229,11 @@ class Inboxes:
                 if self._delivered:
                     self._delivered.save(unstored)
                 if self._taken:
-                    self._taken.save(file for _, file in self._unread if file.name not in failed)
+                    waiting = {str(source.place) for source in self._sources if source.notes.uncompensated}
+                    read = (file for _, file in self._unread if file.name not in failed)
+                    self._taken.save(
+                        self._tried.get(file, file) if file.name in waiting else file for file in read
+                    )
             except OSError as problem:
                 self.warnings.append(
                     f"{self._pipeline.archive}: the inbox could not record its files as taken ({problem}), "

@@ -19,7 +19,7 @@ from stageflow._archive.staging import Delivery, Staging, StationYear
 from stageflow._archive.year_files import LATE, StationFiles
 from stageflow._errors import ConfigError, DataError
 from stageflow._readers.incoming import Counts
-from stageflow._readers.stage import StageFile, StageSource, by_station, disputed_times
+from stageflow._readers.stage import StageFile, StageSource, barometer_files, by_station, disputed_times
 from stageflow._register.reading import Reading
 from stageflow._storage.folder_names import folder_name
 from stageflow._storage.location import Location
@@ -35,7 +35,9 @@ class IngestSummary:
     """What an ingest did. `added`, `revised` and `unchanged` count distinct times of each station.
 
     `files` counts every file given. `failed` lists `{"file": ..., "reason": ...}` for each that was refused.
-    `unreadable` counts the rows that gave no reading; `warnings` says where they are.
+    `unreadable` counts the rows that gave no reading; `warnings` says where they are. `uncompensated` counts
+    the readings that are missing for lack of a barometer. `read` has a line for each file that was read, with
+    its column, unit, time zone, span and range of levels.
     """
 
     files: int = 0
@@ -46,6 +48,8 @@ class IngestSummary:
     warnings: list[str] = field(default_factory=list)
     unreadable: int = 0
     stations: list[str] = field(default_factory=list)
+    uncompensated: int = 0
+    read: list[str] = field(default_factory=list)
 
 
 def ingest_files(
@@ -56,7 +60,9 @@ def ingest_files(
         raise ConfigError("the station's id is empty. Give an id, or leave the option out.")
     if not archive.remote and archive.path.is_file():
         raise ConfigError(f"{archive} is a file. Give the archive's folder.")
-    sources = [StageFile(file, reading, station) for file in files]
+    given, barometers = list(files), set(barometer_files(reading))
+    loggers = [file for file in given if file not in barometers] or given  # one folder may hold both
+    sources = [StageFile(file, reading, station) for file in loggers]
     with tempfile.TemporaryDirectory(prefix="stageflow-") as folder:
         staging, failed = Staging(Location(folder)), {}
         for number, source in enumerate(sources):
@@ -94,7 +100,9 @@ def stage_file(
             if name is None:
                 remedy = "Give --station, or add a station column."
                 raise DataError(f"{source.place}: the file does not name its station. {remedy}")
-            staging.add(number, str(source.place), name, marked(name, part) if marked else part)
+            staging.add(
+                number, str(source.place), name, marked(name, part) if marked else part, source.conversion
+            )
 
 
 def summarised(
@@ -112,7 +120,7 @@ def summarised(
             failed |= {one.source: f"{one.file}: {outcome}" for one in deliveries[key]}
     total = Counts(*map(sum, zip(*(year.counts for years in stored.values() for year in years), strict=True)))
     read = [source for number, source in enumerate(sources) if number not in refused]
-    warnings = [line for source in read for line in source.notes.warnings]
+    warnings = list(dict.fromkeys(line for source in read for line in source.notes.warnings))
     warnings += _files_of_replaced_readings([year for years in stored.values() for year in years])
     return IngestSummary(
         files=len(sources),
@@ -123,6 +131,8 @@ def summarised(
         warnings=warnings + [line for name, years in stored.items() for line in _remarks(name, years)],
         unreadable=sum(source.notes.unreadable for source in read),
         stations=list(stored),
+        uncompensated=sum(source.notes.uncompensated for source in read),
+        read=[source.summary for source in read],
     )
 
 
@@ -148,6 +158,8 @@ def _other_stations(sources: dict[int, StageFile], station: str | None, archive:
 
 
 def _remarks(station: str, years: list[Merged]) -> Iterator[str]:
+    if misjoin := next((year.misjoin for year in years if year.misjoin), None):
+        yield f"station {station!r}: {misjoin}"
     if disputed := [int(time) for year in years for time in year.disputed]:
         yield f"station {station!r}: {disputed_times(disputed)}"
     if erased := sum(year.counts.erased for year in years):

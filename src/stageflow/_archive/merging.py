@@ -11,14 +11,16 @@ import enum
 import hashlib
 import itertools
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from stageflow._archive.conversions import conversion_file, conversions_folder
 from stageflow._archive.delivered_readings import REPEATED, without_repeats
+from stageflow._archive.joining import Misjoin, StageRecord, first_misjoin
 from stageflow._archive.listing import MergedFile
 from stageflow._archive.replaced_readings import replaced_readings, revision_file, station_folder
 from stageflow._archive.staging import Delivery, StationYear
@@ -41,6 +43,7 @@ class Merged(NamedTuple):
     # By inbox file: how many of its readings were left out, because they have been replaced since.
     withheld: Counter[str]
     with_news: list[str]  # the files that had any value which the inbox had not delivered before
+    misjoin: Misjoin | None = None  # a file whose readings do not join the archive
 
 
 class Stored(NamedTuple):
@@ -62,7 +65,7 @@ class _Step(enum.IntEnum):
 
 @dataclass
 class _Changes:
-    """The drafts and removals of one merge, which must be given in the order of their steps."""
+    """The drafts and removals of one merge, in the order of their steps."""
 
     lock: WriteLock
     made_at: dt.datetime
@@ -78,6 +81,7 @@ class _Changes:
     def write(self, step: _Step, name: str, content: bytes) -> None:
         draft = Draft(self.lock.folder / name)
         self.pending.append((step, name, draft))
+        self.pending.sort(key=lambda change: change[0])
         draft.write(content)
 
     def remove(self, name: str) -> None:
@@ -120,7 +124,9 @@ def store_years(
 
     def merge(key: StationYear) -> None:
         try:
-            outcomes[key] = _merge_year(files[key[0]], key[1], deliveries[key], changes[key])
+            outcomes[key] = _merge_year(
+                files[key[0]], key[1], deliveries[key], changes[key], deliveries.keys()
+            )
         except (DataError, OSError) as problem:
             outcomes[key] = problem
             changes[key].discard()
@@ -166,13 +172,23 @@ def not_stored(key: StationYear, cause: object) -> str:
 def sweep_drafts(files: StationFiles) -> None:
     """Remove the drafts of a writer that was killed. Call it under the lock, before any merge."""
     archive = files.archive
-    for folder in () if archive.remote else (files.folder, station_folder(files.station)):
+    for folder in (
+        ()
+        if archive.remote
+        else (files.folder, station_folder(files.station), conversions_folder(files.station))
+    ):
         with contextlib.suppress(OSError):
             for draft in (archive / folder).path.glob(Draft.NAME.format("*")):
                 draft.unlink()
 
 
-def _merge_year(files: StationFiles, year: int, deliveries: Sequence[Delivery], changes: _Changes) -> Merged:
+def _merge_year(
+    files: StationFiles,
+    year: int,
+    deliveries: Sequence[Delivery],
+    changes: _Changes,
+    delivered: Container[StationYear],
+) -> Merged:
     """Draft the year with the deliveries merged in, later rows winning. An unchanged file is left alone."""
     files.require_listed()
     files.claim_folder()
@@ -212,12 +228,33 @@ def _merge_year(files: StationFiles, year: int, deliveries: Sequence[Delivery], 
         if counts.unchanged < len(times) or doubled or not set(stored) <= set(names):
             _replace(stored, dict(zip(names, _split(merged), strict=True)), changes)
 
+    misjoin = None
+    if counts.unchanged < len(times):
+        methods = {delivery.file: delivery.conversion for delivery in deliveries}
+        converted = [(file, method, frames) for file, frames in given if (method := methods[file])]
+        if converted and (record := conversion_file(files.station, converted, changes.made_at)):
+            changes.write(_Step.REVISIONS, *record)
+        archived = StageRecord.of(stored.values() or _nearest_year(files, year, delivered))
+        misjoin = first_misjoin(archived, given)
+
     others = [name for name in users if files.may_hold(name, int(times[0]), int(times[-1]))]
     overruled = [name for name in others if name < names[1] and counts.unchanged < len(times)]
     if repeats.size:
         counts = counts._replace(unchanged=counts.unchanged + np.setdiff1d(repeats, times).size)
     shadowing = [name for name in others if name > names[1]]
-    return Merged(counts, disputed, overruled, shadowing, withheld, [file for file, _ in given])
+    return Merged(counts, disputed, overruled, shadowing, withheld, [file for file, _ in given], misjoin)
+
+
+def _nearest_year(files: StationFiles, year: int, delivered: Container[StationYear]) -> list[pl.DataFrame]:
+    """The archived readings to set a new year against. Empty if a nearer year is being merged too."""
+    names = files.stage_files_by_year()
+    if not names:  # a user's own files are usually named so that the latest comes last
+        is_first = (files.station, year - 1) not in delivered
+        return files.stage_in(max(files.names)) if files.names and is_first else []
+    nearest = min(names, key=lambda other: abs(other - year))
+    if nearest != year and (files.station, year + (1 if nearest > year else -1)) in delivered:
+        return []
+    return files.stage_in(names[nearest])
 
 
 def _extended(stored: pl.DataFrame, incoming: pl.DataFrame) -> pl.DataFrame | None:

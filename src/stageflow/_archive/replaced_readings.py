@@ -68,13 +68,14 @@ def revision_file(station: str, year: int, replaced: pl.DataFrame, now: dt.datet
     The name ends in `.pq`, since other programs would take a `.parquet` file for current readings.
     """
     content = io.BytesIO()
-    stamped = replaced.with_columns(replaced_at=pl.lit(now, TIME), by=pl.lit(_user(), pl.String))
+    stamped = replaced.with_columns(replaced_at=pl.lit(now, TIME), by=pl.lit(account(), pl.String))
     pl.concat([pl.DataFrame(schema=SCHEMA), stamped], how="diagonal").write_parquet(content)
     name = f"{station_folder(station)}/{now:{_FILE_TIME}}Z-{year}-{uuid.uuid4().hex[:6]}.pq"
     return name, content.getvalue()
 
 
-def _user() -> str | None:
+def account() -> str | None:
+    """The name of the account that is ingesting."""
     try:
         return getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from stageflow._readers.incoming import stacked, times_of
+from stageflow._readers.incoming import ConversionNote, stacked, times_of
 from stageflow._storage.location import Location
 from stageflow._time import moment
 
@@ -34,6 +34,7 @@ class Delivery(NamedTuple):
     source: int  # the file's place among those given
     file: str
     parts: list[pl.DataFrame | _SetAside]
+    conversion: ConversionNote | None = None
 
     def frames(self) -> list[pl.DataFrame]:
         return [part.read() if isinstance(part, _SetAside) else part for part in self.parts]
@@ -48,9 +49,16 @@ class Staging:
         self._in_memory: dict[tuple[StationYear, int], Delivery] = {}
         self._rows = 0
 
-    def add(self, source: int, file: str, station: str, frame: pl.DataFrame) -> None:
+    def add(
+        self,
+        source: int,
+        file: str,
+        station: str,
+        frame: pl.DataFrame,
+        conversion: ConversionNote | None = None,
+    ) -> None:
         for year, part in _by_year(frame):
-            delivery = self._years[station, year].setdefault(source, Delivery(source, file, []))
+            delivery = self._years[station, year].setdefault(source, Delivery(source, file, [], conversion))
             delivery.parts.append(part)
             self._in_memory[(station, year), source] = delivery
         self._rows += frame.height

@@ -1,5 +1,6 @@
 """The files that ingesting writes, one for each station and year, and their place among users' own files."""
 
+import contextlib
 import datetime as dt
 import functools
 import json
@@ -81,6 +82,21 @@ class StationFiles:
         if frame["time"].null_count():
             raise self._damaged(name, "a row has no time")
         return frame
+
+    def stage_files_by_year(self) -> dict[int, str]:
+        """The station's files of stage that are named for a year."""
+        found = (re.search(r"[/-](\d{4})\.parquet$", name) for name in sorted(self.names))
+        return {int(match[1]): match.string for match in found if match}
+
+    def stage_in(self, name: str) -> list[pl.DataFrame]:
+        """The `time` and `stage` of any of the station's files. Empty unless it has both, and a time zone."""
+        with contextlib.suppress(pa.ArrowException, OSError, ValueError, KeyError):
+            with (self.archive / name).open() as file:
+                table = pq.ParquetFile(file).read(["time", "stage"], use_threads=False)
+            if getattr(table["time"].type, "tz", None):
+                kinds = pa.schema({"time": pa.timestamp("us", "UTC"), "stage": pa.float64()})
+                return [pl.DataFrame(table.cast(kinds)).drop_nulls("time")]
+        return []
 
     def require_listed(self) -> None:
         """Refuse a folder that could not be listed, or a year in it would pass for new and be overwritten."""

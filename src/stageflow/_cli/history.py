@@ -40,7 +40,7 @@ def _lines(rows: list[dict[str, Any]]) -> Iterator[str]:
         if earlier is None or earlier["station"] != row["station"]:
             yield f"station {row['station']!r}"
         span = " ".join(f"{key} {row[key]}" for key in ("from", "until") if row[key]) or "for all time"
-        yield f"  {row['kind']:<11}{span}: {row['detail']}"
+        yield f"  {row['kind']:<10} {span}: {row['detail']}"
         signed = " ".join(f"{word} {row[key]}" for word, key in (("by", "by"), ("on", "made")) if row[key])
         if signature := ": ".join(filter(None, [signed, row["reason"]])):
             yield f"  {'':<11}{signature}"

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from stageflow._cli import reading
-from stageflow._cli.console import error, print_json, warn
+from stageflow._cli.console import error, note, print_json, warn
 from stageflow._cli.options import AsJson
 
 
@@ -25,6 +25,8 @@ def ingest(
     from stageflow._api.ingest import ingest as merge
 
     summary = merge(files, archive, station=station, **reading.given(context))
+    for line in summary.read:
+        note(line)
     for line in summary.warnings:
         warn(line)
     for failure in summary.failed:
@@ -38,6 +40,7 @@ def ingest(
             f"for {stations:,} station{'s' * (stations != 1)}: {summary.added:,} records added, "
             f"{summary.revised:,} revised, {summary.unchanged:,} unchanged"
             + f", {summary.unreadable:,} unreadable" * (summary.unreadable > 0)
+            + f", {summary.uncompensated:,} with no barometer" * (summary.uncompensated > 0)
             + "."
         )
     if summary.failed:

@@ -27,6 +27,13 @@ Mask = NDArray[np.bool_]
 _SAME_LEVEL = 1e-9  # metres; the same reading through another unit differs in its last bits
 
 
+class ConversionNote(NamedTuple):
+    """How a file's stage was made from what its sensor measured."""
+
+    kind: str  # "compensation", "distance" or "offset"
+    method: str  # in words, with the figures
+
+
 class Counts(NamedTuple):
     added: int = 0
     revised: int = 0

@@ -6,6 +6,7 @@ A barometer's file is a stage file like any other, so the caller passes in the f
 import contextlib
 import functools
 import itertools
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
@@ -33,11 +34,11 @@ _Reader = Callable[[StageSource, Reading], BarometerRecord]
 
 
 def air_for(
-    logger: StageSource, reading: Reading, notes: ReadingNotes, read: _Reader
+    logger: StageSource, reading: Reading, folder: Location | None, notes: ReadingNotes, read: _Reader
 ) -> dict[str | None, AirPressure]:
     """The barometer under None, or one for each station of a file that has its own column. Empty if none."""
     if reading.barometer:
-        return {None: _air_in_files(logger, reading, notes, read)}
+        return {None: _air_in_files(logger, reading, folder, notes, read)}
     if not reading.barometer_column:
         return {}
     record = read(logger, _barometer_options(reading))
@@ -47,26 +48,28 @@ def air_for(
     return {name if several else None: AirPressure.of([frame]) for name, frame in record.frames.items()}
 
 
-def barometer_files(reading: Reading) -> list[Location]:
+def barometer_files(reading: Reading, folder: Location | None = None) -> list[Location]:
     """The files that `--barometer` names, each as a file, a folder or a pattern. There may be none yet."""
     found: list[Location] = []
     for name in reading.barometer or ():
-        place = Location.of(name)
+        place = Location.of(name, folder)
         if not place.remote and place.path.is_file():
             found.append(place)
-        elif inside := place.files():
+        elif not re.search(r"[*?[]", name) and (inside := place.files()):
             found += [place / inner for inner in sorted(inside)]
         else:
-            found += sorted(Location.of(".").glob(name), key=str)
+            found += sorted((folder or Location.of(".")).glob(name), key=str)
     return list(dict.fromkeys(found))
 
 
-def _air_in_files(logger: StageSource, reading: Reading, notes: ReadingNotes, read: _Reader) -> AirPressure:
+def _air_in_files(
+    logger: StageSource, reading: Reading, folder: Location | None, notes: ReadingNotes, read: _Reader
+) -> AirPressure:
     """One barometer's record, from all of its files."""
     options, records = _barometer_options(reading), []
     spans: dict[str | None, list[tuple[int, int]]] = defaultdict(list)
     try:
-        files = {file: file.stamp() for file in barometer_files(reading)}
+        files = {file: file.stamp() for file in barometer_files(reading, folder)}
     except OSError as problem:
         raise DataError(
             f"{logger}: cannot list the barometer's files ({problem}). Check --barometer."

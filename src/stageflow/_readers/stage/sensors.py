@@ -14,7 +14,7 @@ import polars as pl
 
 from stageflow._arrays import Floats, Integers
 from stageflow._errors import DataError
-from stageflow._readers.incoming import GAUGES, UNREADABLE, times_of
+from stageflow._readers.incoming import GAUGES, UNREADABLE, ConversionNote, times_of
 from stageflow._readers.stage.reading_notes import ReadingNotes
 from stageflow._register.reading import Reading
 from stageflow._time import SECOND
@@ -80,7 +80,7 @@ def read_as(unit: str) -> tuple[str, float]:
     return length, metres / METRES_PER[length]
 
 
-def conversion_in_words(reading: Reading) -> str | None:
+def conversion_note(reading: Reading) -> ConversionNote | None:
     """How the options turn what was measured into stage, for the user. None if they do nothing."""
     steps = []
     if reading.compensates:
@@ -94,7 +94,10 @@ def conversion_in_words(reading: Reading) -> str | None:
         steps.append(f"measured down from a stage of {reading.distance_from:.10g} m")
     if reading.offset:
         steps.append(f"offset by {reading.offset:+.10g} m")
-    return " and ".join(steps) or None
+    kind = (
+        "compensation" if reading.compensates else "offset" if reading.distance_from is None else "distance"
+    )
+    return ConversionNote(kind, " and ".join(steps)) if steps else None
 
 
 def require_air(source: str, heads: Floats) -> None:

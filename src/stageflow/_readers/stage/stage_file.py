@@ -22,11 +22,12 @@ from stageflow._readers.stage.empty_cells import EmptyCells
 from stageflow._readers.stage.gauge_columns import NotStageError
 from stageflow._readers.stage.level_series import ReadRequest
 from stageflow._readers.stage.reading_notes import ReadingNotes, disputed_times
-from stageflow._readers.stage.sensors import Conversion, Measure, conversion_in_words, require_air
+from stageflow._readers.stage.sensors import Conversion, Measure, conversion_note, require_air
 from stageflow._readers.stage.stage_tables import StageSource, tables_of
 from stageflow._readers.stage.table_reader import records
 from stageflow._readers.stage.time_columns import NoTimeError
 from stageflow._register.reading import Reading
+from stageflow._storage.location import Location
 from stageflow._tables.description import Description
 from stageflow._tables.grid import Block, Grid, is_constant
 
@@ -38,8 +39,8 @@ class StageFile:
     """Iterate over it for the file's records; `notes` is then complete. Any refusal is a `DataError`.
 
     `station` picks that station's rows from a file of several, and names the station of any other file.
-    Frames have a `station` column only if `station` is not given and the file states one. The other
-    arguments are those of `ReadRequest`.
+    Frames have a `station` column only if `station` is not given and the file states one. The barometer's
+    paths start at `folder`, or else at the working folder. The other arguments are those of `ReadRequest`.
     """
 
     def __init__(
@@ -52,8 +53,10 @@ class StageFile:
         *,
         takes_extremes: bool = False,
         measure: Measure | None = None,
+        folder: Location | None = None,
     ) -> None:
-        self.place = place
+        self.place, self._folder = place, folder
+        self.conversion = conversion_note(reading)
         self.renamed_from: str | None = None  # the file's own id for `station`, if that differs
         self._request = ReadRequest(
             reading,
@@ -72,7 +75,7 @@ class StageFile:
     @property
     def summary(self) -> str:
         """One line that says what was read. It is complete once the file has been read."""
-        return f"Read {self.place}: {self.notes.summary(conversion_in_words(self._request.reading))}"
+        return f"Read {self.place}: {self.notes.summary(self.conversion and self.conversion.method)}"
 
     def __iter__(self) -> Iterator[pl.DataFrame]:
         station, count = self._request.only, 0
@@ -103,7 +106,7 @@ class StageFile:
     def _frames(self) -> Iterator[pl.DataFrame]:
         refusals: list[DataError] = []
         spans: _Spans = {}
-        air = air_for(self.place, self._request.reading, self.notes, _read_barometer)
+        air = air_for(self.place, self._request.reading, self._folder, self.notes, _read_barometer)
         empty_cells, convert = (
             EmptyCells(),
             Conversion(str(self.place), self._request.reading, self.notes, air),
