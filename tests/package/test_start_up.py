@@ -55,3 +55,8 @@ def test_a_second_run_compiles_nothing(project):
         for _ in range(2)
     )
     assert first > 0 and second == 0
+
+
+def test_a_report_and_a_comparison_start_without_scipy():
+    code = "import sys, stageflow as sf; sf.report, sf.compare; print('scipy' in sys.modules)"
+    assert python(code).strip() == "False"

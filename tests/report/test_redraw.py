@@ -189,3 +189,15 @@ def test_a_station_that_leaves_the_register_loses_its_saved_outline(project, yea
     project.register(station("008"))
     sf.report(project.pipeline)
     assert list(outlines.iterdir()) == []
+
+
+def test_a_cluster_draws_the_pages_that_threads_draw(network):
+    from distributed import Client
+
+    network.add("a", alternative="narrow")
+    network.publish()
+    with Client(
+        processes=False, n_workers=1, dashboard_address="127.0.0.1:0", set_as_default=False
+    ) as client:
+        assert sf.report(network.pipeline, output=network.folder / "other", client=client).failed == []
+    assert pages(network.report) == pages(network.folder / "other")

@@ -9,7 +9,6 @@ from stageflow._arrays import Floats, Integers
 from stageflow._compare.scores import told_apart
 from stageflow._compare.tables import Row, row
 from stageflow._controls.rater import Flow
-from stageflow._gauging.fitting.outliers import robust_estimate
 from stageflow._gauging.fitting.sample import Knowledge, Sample
 from stageflow._workers.executors import check_cancelled
 
@@ -22,6 +21,9 @@ def left_out_flow(stage: Floats, discharge: Floats, uncertainty: Floats, period:
 
     The gaugings are in order of time. `period` numbers the control in force, and is -1 for one to pass over.
     """
+    # The fit needs SciPy, which is slow to import. The report, and stations with no gaugings, do without it.
+    from stageflow._gauging.fitting.outliers import robust_estimate
+
     flow = Flow(
         np.full(stage.size, np.nan), np.full(stage.size, np.nan, np.float32), np.zeros(stage.size, np.uint32)
     )
