@@ -21,7 +21,7 @@ from stageflow._workers.executors import Executor, Failure, attempt
 
 
 def jobs_of(pipeline: Pipeline, source: ArchiveContents, gauged: Gauged) -> dict[str, ComparisonJob]:
-    """One for each station that has an alternative or a gauging."""
+    """A job for each station that has an alternative or a gauging."""
     return {
         name: ComparisonJob(
             station,
@@ -60,7 +60,7 @@ def _gathered(outcomes: dict[str, tuple[Tables, list[str]]]) -> Tables:
 
 
 def _weight(job: ComparisonJob) -> int:
-    """Roughly how many of a run's nightly jobs take as long. It decides whether worker processes will pay."""
+    """The job's length, in units of one station's nightly run. The total decides whether to use processes."""
     return 1 + len(job.listing) // 15 + len(job.gaugings) // 10
 
 

@@ -86,7 +86,7 @@ class _Side:
         return math.nan if np.isnan(means).all() else float(np.nanpercentile(means, 5))
 
     def whole(self) -> tuple[float, float, float]:
-        """The volume, its uncertainty in percent, and the peak: the record as one long day."""
+        """The whole record's volume, the uncertainty of that in percent, and its peak."""
         totals = Totals.joined(self._years).whole()
         if not totals.date.size:
             return math.nan, math.nan, math.nan

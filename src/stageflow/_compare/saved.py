@@ -28,7 +28,7 @@ def folder_of(output: Location) -> Location:
 
 @contextlib.contextmanager
 def saving(output: Location) -> Iterator[None]:
-    """The folder has a lock of its own, so a comparison never holds up a run."""
+    """Hold the lock of the `compare` folder. It is not the run's lock, so a comparison never delays a run."""
     with writing(folder_of(output), wait=30):
         try:
             yield
@@ -51,7 +51,7 @@ def save(output: Location, name: str, tables: Tables, details: dict[str, Any]) -
 
 
 def load(output: Location, name: str) -> dict[str, Any]:
-    """Nothing, if the file is absent or damaged. Raises `ConfigError` if it is of a later format."""
+    """The file's content, which is empty if it is absent or damaged. A later format raises `ConfigError`."""
     file = folder_of(output) / name
     try:
         content = dict(json.loads(file.read_bytes()))

@@ -133,7 +133,7 @@ def _add_to_sums(discharge: Floats, uncertainty: Floats, flags: Flags, sums: Flo
 
 
 def _set_aside_estimates(flow: Flow) -> None:
-    """A stage that its source estimated is no measurement, and says nothing of a method."""
+    """Exclude the records whose stage the source estimated, since only measurements can test a method."""
     if (estimated := flow.flags & ESTIMATED != 0).any():
         flow.discharge[estimated] = flow.uncertainty[estimated] = np.nan
         flow.flags[estimated] = flow.flags[estimated] & NO_CONTROL | EXCLUDED

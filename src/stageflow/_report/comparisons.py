@@ -1,4 +1,4 @@
-"""The saved comparisons, as far as they still hold."""
+"""What `compare` saved, for the stations whose methods, readings and gaugings have not changed since."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ from stageflow._storage.location import Stamp
 
 
 def _untimed(row: Row) -> Row:
-    """A method's speed is not shown, and differs at every comparison, which would redraw the page."""
+    """The row without the method's speed. The page does not show it, and must not be redrawn for it."""
     return {key: value for key, value in row.items() if key != "records_per_second"}
 
 
@@ -43,7 +43,7 @@ class Comparisons:
             self._years.get(year["station"], []).append(year)
 
     def state(self, station: str) -> str:
-        """One of nothing (to compare), current, outdated, failed and absent."""
+        """The state of its comparison: "current", "outdated", "failed", "absent", or "nothing" to compare."""
         if station not in self._jobs:
             return "nothing"
         if station in self._current:

@@ -24,7 +24,7 @@ class Line:
 
     @property
     def statuses(self) -> list[str]:
-        """The choices of the status filter that find it."""
+        """The choices of the index's status filter under which this station is listed."""
         figures, level = self.summary.figures, self.summary.level
         held = {
             "attention": level > 0,
@@ -36,7 +36,7 @@ class Line:
 
     @property
     def order(self) -> dict[str, Any]:
-        """What it is sorted by. Flows are in SI, so that stations in feet take their true place."""
+        """The value by which each column sorts. Flows are in SI, so that feet and metres sort together."""
         figures, size = self.summary.figures, self.units.flow.size
         flows = {key: figures.get(key) and float(f"{figures[key] * size:.6g}") for key in _FLOWS}
         return {
@@ -56,7 +56,7 @@ def by_urgency(stations: dict[str, Station], summaries: dict[str, PageSummary]) 
 
 
 def station_map(lines: list[Line]) -> dict[str, Any] | None:
-    """The longitude and latitude of each line that has both, and the line of its station downstream."""
+    """The map's data. Each station with coordinates has those, and the index line of the next downstream."""
     placed = {
         line.station.id: (number, line.station)
         for number, line in enumerate(lines)

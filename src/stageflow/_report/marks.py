@@ -82,12 +82,12 @@ def _marks(flags: int, partly_covered: bool) -> str:
 
 
 def marked_mean(row: dict[str, Any]) -> Marked:
-    """Of a day, a month or a year."""
+    """The mean of a day, a month or a year, with its marks."""
     if row["estimated"] is None:  # in results of format 1, which bridged missing readings too
         bridged = row["flags"] & MISSING and row["coverage"] >= _WHOLE
     else:
         bridged = row["estimated"] > 0
-    if "date" in row and row["mean"] is None and row["flags"] & INCOMPLETE:  # the day may be a flood's
+    if "date" in row and row["mean"] is None and row["flags"] & INCOMPLETE:  # it may hide a flood
         return Marked(figure(None), "i+")
     # Nearly every month and year has some record outside the limits, so only days are marked for it.
     flags = row["flags"] if "date" in row else row["flags"] & ~(ABOVE_LIMIT | BELOW_LIMIT)
@@ -95,18 +95,18 @@ def marked_mean(row: dict[str, Any]) -> Marked:
 
 
 def marked_peak(row: dict[str, Any]) -> Marked:
-    """Of a month or a year: by the flags of the peak's own record, and by what may have been missed."""
+    """A month's or a year's peak. It is marked by its own record's flags, and if the period is incomplete."""
     return marked(row["max"], row["max_flags"] | row["flags"] & INCOMPLETE, row["coverage"])
 
 
 def marked_total(row: dict[str, Any], column: str) -> Marked:
-    """A volume or a runoff, which lacks whatever passed in the time that is not covered."""
+    """A volume or a runoff. It is marked only if part of the period has no discharge, which it then lacks."""
     return marked(row[column], row["flags"] & INCOMPLETE, row["coverage"])
 
 
 def marked_duration(daily: pl.DataFrame, percents: Sequence[int]) -> dict[int, dict[str, Any]]:
     """The rows of the `duration` table that `export` gives, each with its `marked` discharge."""
-    bearing = INCOMPLETE | UNREDUCED | ABOVE_LIMIT | BELOW_LIMIT  # on every day of like flow
+    bearing = INCOMPLETE | UNREDUCED | ABOVE_LIMIT | BELOW_LIMIT  # these affect all days of similar flow
     return {
         percent: row | {"marked": marked(row["discharge"], row["flags"] & bearing)}
         for percent, row in zip(percents, duration(daily, percents).to_dicts(), strict=True)

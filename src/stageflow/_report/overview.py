@@ -27,7 +27,7 @@ from stageflow._series.balance import RECENT_DAYS
 from stageflow._storage.location import Location
 from stageflow._time import DAY, micros
 
-_SILENCE_IS_NEWS = 365  # days
+_SILENCE_IS_NEWS = 365  # days; a station that has been silent for longer gets only a note
 
 
 class Network:
@@ -94,7 +94,10 @@ class Network:
         )
 
     def _reported_within(self, station: str, days: int) -> bool:
-        """Of the network's newest reading, or of now if that is earlier. True if it is not known."""
+        """Whether the station's last reading is within `days` of the network's newest, or is not known.
+
+        A newest reading that is dated in the future counts as made now.
+        """
         last = self._status(station).last_reading
         if last is None or self.newest is None:
             return True

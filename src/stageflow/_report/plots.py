@@ -27,7 +27,7 @@ def marker(number: int) -> dict[str, Any]:
 
 
 def label(text: str) -> str:
-    """Plotly reads tags, links among them, in any label."""
+    """A user's text, escaped, because Plotly would act on HTML tags and links in a label."""
     return html.escape(text, quote=False)
 
 
@@ -55,7 +55,7 @@ def figure(data: list[dict[str, Any]], x: dict[str, Any], y: dict[str, Any], **l
 
 
 def band(x: Any, y: Any, name: str | None = None) -> dict[str, Any]:
-    """The inside of an outline."""
+    """A shaded area, whose edge runs through the points `x` and `y`."""
     shape = {"mode": "lines", "fill": "toself", "fillcolor": BAND, "line": {"width": 0}, "hoverinfo": "skip"}
     return {"x": numbers(x), "y": numbers(y), "name": name, "showlegend": bool(name), **shape}
 

@@ -93,7 +93,7 @@ def write_page(folder: Location, name: str, template: str, **content: Any) -> No
 
 
 def listing(folder: Location) -> dict[str, Stamp]:
-    """The files that lie where a report's do. The rest of the folder may be anything, and is not listed."""
+    """The files in the places where a report writes. The rest of the folder is not listed."""
     found = {f"{part}/{name}": stamp for part in _FOLDERS for name, stamp in (folder / part).files().items()}
     for name in (INDEX, COMPARISONS):
         with contextlib.suppress(FileNotFoundError, NotADirectoryError):
@@ -131,7 +131,10 @@ def refuse_to_overwrite(folder: Location, stations: Iterable[str]) -> None:
 
 
 def prepare(folder: Location, stations: Iterable[str]) -> None:
-    """Claim the pages before writing them, so that a report which is killed leaves none unaccounted for."""
+    """Write the shared assets, and first record the names of all the pages to come.
+
+    If this report is killed, the next one therefore knows that it may replace those pages.
+    """
     _record(folder, _claims(stations) | _claimed(folder))
     for name, (package, resource) in _ASSETS.items():
         content = resources.files(package).joinpath(resource).read_bytes()
@@ -142,7 +145,7 @@ def prepare(folder: Location, stations: Iterable[str]) -> None:
 
 
 def remove_others(folder: Location, present: Iterable[str], pages: Iterable[str]) -> None:
-    """Remove the files of earlier reports that are `present`, and not among this one's stations' `pages`."""
+    """Of the `present` files, remove those that an earlier report wrote and that are not among `pages`."""
     wanted, claimed = {INDEX, COMPARISONS, *_ASSETS, *pages}, _claimed(folder)
     for name in present:
         if name not in wanted and _claim(name) in claimed:

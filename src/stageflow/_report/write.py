@@ -73,7 +73,7 @@ def _write_pages(network: Network, folder: Location, pool: Executor, progress: P
     failed: dict[str, str] = {}
 
     def done(job: PageJob, outcome: PageSummary | Failure) -> None:
-        if isinstance(outcome, Failure):  # an earlier page must not pass for today's
+        if isinstance(outcome, Failure):  # replace the old page, which could be taken for a current one
             failed[job.station.id] = outcome.reason
             outcome = write_bare_page(job, Finding(ACT, f"Its page could not be drawn: {outcome.reason}."))
         summaries[job.station.id] = outcome
@@ -107,7 +107,7 @@ def _write_pages(network: Network, folder: Location, pool: Executor, progress: P
 
 
 def _weight(job: PageJob) -> int:
-    """Roughly how many of a run's nightly jobs take as long. It decides whether worker processes will pay."""
+    """The job's length, in units of one station's nightly run. The total decides whether to use processes."""
     return 1 + len(job.flow_files) // (8 if job.sheets else 3)
 
 

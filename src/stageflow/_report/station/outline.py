@@ -15,24 +15,22 @@ from stageflow._series.gaps import UNREAD
 from stageflow._series.totals import Columns
 from stageflow._time import ALWAYS, FOREVER
 
-MOST_WHOLE = 50_000  # records that are all drawn
-MOST_RUNS = 20_000  # each gives about three points
+MOST_WHOLE = 50_000  # a record with no more rows than this is drawn in full
+MOST_RUNS = 20_000  # a longer record is cut into this many runs of rows, of about three points each
 MOST_SPELLS = 500  # of each flag
 COLUMNS = ("time", "stage", "discharge", "uncertainty", "flags")
 _MOST_EXCLUDED = 2_000  # readings drawn
-_JOINED = {
-    "_pieces": COLUMNS,
-    "_excluded": ("time", "stage"),
-}  # the lists of an `Outline`, with their columns
+# The attributes of an `Outline` that are lists with an entry for each file, and the columns in those entries.
+_JOINED = {"_pieces": COLUMNS, "_excluded": ("time", "stage")}
 
 
 def run_length(records: int) -> int:
-    """How many records are shown by their highest and lowest; 1 if all of them fit."""
+    """The rows in each run, of which only the highest and the lowest are drawn; 1 if every row fits."""
     return 1 if records <= MOST_WHOLE else math.ceil(records / MOST_RUNS)
 
 
 def extremes(values: Floats, run: int) -> Integers:
-    """The first and last rows, and of each `run` rows the highest, the lowest and the first with no value."""
+    """The rows to draw: the first, the last, and in each run the highest, the lowest and the first NaN."""
     kept = np.zeros(values.size, np.bool_)
     _mark_extremes(frozen(values), run, kept)
     return np.flatnonzero(kept)
@@ -87,8 +85,8 @@ class Outline:
         self.added = 0  # records so far
         self.spells = {name: Spells() for name in (GAP, *Flag.__members__)}
         self.first, self.last = FOREVER, ALWAYS  # times
-        self.stages = (math.inf, -math.inf)  # the range of those that are used and passed screening
-        self.unrated_peak: int | None = None  # the time of the highest of them, if it has no discharge
+        self.stages = (math.inf, -math.inf)  # lowest and highest, of used readings that are not suspect
+        self.unrated_peak: int | None = None  # the time of that highest stage, if it has no discharge
         self.latest: dict[str, float] | None = None  # the last record that has a discharge
         self._pieces: list[Columns] = []
         self._excluded: list[Columns] = []
@@ -145,7 +143,7 @@ class Outline:
         return _joined(self._pieces, COLUMNS)
 
     def excluded(self) -> Columns:
-        """The time and stage of readings that were left out, but for those that would flatten the rest."""
+        """The time and stage of excluded readings, but for any so far off that it would flatten the plot."""
         time, stage = _joined(self._excluded, ("time", "stage")).values()
         low, high = self.stages
         near = np.flatnonzero((stage >= low - (high - low)) & (stage <= high + (high - low)))

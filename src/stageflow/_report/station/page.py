@@ -41,7 +41,7 @@ def page_code(station: Station) -> str:
 
 
 def write_bare_page(job: PageJob, *more: Finding) -> PageSummary:
-    """For a station without results to show."""
+    """Write the page of a station that has no results to show. `more` come before its other findings."""
     summary = PageSummary([*more, *job.findings], [site.page_of(job.station.id)])
     site.write_page(job.folder, summary.files[0], "station.html", summary=summary, **_common(job))
     return summary
@@ -131,7 +131,7 @@ def _findings(job: PageJob, results: ShownResults, years: list[Year]) -> Iterato
 
 
 def _plausible(job: PageJob) -> list[Row]:
-    """The gaugings, without any stage that cannot be real: one would flatten an axis."""
+    """The gaugings, with None for any stage that cannot be real, since it would stretch a plot's axis."""
     ranges = [period.control._plausible() for period in job.station.periods]
     low, high = min(one[0] for one in ranges), max(one[1] for one in ranges)
     return [

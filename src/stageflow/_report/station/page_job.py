@@ -20,7 +20,7 @@ class PageJob:
     results: Location
     folder: Location
     files: dict[str, Stamp]  # its results, in every table
-    findings: list[Finding]  # those that take no reading of its results
+    findings: list[Finding]  # those that are known without opening its results
     doubtful: bool  # whether the results may not be those of today's register and readings
     reporting: bool  # whether its record reaches the network's last 30 days
     approved: Extent | None

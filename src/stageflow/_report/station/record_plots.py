@@ -18,7 +18,7 @@ _NORMAL = NormalDist()  # SciPy's would add a tenth to the time of a small repor
 
 
 def flow_duration(means: Floats, units: Units) -> Figure | None:
-    """On a normal scale of probability. Days without flow have no place on its logarithmic axis."""
+    """The flow-duration curve, on a normal probability scale. Its logarithmic axis cannot show zero flow."""
     flowing = means[means > 0]
     if flowing.size < 2:
         return None
@@ -60,7 +60,7 @@ def _normal_scores(percents: list[float]) -> list[float | None]:
 
 
 def _log_ticks(ratio: float) -> str | int | None:
-    """At 1, 2 and 5 where there is room for them, and else at powers of ten."""
+    """Plotly's `dtick` for values that span that ratio: at 1, 2 and 5 if they fit, or at powers of ten."""
     if ratio > 1000:
         return 1 + int(np.log10(ratio)) // 10
     return "D2" if ratio > 5 else None
@@ -106,7 +106,7 @@ def seasons(months: pl.DataFrame, first_month: int, units: Units) -> Figure | No
 
 
 def balance(days: pl.DataFrame, units: Units) -> Figure | None:
-    """By month, since a flood takes time to cross the reach."""
+    """The reach's gain of water. It is plotted by month, since a flood takes time to cross the reach."""
     months = (
         days.drop_nulls("gain")
         .group_by(month=pl.col("date").dt.truncate("1mo").dt.offset_by("14d"))

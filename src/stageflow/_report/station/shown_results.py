@@ -66,7 +66,7 @@ def _in_units(frame: pl.DataFrame, units: Units) -> pl.DataFrame:
 
 
 def _months_of(daily: pl.DataFrame, min_coverage: float) -> pl.DataFrame:
-    """For results of format 1. A month's uncertainty cannot be had from its days'."""
+    """Monthly figures for results of format 1, which lack them. The days cannot give their uncertainty."""
     months = daily.group_by(start=pl.col("date").dt.truncate("1mo"), maintain_order=True).agg(
         pl.col("min").min(),
         pl.col("max").max(),

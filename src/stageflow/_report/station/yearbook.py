@@ -31,7 +31,7 @@ class Year:
 
     figures: Row
     months: list[Row | None]
-    firsts: list[dt.date]  # of its months, and of the month after
+    firsts: list[dt.date]  # the first day of each of its months, and of the month after
 
     @property
     def start(self) -> dt.date:
@@ -120,7 +120,7 @@ def _month_of_days(first: dt.date, following: dt.date, days: dict[dt.date, Row])
 
 
 def _sketch(year: Year, days: list[Row]) -> dict[str, Any] | None:
-    """The daily means as steps of an SVG path, a unit to a day, under a round top."""
+    """A small plot of the daily means: an SVG path, one unit wide a day, and a round number for its top."""
     highest = max((day["mean"] for day in days), default=0.0)
     if highest <= 0:
         return None
