@@ -10,7 +10,7 @@ from stageflow._compare import saved
 from stageflow._compare.fresh_fit import most_in_need_first
 from stageflow._compare.gauging_methods import compare_gauging_methods
 from stageflow._compare.outcome import Comparison
-from stageflow._compare.pipeline_gaugings import Gauged, load_gaugings
+from stageflow._compare.pipeline_gaugings import PipelineGaugings, load_gaugings
 from stageflow._compare.station_methods import ComparisonJob, compare_station
 from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS, Tables, frame
 from stageflow._errors import ConfigError
@@ -20,7 +20,9 @@ from stageflow._register.pipeline import Pipeline
 from stageflow._workers.executors import Executor, Failure, attempt
 
 
-def jobs_of(pipeline: Pipeline, source: ArchiveContents, gauged: Gauged) -> dict[str, ComparisonJob]:
+def jobs_of(
+    pipeline: Pipeline, source: ArchiveContents, gauged: PipelineGaugings
+) -> dict[str, ComparisonJob]:
     """A job for each station that has an alternative or a gauging."""
     return {
         name: ComparisonJob(
@@ -68,7 +70,7 @@ def _gauging_code() -> str:
     return f"{__version__} {code_digest('_compare.gauging_methods', '_compare.pipeline_gaugings')}"
 
 
-def _gauging_methods(gauged: Gauged, last: dict[str, Any]) -> Tables | Failure:
+def _gauging_methods(gauged: PipelineGaugings, last: dict[str, Any]) -> Tables | Failure:
     """The tables on ways of computing a gauging. `last` is what the last comparison saved."""
     if not gauged.points:
         return {}

@@ -20,7 +20,7 @@ from stageflow._storage.location import Location
 
 
 @dataclass
-class Gauged:
+class PipelineGaugings:
     """Each row of `by_station` has `gauging`, `time`, `stage`, `discharge`, `uncertainty` and `file`.
 
     `points` holds those gaugings that came with their verticals.
@@ -33,20 +33,25 @@ class Gauged:
     warnings: list[str] = field(default_factory=list)
 
 
-def load_gaugings(pipeline: Pipeline) -> Gauged:
+def load_gaugings(pipeline: Pipeline) -> PipelineGaugings:
     if pipeline.gaugings is None:
-        return Gauged()
+        return PipelineGaugings()
     try:
         files = pipeline.matches(pipeline.gaugings.files)
         stamps = [(str(file), file.stamp()) for file in files]
     except OSError as problem:
-        return Gauged(errors=[f"{pipeline.source}: cannot list the gaugings ({problem}); check the access"])
+        return PipelineGaugings(
+            errors=[f"{pipeline.source}: cannot list the gaugings ({problem}); check the access"]
+        )
     if not files:
         patterns = ", ".join(pipeline.gaugings.files)
-        return Gauged(warnings=[f"{pipeline.source}: no file of gaugings matches {patterns}"])
+        return PipelineGaugings(warnings=[f"{pipeline.source}: no file of gaugings matches {patterns}"])
 
     options = pipeline.gaugings.model_dump(exclude={"files"}, exclude_none=True)
-    reading, gauged = Reading(**options), Gauged(fingerprint=digest(stamps, *([options] if options else [])))
+    reading, gauged = (
+        Reading(**options),
+        PipelineGaugings(fingerprint=digest(stamps, *([options] if options else []))),
+    )
     plain = [file for file in files if holds_pairs(file)]
     found = [_computed([file for file in files if file not in plain], reading, gauged)]
     for file in plain:
@@ -76,7 +81,7 @@ def _with_keys(message: str) -> str:
     return with_keys(message, "gaugings", GaugingKeys.model_fields)
 
 
-def _computed(files: list[Location], reading: Reading, gauged: Gauged) -> pl.DataFrame:
+def _computed(files: list[Location], reading: Reading, gauged: PipelineGaugings) -> pl.DataFrame:
     """The gaugings that have verticals, as pairs. Their points, errors and warnings go into `gauged`."""
     if not files:
         return SCHEMA.to_frame()

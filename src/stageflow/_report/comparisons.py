@@ -7,7 +7,7 @@ from stageflow._compare import saved
 from stageflow._compare.all_stations import jobs_of, still_current
 from stageflow._compare.display import has_changed, show
 from stageflow._compare.fresh_fit import most_in_need_first
-from stageflow._compare.pipeline_gaugings import Gauged
+from stageflow._compare.pipeline_gaugings import PipelineGaugings
 from stageflow._compare.reprocessing import flow_fingerprint
 from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS, Row
 from stageflow._register.pipeline import Pipeline
@@ -25,7 +25,7 @@ class Comparisons:
         self,
         pipeline: Pipeline,
         source: ArchiveContents,
-        gauged: Gauged,
+        gauged: PipelineGaugings,
         flow: dict[str, dict[str, Stamp]],
     ) -> None:
         self._methods = saved.load(pipeline.output, saved.METHODS)

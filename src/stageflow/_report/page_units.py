@@ -7,18 +7,18 @@ from stageflow._units import FOOT, METRES_PER
 
 
 @dataclass(frozen=True)
-class Unit:
+class PageUnit:
     name: str
     size: float  # in the unit of the results
 
 
 @dataclass(frozen=True)
 class Units:
-    length: Unit
-    flow: Unit
-    volume: Unit
-    runoff: Unit
-    area: Unit
+    length: PageUnit
+    flow: PageUnit
+    volume: PageUnit
+    runoff: PageUnit
+    area: PageUnit
 
     @property
     def stage_title(self) -> str:
@@ -35,13 +35,19 @@ class Units:
 
 # By a station's `units`
 UNITS = {
-    "m": Units(Unit("m", 1), Unit("m³/s", 1), Unit("million m³", 1e6), Unit("mm", 1), Unit("km²", 1)),
+    "m": Units(
+        PageUnit("m", 1),
+        PageUnit("m³/s", 1),
+        PageUnit("million m³", 1e6),
+        PageUnit("mm", 1),
+        PageUnit("km²", 1),
+    ),
     "ft": Units(
-        Unit("ft", FOOT),
-        Unit("ft³/s", FOOT**3),
-        Unit("acre-ft", 43_560 * FOOT**3),
-        Unit("in", 1000 * METRES_PER["in"]),
-        Unit("mi²", (5.28 * FOOT) ** 2),
+        PageUnit("ft", FOOT),
+        PageUnit("ft³/s", FOOT**3),
+        PageUnit("acre-ft", 43_560 * FOOT**3),
+        PageUnit("in", 1000 * METRES_PER["in"]),
+        PageUnit("mi²", (5.28 * FOOT) ** 2),
     ),
 }
 
