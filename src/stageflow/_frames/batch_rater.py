@@ -5,9 +5,10 @@ and its results go back to the rows that they came from.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -42,6 +43,7 @@ class BatchRater:
 
     def __init__(self, register: Register, missing: Sequence[float] | None) -> None:
         self._ids, self._missing = list(register), missing
+        self._by_id = {name: place for place, name in enumerate(register)}
         record_by_record = {"screening": None, "edit": ()}
         self._stations = [station.model_copy(update=record_by_record) for station in register.values()]
         # The last entry rates the rows that have no time, or whose station the register lacks.
@@ -90,13 +92,15 @@ class BatchRater:
         """If each station's rows lie together: the station of each block, and the blocks' edges."""
         if batch.is_empty() or batch["time"].has_nulls():
             return None
-        starts = [0]
-        if "station" in batch.columns:
-            changes = batch["station"][1:].ne_missing(batch["station"][:-1])
-            if changes.sum() >= len(self._stations):
-                return None
-            starts += (changes.arg_true() + 1).to_list()
-        numbers = self._numbers(batch[starts]).tolist()
+        if "station" not in batch.columns:
+            return [0], [0, batch.height]
+        station = batch["station"]
+        changes = np.flatnonzero(station[1:].ne_missing(station[:-1]).to_numpy())
+        if changes.size >= len(self._stations):
+            return None
+        starts = [0, *(changes + 1).tolist()]
+        places: Mapping[Any, int] = self._by_number() if station.dtype.is_numeric() else self._by_id
+        numbers = [places.get(station[start], len(self._ids)) for start in starts]
         return (numbers, [*starts, batch.height]) if len(set(numbers)) == len(numbers) else None
 
     def _numbers(self, batch: pl.DataFrame) -> Integers:
