@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from stageflow._approval.extent import Extent
 from stageflow._approval.ledger import Ledger, approved_periods, has_other_calendar, last_reopening
+from stageflow._register.amendments import finding_id
 from stageflow._register.station import Station
 from stageflow._results.manifest import Conflict, ConflictKind, Manifest, Status
 from stageflow._series.revision import Revision
@@ -73,6 +74,23 @@ def not_reproduced(ledger: Ledger, years: list[str]) -> Conflict:
 def standing_conflicts(status: Status, ledger: Ledger) -> list[Conflict]:
     """The conflicts in a status, unless the station has been reopened since they were found."""
     return [] if last_reopening(ledger) > status.ledger_entries else status.conflicts
+
+
+def conflict_id(name: str, station: Station | None, conflict: Conflict) -> str:
+    """Its id as a finding. A dismissal lapses if the conflict covers other records, or changes in size.
+
+    `station` is None if it has left the register.
+    """
+    size: list[object] = []
+    if station and conflict.kind is ConflictKind.AREA:
+        size = [station.area_km2]
+    elif station and conflict.kind is ConflictKind.CALENDAR:
+        size = [station.day_origin, station.year_start_month]
+    elif conflict.kind is ConflictKind.NOT_REPRODUCED:
+        size = [conflict.message]  # which names the years
+    elif change := conflict.change:
+        size = [change.records, change.time, *(one and f"{one:.6g}" for one in (change.old, change.new))]
+    return finding_id(name, "conflict", conflict.kind, conflict.first, conflict.last, *size)
 
 
 def earlier_record_warnings(extent: Extent, manifest: Manifest) -> list[str]:

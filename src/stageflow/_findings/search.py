@@ -200,10 +200,11 @@ class _Search:
         common = time[far].searchsorted(time + CONTEXT) - time[far].searchsorted(time - CONTEXT) >= 3
         changes = np.diff(self.stage[rows[:, None] + np.arange(-4, 4)])
         clean = np.ptp(np.delete(changes, 3, axis=1), axis=1) < sizes / 25
+        still_rising = changes[:, 4:].sum(axis=1) - changes[:, :3].sum(axis=1) > 0.6 * sizes
         too_soon_to_tell = time + DAY > self.time[-1]
         from_dry = np.array([self._is_dry(row - 1) for row in rows.tolist()], np.bool_)
         likely = (far & (common | from_rest)) | too_soon_to_tell | from_dry
-        return np.asarray((at_once & from_rest) | (likely & ~clean))
+        return np.asarray(((at_once | still_rising) & from_rest) | (likely & ~clean))
 
     def _moves_by_steps(self, row: int, steps: Integers) -> bool:
         """Whether the river hardly moves but by steps in this one's context, as it does below a gate."""
@@ -227,7 +228,7 @@ class _Search:
         flats = []
         for run in np.flatnonzero(long & (lasts - firsts >= _FEWEST_FLAT - 1)).tolist():
             first, last = int(firsts[run]), int(lasts[run])
-            alike = np.count_nonzero(long & (self.raw[firsts] == self.raw[first]))
+            alike = np.count_nonzero((lengths >= _SHORTEST_FLAT / 2) & (self.raw[firsts] == self.raw[first]))
             if alike > 1 and first not in steps and self.raw[first] <= self.raw.min() + self.resolution:
                 continue  # the level that the river falls back to, time after time
             if self._is_stuck(first, last, first in steps) and not self._stands_often(run, starts, lengths):

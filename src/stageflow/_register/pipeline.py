@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from stageflow._errors import ConfigError
-from stageflow._model import Duration, Model, Number
+from stageflow._model import Duration, Model, Number, Positive
 from stageflow._problems import suggestion
 from stageflow._register.load import Register, pick, read_register
 from stageflow._register.mistakes import Mistakes
@@ -85,6 +85,15 @@ class Gaugings(Model):
     decimal: Literal["point", "comma"] | None = None
 
 
+class Visits(Model):
+    files: Texts
+    tolerance: Positive = 0.003  # m
+    units: LengthUnit | None = None
+    timezone: Zone | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
+
+
 class _File(Model):
     stations: Text
     output: Text
@@ -92,6 +101,7 @@ class _File(Model):
     approvals: Text = "approvals"
     inbox: Inbox | None = None
     gaugings: Gaugings | None = None
+    visits: Visits | None = None
     silent_after: Duration = dt.timedelta(days=2)
 
 
@@ -113,6 +123,7 @@ class Pipeline:
     gaugings: Gaugings | None
     silent_after: dt.timedelta
     approvals: Location
+    visits: Visits | None
 
     def select(self, stations: str | Iterable[str] | None = None, catchment: str | None = None) -> Register:
         """The stations named, with those of the catchment; `self.stations` itself if neither is given."""
@@ -131,7 +142,7 @@ class Pipeline:
         return {name: one for name, one in self.stations.items() if name in chosen}
 
     def matches(self, patterns: Iterable[str]) -> list[Location]:
-        """The files that the patterns of `[inbox]` or `[gaugings]` name, in name order."""
+        """The files that the patterns of `[inbox]`, `[gaugings]` or `[visits]` name, in name order."""
         found = (file for pattern in patterns for file in self.source.parent.glob(pattern))
         return sorted(set(found), key=str)
 
@@ -180,4 +191,5 @@ def load_pipeline(
         file.gaugings,
         file.silent_after,
         approvals,
+        file.visits,
     )
