@@ -24,6 +24,10 @@ from ._api.rate import rate as rate
 from ._api.read import read_stage as read_stage
 from ._api.report import Report as Report
 from ._api.report import report as report
+from ._api.review import Decisions as Decisions
+from ._api.review import accept as accept
+from ._api.review import dismiss as dismiss
+from ._api.review import review as review
 from ._api.run import run as run
 from ._api.scan import scan as scan
 from ._api.table import table as table

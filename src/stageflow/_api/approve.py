@@ -4,9 +4,10 @@ import datetime as dt
 import os
 from collections.abc import Iterable
 
-from stageflow._api.arguments import check_station, time_or_date
+from stageflow._api.arguments import check_station, signed, time_or_date
 from stageflow._approval.commands import Approvals, Signature, approve_stations, reopen_station
 from stageflow._errors import ConfigError
+from stageflow._findings.commands import count_open, open_findings
 from stageflow._register.pipeline import load_pipeline
 
 __all__ = ["Approvals", "approve", "reopen"]
@@ -55,10 +56,13 @@ def approve(
         If any of the results are out of date, so that what you looked at is not what a run would give.
         Nothing is approved then.
     """
-    end, signature = time_or_date(until, "--until"), _signature(by, reason)
+    end, signature = time_or_date(until, "--until"), Signature(*signed(by, reason))
     loaded = load_pipeline(pipeline, output)
     selected = loaded.select(station, catchment)
-    return approve_stations(loaded, selected, end, signature)
+    findings, _ = open_findings(loaded, selected)
+    approvals = approve_stations(loaded, selected, end, signature)
+    count_open(findings, approvals.recorded)
+    return approvals
 
 
 def reopen(
@@ -100,14 +104,8 @@ def reopen(
         If nothing of the station is approved from `start` on.
     """
     check_station(station)
-    first, signature = time_or_date(start, "--from"), _signature(by, reason)
+    first, signature = time_or_date(start, "--from"), Signature(*signed(by, reason))
     if signature.reason is None:
         raise ConfigError("--reason is empty; say why approved values may change")
     loaded = load_pipeline(pipeline, output)
     return reopen_station(loaded, station, first, signature)
-
-
-def _signature(by: str, reason: str | None) -> Signature:
-    if not isinstance(by, str) or not by.strip():
-        raise ConfigError("--by is empty; give the name of the person or team")
-    return Signature(by.strip(), str(reason or "").strip() or None)

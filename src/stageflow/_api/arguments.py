@@ -39,6 +39,13 @@ def check_station(station: object) -> None:
         raise ConfigError(f"a station's id is text, so that 007 stays 007. Put {station!r} in quotes.")
 
 
+def signed(by: str, reason: str | None) -> tuple[str, str | None]:
+    """Who decided something and why, trimmed. An empty reason is None."""
+    if not isinstance(by, str) or not by.strip():
+        raise ConfigError("--by is empty; give the name of the person or team")
+    return by.strip(), str(reason or "").strip() or None
+
+
 def as_time_or_date(value: str | dt.date) -> dt.date:
     """A date stays a date, since each command has its own day. Raises `ValueError`."""
     moment = as_moment(value)

@@ -25,8 +25,8 @@ def history(
     -------
     polars.DataFrame
         A row for each control, shift, correction and edit in the register, and then for each revision of
-        readings, `compensation` (or `distance` or `offset`) of a sensor's readings, approval and reopening,
-        in the order in which they were `made`. `kind` says which it is,
+        readings, `compensation` (or `distance` or `offset`) of a sensor's readings, acceptance, dismissal,
+        approval and reopening, in the order in which they were `made`. `kind` says which it is,
         `from` and `until` the times that it covers, and `detail` what it does; then come `by` and `reason`.
 
         With `readings`: `station`, `time`, the levels (m) and `quality` as they were, `new_stage` and so on

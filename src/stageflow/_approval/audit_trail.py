@@ -1,6 +1,7 @@
 """All that people have done to a station's record, from the register, the archive and the ledger."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ from stageflow._archive.conversions import conversions, converted_stations
 from stageflow._archive.replaced_readings import SCHEMA as REVISION_COLUMNS
 from stageflow._archive.replaced_readings import revised_stations, revisions
 from stageflow._model import as_moment
+from stageflow._register.amendments import Decision, read_decisions
 from stageflow._register.edits import Edit
 from stageflow._register.load import pick
 from stageflow._register.pipeline import Pipeline
@@ -33,11 +35,17 @@ Row = dict[str, Any]
 
 
 def history_of(pipeline: Pipeline, stations: Iterable[str] | None) -> pl.DataFrame:
-    """For each station: what its register says, and then its revisions and approvals in the order made."""
+    """For each station: what its register says, and then its revisions, decisions and approvals."""
     ledgers, revised = read_ledgers(pipeline.approvals), set(revised_stations(pipeline.archive))
-    converted, rows = converted_stations(pipeline.archive), []
+    converted = converted_stations(pipeline.archive)
+    rows, decisions = [], defaultdict(list)
+    for amendment, decision in read_decisions(pipeline.register):
+        decisions[amendment.id].append(_of_a_decision(decision))
+    if stations is None:
+        rows += decisions[None]
     for name in _named(pipeline, stations, ledgers):
         events = list(_of_the_ledger(pipeline.approvals, ledgers.get(name, [])))
+        events += decisions[name]
         if name in revised:
             events += _of_the_archive(revisions(pipeline.archive, name))
         if name in converted:
@@ -122,6 +130,12 @@ def _of_the_archive(replaced: pl.DataFrame) -> Iterator[Row]:
             detail = f"a reading replaced from {file}" + (f": {old} by {new}" if old != new else "")
         times = {"from": rows["time"].min(), "until": rows["time"].max()}
         yield {"kind": "revision", **times, "detail": detail, "made": made, "by": by}
+
+
+def _of_a_decision(decision: Decision) -> Row:
+    kind = "acceptance" if decision.verdict == "accepted" else "dismissal"
+    row = _row(kind, None, None, f"{decision.kind} finding {decision.finding}. {decision.message}", decision)
+    return row | {"from": decision.start, "until": decision.until, "made": decision.made}
 
 
 def _of_the_ledger(folder: Location, ledger: list[LedgerEntry]) -> Iterator[Row]:

@@ -61,7 +61,8 @@ class Approvals:
     recorded: list[dict[str, Any]]
     """Each `station`, the time `until` which it is now approved or None, and the ledger's new `file`. For
     a reopening, `superseded` is the file of the daily values that were approved before. A `note` says if an
-    approval ends earlier than was asked, or has taken in records from before an earlier approval."""
+    approval ends earlier than was asked, or has taken in records from before an earlier approval.
+    `open_findings` counts the findings in the newly approved period that nobody had settled."""
     skipped: list[dict[str, str]]
     """The `station` and `reason` of each that was left as it was."""
 

@@ -24,6 +24,7 @@ from stageflow._cli.init import init
 from stageflow._cli.inspect import inspect
 from stageflow._cli.provenance import provenance
 from stageflow._cli.report import report
+from stageflow._cli.review import accept, dismiss, review
 from stageflow._cli.run import run
 from stageflow._cli.table import table
 from stageflow._cli.verify import verify
@@ -44,6 +45,9 @@ _COMMANDS: tuple[Callable[..., None], ...] = (
     compare,
     report,
     export,
+    review,
+    accept,
+    dismiss,
     approve,
     reopen,
     history,

@@ -59,6 +59,11 @@ def _show(outcome: "Approvals", as_json: bool) -> None:
         standing = f"approved until {one['until']}" if one["until"] else "nothing is approved"
         standing += f" ({one['note']})" if "note" in one else ""
         print(f"station {one['station']!r}: {standing}; recorded in {one['file']}")
+        if count := one.get("open_findings"):
+            still = "1 finding was" if count == 1 else f"{count:,} findings were"
+            print(f"  {still} still open in that period; to review it again, reopen it")
+        elif count == 0:
+            print("  No findings were open in that period")
         if one.get("superseded"):
             print(f"The superseded daily values are in {one['superseded']}")
     for skipped in outcome.skipped:

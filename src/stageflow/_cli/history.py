@@ -17,7 +17,7 @@ def history(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """List edits, corrections, revised readings, approvals and reopenings, with who and why."""
+    """List edits, corrections, revised readings, decisions and approvals, with who and why."""
     from stageflow._api.history import history as listed
     from stageflow._export.csv import write_csv
 
@@ -38,7 +38,7 @@ def history(
 def _lines(rows: list[dict[str, Any]]) -> Iterator[str]:
     for earlier, row in zip([None, *rows], rows, strict=False):
         if earlier is None or earlier["station"] != row["station"]:
-            yield f"station {row['station']!r}"
+            yield "the pipeline" if row["station"] is None else f"station {row['station']!r}"
         span = " ".join(f"{key} {row[key]}" for key in ("from", "until") if row[key]) or "for all time"
         yield f"  {row['kind']:<10} {span}: {row['detail']}"
         signed = " ".join(f"{word} {row[key]}" for word, key in (("by", "by"), ("on", "made")) if row[key])

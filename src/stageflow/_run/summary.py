@@ -64,6 +64,9 @@ class RunSummary:
     withheld: int = 0
     """Readings in the inbox's new files that were not applied, since the archive has had them before and they
     have been replaced or removed. They are among the inbox's `unchanged`."""
+    dismissed: list[dict[str, Any]] = dataclasses.field(default_factory=list)
+    """Conflicts with approved values that were dismissed, and so are not `failed`: `station`, `reason` and
+    the id of the `finding`."""
 
     def to_dict(self) -> dict[str, Any]:
         return dict(vars(self))

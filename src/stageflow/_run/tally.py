@@ -5,13 +5,14 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from stageflow._approval.conflicts import standing_conflicts
+from stageflow._approval.conflicts import conflict_id, standing_conflicts
 from stageflow._approval.ledger import Ledger, approved_until
 from stageflow._archive.contents import ArchiveContents
 from stageflow._archive.inbox import Inboxes
 from stageflow._controls.ratings.rating import Rating
 from stageflow._flags import Flag
 from stageflow._problems import first_few
+from stageflow._register.amendments import read_decisions
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
 from stageflow._results.manifest import BalanceState, Status
@@ -120,9 +121,7 @@ class Tally:
         self._count_records(pipeline, selected)
         statuses = {name: one for name, one in sorted(self._statuses.items()) if whole or name in selected}
         _name_doubts(summary, statuses)
-        for name, status in statuses.items():
-            for conflict in standing_conflicts(status, ledgers.get(name, [])):
-                summary.failed.append({"station": name, "reason": conflict.message, "approved": True})
+        self._note_conflicts(pipeline, statuses, ledgers)
         for name in self._reaches:
             if (state := self.balances.get(name)) and state.loss and not summary.dry_run:
                 summary.losses.append({"station": name, **state.loss})
@@ -135,6 +134,23 @@ class Tally:
             )
         for listed in (summary.revised, summary.reproduced, summary.changes, summary.failed):
             listed.sort(key=lambda one: one["station"] or "")
+
+    def _note_conflicts(
+        self, pipeline: Pipeline, statuses: Mapping[str, Status], ledgers: Mapping[str, Ledger]
+    ) -> None:
+        """A conflict fails the run unless someone has dismissed it."""
+        conflicts = [
+            (name, conflict)
+            for name, status in statuses.items()
+            for conflict in standing_conflicts(status, ledgers.get(name, []))
+        ]
+        dismissed = {one.finding for _, one in read_decisions(pipeline.register)} if conflicts else set()
+        for name, conflict in conflicts:
+            entry = {"station": name, "reason": conflict.message}
+            if (finding := conflict_id(name, pipeline.stations.get(name), conflict)) in dismissed:
+                self._summary.dismissed.append(entry | {"finding": finding})
+            else:
+                self._summary.failed.append({**entry, "approved": True})
 
     def _note_arrivals(self, selected: Register, contents: ArchiveContents, inboxes: Inboxes | None) -> None:
         summary, warnings = self._summary, list(contents.warnings)
