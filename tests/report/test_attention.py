@@ -38,18 +38,21 @@ def test_a_flood_without_a_discharge_is_not_passed_over(network):
     assert "true peak may be higher" in network.publish().attention["1"][0]
 
 
-def test_an_old_flood_is_only_a_note(network):
+def test_attention_is_the_open_findings_however_old(network):
     network.add("old", [0.4] * DAY + [2.6] + [0.4] * 40 * DAY)
-    network.add("new", [0.4] * 40 * DAY + [2.6] + [0.4] * DAY)
-    assert list(network.publish().attention) == ["new"]
+    network.add("sound", [0.4] * 41 * DAY)
+    attention, findings = network.publish().attention, sf.review(network.pipeline)
+    assert list(attention) == ["old"] and {*findings["kind"]} == {"spike", "beyond"}
+    assert {*findings["message"]} < {*attention["old"]}
+    sf.dismiss(network.pipeline, findings["id"], by="Hydrometry", reason="A real surge")
+    assert sf.report(network.pipeline).attention == {}
     assert "highest flow on record comes with a level above" in network.page("old")
 
 
-def test_a_record_that_ended_long_ago_is_not_news(network):
-    network.add("closed", [0.4] * DAY + [2.6] + [0.4] * DAY)
+def test_a_station_whose_control_has_ended_has_not_stopped(network):
+    network.add("closed", [0.4] * DAY, control=f"{IDENTITY}until = 2020-01-02\n")
     network.add("open", [0.4] * 400 * DAY)
     assert network.publish().attention == {}
-    assert "stopped reporting" in network.page("closed")
 
 
 def test_plain_gaugings_are_drawn_and_can_call_for_a_new_rating(network):

@@ -142,6 +142,14 @@ def test_a_dragged_span_gives_an_edit_of_just_those_readings(page, network):
     assert excluded.any() and (excluded == (time >= start) & (time <= end)).all()
 
 
+def test_a_click_on_a_finding_zooms_to_it_and_its_visits(page, demo):
+    page.goto((demo / "report/stations/031.html").as_uri())
+    page.locator("#findings li", has_text="staff gauge").get_by_role("link").click()
+    page.wait_for_function("hydrograph.layout.xaxis.range[0] > '2024-02'")
+    visits = page.evaluate("hydrograph.data.find((trace) => trace.name === 'visits')")
+    assert visits["yaxis"] == "y2" and {"2024-04-10", "2024-06-12"} <= {time[:10] for time in visits["x"]}
+
+
 def test_names_stay_text(page, network):
     name = """</script><b id="mark">A & "B"</b> <a href='x.html'>{{ 1 }}</a>"""
     network.add("<i>é/1", name=name, catchment=name, river=name, alternative=name, latitude=1, longitude=2)

@@ -50,7 +50,7 @@ class Line:
 
 def by_urgency(stations: dict[str, Station], summaries: dict[str, PageSummary]) -> list[Line]:
     def urgency(name: str) -> tuple[int, int, str]:
-        return -summaries[name].level, -sum(finding.level for finding in summaries[name].findings), name
+        return -summaries[name].level, -sum(remark.level for remark in summaries[name].remarks), name
 
     return [Line(stations[name], summaries[name]) for name in sorted(summaries, key=urgency)]
 

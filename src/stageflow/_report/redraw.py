@@ -9,7 +9,7 @@ import dataclasses
 import json
 from typing import Any, Self
 
-from stageflow._report.attention import Finding
+from stageflow._report.attention import Remark
 from stageflow._report.station.page_job import PageJob, PageSummary
 from stageflow._run.fingerprints import digest
 from stageflow._storage.location import Location, Stamp
@@ -25,7 +25,7 @@ class _Remembered:
 
     @classmethod
     def of(cls, summary: dict[str, Any], stamps: dict[str, str], seal: str) -> Self:
-        summary["findings"] = [Finding(*each) for each in summary["findings"]]
+        summary["remarks"] = [Remark(*each) for each in summary["remarks"]]
         return cls(PageSummary(**summary), stamps, seal)
 
 

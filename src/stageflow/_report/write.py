@@ -8,7 +8,7 @@ from stageflow._errors import ConfigError
 from stageflow._process import keep_freed_memory
 from stageflow._register.pipeline import OUTPUT_FOLDERS, Pipeline
 from stageflow._report import index, site
-from stageflow._report.attention import ACT, Finding
+from stageflow._report.attention import ACT, Remark
 from stageflow._report.overview import Network
 from stageflow._report.page_units import minute
 from stageflow._report.redraw import Drawn
@@ -52,19 +52,23 @@ def _check_folder(pipeline: Pipeline, folder: Location) -> None:
 def write_report(pipeline: Pipeline, folder: Location, pool: Executor, progress: Progress | None) -> Report:
     _check_folder(pipeline, folder)
     keep_freed_memory()
-    network = Network(pipeline)
-    try:
-        site.refuse_to_overwrite(folder, pipeline.stations)
-        with writing(folder):
-            site.prepare(folder, pipeline.stations)
-            return _write_pages(network, folder, pool, progress)
-    except OSError as problem:
-        raise ConfigError(
-            f"{folder}: cannot write here ({problem}); free some space or mend the access"
-        ) from None
+    ahead = [write_station.__module__, "stageflow._findings.review_job", "numba"]
+    with pool.sized_to_tasks(ahead) as pool_for:
+        network = Network(pipeline, pool_for(len(pipeline.stations)))
+        try:
+            site.refuse_to_overwrite(folder, pipeline.stations)
+            with writing(folder):
+                site.prepare(folder, pipeline.stations)
+                return _write_pages(network, folder, pool_for, progress)
+        except OSError as problem:
+            raise ConfigError(
+                f"{folder}: cannot write here ({problem}); free some space or mend the access"
+            ) from None
 
 
-def _write_pages(network: Network, folder: Location, pool: Executor, progress: Progress | None) -> Report:
+def _write_pages(
+    network: Network, folder: Location, pool_for: Callable[[int], Executor], progress: Progress | None
+) -> Report:
     stations = network.pipeline.stations
     jobs = [network.job(station, folder) for station in stations.values()]
     drawn = Drawn(folder, jobs, site.listing(folder))
@@ -75,15 +79,14 @@ def _write_pages(network: Network, folder: Location, pool: Executor, progress: P
     def done(job: PageJob, outcome: PageSummary | Failure) -> None:
         if isinstance(outcome, Failure):  # replace the old page, which could be taken for a current one
             failed[job.station.id] = outcome.reason
-            outcome = write_bare_page(job, Finding(ACT, f"Its page could not be drawn: {outcome.reason}."))
+            outcome = write_bare_page(job, Remark(ACT, f"Its page could not be drawn: {outcome.reason}."))
         summaries[job.station.id] = outcome
         if progress:
             progress(len(summaries), len(jobs))
 
     if progress and summaries:
         progress(len(summaries), len(jobs))
-    with pool.sized_to_tasks([write_station.__module__, "numba"]) as pool_for:
-        pool_for(sum(map(_weight, changed))).each(write_station, changed, done)
+    pool_for(sum(map(_weight, changed))).each(write_station, changed, done)
     lines, warnings = index.by_urgency(stations, summaries), list(network.warnings())
     compared = network.comparisons.of_network()
     site.write_page(folder, site.COMPARISONS, "compare.html", **network.context, **compared, known=stations)
@@ -96,7 +99,7 @@ def _write_pages(network: Network, folder: Location, pool: Executor, progress: P
         index=str(folder / site.INDEX),
         stations=len(lines),
         attention={
-            line.station.id: [finding.text for finding in line.summary.findings if finding.level]
+            line.station.id: [remark.text for remark in line.summary.remarks if remark.level]
             for line in lines
             if line.summary.level
         },

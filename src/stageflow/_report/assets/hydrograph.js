@@ -3,7 +3,7 @@
 
 const COLUMNS_DRAWN = 1500, DAY = 864e5, WHEN = "%{x|%Y-%m-%d %H:%M}";
 const STRIP_COLOURS = {
-  approved: GREEN, edit: PURPLE, correction: GREY, estimate: ORANGE, plain: GREY, doubt: VERMILION,
+  approved: GREEN, edit: PURPLE, correction: GREY, estimate: ORANGE, plain: GREY, doubt: VERMILION, finding: BLUE,
 };
 const SHADES = { approved: "rgba(0,158,115,0.07)", edit: "rgba(204,121,167,0.25)" };
 
@@ -110,7 +110,7 @@ function markerTrace(points, column, unit, from, until, style) {
   };
 }
 
-function markerTraces({ gaugings, excluded, units }, from, until) {
+function markerTraces({ gaugings, visits, excluded, units }, from, until) {
   const gauging = {
     name: "gaugings", legendgroup: "gaugings", cliponaxis: false,
     marker: { color: "white", size: NARROW ? 5 : 7, line: { color: VERMILION, width: 1.6 } },
@@ -119,6 +119,9 @@ function markerTraces({ gaugings, excluded, units }, from, until) {
     markerTrace(excluded, "stage", units.stage, from, until, { name: "excluded", marker: { color: "#aab6bf", size: 3 } }),
     markerTrace(gaugings, "discharge", units.discharge, from, until, gauging),
     markerTrace(gaugings, "stage", units.stage, from, until, { ...gauging, showlegend: false }),
+    markerTrace(visits, "stage", units.stage, from, until, {
+      name: "visits", cliponaxis: false, marker: { symbol: "diamond", color: GREEN, size: NARROW ? 6 : 9 },
+    }),
   ];
 }
 
@@ -172,6 +175,14 @@ function addZoomButtons(plot, [start, end]) {
   plot.before(buttons);
 }
 
+// A click on a finding shows its span, with as much again on each side, or at least half a day.
+function zoomToFindings(plot) {
+  for (const link of document.querySelectorAll("a[data-span]")) {
+    const [start, end] = link.dataset.span.split(" ").map(Number), margin = Math.max(end - start, DAY / 2);
+    link.onclick = () => { Plotly.relayout(plot, { "xaxis.range": [stamp(start - margin), stamp(end + margin)] }); };
+  }
+}
+
 // An edit's `from` and `until` for the readings between two times. `until` is the first reading left alone.
 // A thinned record lacks some readings, so there both are rounded up to the minute.
 function editSpan({ record: { time }, thinned }, from, until) {
@@ -209,6 +220,7 @@ async function drawHydrograph(plot) {
   const [axes, height] = panelsOf(figure);
   plot.style.height = `${height + (NARROW ? 110 : 76)}px`;
   addZoomButtons(plot, figure.span);
+  zoomToFindings(plot);
   await Plotly.newPlot(plot, traces(-Infinity, Infinity), {
     template: TEMPLATE, showlegend: true, hovermode: "closest", hoverdistance: 40, shapes: shadesOf(figure.strips),
     xaxis: { title: { text: "Time (UTC)" }, type: "date", anchor: strips.length ? "y3" : "y2", ...whole() }, ...axes,

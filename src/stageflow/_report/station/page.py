@@ -14,7 +14,7 @@ from stageflow._export.holes import with_gaps_flagged
 from stageflow._flags import INCOMPLETE
 from stageflow._register.station import Station
 from stageflow._report import attention, compare_plots, site
-from stageflow._report.attention import Finding
+from stageflow._report.attention import Remark
 from stageflow._report.marks import FLAG_WORDS, marked, marked_duration
 from stageflow._report.page_units import UNITS, minute
 from stageflow._report.station import control_plots, rating_text, record_plots, yearbook
@@ -40,9 +40,9 @@ def page_code(station: Station) -> str:
     )
 
 
-def write_bare_page(job: PageJob, *more: Finding) -> PageSummary:
-    """Write the page of a station that has no results to show. `more` come before its other findings."""
-    summary = PageSummary([*more, *job.findings], [site.page_of(job.station.id)])
+def write_bare_page(job: PageJob, *more: Remark) -> PageSummary:
+    """Write the page of a station that has no results to show. `more` come before its other remarks."""
+    summary = PageSummary([*more, *job.remarks], [site.page_of(job.station.id)])
     site.write_page(job.folder, summary.files[0], "station.html", summary=summary, **_common(job))
     return summary
 
@@ -54,9 +54,9 @@ def write_station(job: PageJob) -> PageSummary:
     name, results, trail = job.station.id, read_results(job), trail_of(job.station)
     years = yearbook.years_of(results)
     figures = _figures(job, results, years)
-    findings = sorted(_findings(job, results, years), key=lambda finding: -finding.level)
+    remarks = sorted(_remarks(job, results, years), key=lambda remark: -remark.level)
     sheets = _write_yearbook(job, results, years, trail)
-    summary = PageSummary(findings, [site.page_of(name), site.download_of(name), *sheets], figures, sheets)
+    summary = PageSummary(remarks, [site.page_of(name), site.download_of(name), *sheets], figures, sheets)
     shown = _common(job) | {"years": years, "results": results}
     (job.folder / site.download_of(name)).write_bytes(daily_csv(results))
     content = _content(job, results, years, trail)
@@ -119,15 +119,12 @@ def _figures(job: PageJob, results: ShownResults, years: list[Year]) -> dict[str
     }
 
 
-def _findings(job: PageJob, results: ShownResults, years: list[Year]) -> Iterator[Finding]:
-    review = attention.Review.of(job.station, results.daily, job.approved_until, job.reporting)
-    yield from job.findings
-    yield from review.of_peak(_highest(years), results.outline.unrated_peak)
-    yield from review.of_years({year.name: year.figures for year in years})
-    yield from review.of_days(results.daily)
-    if results.balance is not None:
-        yield from review.of_balance(results.balance, results.units.flow.name)
-    yield from review.of_gaugings(job.compared["tables"], job.gaugings)
+def _remarks(job: PageJob, results: ShownResults, years: list[Year]) -> Iterator[Remark]:
+    yield from attention.of_peak(_highest(years), results.outline.unrated_peak, job.remarks)
+    yield from attention.of_gaugings(job.compared["tables"], job.remarks)
+    yield from job.remarks
+    yield from attention.of_years({year.name: year.figures for year in years})
+    yield from attention.of_days(results.daily)
 
 
 def _plausible(job: PageJob) -> list[Row]:
@@ -165,7 +162,7 @@ def _content(
         "trail": trail,
         "ledger": job.ledger,
         "plots": {
-            "hydrograph": hydrograph(results, gaugings, trail, job.approved_until),
+            "hydrograph": hydrograph(results, gaugings, trail, job),
             "duration": record_plots.flow_duration(means, units),
             "seasons": record_plots.seasons(results.monthly, years[0].start.month, units),
             "annual": record_plots.annual(results.annual, [year.name for year in years], units),

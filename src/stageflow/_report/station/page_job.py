@@ -6,8 +6,9 @@ from typing import Any
 from stageflow._approval.extent import Extent
 from stageflow._approval.ledger import LedgerEntry
 from stageflow._compare.tables import Row
+from stageflow._readers.visit_sheets import Visit
 from stageflow._register.station import Station
-from stageflow._report.attention import NOTE, Finding
+from stageflow._report.attention import NOTE, Remark
 from stageflow._storage.location import Location, Stamp
 
 
@@ -20,12 +21,12 @@ class PageJob:
     results: Location
     folder: Location
     files: dict[str, Stamp]  # its results, in every table
-    findings: list[Finding]  # those that are known without opening its results
+    remarks: list[Remark]  # those that are known without opening its results
     doubtful: bool  # whether the results may not be those of today's register and readings
-    reporting: bool  # whether its record reaches the network's last 30 days
     approved: Extent | None
     ledger: list[LedgerEntry]  # its approvals and reopenings
     gaugings: list[Row]
+    visits: list[Visit]
     compared: dict[str, Any]
     context: dict[str, Any]  # what the templates need of the network
     # The seal of each yearbook page that the last report wrote, if its file is untouched.
@@ -44,11 +45,11 @@ class PageJob:
 class PageSummary:
     """A station's line in the index, as JSON values, and the files that were written for it."""
 
-    findings: list[Finding]
+    remarks: list[Remark]
     files: list[str]
     figures: dict[str, Any] = field(default_factory=dict)  # in the station's units
     sheets: dict[str, str] = field(default_factory=dict)  # for each yearbook page, a seal of what it shows
 
     @property
     def level(self) -> int:
-        return max((finding.level for finding in self.findings), default=NOTE)
+        return max((remark.level for remark in self.remarks), default=NOTE)
