@@ -42,6 +42,7 @@ nav:
       - operating.md
       - results.md
       - uncertainty.md
+      - review.md
       - editing.md
       - data-frames.md
   - Ratings:
