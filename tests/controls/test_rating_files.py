@@ -216,3 +216,24 @@ def test_a_damaged_file_gives_a_rating_or_a_refusal(tmp_path, name):
         except sf.StageflowError:
             refused += 1
     assert 0 < refused < 50
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("FT,CFS\n1,10\n2,40\n", (FOOT, 10 * FOOT**3)),
+        ("l/s,cm\n10,1\n40,2\n", (0.01, 0.01)),
+        ("Stage_mean,Q_lower,Q_mean,Q_upper\n1,8,10,12\n2,30,40,50\n", (1, 10)),
+        ("Stage_min,Stage_mean,Stage_max,Discharge\n0.9,1,1.1,10\n1.9,2,2.1,40\n", (1, 10)),
+        ("h (cm),Q 2.5% (l/s),Q median (l/s),Q 97.5% (l/s)\n1,8,10,12\n2,30,40,50\n", (0.01, 0.01)),
+    ],
+)
+def test_headings_that_are_only_units_or_stand_beside_their_bounds(tmp_path, text, expected):
+    (path := tmp_path / "rating.csv").write_text(text)
+    assert sf.RatingTable(file=path).points[0] == pytest.approx(expected)
+
+
+def test_bounds_alone_are_not_a_rating(tmp_path):
+    (path := tmp_path / "rating.csv").write_text("Stage,Q_lower,Q_upper\n1,8,12\n2,30,50\n")
+    with pytest.raises(sf.StageflowError, match="name one column stage and one discharge"):
+        sf.RatingTable(file=path)

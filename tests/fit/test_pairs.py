@@ -10,7 +10,7 @@ from pytest import approx
 
 import stageflow as sf
 from stageflow._readers.gaugings.pairs import PairColumns, read_pairs
-from stageflow._register.reading import Reading
+from stageflow._register.reading import GaugingReading
 
 CASES = Path(__file__).parent / "cases"
 FOOT = 0.3048
@@ -23,7 +23,7 @@ def _table(folder, headings, *more, title=""):
 
 
 def _read(path):
-    return read_pairs(path, Reading(), PairColumns())
+    return read_pairs(path, GaugingReading(), PairColumns())[:2]
 
 
 @pytest.mark.parametrize("name", ["f01_usgs_measurements.rdb", "f02_usgs_no_widths.tsv"])

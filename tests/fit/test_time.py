@@ -135,3 +135,9 @@ def test_the_command_takes_the_options(cli, tmp_path):
     assert [period["gaugings"] for period in found["periods"]] == [15, 19]
     assert "exponent = 1.7 " in found["toml"]
     assert pl.read_csv(tmp_path / "r.csv")["time"][0] == "2011-01-15T00:00:00Z"
+
+
+def test_a_small_change_of_the_curve_is_not_taken_for_two_more_periods():
+    """The synthetic bed rose once, by 0.1 m."""
+    found = sf.fit(ROSE.with_name("two-periods.csv"), periods=True)
+    assert found.periods["shift"].to_list() == approx([0, -0.1], abs=0.005)

@@ -239,3 +239,32 @@ def test_damaged_real_files(real, tmp_path, name):
 
 def test_xml_is_bounded(tmp_path):
     assert "limit" in _error(_written(tmp_path, "<EHSN>" + "<a>" * 10_000))
+
+
+WALLS = """AquaCalc 5000 (tm)
+GAGE ID#,1
+DATE,01/03/2018
+GH BEGIN,1.0
+GH END,1.0
+MEAS. SYSTEM,METRIC
+TOTAL STATIONS,7
+TOTAL DISCHARGE,12.1
+
+OB,DIST,DEPTH,ICE,REVS,TIME,COS:VF,LOC,COEF,CLOCK,VEL,AREA,FLOW(Q),FLAGS
+1,0,0,0,0,0,1.00,6,1,10:00,0,0,0,
+2,2,1,0,0,40,1.00,6,1,10:01,1.0,2,2,
+3,4,2,0,0,0,0.80,W,1,10:02,0,2,1.6,
+4,7,2,0,0,0,0.50,W,1,10:03,0,2,2,
+5,9,1.5,0,0,40,1.00,6,1,10:04,2.0,3,6,
+6,11,1,0,0,0,0.25,W,1,10:05,0,1,0.5,
+7,12,0,0,0,0,1.00,6,1,10:06,0,0,0,
+"""
+
+
+def test_an_aquacalc_wall_takes_its_wet_neighbours_velocity_times_its_factor(tmp_path):
+    """Synthetic. By hand, each wall has 1 m of width, and there is no water in the pier or on the bank."""
+    found = result(_written(tmp_path, WALLS))
+    assert found["discharge"] == approx(2 * 1.0 + 2 * 0.8 * 1.0 + 2 * 0.5 * 2.0 + 3 * 2.0 + 1 * 0.25 * 2.0)
+    assert (found["area"], found["width"]) == approx((10, 8))
+    with pytest.warns(UserWarning, match="line 13: this wall has water on both sides"):
+        sf.gauge(_written(tmp_path, WALLS.replace("0.50,W", "0.50,6")))

@@ -1,23 +1,19 @@
 """A rating fitted to gaugings."""
 
 import datetime as dt
-import math
 from collections.abc import Iterable
 from typing import Any, Literal
-
-import numpy as np
 
 from stageflow._api.arguments import as_time_or_date, check_period, validated
 from stageflow._api.fit_result import Fit, fitted
 from stageflow._errors import ConfigError, DataError
-from stageflow._gauging.fitting.curve_search import EXPONENTS
+from stageflow._gauging.fitting.fit_options import gauging_names, knowledge_of
 from stageflow._gauging.fitting.gauging_series import GaugingSeries
-from stageflow._gauging.fitting.sample import Knowledge
 from stageflow._gauging.fitting.selection import Selection, left_out_warnings
 from stageflow._gauging.fitting.station_fit import fit_station
-from stageflow._readers.gaugings.pairs import DATES_UNREAD, PairColumns, read_pairs
-from stageflow._register.reading import Reading
-from stageflow._units import METRES_PER
+from stageflow._readers.gaugings.pairs import PairColumns, read_pairs
+from stageflow._register.reading import GaugingReading
+from stageflow._units import METRES_PER, LengthUnit
 
 __all__ = ["Fit", "fit"]
 
@@ -46,6 +42,9 @@ def fit(
     skip_rows: int | None = None,
     sheet: str | int | None = None,
     keep: str | int | dt.date | Iterable[str | int | dt.date] | None = None,
+    station_column: str | int | None = None,
+    stage_units: LengthUnit | None = None,
+    discharge_units: str | None = None,
 ) -> Fit:
     """Fit a rating to gaugings, with an uncertainty that varies with stage and grows after the last of them.
 
@@ -84,6 +83,10 @@ def fit(
         How to read a file that does not say, as for `read`.
     keep : str, date, or a list of those, optional
         Gaugings that keep their weight however far they lie from the rating, named as for `exclude`.
+    station_column : str or int, optional
+        The heading or number of the column of station ids.
+    stage_units, discharge_units : str, optional
+        Such as "cm" and "l/s", for those two columns if they state no unit. They come before `units`.
 
     Returns
     -------
@@ -112,71 +115,28 @@ def fit(
     """
     if units not in ("m", "ft"):
         raise ConfigError(f"units must be m or ft, as in the register (found {units!r})")
-    knowledge = _knowledge(segments, zero_flow, breakpoint, exponent, METRES_PER[units])
+    knowledge = knowledge_of(segments, zero_flow, breakpoint, exponent, METRES_PER[units])
     bounds = _bound(start, "--from"), _bound(until, "--until")
     check_period(start, until)
     station = None if station is None else str(station)
-    selection = Selection(station, *bounds, _names(exclude), _names(keep), periods)
+    selection = Selection(station, *bounds, gauging_names(exclude), gauging_names(keep), periods)
     options = {"time_column": time_column, "time_format": time_format, "timezone": timezone, "units": units}
     options |= {"date_order": date_order, "decimal": decimal, "skip_rows": skip_rows, "sheet": sheet}
+    options |= {
+        "station_column": station_column,
+        "stage_units": stage_units,
+        "discharge_units": discharge_units,
+    }
     columns = PairColumns(stage_column or None, discharge_column or None, uncertainty_column or None)
 
-    pairs, warnings = read_pairs(source, validated(Reading, options), columns)
-    name = ", ".join(pairs["file"].unique(maintain_order=True).head(3))
-    unread = [text for text in warnings if text.startswith(DATES_UNREAD)]
-    if unread and (periods or any(bounds)):
-        raise DataError(f"--periods, --from and --until need dates, but {unread[0]}")
-    kept, left_out = selection.of(pairs, name)
-    warnings += left_out_warnings(left_out)
+    pairs = read_pairs(source, validated(GaugingReading, options), columns)
+    kept, left_out = selection.of(pairs.records, pairs.name, pairs.dates_unread)
+    warnings = [*pairs.warnings, *left_out_warnings(left_out)]
     try:
         found = fit_station(GaugingSeries.of(kept), knowledge, periods=periods)
     except DataError as problem:
-        raise DataError(f"{name}: {problem}{''.join(f' ({text})' for text in warnings)}.") from None
-    return fitted(found, left_out, [*warnings, *found.warnings], units)
-
-
-def _names(given: Any) -> list[str]:
-    return [one.isoformat() if isinstance(one, dt.date) else str(one).strip() for one in _listed(given)]
-
-
-def _listed(given: Any) -> list[Any]:
-    if given is None:
-        return []
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-
-
-def _numbers(given: Any, option: str, *, gaps: bool = False) -> list[float]:
-    try:
-        values = [math.nan if one is None else float(one) for one in _listed(given)]
-    except (TypeError, ValueError):
-        values = [math.inf]
-    if not all(math.isfinite(value) or (gaps and math.isnan(value)) for value in values):
-        raise ConfigError(f"{option} must be a number (found {given!r})")
-    return values
-
-
-def _knowledge(segments: Any, zero_flow: Any, breakpoint: Any, exponent: Any, metres: float) -> Knowledge:
-    if segments is not None and (not isinstance(segments, int | np.integer) or segments < 1):
-        raise ConfigError(f"segments must be a whole number, 1 or more (found {segments!r})")
-    breaks = sorted(stage * metres for stage in _numbers(breakpoint, "--breakpoint"))
-    exponents = _numbers(exponent, "--exponent", gaps=True)
-    if any(value < EXPONENTS[0] or value > EXPONENTS[1] for value in exponents):
-        raise ConfigError(
-            f"--exponent must be from {EXPONENTS[0]:g} to {EXPONENTS[1]:g} (found {exponent!r})"
-        )
-    counts = {
-        "--segments": segments,
-        "--breakpoint": breaks and len(breaks) + 1,
-        "--exponent": len(exponents),
-    }
-    if len(asked := {int(count) for count in counts.values() if count}) > 1:
-        raise ConfigError(
-            "the options disagree on the number of segments: "
-            + ", ".join(f"{count} by {option}" for option, count in counts.items() if count)
-            + ". Give every breakpoint, and an exponent for each segment from the lowest, or nan to fit it."
-        )
-    zero = None if zero_flow is None else _numbers([zero_flow], "--zero-flow")[0] * metres
-    return Knowledge(asked.pop() if asked else None, zero, tuple(breaks), tuple(exponents))
+        raise DataError(f"{pairs.name}: {problem}{''.join(f' ({text})' for text in warnings)}.") from None
+    return fitted(found, left_out, [*warnings, *found.warnings], units, pairs.what_was_read())
 
 
 def _bound(value: str | dt.date | None, option: str) -> dt.date | None:

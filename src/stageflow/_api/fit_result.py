@@ -63,6 +63,7 @@ class Fit:
     left_out: pl.DataFrame = field(repr=False)
     _units: str = field(repr=False)
     _found: StationFit = field(repr=False)
+    _what_was_read: list[str] = field(repr=False)
 
     def __str__(self) -> str:
         return self.toml
@@ -121,7 +122,9 @@ def _limit_table(*columns: Floats) -> pl.DataFrame:
     return pl.DataFrame(dict(zip(names, columns, strict=True)), nan_to_null=True)
 
 
-def fitted(found: StationFit, left_out: pl.DataFrame, warnings: Sequence[str], units: str) -> Fit:
+def fitted(
+    found: StationFit, left_out: pl.DataFrame, warnings: Sequence[str], units: str, what_was_read: list[str]
+) -> Fit:
     keys = register_text.control_keys(found, units)
     controls = tuple(_control(*each, units) for each in zip(keys, found.periods, strict=True))
     control = controls[-1]
@@ -137,6 +140,7 @@ def fitted(found: StationFit, left_out: pl.DataFrame, warnings: Sequence[str], u
         left_out.select("gauging", "station", "time", "stage", "discharge", "reason", "file", "row"),
         units,
         found,
+        what_was_read,
     )
 
 

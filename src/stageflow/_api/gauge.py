@@ -5,26 +5,34 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypedDict, Unpack
 from warnings import warn
 
-import numpy as np
 import polars as pl
 
 from stageflow._api.arguments import check_station, spare_inputs, validated
 from stageflow._errors import ConfigError, DataError
 from stageflow._gauging import surface
 from stageflow._gauging.gauging_options import MeterType, Options, SectionMethod, VelocityMethod
-from stageflow._gauging.gauging_results import COLUMNS, VERTICAL_COLUMNS, GaugingResults, compute
+from stageflow._gauging.gauging_results import COLUMNS, VERTICAL_COLUMNS, GaugingResults, compute_chosen
 from stageflow._gauging.gaugings import Gaugings
 from stageflow._gauging.kernel_records import COMPONENTS
 from stageflow._problems import suggestion
 from stageflow._readers.gaugings.gauging_files import locations, read_gaugings
 from stageflow._readers.gaugings.roles import chosen_columns
-from stageflow._register.reading import Reading
+from stageflow._register.reading import GaugingReading
 from stageflow._units import METRES_PER, LengthUnit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_READING = ("units", "timezone", "date_order", "decimal", "time_format", "sheet", "skip_rows")
+_READING: tuple[str, ...] = (
+    "units",
+    "timezone",
+    "date_order",
+    "decimal",
+    "time_format",
+    "sheet",
+    "skip_rows",
+)
+_READING += ("stage_units", "discharge_units")
 
 
 class GaugeOptions(TypedDict, total=False):
@@ -66,9 +74,11 @@ class GaugeOptions(TypedDict, total=False):
     sheet: str | int | None
     skip_rows: int | None
     column: Mapping[str, str | int | None] | Sequence[str] | None
+    stage_units: LengthUnit | None
+    discharge_units: str | None
 
 
-class Gauged(NamedTuple):
+class NotedResults(NamedTuple):
     results: GaugingResults
     notes: list[str]
 
@@ -119,7 +129,7 @@ def gauge(source: Any, *, components: bool = False, **options: Unpack[GaugeOptio
     >>> gauge(table)["discharge"].item()
     5.75
     """
-    table = _telling(gauge_all(source, options)).gaugings
+    table = _with_warnings(gauge_all(source, options)).gaugings
     return table.select(*COLUMNS, *(COMPONENTS if components else ()), "error")
 
 
@@ -143,7 +153,7 @@ def gauge_verticals(source: Any, **options: Unpack[GaugeOptions]) -> pl.DataFram
     >>> gauge_verticals(table)["discharge"].to_list()
     [0.0, 0.75, 5.0, 0.0]
     """
-    return _telling(gauge_all(source, options, keep_verticals=True)).verticals.select(VERTICAL_COLUMNS)
+    return _with_warnings(gauge_all(source, options, keep_verticals=True)).verticals.select(VERTICAL_COLUMNS)
 
 
 def plot_gauging(source: Any, **options: Unpack[GaugeOptions]) -> "Figure":
@@ -177,7 +187,7 @@ def plot_gauging(source: Any, **options: Unpack[GaugeOptions]) -> "Figure":
     return section_figure(gauging, results.verticals)
 
 
-def _telling(gauged: Gauged) -> GaugingResults:
+def _with_warnings(gauged: NotedResults) -> GaugingResults:
     errors = gauged.results.gaugings["error"].drop_nulls()
     failures = [f"{len(errors):,} could not be computed. The first: {errors[0]}"] if len(errors) else []
     for text in (*gauged.notes, *failures):
@@ -185,16 +195,14 @@ def _telling(gauged: Gauged) -> GaugingResults:
     return gauged.results
 
 
-def gauge_all(source: Any, given: Mapping[str, Any], *, keep_verticals: bool = False) -> Gauged:
-    """What the functions above and the command share."""
+def gauge_all(source: Any, given: Mapping[str, Any], *, keep_verticals: bool = False) -> NotedResults:
+    """Check the options, read the gaugings and compute them, for the functions above and the command."""
     for key in given.keys() - GaugeOptions.__annotations__.keys():
         raise ConfigError(f"unknown option {key!r}; {suggestion(key, GaugeOptions.__annotations__)}")
-    reading = validated(Reading, {key: given.get(key) for key in _READING})
-    options = validated(Options, {key: given.get(key) for key in Options.model_fields})
+    reading = validated(GaugingReading, {key: given.get(key) for key in _READING})
     metres = METRES_PER[reading.units or "m"]
-    lengths = options.model_dump(include={"ive_depth_floor", "meter_size"}, exclude_none=True)
-    options = options.model_copy(update={name: length * metres for name, length in lengths.items()})
-    stages = [stage * metres for stage in _stages(given.get("at_stage"), options)]
+    options = validated(Options, {key: given.get(key) for key in Options.model_fields}).in_metres(metres)
+    stages = [stage * metres for stage in options.stages_to_sum_at(given.get("at_stage"))]
     station = given.get("station")
     check_station(station)
     columns = chosen_columns(given.get("column"))
@@ -205,59 +213,15 @@ def gauge_all(source: Any, given: Mapping[str, Any], *, keep_verticals: bool = F
     gaugings, notes = read(source)
     if given.get("paired") is not None:
         paired, more_notes = read(given["paired"])
-        gaugings = surface.apply_coefficients(gaugings, _coefficients(paired, options, notes), options)
-        notes += more_notes
-    wanted = _wanted(given.get("gauging"), gaugings)
-    if wanted is None:
-        return Gauged(compute(gaugings, options, keep_verticals=keep_verticals, stages=stages), notes)
-    if stages:
-        return Gauged(
-            compute(gaugings.only(wanted), options, keep_verticals=keep_verticals, stages=stages), notes
-        )
-    # Independent verticals draw on a station's other gaugings too, so those are dropped only afterwards.
-    needed = gaugings if options.method == "independent_verticals" else gaugings.only(wanted)
-    totals, verticals = compute(needed, options, keep_verticals=keep_verticals)
-    return Gauged(GaugingResults(totals.filter(wanted), verticals.filter(wanted)), notes)
+        gaugings, left_out = surface.with_paired_coefficients(gaugings, paired, options)
+        notes += [*left_out, *more_notes]
+    results = compute_chosen(
+        gaugings, given.get("gauging"), options, keep_verticals=keep_verticals, stages=stages
+    )
+    return NotedResults(results, notes)
 
 
 def spare_gaugings(outputs: Iterable[str | Path | None], names: list[str]) -> None:
     """`spare_inputs` for the files that these names stand for. A device can take any number of outputs."""
     files = [output for output in outputs if output and not Path(output).is_char_device()]
     spare_inputs(files, map(str, locations(names) or ()))
-
-
-def _stages(given: Any, options: Options) -> list[float]:
-    try:
-        stages = np.atleast_1d(np.array([] if given is None else given, np.float64)).ravel()
-    except (TypeError, ValueError):
-        stages = np.array([np.nan])
-    if not np.isfinite(stages).all():
-        raise ConfigError("at_stage must be a number, or a list of numbers")
-    if stages.size and options.method != "independent_verticals":
-        raise ConfigError("at_stage applies only to the method independent_verticals; choose that method")
-    return [float(stage) for stage in stages]
-
-
-def _wanted(ids: Any, gaugings: Gaugings) -> pl.Expr | None:
-    """The chosen gaugings, and the files that could not be read, since those may hold them too."""
-    if ids is None or not (names := [str(ids)] if isinstance(ids, str | int) else [str(id_) for id_ in ids]):
-        return None
-    known = gaugings.headers["gauging"]
-    for name in names if not known.has_nulls() else ():
-        if name not in known:
-            raise ConfigError(
-                f"there is no gauging {name!r}; {suggestion(name, known.unique().sort().head(30))}"
-            )
-    return pl.col("gauging").is_in(names) | pl.col("gauging").is_null()
-
-
-def _coefficients(paired: Gaugings, options: Options, notes: list[str]) -> pl.DataFrame:
-    coefficients, errors = surface.derive_coefficients(paired, options)
-    notes += [f"left out of the paired gaugings: {error}" for error in errors]
-    if coefficients.is_empty():
-        raise ConfigError(
-            "the paired gaugings give no surface coefficient. Each needs a stage, and either a surface "
-            "reading beside its other points or a surface gauging of the same station and time."
-            + "".join(f" {error}" for error in errors[:1])
-        )
-    return coefficients

@@ -66,6 +66,13 @@ def fit(
     uncertainty_column: Annotated[
         str | None, _option("The heading of each gauging's uncertainty: percent, at 95 %.", "NAME")
     ] = None,
+    station_column: Annotated[str | None, _option("The heading of the station ids.", "NAME")] = None,
+    stage_units: Annotated[
+        str | None, _option("Of stages that state none: m, cm, mm, ft or in.", "U")
+    ] = None,
+    discharge_units: Annotated[
+        str | None, _option("Of discharges that state none, such as m3/s, l/s or ft3/s.", "U")
+    ] = None,
     time_column: reading.TimeColumn = None,
     time_format: reading.TimeFormat = None,
     timezone: reading.Timezone = None,
@@ -97,6 +104,9 @@ def fit(
         stage_column=stage_column,
         discharge_column=discharge_column,
         uncertainty_column=uncertainty_column,
+        station_column=station_column,
+        stage_units=cast(Any, stage_units),
+        discharge_units=discharge_units,
         time_column=time_column,
         time_format=time_format,
         timezone=timezone,
@@ -113,6 +123,8 @@ def fit(
         save(fitted.plot(), plot)
     if residuals:
         write_csv(fitted.residuals, residuals)
+    for text in fitted._what_was_read:
+        note(text)
     if as_json:
         print_json(fitted.to_dict())
     else:

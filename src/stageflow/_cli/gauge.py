@@ -125,6 +125,12 @@ def gauge(
         str | None,
         _option("m (the default), cm, mm, ft or in: of columns that state none, and of options.", _READ, "U"),
     ] = None,
+    stage_units: Annotated[
+        str | None, _option("Of a column of stage that states none, if not as --units.", _READ, "U")
+    ] = None,
+    discharge_units: Annotated[
+        str | None, _option("Of a reported discharge that states none, such as l/s.", _READ, "U")
+    ] = None,
     timezone: Annotated[str | None, _option("The zone of times that state none.", _READ, "ZONE")] = None,
     date_order: Annotated[str | None, _option("dmy, mdy or ymd.", _READ, "ORDER")] = None,
     decimal: Annotated[str | None, _option("point or comma, if 1,234 is ambiguous.", _READ, "MARK")] = None,

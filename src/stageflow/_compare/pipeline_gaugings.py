@@ -13,7 +13,7 @@ from stageflow._readers.gaugings.gauging_files import read_gaugings
 from stageflow._readers.gaugings.pairs import SCHEMA, UNDER_ICE, PairColumns, holds_pairs, read_pairs
 from stageflow._register.pipeline import Gaugings as GaugingKeys
 from stageflow._register.pipeline import Pipeline
-from stageflow._register.reading import Reading
+from stageflow._register.reading import GaugingReading, Reading
 from stageflow._register.remedies import with_keys
 from stageflow._run.fingerprints import digest
 from stageflow._storage.location import Location
@@ -49,14 +49,14 @@ def load_gaugings(pipeline: Pipeline) -> PipelineGaugings:
 
     options = pipeline.gaugings.model_dump(exclude={"files"}, exclude_none=True)
     reading, gauged = (
-        Reading(**options),
+        GaugingReading(**options),
         PipelineGaugings(fingerprint=digest(stamps, *([options] if options else []))),
     )
     plain = [file for file in files if holds_pairs(file)]
     found = [_computed([file for file in files if file not in plain], reading, gauged)]
     for file in plain:
         try:
-            pairs, notes = read_pairs(file, reading, PairColumns())
+            pairs, notes, *_ = read_pairs(file, reading, PairColumns())
         except DataError as problem:
             gauged.errors.append(_with_keys(str(problem)))
         else:

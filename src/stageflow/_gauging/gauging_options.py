@@ -2,10 +2,12 @@
 
 import contextlib
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from stageflow._errors import ConfigError
 from stageflow._gauging import annex_d, codes
 from stageflow._gauging.kernel_records import CHOICES, Record, blank
 from stageflow._model import Model, NonNegative, Positive
@@ -22,7 +24,7 @@ Percent = Annotated[float, Field(ge=0, le=100)]
 
 
 def exponent_from_chezy(chezy: float) -> float:
-    """Formula 5"""
+    """The power law's m from Chezy's coefficient, by ISO 748 formula 5."""
     root = math.sqrt(GRAVITY)
     return chezy / root * (2 * root / (root + chezy) + 0.3)
 
@@ -43,10 +45,10 @@ class Options(Model):
     ive_depth_floor: NonNegative = 0.0
     bed_slope: Annotated[float, Field(ge=0, lt=90)] | None = None
     float_uncertainty: tuple[NonNegative, NonNegative, NonNegative] = (15.0, 5.0, 5.0)
-    segments: Annotated[int, Field(ge=3, le=1000)] | None = None  # B.1.3
+    segments: Annotated[int, Field(ge=3, le=1000)] | None = None  # ISO 748, B.1.3
     meter_size: Positive | None = None
     meter_type: MeterType = "rotating"
-    # D.1: standard uncertainties in place of the annex's
+    # The user's own standard uncertainties, in place of those of ISO 748 Annex D
     u_b: Percent | Literal["range_finder"] | None = None
     u_d: Percent | Literal["sounding"] | None = None
     u_p: Percent | None = None
@@ -58,7 +60,7 @@ class Options(Model):
     @field_validator("u_b", "u_d", mode="before")
     @classmethod
     def _a_figure_or_a_table(cls, value: object, info: ValidationInfo) -> object:
-        """The command gives both as text."""
+        """The command line gives a figure as text too, so it is converted here."""
         table = "range_finder" if info.field_name == "u_b" else "sounding"
         if value is None or value == table:
             return value
@@ -79,6 +81,23 @@ class Options(Model):
         if self.chezy and "exponent" in self.model_fields_set:
             raise ValueError("chezy sets the exponent; give only one of the two")
         return self
+
+    def in_metres(self, metres: float) -> Self:
+        """These options, with their lengths converted from a unit of so many `metres`."""
+        lengths = self.model_dump(include={"ive_depth_floor", "meter_size"}, exclude_none=True)
+        return self.model_copy(update={name: length * metres for name, length in lengths.items()})
+
+    def stages_to_sum_at(self, at_stage: Any) -> list[float]:
+        """The user's `at_stage` as a list. Raises `ConfigError` if it is wrong, or wrong for the method."""
+        try:
+            stages = np.atleast_1d(np.array([] if at_stage is None else at_stage, np.float64)).ravel()
+        except (TypeError, ValueError):
+            stages = np.array([np.nan])
+        if not np.isfinite(stages).all():
+            raise ConfigError("at_stage must be a number, or a list of numbers")
+        if stages.size and self.method != "independent_verticals":
+            raise ConfigError("at_stage applies only to the method independent_verticals; choose that method")
+        return [float(stage) for stage in stages]
 
     def depths(self) -> annex_d.ByDepth:
         if self.u_d is None or self.u_d == "sounding":

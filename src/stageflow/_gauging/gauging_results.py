@@ -1,15 +1,17 @@
 """Gaugings to their results, by any method, as the tables that users see."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
+from stageflow._errors import ConfigError
 from stageflow._gauging import batch, codes, float_curve, independent_verticals
 from stageflow._gauging.gauging_options import Options
 from stageflow._gauging.gaugings import Gaugings
 from stageflow._gauging.kernel_records import COMPONENTS, UNCERTAINTIES
 from stageflow._gauging.observations import warn
+from stageflow._problems import suggestion
 
 COLUMNS = (
     *("gauging", "station", "time", "stage", "method", "discharge", "area", "width", "mean_velocity"),
@@ -59,6 +61,33 @@ def compute(
     return GaugingResults(
         totals.select("index", *COLUMNS, *COMPONENTS, "error"), verticals.select("index", *VERTICAL_COLUMNS)
     )
+
+
+def compute_chosen(
+    gaugings: Gaugings, ids: Any, options: Options, *, keep_verticals: bool, stages: Sequence[float]
+) -> GaugingResults:
+    """As `compute`, for the gaugings with one of a user's `ids`, or for all if none is given."""
+    wanted = _wanted(ids, gaugings)
+    if wanted is None or stages:
+        chosen = gaugings if wanted is None else gaugings.only(wanted)
+        return compute(chosen, options, keep_verticals=keep_verticals, stages=stages)
+    # Independent verticals draw on a station's other gaugings too, so those are dropped only afterwards.
+    needed = gaugings if options.method == "independent_verticals" else gaugings.only(wanted)
+    totals, verticals = compute(needed, options, keep_verticals=keep_verticals)
+    return GaugingResults(totals.filter(wanted), verticals.filter(wanted))
+
+
+def _wanted(ids: Any, gaugings: Gaugings) -> pl.Expr | None:
+    """The chosen gaugings, and the files that could not be read, since those may hold them too."""
+    if ids is None or not (names := [str(ids)] if isinstance(ids, str | int) else [str(id_) for id_ in ids]):
+        return None
+    known = gaugings.headers["gauging"]
+    for name in names if not known.has_nulls() else ():
+        if name not in known:
+            raise ConfigError(
+                f"there is no gauging {name!r}; {suggestion(name, known.unique().sort().head(30))}"
+            )
+    return pl.col("gauging").is_in(names) | pl.col("gauging").is_null()
 
 
 def _named(column: str, names: Sequence[str]) -> pl.Expr:

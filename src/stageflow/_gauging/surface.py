@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from stageflow._errors import ConfigError
 from stageflow._gauging import batch, codes
 from stageflow._gauging.gauging_options import Options
 from stageflow._gauging.gaugings import Gaugings
@@ -11,7 +12,23 @@ from stageflow._gauging.observations import column, warn
 _COEFFICIENTS = ["station", "stage", "coefficient"]
 
 
-def derive_coefficients(paired: Gaugings, options: Options) -> tuple[pl.DataFrame, list[str]]:
+def with_paired_coefficients(
+    gaugings: Gaugings, paired: Gaugings, options: Options
+) -> tuple[Gaugings, list[str]]:
+    """The gaugings with the coefficients that `paired` gives, and a warning for each pair that failed."""
+    coefficients, errors = _derive(paired, options)
+    if coefficients.is_empty():
+        raise ConfigError(
+            "the paired gaugings give no surface coefficient. Each needs a stage, and either a surface "
+            "reading beside its other points or a surface gauging of the same station and time."
+            + "".join(f" {error}" for error in errors[:1])
+        )
+    return _apply(gaugings, coefficients, options), [
+        f"left out of the paired gaugings: {one}" for one in errors
+    ]
+
+
+def _derive(paired: Gaugings, options: Options) -> tuple[pl.DataFrame, list[str]]:
     """The `station`, `stage` and `coefficient` of each pair, and the errors of gaugings that failed.
 
     A pair is a gauging whose verticals have a surface reading beside their other points, or else a surface
@@ -45,8 +62,8 @@ def derive_coefficients(paired: Gaugings, options: Options) -> tuple[pl.DataFram
     return by_stage, totals["error"].drop_nulls().to_list()
 
 
-def apply_coefficients(gaugings: Gaugings, coefficients: pl.DataFrame, options: Options) -> Gaugings:
-    """Give surface velocities their station's coefficient at the gauging's stage, held beyond its range."""
+def _apply(gaugings: Gaugings, coefficients: pl.DataFrame, options: Options) -> Gaugings:
+    """Give surface velocities their station's coefficient: linear in stage, constant beyond the pairs."""
     points = gaugings.points
     stages = points.group_by("index").agg(stage=column(points, "stage").mean())
     known = gaugings.headers.join(stages, "index").drop_nulls("stage").partition_by("station", as_dict=True)

@@ -13,7 +13,7 @@ from stageflow._model import Duration, Model, Number, Positive
 from stageflow._problems import suggestion
 from stageflow._register.load import Register, pick, read_register
 from stageflow._register.mistakes import Mistakes
-from stageflow._register.reading import Reading, Zone
+from stageflow._register.reading import DischargeUnit, Reading, Zone
 from stageflow._register.station import StationId
 from stageflow._register.toml import read_toml
 from stageflow._storage.location import Location
@@ -80,6 +80,8 @@ class Inbox(Reading):
 class Gaugings(Model):
     files: Texts
     units: LengthUnit | None = None
+    stage_units: LengthUnit | None = None
+    discharge_units: DischargeUnit | None = None
     timezone: Zone | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None

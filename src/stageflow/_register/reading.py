@@ -53,6 +53,15 @@ def _conditions(value: Any) -> Any:
     return conditions or None
 
 
+def _unit_of_discharge(text: str) -> str:
+    from stageflow._tables.unit_names import unit_of
+
+    if (unit := unit_of(text, "discharge")) is None:
+        raise ValueError("must be a unit of discharge, such as m3/s, l/s, ft3/s or Ml/d")
+    return unit.symbol
+
+
+DischargeUnit = Annotated[str, AfterValidator(_unit_of_discharge)]
 PressureUnit = Literal["Pa", "hPa", "kPa", "mbar", "dbar", "bar", "psi", "mmHg", "inHg"]
 Name = Annotated[str, BeforeValidator(_as_text)]  # or a number, counted from 1
 Zone = Annotated[str, AfterValidator(_known_zone)]
@@ -112,3 +121,14 @@ class Reading(Model):
             if self.wide and getattr(self, key):
                 raise ValueError(f"wide takes every column as a station's stage; leave out {key}")
         return self
+
+
+class GaugingReading(Reading):
+    """The reading options of `fit`, `gauge` and a pipeline's `[gaugings]`."""
+
+    stage_units: LengthUnit | None = None
+    discharge_units: DischargeUnit | None = None
+
+    @classmethod
+    def of(cls, reading: Reading) -> Self:
+        return reading if isinstance(reading, cls) else cls.model_construct(**dict(reading))

@@ -28,10 +28,17 @@ class Selection:
     keep: Sequence[str] = ()
     dated: bool = False  # whether a gauging is of no use without a date
 
-    def of(self, pairs: pl.DataFrame, name: str) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The station's gaugings that are kept, and the others with their `reason`."""
+    def of(
+        self, pairs: pl.DataFrame, name: str, dates_unread: str | None
+    ) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The station's gaugings that are kept, and the others with their `reason`.
+
+        `name` is that of their files, and `dates_unread` says why a column of dates could not be read.
+        """
         pairs = self._of_station(pairs, name)
         bounded = self.start is not None or self.until is not None
+        if dates_unread and (bounded or self.dated):
+            raise DataError(f"--periods, --from and --until need dates, but {dates_unread}")
         if bounded and not pairs["time"].count():
             raise ConfigError(f"{name} has no dates for --from and --until. Name them with --time-column.")
         undated = pl.col("time").is_null() & (bounded or (self.dated and pairs["time"].count() > 0))
@@ -52,7 +59,7 @@ class Selection:
 
     def _of_station(self, pairs: pl.DataFrame, name: str) -> pl.DataFrame:
         valued = pl.col("stage").is_not_null() | pl.col("discharge").is_not_null()
-        stations = pairs.filter(valued | (pl.col("station") == pl.lit(self.station)))["station"]
+        stations = pairs.filter(valued | (pl.col("station") == pl.lit(self.station, pl.String)))["station"]
         stations = stations.unique().sort(nulls_last=True)
         listed = first_few(stations.fill_null("none named").to_list(), _NAMED)
         if self.station is None and stations.count() > 1:

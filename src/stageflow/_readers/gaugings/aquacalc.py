@@ -18,7 +18,7 @@ _ROLES = ("number", "distance", "depth", "ice", "turns", "seconds", "cosine", "f
 _5000 = ("ob", "dist", "depth", "ice", "revs", "time", "cosvf", "coef", "vel", "loc")
 _PRO = ("vert", "dist", "tdpth", "idrft", "revs", "time", "hcvf", "meth", "mvel", "obs")
 _SYSTEMS = {"sae": FOOT, "metric": 1.0, "si": 1.0}
-_EDGES = ("e", "w")  # the water's edge, or a wall
+_WALL, _EDGES = "w", ("e", "w")  # the codes of a wall, and of a wall or the water's edge
 
 
 def is_heading(cells: Sequence[str]) -> bool:
@@ -95,13 +95,9 @@ def _rows(
     rounding: float,
     source: str,
 ) -> Iterator[Row]:
-    channel, edges = 1, 0
-    for count in counts:
-        place, code = f"line {count['row']}", key(count["point"] or "")
+    for channel, count in _in_channels(counts, source):
+        place, code = f"line {count['row']}", _code(count)
         depth = required(count["depth"], f"the depth on {place}")
-        if code in _EDGES and edges == 2:  # the far side of a pier or island
-            channel, edges = channel + 1, 0
-        edges = edges + 1 if code in _EDGES else 1
         vertical: Row = {
             "row": count["row"],
             "channel": str(channel),
@@ -110,6 +106,9 @@ def _rows(
             "ice": min(number(count["ice"]) or 0.0, depth) * metres,
         }
         noted, seconds = number(count["noted"]), number(count["seconds"])
+        if code == _WALL:
+            yield vertical | _at_wall(count, metres)
+            continue
         if noted is None or code in _EDGES:  # the mean in the vertical, as the operator estimated it
             yield vertical | {"velocity": (number(count.get("vvel")) or 0.0) * metres}
             continue
@@ -125,6 +124,43 @@ def _rows(
             "factor": number(count["factor"]),
             "exposure": seconds or None,
         }
+
+
+def _code(count: Row) -> str:
+    return key(count["point"] or "")
+
+
+def _in_channels(counts: list[Row], source: str) -> Iterator[tuple[int, Row]]:
+    """Each row with the number of its channel. No water flows between two edges, as across a pier."""
+    walls = [False, *(_code(count) == _WALL for count in counts), False]
+    edges = [True, *(_code(count) in _EDGES for count in counts), True]
+    # The 5000 has no code for a bank, so a bank beside a wall is known by its depth.
+    dry = [True, *(not number(count["depth"]) for count in counts), True]
+    # For each place between two rows, and for the two ends of the section, whether it has no water.
+    closed = [
+        at in (0, len(counts))
+        or (edges[at] and edges[at + 1])
+        or (walls[at] and dry[at + 1])
+        or (dry[at] and walls[at + 1])
+        for at in range(len(counts) + 1)
+    ]
+    channel = 0
+    for count, before, after in zip(counts, closed, closed[1:], strict=False):
+        if _code(count) == _WALL and not (before or after):
+            raise DataError(
+                f"{source}, line {count['row']}: this wall has water on both sides. Give the pier a row "
+                "for each of its two walls."
+            )
+        if not (before and after):
+            channel += before
+            yield channel, count
+
+
+def _at_wall(count: Row, metres: float) -> Row:
+    """A wall has its wet neighbour's velocity times its own factor. The Pro has worked that out already."""
+    if velocity := number(count.get("vvel")):
+        return {"velocity": velocity * metres, "edge_factor": 1.0}
+    return {"edge_factor": number(count["cosine"]) or 0.0}
 
 
 def _coefficient(count: Row) -> float:

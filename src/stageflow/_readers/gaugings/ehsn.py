@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import IO, NamedTuple
 from xml.etree.ElementTree import Element
 
-from stageflow._errors import DataError
 from stageflow._readers.gaugings import instrument
 from stageflow._readers.gaugings.instrument import Part, Row, number, required
 from stageflow._tables.grid import WrongKindError
@@ -43,7 +42,7 @@ def read(file: IO[bytes], source: str, timezone: str | None) -> Part:
         ]
         station, time, stage, discharge, _ = _summary(root)
         if not rows and stage is not None and discharge is not None:
-            raise DataError(
+            raise instrument.NoVerticalsError(
                 f"{source}: this eHSN file holds no verticals, only a stage of {stage:g} m and a discharge "
                 f"of {discharge:g} m3/s. There is nothing to compute; `stageflow fit` reads the pair."
             )

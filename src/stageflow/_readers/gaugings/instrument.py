@@ -25,6 +25,10 @@ Row = dict[str, Any]
 _KINDS = {"row": pl.Int64, "channel": pl.String}
 
 
+class NoVerticalsError(DataError):
+    """An instrument's file is sound, but has at most a stage and a discharge."""
+
+
 class Part(NamedTuple):
     """What one file or sheet holds. `runs` and the description's records are for `Gaugings.from_rows`."""
 
@@ -166,7 +170,7 @@ def as_points(
 ) -> Part:
     """One gauging, named after its file. `timezone` is for a time that has none."""
     if not rows:
-        raise DataError(f"{source}: the file holds no verticals, so there is no discharge to compute.")
+        raise NoVerticalsError(f"{source}: the file holds no verticals, so there is no discharge to compute.")
     assumed = time is not None and time.tzinfo is None and timezone is None
     if time is not None:
         time = (time if time.tzinfo else time.replace(tzinfo=zone(timezone or "UTC"))).astimezone(dt.UTC)

@@ -26,7 +26,7 @@ def read(table: Table, reading: Reading) -> pl.DataFrame:
         raise DataError(f"{table.source}: there are no rows under the headings.")
     named = table.find("meter")
     places = {name: at for name in _KINDS if (at := table.find(name)) is not None}
-    cells, _ = in_si(table, {at: _KINDS[name] for name, at in places.items()}, reading)
+    cells, *_ = in_si(table, {at: name for name, at in places.items()}, _KINDS, reading)
     meters = pl.DataFrame({"row": table.rows}).with_columns(
         meter=pl.lit(None, pl.String) if named is None else table.text(named), up_to=pl.lit(None, pl.Float64)
     )

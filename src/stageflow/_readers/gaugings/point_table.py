@@ -24,7 +24,7 @@ def read(table: Table, reading: Reading, chosen: Chosen) -> Part:
         raise DataError(f"{table.source}: there are no rows under the headings.")
     roles = find_roles(table, chosen)
     numeric = {at: role for role, at in roles.items() if role in COLUMNS}
-    cells, units = in_si(table, {at: COLUMNS[role] for at, role in numeric.items()}, reading)
+    cells, units, warnings = in_si(table, numeric, COLUMNS, reading)
     columns = {"row": table.rows} | {role: cells[at].values for at, role in numeric.items()}
     columns |= {role: table.text(roles[role]) for role in ("channel", "meter") if role in roles}
     errors = [table.overflow(), *(column.errors for column in cells.values())]
@@ -40,7 +40,7 @@ def read(table: Table, reading: Reading, chosen: Chosen) -> Part:
         points = points.with_columns(error=pl.coalesce(found))
     described = Description.of(table, points, {at: role for role, at in roles.items()}, units)
     uses = [replace(use, role_from="option") if use.role in chosen else use for use in described.columns]
-    return Part(runs, replace(described, columns=uses, warnings=list(misspellings(table, roles))))
+    return Part(runs, replace(described, columns=uses, warnings=[*misspellings(table, roles), *warnings]))
 
 
 def _runs(table: Table, ids: dict[str, int]) -> tuple[pl.DataFrame, pl.Series | None]:

@@ -6,8 +6,9 @@ from typing import cast, get_args
 
 from stageflow._errors import DataError
 from stageflow._gauging.measured_columns import MeasuredColumn
-from stageflow._register.reading import Reading
-from stageflow._tables.scales import Scale, scales
+from stageflow._readers.gaugings.column_units import column_scales
+from stageflow._register.reading import GaugingReading, Reading
+from stageflow._tables.scales import Scale
 from stageflow._tables.unit_names import Heading, Quantity
 from stageflow._tables.whole_table import Cells, Table
 
@@ -20,23 +21,24 @@ _PLAIN = {
 
 
 def in_si(
-    table: Table, kinds: Mapping[int, MeasuredColumn], reading: Reading
-) -> tuple[dict[int, Cells], dict[int, Scale]]:
-    """The columns at these places, and the units of those that have one of length or made from it."""
-    measured = [
-        (at, cast(Quantity, kind.quantity))
-        for at, kind in kinds.items()
-        if kind.quantity in get_args(Quantity)
+    table: Table, roles: Mapping[int, str], kinds: Mapping[str, MeasuredColumn], reading: Reading
+) -> tuple[dict[int, Cells], dict[int, Scale], list[str]]:
+    """The columns that have these `roles`, the units of those that are converted, and any warnings."""
+    measured = {
+        at: (role, cast(Quantity, kinds[role].quantity))
+        for at, role in roles.items()
+        if kinds[role].quantity in get_args(Quantity)
         and (table.cells[at].count() or Heading.of(table.headings[at]).stated)
-    ]
-    units = scales(table, measured, reading.units)
+    }
+    units, warnings = column_scales(table, measured, GaugingReading.of(reading))
     columns = {}
-    for at, kind in kinds.items():
+    for at, role in roles.items():
+        kind = kinds[role]
         size = units[at].to_si if at in units else _plain_size(table, at, kind.quantity)
         large = kind.quantity == "discharge" or (kind.quantity == "length" and size <= 0.01)
         values, errors = table.numbers(at, decimal=reading.decimal, large=large, markers=kind.markers)
         columns[at] = Cells(values if size == 1 else values * size, errors)
-    return columns, units
+    return columns, units, warnings
 
 
 def _plain_size(table: Table, column: int, quantity: str) -> float:

@@ -15,7 +15,13 @@ _STAGE = re.compile(r"\b(?:indep|stage|level|height|head|gh|h)\b")
 _DISCHARGE = re.compile(r"\b(?:dep|discharge|flow|q)\b")
 _PLAIN_WORDS = re.compile(
     rf"{_STAGE.pattern}|{_DISCHARGE.pattern}|"
-    r"\b(?:water|river|stream|gau?ge|rated|value|va|above|datum|in(?= \w))\b"
+    r"\b(?:water|river|stream|gau?ge|rated|value|va|above|datum|in(?= \w))\b|"
+    r"\b(?:mean|median|average|avg|central|best|estimated?|fit|fitted|predicted|model|modell?ed|rating|curve)\b"
+)
+# Words of a column that stands beside the rating itself, with its bounds or its error.
+_BOUND = re.compile(
+    r"\b(?:low|lower|lo|high|upper|hi|up|min|max|lb|ub|lwr|upr|bound|limit|ci|pi|sd|std|se|gse|sigma|error|"
+    r"unc|uncertainty)(?:\b|\d)|\d+(?:\.\d+)? ?%|\b[pq]?(?:0?2\.?5|0?5|95|97\.?5)\b"
 )
 _MULTIPLE = re.compile(r"10+(?!\d)|thousand|million")
 WANTED = "a stage and a discharge"
@@ -30,9 +36,14 @@ def _columns(cells: Sequence[str]) -> tuple[int, int] | None:
     names = [fold(cell[:200]) for cell in cells]
     flows = [at for at, name in enumerate(names) if _DISCHARGE.search(name)]
     stages = [at for at, name in enumerate(names) if _STAGE.search(name) and at not in flows]
+    stages, flows = (
+        [at for at in places if len(places) == 1 or not _BOUND.search(names[at])]
+        for places in (stages, flows)
+    )
     if len(stages) == len(flows) == 1:
         return stages[0], flows[0]
-    kinds = [unit and unit.quantity for unit in (Heading.of(cell[:200]).unit for cell in cells[:3])]
+    units = (unit_of(cell[:200]) or Heading.of(cell[:200]).unit for cell in cells[:3])
+    kinds = [unit and unit.quantity for unit in units]
     if kinds in (["length", "discharge"], ["discharge", "length"]):
         return kinds.index("length"), kinds.index("discharge")
     return None
@@ -64,6 +75,8 @@ def _is_bare(table: Table) -> bool:
 
 def _with_unit(text: str, table: Table) -> str:
     """The heading with its unit in brackets. Any word that might be an unknown unit is refused."""
+    if unit_of(text):
+        return f"value ({text.strip('()[] ')})"
     heading = Heading.of(text)
     rest = " ".join(re.sub(r"[()\[\],:]", " ", _PLAIN_WORDS.sub(" ", fold(text))).split()).strip(" .-/*")
     if heading.unit and not _MULTIPLE.search(heading.name):

@@ -1,4 +1,4 @@
-"""When each gauging of a table was made. A rating can do without, so bad times cost only themselves."""
+"""When each gauging of a table was made. A rating can be fitted without dates, so a bad one only warns."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,22 +6,37 @@ from typing import NamedTuple
 import polars as pl
 
 from stageflow._errors import DataError
+from stageflow._readers.stage.headings import stated_zone
 from stageflow._register.reading import Reading
 from stageflow._tables.dates import USGS_ZONES
 from stageflow._tables.whole_table import Table
 from stageflow._time import zone
 
-DATES_UNREAD = "the dates could not be read"
-_DATE = ("date", "gauging_date", "measurement_date", "measurement_dt", "datum", "fecha")
-_TIME = ("time", "datetime", "date_time", "timestamp", "measurement_tm", "start_time", "zeit", "heure")
+_UNREAD = "the dates could not be read"
+_DATE = ("date", "gauging_date", "measurement_date", "measurement_dt", "datum", "fecha", "data")
+_TIME = (
+    "time",
+    "datetime",
+    "date_time",
+    "timestamp",
+    "measurement_tm",
+    "start_time",
+    "zeit",
+    "heure",
+    "hora",
+)
 
 
 class GaugingTimes(NamedTuple):
-    """`columns` are `time`, `day` and `zone_assumed`, or none if there are no times."""
+    """`columns` are `time`, `day` and `zone_assumed`, or none if there are no times.
+
+    `unread` is the reason, if there is a column of dates and none of them could be read.
+    """
 
     columns: dict[str, pl.Series]
     roles: dict[int, str]
     warnings: list[str]
+    unread: str | None = None
 
 
 def times_of(table: Table, reading: Reading) -> GaugingTimes:
@@ -32,7 +47,8 @@ def times_of(table: Table, reading: Reading) -> GaugingTimes:
     try:
         return _read(table, _usual_columns(table), reading)
     except DataError as problem:
-        return GaugingTimes({}, {}, [f"{DATES_UNREAD}. {problem}"])
+        unread = f"{_UNREAD}. {problem}"
+        return GaugingTimes({}, {}, [unread], unread)
 
 
 def _usual_columns(table: Table) -> list[int]:
@@ -44,9 +60,13 @@ def _usual_columns(table: Table) -> list[int]:
 def _read(table: Table, places: list[int], reading: Reading) -> GaugingTimes:
     if not places:
         return GaugingTimes({}, {}, [])
+    if stated := next(filter(None, (stated_zone(table.headings[at]) for at in places)), None):
+        reading = reading.model_copy(update={"timezone": stated})
     roles, cells = dict.fromkeys(places, "time"), [table.cells[at] for at in places]
     if len(places) > 2 or (reading.time_format and len(places) > 1):
         cells = [pl.select(pl.concat_str(map(table.text, places), separator=" ")).to_series()]
+    if len(cells) > 1 and cells[-1].dtype == pl.String:  # a database gives a bare time of day a dummy date
+        cells[-1] = cells[-1].str.replace(r"^(?:01/01/1900|30/12/1899|1900-01-01|1899-12-3[01])[ T]", "")
     if cells[-1].dtype == pl.String:
         cells[-1] = cells[-1].str.replace(r"\[(UTC[^\]]*)\]$", "$1")  # 09:35 [UTC-07:00]
     if (codes := table.find("tz_cd")) is not None and cells[-1].dtype == pl.String:
@@ -64,13 +84,14 @@ def _read(table: Table, places: list[int], reading: Reading) -> GaugingTimes:
     warnings = []
     if errors is not None:
         first = errors.is_not_null().arg_true()[0]
-        what = f"{errors.count()} are taken as undated" if times.count() else DATES_UNREAD
+        what = f"{errors.count()} are taken as undated" if times.count() else _UNREAD
         warnings.append(f"{what}. {table.place(first)}: {errors[first]}.")
     written = (
         cells[0].cast(pl.String).str.extract(r"^(\d{4}-\d\d-\d\d)").str.to_date("%Y-%m-%d", strict=False)
     )
     day = written.fill_null(_local_day(times, reading))
-    return GaugingTimes({"time": times, "day": day, "zone_assumed": assumed}, roles, warnings)
+    columns = {"time": times, "day": day, "zone_assumed": assumed}
+    return GaugingTimes(columns, roles, warnings, warnings[0] if warnings and not times.count() else None)
 
 
 def _local_day(times: pl.Series, reading: Reading) -> pl.Series:

@@ -1,4 +1,4 @@
-"""What a table says of its gaugings' worth: their uncertainty, and which should stay out of a rating."""
+"""The uncertainty that a table gives its gaugings, and the marks by which it keeps some out of a rating."""
 
 import re
 from typing import NamedTuple
@@ -15,9 +15,13 @@ NOT_USED, UNDER_ICE = "marked as not used", "marked as under ice"
 
 _PERCENT = ("uncertainty", "uncertainty_iso")  # expanded
 _SIGMA = ("discharge_sigma", "q_sigma")  # standard, in the unit of discharge
-# These are written both ways.
+# Some files have percentages under these headings, and others have standard errors.
 _EITHER = ("q_uncertainty", "discharge_uncertainty", "flow_uncertainty", "uncertainty_q", "uq", "u_q")
 _ABOUT_UNCERTAINTY = re.compile(r"uncert|incertitude|sigma|(?:^|_)(?:std|sd|u95)(?:_|$)")
+_STAGE_WORD, _ERROR_WORD = "(?:h|w|stage|level)", "(?:u|sigma|sd|std|uncertainty|error)"
+_OF_STAGE = re.compile(f"{_ERROR_WORD}_?{_STAGE_WORD}|{_STAGE_WORD}_{_ERROR_WORD}")
+# A column whose median is smaller is not in percent. A spreadsheet stores 5 % as 0.05, even under "(%)".
+_LEAST_PERCENT, _LEAST_STATED_PERCENT = 0.5, 0.2
 _IN_PERCENT = re.compile(r"(?i)%|percent")
 # The USGS's grades: within 2, 5 and 8 %. Poor is only said to be worse, and is taken as twice that.
 _GRADES = {"excellent": 2.0, "good": 5.0, "fair": 8.0, "poor": 16.0}
@@ -61,12 +65,7 @@ def uncertainty(table: Table, named: str | int | None, reading: Reading, dischar
     """From the column that the user named, which holds percentages, or else from the usual ones."""
     at = table.find(*_PERCENT) if named is None else table.column(named, "--uncertainty-column")
     if at is not None:
-        if (unit := Heading.of(table.headings[at]).stated) and not _IN_PERCENT.search(unit):
-            raise DataError(
-                f"{table.source}: the uncertainty {table.headings[at]!r} is not in percent. "
-                "Convert the column to percent at 95 %, or head it q_sigma if it is a standard error."
-            )
-        return Stated(at, _numbers(table, at, reading))
+        return _percentages(table, at, reading)
     if (at := table.find(*_SIGMA)) is not None:
         return _standard_error(table, at, reading)
     if (at := table.find(*_EITHER)) is not None:
@@ -74,8 +73,43 @@ def uncertainty(table: Table, named: str | int | None, reading: Reading, dischar
     if (at := table.find("measured_rating_diff", "measurement_rated")) is not None:
         grades = table.text(at).str.to_lowercase()
         return Stated(at, grades.replace_strict(_GRADES, default=None, return_dtype=pl.Float64))
-    likely = [text for text in table.headings if _ABOUT_UNCERTAINTY.search(Heading.of(text).name)]
+    names = {text: Heading.of(text).name for text in table.headings}
+    likely = [
+        text
+        for text, name in names.items()
+        if _ABOUT_UNCERTAINTY.search(name) and not _OF_STAGE.fullmatch(name)
+    ]
     return Stated(warnings=tuple(_not_used(table, text) for text in likely[:1]))
+
+
+def of_stage_uncertainty(table: Table) -> list[str]:
+    """A warning for a column that gives the uncertainty of stage, which a fit does not use."""
+    return [
+        f"{table.source}: the column {text!r} is not used. The error of stage is estimated from the scatter"
+        for text in table.headings
+        if _OF_STAGE.fullmatch(Heading.of(text).name)
+    ]
+
+
+def _percentages(table: Table, at: int, reading: Reading) -> Stated:
+    """A column that should hold percentages at 95 %. Values that are too small for that are not used."""
+    heading, values = table.headings[at], _numbers(table, at, reading)
+    if (unit := Heading.of(heading).stated).casefold() == "fraction":
+        return Stated(at, 100 * values)
+    if unit and not _IN_PERCENT.search(unit):
+        raise DataError(
+            f"{table.source}: the uncertainty {heading!r} is not in percent. "
+            "Convert the column to percent at 95 %, or head it q_sigma if it is a standard error."
+        )
+    middle = values.filter(values > 0).median()
+    if isinstance(middle, float) and middle < (_LEAST_STATED_PERCENT if unit else _LEAST_PERCENT):
+        said = (
+            f"{table.source}: the column {heading!r} is not used, since values such as {middle:.3g} are too "
+            "small to be percentages. If they are fractions at 95 %, head it 'uncertainty (fraction)'; if "
+            "standard errors, head it q_sigma"
+        )
+        return Stated(warnings=(said,))
+    return Stated(at, values)
 
 
 def _standard_error(table: Table, at: int, reading: Reading) -> Stated:
@@ -87,16 +121,18 @@ def _standard_error(table: Table, at: int, reading: Reading) -> Stated:
 
 
 def _either(table: Table, at: int, reading: Reading, discharge: pl.Series) -> Stated:
-    """With no unit, a column that keeps step with discharge is a standard error, and any other is percent."""
+    """A column with no unit is a standard error if it grows in proportion to discharge, or else percent."""
     heading = table.headings[at]
     name, unit = Heading.of(heading)
     values = _numbers(table, at, reading)
-    if _IN_PERCENT.search(unit):
-        return Stated(at, values)
+    if _IN_PERCENT.search(unit) or unit.casefold() == "fraction":
+        return _percentages(table, at, reading)
     known = (values > 0) & (discharge > 0)
     plain, relative = (each.filter(known).log().var() for each in (values, values / discharge))
     if not unit and isinstance(plain, float) and isinstance(relative, float) and plain < relative:
-        return Stated(at, values, warnings=(f"{table.source}: took {heading!r} as percent, at 95 %",))
+        found = _percentages(table, at, reading)
+        said = f"{table.source}: took {heading!r} as percent, at 95 %"
+        return found._replace(warnings=found.warnings or (said,))
     if name in ("uq", "u_q"):  # a small u is a standard uncertainty
         said = f"{table.source}: took {heading!r} as the standard error of discharge, not as percent"
         return _standard_error(table, at, reading)._replace(warnings=() if unit else (said,))
