@@ -1,5 +1,7 @@
 """Methods against synthetic gaugings of a known rating. Statistics are checked against scipy.stats."""
 
+import datetime as dt
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -46,17 +48,36 @@ def test_bias_drift_and_band_agree_with_scipy(site, power):
 
 
 @pytest.mark.parametrize(
-    ("count", "scatter", "meter", "other"),
-    [(20, 0.05, 1, 10.1), (2, 0, 1, 15), (20, 0, 1.01, 10.01)],
-    ids=["lost in the scatter", "too few gaugings", "a meter that reads high"],
+    ("count", "scatter", "meter", "other", "why"),
+    [
+        (20, 0.05, 1, 10.1, ""),
+        (2, 0, 1, 15, "share only 2."),
+        (20, 0, 1.01, 10.01, ""),
+        (20, 0, 1, 10.2, "low could account for that."),
+    ],
+    ids=["lost in the scatter", "too few gaugings", "a meter that reads high", "within a meter's error"],
 )
-def test_it_says_when_the_gaugings_cannot_tell(site, power, count, scatter, meter, other):
+def test_it_says_when_the_gaugings_cannot_tell(site, power, count, scatter, meter, other, why):
     flows = 10 * STAGES * np.random.default_rng(2).normal(meter, scatter, STAGES.size)
     site.register(A + power() + power("other", other))
     site.gaugings("007", DAYS[:count], STAGES[:count], flows[:count])
     found = scores(site)
-    assert found["other"]["verdict"] == 'The gaugings cannot tell "other" from "control".'
+    assert found["other"]["verdict"].startswith('The gaugings cannot tell "other" from "control".')
+    assert found["other"]["verdict"].endswith(why or '"control".')
     assert [row["distinct"] for row in found.values()] == [False, False]
+
+
+def test_it_says_why_one_wild_miss_proves_nothing_and_fits_80_columns(site, power, cli):
+    """The second rating is ten times too high on the last day only: an RMSE of 900 / sqrt(20) percent."""
+    name, last_day = "the rating that the consultants drew up in 1998", DAYS[-1]
+    start = site.start.date() + dt.timedelta(int(last_day))
+    site.register(A + power() + power(name) + power(name, 100, more=f"from = {start}T00:00:00Z"))
+    site.gaugings("007", DAYS, STAGES, 10 * STAGES)
+    said = cli("compare", site.pipeline).stdout
+    assert "are 201.2 % and 0.0 %, but most of that difference comes from 1 of the 20" in " ".join(
+        said.split()
+    )
+    assert max(len(line) for line in said.splitlines() if str(site.folder) not in line) <= 80
 
 
 def test_a_method_gains_no_rank_by_missing_the_hard_gaugings(site, power):

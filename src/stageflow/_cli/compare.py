@@ -74,9 +74,11 @@ def _print(table: str, rows: list[dict[str, Any]]) -> None:
 
     if rows:
         shown = show(table, rows)
-        print(f"{shown.title}. {shown.note}")
-        console.print_table(shown.headings, shown.rows, text_columns=shown.text_columns)
-        print("".join(f"{remark}\n" for remark in shown.remarks))
+        console.print_paragraph(f"{shown.title}. {shown.note}")
+        console.print_table_on_page(shown.headings, shown.rows, shown.text_columns)
+        for remark in shown.remarks:
+            console.print_paragraph(remark)
+        print()
 
 
 def _print_methods(content: dict[str, Any], narrowed: bool) -> None:

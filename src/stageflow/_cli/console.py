@@ -3,13 +3,17 @@
 import contextlib
 import json
 import sys
-from collections.abc import Callable, Iterator
+import textwrap
+from collections.abc import Callable, Iterable, Iterator
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 _MOST_WRAPPED_ROWS = 50
+PAGE_WIDTH = 80
+_WIDEST_TEXT = 20  # characters, beyond which a cell of text takes another line on a page
 
 
 def results() -> "Console":
@@ -87,15 +91,60 @@ def print_table(headings: list[str], rows: list[list[str]], *, text_columns: int
 
 def _print_long_table(headings: list[str], rows: list[list[str]], text_columns: int) -> None:
     """With one line to a row, however wide. Rich takes seconds to wrap the rows of a large network."""
+    _print_cells([[[" ".join(cell.split())] for cell in row] for row in (headings, *rows)], text_columns)
+
+
+def print_paragraph(text: str) -> None:
+    print("\n".join(_wrapped(text, PAGE_WIDTH)))
+
+
+def print_table_on_page(headings: list[str], rows: list[list[str]], text_columns: int) -> None:
+    """Within `PAGE_WIDTH`. Headings and text take more lines, and a number is never broken.
+
+    Columns of numbers that still do not fit follow in a second table, which repeats the columns of text.
+    """
+    columns = []
+    for number, (heading, *cells) in enumerate(zip(headings, *rows, strict=True)):
+        lines = [_wrapped(cell, _WIDEST_TEXT) if number < text_columns else [cell] for cell in cells]
+        longest_word = max(map(len, heading.split()))
+        columns.append([_wrapped(heading, max(_width(lines), longest_word)), *lines])
+    text = columns[:text_columns]
+    parts = [list(text)]
+    for column in columns[text_columns:]:
+        if (
+            len(parts[-1]) > text_columns
+            and sum(_width(one) + 2 for one in (*parts[-1], column)) - 2 > PAGE_WIDTH
+        ):
+            parts.append(list(text))
+        parts[-1].append(column)
+    for part in parts:
+        _print_cells([list(row) for row in zip(*part, strict=True)], text_columns)
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    return textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False) or [""]
+
+
+def _width(cells: Iterable[list[str]]) -> int:
     from rich.cells import cell_len
 
-    lines = [[" ".join(cell.split()) for cell in row] for row in (headings, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    return max((cell_len(line) for cell in cells for line in cell), default=0)
+
+
+def _print_cells(rows: list[list[list[str]]], text_columns: int) -> None:
+    """Each cell is a list of lines, and the first row has the headings."""
+    from rich.cells import cell_len
+
+    widths = [_width(column) for column in zip(*rows, strict=True)]
 
     def padded(number: int, cell: str) -> str:
         room = " " * (widths[number] - cell_len(cell))
         return cell + room if number < text_columns else room + cell
 
-    top, *body = ("  ".join(padded(*one) for one in enumerate(line)).rstrip() for line in lines)
+    def lines(row: list[list[str]]) -> list[str]:
+        across = zip_longest(*row, fillvalue="")
+        return ["  ".join(padded(*one) for one in enumerate(line)).rstrip() for line in across]
+
+    top = reversed(lines([cell[::-1] for cell in rows[0]]))  # so that each heading ends on the rule
     rule = ("-" if results().options.ascii_only else "─") * (sum(widths) + 2 * len(widths) - 2)
-    print("\n".join(["", top, rule, *body, ""]))
+    print("\n".join(["", *top, rule, *(line for row in rows[1:] for line in lines(row)), ""]))

@@ -120,10 +120,11 @@ _LAYOUTS: dict[str, tuple[str, str, _Columns, _Columns]] = {
     "review": (
         "Ratings to review",
         "The control against a fresh fit, which is scored on gaugings left out of it. "
-        "Avoidable is the part of the control's error that the fit does not have.",
+        "Avoidable is the part of the control's error that the fit does not have. "
+        "Unproven means that chance, a few wrong gaugings or the instruments' error could explain it.",
         {
             "Station": _of(str, "station"),
-            "Fit is better": lambda row: "yes" if row["distinct"] else "not shown",
+            "Fit is better": lambda row: "yes" if row["distinct"] else "unproven",
         },
         {
             "Gaugings": _count("gaugings"),

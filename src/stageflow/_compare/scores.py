@@ -7,11 +7,11 @@ import numpy as np
 from stageflow._arrays import Floats, Integers
 from stageflow._compare.tables import Row, ratio, row
 from stageflow._gauging.annex_d import INSTRUMENTS
-from stageflow._time import DAY
+from stageflow._time import YEAR
 from stageflow._uncertainty import COVERAGE_FACTOR
 
 FEWEST = 3  # gaugings from which anything is inferred
-_YEAR = 365.25 * DAY
+_VERY_DIFFERENT = 1.25  # a ratio of two errors at which a reader expects the gaugings to choose
 
 
 def _student(freedom: int) -> float:
@@ -32,7 +32,7 @@ def _drift(time: Integers, residual: Floats) -> dict[str, float]:
     """The least-squares slope in percent a year, and its 95 % half-width."""
     if residual.size < FEWEST or time.min() == time.max():
         return {}
-    years = (time - time.mean()) / _YEAR
+    years = (time - time.mean()) / YEAR
     slope = years @ residual / (years @ years)
     rest = residual - residual.mean() - slope * years
     error = math.sqrt(rest @ rest / (residual.size - 2) / (years @ years))
@@ -46,8 +46,32 @@ def told_apart(best: Floats, other: Floats) -> bool:
     from a meter that reads 1 % high would prefer whichever method is a hair higher.
     """
     excess = other**2 - best**2
-    shared = COVERAGE_FACTOR * INSTRUMENTS * 2 * (other - best).mean()
-    return bool(excess.mean() > math.hypot(_mean_uncertainty(excess), shared))
+    return bool(excess.mean() > math.hypot(_mean_uncertainty(excess), _shared_error(best, other)))
+
+
+def _shared_error(best: Floats, other: Floats) -> float:
+    """How far an error of all the gaugings' instruments could move the difference of the mean squares."""
+    return float(COVERAGE_FACTOR * INSTRUMENTS * 2 * abs((other - best).mean()))
+
+
+def _why_not_told_apart(best: Floats, other: Floats) -> str:
+    """A sentence for two methods whose errors look very different, or else nothing."""
+    smaller, larger = (math.sqrt((each**2).mean()) for each in (best, other))
+    if larger < _VERY_DIFFERENT * smaller or larger - smaller < 0.1:
+        return ""
+    excess = other**2 - best**2
+    few = 1 + int(np.argmax(np.cumsum(np.sort(excess)[::-1]) >= 0.75 * excess.sum()))
+    if excess.size < FEWEST:
+        cause = f"a test needs {FEWEST} gaugings, and they share only {excess.size}"
+    elif _shared_error(best, other) > _mean_uncertainty(excess):
+        cause = (
+            f"instruments that read {COVERAGE_FACTOR * INSTRUMENTS:g} % high or low could account for that"
+        )
+    elif 3 * few <= excess.size:
+        cause = f"most of that difference comes from {few} of the {excess.size} gaugings, which may be wrong"
+    else:
+        cause = f"with only {excess.size} gaugings, a difference of that size could be chance"
+    return f" Their errors (RMSE) are {larger:,.1f} % and {smaller:,.1f} %, but {cause}."
 
 
 def score(residuals: dict[str, list[Row]], time: Integers) -> list[Row]:
@@ -72,7 +96,8 @@ def score(residuals: dict[str, list[Row]], time: Integers) -> list[Row]:
     for name in others:
         distinct = scores[name]["distinct"] = told_apart(values[best][shared], values[name][shared])
         worse = f'The gaugings fit "{best}" better than "{name}".'
-        scores[name]["verdict"] = worse if distinct else _undecided(name, [best])
+        why = _why_not_told_apart(values[best][shared], values[name][shared])
+        scores[name]["verdict"] = worse if distinct else _undecided(name, [best]) + why
     if ranked:
         rivals = [name for name in others if not scores[name]["distinct"]]
         alone = f'The gaugings fit "{best}" best.' if others else f'"{best}" has no rival.'
