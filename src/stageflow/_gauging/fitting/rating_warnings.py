@@ -28,7 +28,7 @@ def of_gaugings(gauged: GaugingSeries, periods: list[StablePeriod]) -> Iterator[
         yield f"{unstated} with no uncertainty were weighted as the least certain gauging"
     starts = gauged.first_visits(periods)
     zeros = np.array([period.rating.zero_flow - period.shift for period in periods])
-    wet = dry["stage"] > zeros[np.searchsorted(starts, dry["visit"].to_numpy(), "right")] + 1e-6
+    wet = dry["stage"].to_numpy() > zeros[np.searchsorted(starts, dry["visit"].to_numpy(), "right")] + 1e-6
     if (seen := dry.filter(~wet)).height:
         yield f"{seen.height} with no flow limit the stage of zero flow; the first is at {place(seen)}"
     if wet.any():
