@@ -1,4 +1,7 @@
-"""The tables of ISO 748 Annex D: standard uncertainties in percent, linear between entries, level beyond."""
+"""The tables of ISO 748 Annex D: standard uncertainties in percent.
+
+Each is interpolated linearly between its entries, and keeps its end value beyond them.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -10,7 +13,7 @@ from stageflow._jit import inline
 
 
 class ByDepth(NamedTuple):
-    """u_d in three ranges of depth, which meet at `shallow` and `deep` metres."""
+    """The uncertainty of depth (u_d) in three ranges of depth, divided at `shallow` and `deep` metres."""
 
     up_to_shallow: float
     between: float
@@ -64,7 +67,7 @@ _VERTICALS = np.array([7.5, 4.5, 3.0, 2.5, 2.0, 1.5, 1.0])
 
 @inline
 def _locate(knots: Floats, value: float) -> tuple[int, float]:
-    """The interval that holds `value`, and how far along it."""
+    """Which interval of the table holds `value`, and the share of that interval that lies below it."""
     if value <= knots[0]:
         return 0, 0.0
     if value >= knots[len(knots) - 1]:
@@ -88,14 +91,14 @@ def _look_up(knots: Floats, values: Floats, value: float) -> float:
 
 @inline
 def coverage(count: float, farthest: float) -> float:
-    """u_p of a distribution or an integration."""
+    """The uncertainty due to the number of points (u_p), for a distribution or an integration."""
     return max(_look_up(_POINT_COUNTS, _BY_COUNT, count), _look_up(_FARTHEST, _BY_FARTHEST, farthest))
 
 
 @inline
 def exposure(speed: float, seconds: float, point: float) -> float:
     zone = 1 if point > 0.7 else 0
-    if speed >= 0.4 and seconds <= 30:  # the usual case, in a corner of the table that is level
+    if speed >= 0.4 and seconds <= 30:  # the usual case, for which the table is constant
         return float(_EXPOSURE[0, -1, 0])
     row, down = _locate(_EXPOSURE_VELOCITIES, speed)
     column, across = _locate(_EXPOSURE_SECONDS, seconds)

@@ -1,4 +1,4 @@
-"""Gaugings through the kernel, a block at a time so that its records stay in the processor's cache."""
+"""Runs the kernels over the gaugings, in blocks that are small enough for the processor's cache."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -70,7 +70,7 @@ def run(gaugings: Gaugings, options: Options, *, keep_verticals: bool = False) -
 
 
 def _number_channels(points: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
-    """Channels become 1, 2 and so on, and no channel 0."""
+    """Number the named channels from 1. A row that names no channel gets 0."""
     if "channel" not in points.columns:
         return points, []
     names = points["channel"].drop_nulls().unique(maintain_order=True).to_list()

@@ -14,7 +14,7 @@ def measured(vertical: Record) -> bool:
 
 @inline
 def water_between(near: Record, far: Record) -> bool:
-    """Of two neighbouring soundings."""
+    """Whether there is water between two neighbouring soundings."""
     return bool(near["channel"] == far["channel"] and (near["depth"] != 0 or far["depth"] != 0))
 
 
@@ -30,7 +30,7 @@ def _close(edge: Record, neighbour: Record) -> None:
     elif not has_factor and edge["depth"] != 0:
         if edge["velocity"] != 0 and math.isnan(edge["given_area"]):
             edge["warnings"] |= codes.NO_EDGE
-        if edge["velocity"] != 0 or edge["method"] != codes.GIVEN_MEAN:  # else it is a still wall
+        if edge["velocity"] != 0 or edge["method"] != codes.GIVEN_MEAN:  # a typed 0 marks a wall
             return
     if has_factor:
         edge["velocity"] *= edge["edge_factor"]
@@ -42,7 +42,7 @@ def _close(edge: Record, neighbour: Record) -> None:
 def find(verticals: Records, total: Record) -> None:
     """Close each stretch of water, link the verticals that have a velocity, and add up the width.
 
-    The width stays unknown for floats without banks.
+    The width stays unknown for a float gauging that gives areas and no banks.
     """
     before, shore, width = 0, 0.0, 0.0
     for position in range(len(verticals)):

@@ -1,4 +1,4 @@
-"""Floats that keep to no segment: their velocity curve, read over segments of equal width (ISO 748, B.5)."""
+"""Float gaugings by a velocity curve across the river, averaged over equal segments (ISO 748, B.5)."""
 
 import numpy as np
 import polars as pl
@@ -14,7 +14,7 @@ _UNSOUNDED = "the float curve needs depths and both water's edges; give them in 
 
 
 def run(gaugings: Gaugings, options: Options, keep_verticals: bool) -> GaugingBatch:
-    """The uncertainty and the count of verticals stay those of the floats' paths."""
+    """The discharge by the curve. The uncertainty and the count of verticals come from the floats' paths."""
     totals, verticals = batch.run(gaugings, options, keep_verticals=True)
     unsounded = verticals.filter(pl.col("depth").is_null()).unique("index", keep="first")
     failed = pl.col("index").is_in(unsounded["index"].implode())
@@ -54,7 +54,7 @@ def _segments(channel: pl.DataFrame, options: Options) -> pl.DataFrame:
 
 
 def _curve(known: pl.DataFrame, across: Floats, options: Options) -> Floats:
-    """Straight lines between the velocities or, if chosen, formula 3 between a bank and the nearest."""
+    """The velocity across the river: linear between the floats, and by formula 3 near a bank if chosen."""
     distance, velocity = known["distance"].to_numpy(), known["velocity"].to_numpy()
     curve: Floats = np.interp(across, distance, velocity)
     if options.edges == "power":

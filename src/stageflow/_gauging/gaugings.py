@@ -59,7 +59,7 @@ class Gaugings:
 
 
 def with_errors(headers: pl.DataFrame, faults: pl.DataFrame) -> pl.DataFrame:
-    """Word each gauging's fault, unless it has one already."""
+    """Give each gauging the message of its fault. One that already has an error keeps it."""
     place = pl.concat_str(
         "file",
         pl.format("station {}", "station"),

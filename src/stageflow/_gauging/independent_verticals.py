@@ -49,14 +49,14 @@ def run(gaugings: Gaugings, options: Options, stages: Sequence[float], keep_vert
     summed, verticals = batch.run(
         rebuilt, options.model_copy(update={"meter_size": None}), keep_verticals=keep_verticals
     )
-    # The uncertainty is that of the observations, which a predicted velocity no longer shows.
+    # The uncertainty comes from the gauging as observed, since a predicted velocity has no points.
     observed = (totals.clear() if stages else totals).select("index", *UNCERTAINTIES, *COMPONENTS)
     summed = summed.drop(*UNCERTAINTIES, *COMPONENTS).join(observed, "index", "left", maintain_order="left")
     return GaugingBatch(summed, verticals)
 
 
 def _curves(seen: pl.DataFrame) -> pl.DataFrame:
-    """Least squares in logarithms for the power, then in velocity for the scale, which may be negative."""
+    """Fit each vertical's curve: its power in logarithms, and then its scale, which may be negative."""
     wet = seen.filter(pl.col("method") < codes.EDGE, pl.col("depth") > 0)
     wet = wet.with_columns(bed=pl.col("bed").mean().over(_VERTICAL))
     wet = wet.with_columns(height=pl.col("stage") - pl.col("bed")).filter(pl.col("height") > 0)
@@ -79,7 +79,7 @@ def _curves(seen: pl.DataFrame) -> pl.DataFrame:
 def _at_stages(
     headers: pl.DataFrame, seen: pl.DataFrame, stages: Sequence[float]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A gauging of every sounding that a station has had, for each stage. Failed gaugings stay listed."""
+    """For each station and stage, a gauging made of all the station's soundings. Failed ones stay listed."""
     sites = headers.filter(pl.col("error").is_null()).unique("site", keep="first", maintain_order=True)
     targets = pl.DataFrame({"target": stages}, {"target": pl.Float64})
     made = sites.select("file", "station", "site").join(targets, how="cross", maintain_order="left_right")

@@ -1,7 +1,7 @@
 """The passes over a block of gaugings: build the verticals, sum and weigh them, check the result.
 
 Each pass is a kernel of its own, because Numba optimises a function again for every caller above it, and
-so that a method is compiled only when someone uses it. A gauging with a fault sits out the later passes.
+so that a method is compiled only when someone uses it. Later passes skip a gauging that has a fault.
 """
 
 import math
@@ -31,7 +31,9 @@ def build_verticals(
     verticals: Records,
     totals: Records,
 ) -> tuple[int, bool]:
-    """From the gaugings whose rows begin at `starts` in `columns`, which hold these `fields` of `POINT`.
+    """Build the verticals of the gaugings that begin at the rows `starts` of `columns`.
+
+    `fields` says which field of `POINT` each of the `columns` holds.
 
     The rows are in order. `rows` is room for one gauging, and `cells` is `rows` as plain numbers. Returns
     the number of `verticals` written, and whether any needs `integrate_profiles`. Their `index` is their
@@ -100,7 +102,7 @@ def _take_stock(verticals: Records, choices: Record, total: Record) -> None:
 
 @subroutine
 def _check(verticals: Records, total: Record) -> None:
-    """The warnings of the verticals, and those of 7.1.2 and B.1.3 on their number and spacing."""
+    """Gather the verticals' warnings, and add those on their number and spacing (7.1.2 and B.1.3)."""
     width, floats = total["width"], total["method"] == codes.FLOATS
     fewest = 5 if floats else 15 if width < 0.5 else 20 if width <= 5 else 22
     warnings = codes.FEW_VERTICALS if total["verticals"] < fewest else 0
@@ -129,7 +131,7 @@ def _check(verticals: Records, total: Record) -> None:
 
 @kernel
 def sum_mid_sections(verticals: Records, choices: Record, totals: Records) -> None:
-    """Find the edges. Then, but for floats, the mid-section discharge, on which the uncertainties rest."""
+    """Find the edges, and sum each gauging. The uncertainties use these mid-section or float segments."""
     for index in range(len(totals)):
         total = totals[index]
         own = verticals[total["first"] : total["end"]]
@@ -156,7 +158,7 @@ def sum_floats(verticals: Records, totals: Records) -> None:
 
 @kernel
 def sum_as_chosen(verticals: Records, choices: Record, totals: Records) -> None:
-    """Again, by the mean-section method or with velocities estimated at bathymetric verticals."""
+    """Sum again, if the user chose the mean-section method or velocities at bathymetric verticals."""
     for index in range(len(totals)):
         total = totals[index]
         if not total["fault"] and total["method"] != codes.FLOATS:
@@ -172,7 +174,7 @@ def sum_as_chosen(verticals: Records, choices: Record, totals: Records) -> None:
 
 @kernel
 def sum_planes(verticals: Records, readings: Records, totals: Records) -> None:
-    """Every vertical has a velocity by now."""
+    """Sum by horizontal planes. An earlier pass has given every vertical a velocity."""
     for index in range(len(totals)):
         total = totals[index]
         if not total["fault"] and total["method"] == codes.HORIZONTAL_PLANES:
@@ -185,7 +187,7 @@ def sum_planes(verticals: Records, readings: Records, totals: Records) -> None:
 
 @kernel
 def check(verticals: Records, totals: Records) -> None:
-    """For the gaugings that `sum_mid_sections` left to another method."""
+    """Add the warnings of the gaugings that were summed again after `sum_mid_sections`."""
     for index in range(len(totals)):
         total = totals[index]
         if not total["fault"] and not total["checked"]:

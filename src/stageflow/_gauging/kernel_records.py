@@ -28,9 +28,9 @@ POINT = _layout(
 READING = _layout(("point", "velocity", "exposure"), ("slot", "used"))
 
 # `depth` is the effective depth. `width`, `area` and `discharge` are those of the vertical's segment. The
-# variances are relative, in percent squared. Its readings are `points` in number, from `first_reading`.
+# variances are relative, in percent squared. It has `points` readings, starting at `first_reading`.
 # `before` and `after` are the places in its gauging of the nearest verticals of its channel that have a
-# velocity; at an end of the channel, its own.
+# velocity. At an end of the channel, one of them is the vertical's own place.
 VERTICAL = _layout(
     (
         *("channel", "distance", "depth", "ice", "stage", "velocity", "surface_velocity", "factor"),

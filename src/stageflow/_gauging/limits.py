@@ -18,7 +18,7 @@ _FEWEST_RADAR_VELOCITIES = 20  # C.1.1
 _SLOWEST_FOR_RADAR, _SHALLOWEST_FOR_RADAR, _AXIS_POINTS = 0.1, 0.3, 6  # C.1.2
 _ROUNDING = 1 + 1e-9
 
-Limit = tuple[int, pl.Expr]  # a warning, and the verticals that earn it
+Limit = tuple[int, pl.Expr]  # a warning, and the test for the verticals that get it
 
 
 def apply(points: pl.DataFrame, options: Options) -> bool:

@@ -14,7 +14,7 @@ _STEEPEST_LINE = 30
 
 
 def column(points: pl.DataFrame, name: str) -> pl.Expr:
-    """A column that the table may lack."""
+    """A column of the table, or nulls if the table lacks it."""
     return pl.col(name) if name in points.columns else pl.lit(None, pl.Float64)
 
 
@@ -24,7 +24,7 @@ def dry(points: pl.DataFrame) -> pl.Expr:
 
 
 def of_vertical(points: pl.DataFrame, name: str) -> pl.Expr:
-    """A value that need stand on only one row of a vertical."""
+    """A vertical's value on all its rows, though the table may give it on only one."""
     return pl.col(name).max().over(place(points)) if name in points.columns else column(points, name)
 
 
@@ -178,7 +178,10 @@ def _sound_paths(points: pl.DataFrame) -> pl.DataFrame:
 
 
 def _mean_of_banks(points: pl.DataFrame) -> pl.DataFrame:
-    """5.2.4. Where only one gauge was read, the gauging's mean difference between the two stands in."""
+    """The mean of the gauges on the two banks (5.2.4).
+
+    Where only one was read, the other is estimated from their mean difference during the gauging.
+    """
     points = points.with_columns(stage=column(points, "stage"))
     near, far = pl.col("stage"), pl.col("stage_opposite")
     half = pl.coalesce((far - near).mean(), far.mean() - near.mean(), 0).over("index") / 2

@@ -93,7 +93,7 @@ def has_points_for(method: int, filled: int, count: int) -> bool:
 
 @inline
 def reduced_point_mean(readings: Records, method: int) -> float:
-    """Formulas 6 to 10. Marks the readings that the method leaves out."""
+    """The mean by a reduced-point method (formulas 6 to 10). Also marks the readings that it leaves out."""
     mean = 0.0
     for position in range(len(readings)):
         reading = readings[position]
@@ -111,7 +111,7 @@ def boundary_share(exponent: float) -> float:
 
 @inline
 def power_law(velocity: float, relative_height: float, exponent: float) -> float:
-    """Formula 3"""
+    """The power law of velocity with height above the bed (formula 3)."""
     return velocity * math.pow(relative_height, 1 / exponent)
 
 
@@ -159,7 +159,7 @@ def distribution_mean(
 
 @inline
 def farthest_from_a_point(readings: Records) -> float:
-    """How far the velocity curve has to reach from a reading, as a share of the depth."""
+    """The greatest distance from any level in the vertical to a reading, as a share of the depth."""
     farthest = max(readings[0]["point"], 1 - readings[-1]["point"])
     for position in range(1, len(readings)):
         farthest = max(farthest, (readings[position]["point"] - readings[position - 1]["point"]) / 2)
@@ -188,7 +188,7 @@ def integration_factor(depth: float, top: float, bottom: float) -> float:
 
 @subroutine
 def integrate(vertical: Record, readings: Records, choices: Record) -> None:
-    """Finish a distribution or an integration: the mean of the one, and u_p of either (9.4 c)."""
+    """Work out a distribution's mean velocity, and the u_p of a distribution or an integration (9.4 c)."""
     count, farthest = math.inf, vertical["unmeasured"]
     if vertical["method"] == codes.DISTRIBUTION:
         mean, warnings = distribution_mean(

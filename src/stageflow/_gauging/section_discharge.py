@@ -28,7 +28,7 @@ def _froude_ratio(vertical: Record) -> float:
 
 @subroutine
 def clear(verticals: Records) -> None:
-    """Before a second method."""
+    """Clear the segments, so that another method can sum the same verticals."""
     for position in range(len(verticals)):
         vertical = verticals[position]
         vertical["width"] = vertical["area"] = vertical["discharge"] = 0.0
@@ -91,7 +91,8 @@ def _multiply_out(verticals: Records, total: Record) -> None:
 def mid_section(verticals: Records, total: Record) -> None:
     """Formula 13, with the areas corrected by any bathymetric verticals (8.1.4 a).
 
-    Each sounding holds its depth half way to the next, and that water goes to the nearer velocity.
+    Each sounding's depth applies half way to the next sounding. Each strip of that area joins the segment
+    of the nearest vertical that has a velocity.
     """
     for position in range(len(verticals) - 1):
         near, far = verticals[position], verticals[position + 1]
@@ -116,7 +117,7 @@ def still_edge(vertical: Record) -> bool:
 
 @subroutine
 def mean_section(verticals: Records, choices: Record, total: Record) -> None:
-    """Formula 11, or formula 4 beside an edge. Each vertical holds the panel that follows it."""
+    """Formula 11, or formula 4 beside an edge. Each panel is stored on the vertical that starts it."""
     start, discharge, area = 0, 0.0, 0.0
     while start < len(verticals) - 1:
         end = _panel_end(verticals, start)

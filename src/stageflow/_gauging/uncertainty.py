@@ -1,7 +1,7 @@
 """The sums over a gauging's verticals that its uncertainties need (ISO 748, clause 9).
 
 Each takes the verticals, with their mid-section segments, and writes relative variances in percent squared
-to the components of the total. `budget` combines them.
+to the components of the total. `uncertainty_budget` combines them.
 """
 
 import math
@@ -16,7 +16,7 @@ _FEWEST_FOR_IVE = 10  # 9.5
 
 @subroutine
 def iso(verticals: Records, choices: Record, total: Record) -> None:
-    """Formula 19. The width's is for an uncertainty of 1 %."""
+    """The sums of formula 19. That for width assumes an uncertainty of 1 %, and is scaled later."""
     width = depth = points = meter = exposure = 0.0
     each = 1 / total["discharge"]
     for position in range(len(verticals)):
@@ -46,7 +46,7 @@ def interpolated_variance(verticals: Records, choices: Record, total: Record) ->
         vertical = verticals[position]
         if math.isnan(vertical["velocity"]):
             continue
-        if vertical["depth"] > 0:  # a dry edge has no depth to be wrong, whatever velocity it borrows
+        if vertical["depth"] > 0:  # a dry edge adds no error of depth, even if it has a velocity
             unit_flow = vertical["width"] * vertical["velocity"]
             depth_weight += unit_flow * unit_flow
         velocity_weight += vertical["area"] * vertical["area"]
@@ -89,7 +89,7 @@ def bed_slope(verticals: Records, choices: Record, total: Record) -> None:
             flow = here["discharge"] / here["depth"]
             error = flow * _unsounded(verticals[before], here, verticals[after])
             depth += error * error
-            if here["after"] - here["before"] > after - before:  # bathymetric verticals tell of depth alone
+            if here["after"] - here["before"] > after - before:  # bathymetric verticals give no velocity
                 error = flow * _unsounded(verticals[here["before"]], here, verticals[here["after"]])
             velocity += error * error
     gradient = rise / total["width"] if math.isnan(choices["bed_gradient"]) else choices["bed_gradient"]

@@ -20,7 +20,7 @@ _OF_FLOATS = ("iso_verticals", "iso_width", "iso_depth", "iso_float")  # formula
 
 
 def combine(totals: Records, options: Options) -> dict[str, Floats]:
-    """`UNCERTAINTIES` and `COMPONENTS`, from the kernels' `totals`. Still water has none, being relative."""
+    """`UNCERTAINTIES` and `COMPONENTS`, from the kernels' `totals`. They are null if nothing flows."""
     variance = {name: totals[name].copy() for name in VARIANCES}
     count = np.where(totals["discharge"] != 0, totals["verticals"].clip(1), np.nan)
     floats = totals["method"] == codes.FLOATS

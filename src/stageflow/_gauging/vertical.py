@@ -19,7 +19,7 @@ def _either(value: float, otherwise: float) -> float:
 
 @inline
 def _differ(one: float, other: float) -> bool:
-    """False if either was not given."""
+    """Whether two values differ. False if either was not given."""
     return abs(one - other) > 1e-9
 
 
@@ -54,7 +54,7 @@ def _open(vertical: Record, first: Record, choices: Record) -> None:
     vertical["row"], vertical["stage"] = first["row"], first["stage"]
     vertical["ice"] = _either(first["ice"], 0.0)
     depth = first["depth"] - vertical["ice"]
-    # A depth of zero marks dry ground, which a float's segment with an area is not.
+    # A depth of zero means dry ground. A float's segment that has an area is wet, so its depth is unknown.
     vertical["depth"] = (math.nan if first["area"] > 0 else 0.0) if abs(depth) < 1e-9 else depth
     vertical["exponent"] = _either(first["exponent"], choices["exponent"])
     vertical["edge_factor"], vertical["given_area"] = first["edge_factor"], first["area"]
@@ -131,7 +131,7 @@ def _from_points(first: Record, vertical: Record, readings: Records, choices: Re
     if filled & (1 << profile.AT_SURFACE):
         vertical["surface_velocity"] = readings[0]["velocity"]
     if method == codes.DISTRIBUTION:
-        vertical["velocity"] = vertical["factor"] = 1.0  # until `integrate`
+        vertical["velocity"] = vertical["factor"] = 1.0  # `profile.integrate` sets the velocity
     elif method != codes.NO_METHOD:
         vertical["velocity"], vertical["factor"] = profile.reduced_point_mean(readings, method), 1.0
         if method == codes.SURFACE:
@@ -173,7 +173,7 @@ def _from_float(first: Record, vertical: Record, readings: Records) -> None:
 
 @subroutine
 def _from_cycles(first: Record, vertical: Record, reading: Record) -> int:
-    """7.1.5 and A.2.2. Returns the fault, if any."""
+    """The mean velocity by the integration method (7.1.5 and A.2.2). Returns the fault, if any."""
     top, bottom = _either(first["unmeasured_top"], 0.0), _either(first["unmeasured_bottom"], 0.0)
     if top + bottom >= vertical["depth"]:
         return codes.ZONES_TOO_DEEP

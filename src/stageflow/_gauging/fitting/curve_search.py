@@ -34,7 +34,10 @@ class CurveSearch:
     prior_weight: float = 1.0
 
     def best(self, simpler: LogCurve | None) -> LogCurve:
-        """With the known breakpoints, or one more than `simpler`: score trials, and refine the best few."""
+        """The best curve with one more segment than `simpler` or, without that, with the known breakpoints.
+
+        Many rough trials are scored, and the best few are refined.
+        """
         layouts = sorted((self._best_trial(*trials) for trials in self._trials(simpler)), key=itemgetter(0))
         return min((self.refine(curve) for _, curve in layouts[:_REFINED]), key=self.misfit)
 

@@ -41,7 +41,7 @@ class FittedRating:
         return self.sample.lowest + float(self.curve.offsets[0]) * self.sample.span
 
     def _scaled(self, stage: Floats) -> Floats:
-        """NaN where there is no flow."""
+        """The stage on the curve's scale, or NaN where there is no flow."""
         return np.where(stage > self.zero_flow + 1e-9, self.sample.scale(stage), np.nan)
 
     def discharge(self, stage: Floats) -> Floats:
@@ -91,7 +91,7 @@ class FittedRating:
         return _FLATTEST * self.slope(np.array([lowest])) * np.minimum(stage - lowest, 0.0)
 
     def _curve_variance(self, scaled: Floats) -> Floats:
-        """Of the parameters, and of the choice among the rivals."""
+        """The variance that comes from the curve's parameters, and from its number of segments."""
         jacobian = self.curve.jacobian(scaled)
         variance: Floats = ((jacobian @ self.scatter.covariance) * jacobian).sum(axis=1)
         variance *= 1 - sum(probability for probability, _ in self.rivals)
@@ -102,7 +102,7 @@ class FittedRating:
         return variance
 
     def _beyond_gaugings(self, scaled: Floats) -> Floats:
-        """The exponent may change where no gauging shows it, and an unusual one may not last."""
+        """The variance of extrapolation: the exponent may change, and more so if it is unusual."""
         offsets, exponent = self.curve.offsets, self.curve.exponents[-1]
         offset = max(offsets[0], offsets[-1])
         above = np.log((np.maximum(scaled, 1.0) - offset) / (1.0 - offset))
@@ -155,7 +155,7 @@ class FittedRating:
         return percent
 
     def segments(self) -> list[dict[str, float]]:
-        """As the register has them, the last ending at the highest gauging."""
+        """The segments with the register's keys. The last one ends at the highest gauging."""
         curve, lowest, span = self.curve, self.sample.lowest, self.sample.span
         gaps, at_start = np.exp(curve.log_gaps) * span, np.exp(curve.log_discharge(curve.starts))
         columns = {
@@ -184,9 +184,10 @@ def estimate(sample: Sample, knowledge: Knowledge) -> FittedRating:
 
 
 def _close_to_exact(found: FittedRating) -> FittedRating:
-    """Gaugings that lie far closer to a curve than their stated uncertainty allows share most of that error.
+    """Refit with weaker priors if the gaugings lie far closer to the curve than their stated uncertainty.
 
-    They know its shape better than their weights say, so the priors give way. The interval stays as it was.
+    Most of their error is then common to them all, so they fix the curve's shape better than their weights
+    suggest. The interval is left as it was.
     """
     search, freedom = found.search(), found.sample.stage.size - len(found.curve.vector())
     for _ in range(_ROUNDS if freedom > 2 else 0):
@@ -201,7 +202,7 @@ def _close_to_exact(found: FittedRating) -> FittedRating:
 
 
 def _log_odds(found: FittedRating) -> float:
-    """More segments are favoured only if there are enough gaugings to go round."""
+    """The prior log odds of the fit's number of segments. They are even if each has too few gaugings."""
     count = len(found.curve.exponents)
     return math.log(SEGMENT_ODDS[count - 1]) if found.sample.stage.size >= count * ADVISED_IN_SEGMENT else 0.0
 

@@ -18,7 +18,8 @@ SEGMENT_ODDS = (1.0, 3.0, 3.0)
 UNSEEN_CHANGE = 0.3
 
 # Of the logarithm of an exponent. Floods are held by a wide channel or a flood plain. Low flows are held by
-# anything from a level crest (1.5) through a parabolic riffle (2) to a notch (2.5). A lone one is either.
+# anything from a level crest (1.5) through a parabolic riffle (2) to a notch (2.5). A single segment
+# may be either kind.
 _TOP = math.log(CHANNEL_EXPONENT), 0.15
 _LOWER = math.log(2.0), 0.25
 _ONLY = math.log(1.8), 0.2

@@ -106,7 +106,7 @@ def _of_rating(found: FittedRating) -> Iterator[str]:
 
 
 def _implausible_top(found: FittedRating) -> float | None:
-    """The priors must not hide a rating that bends over, so the gaugings are asked alone too."""
+    """The top exponent if it is implausible. A fit without priors is tried too, as priors can hide it."""
     low, high = _PLAUSIBLE_TOP
     if not low <= found.curve.exponents[-1] <= high:
         return float(found.curve.exponents[-1])

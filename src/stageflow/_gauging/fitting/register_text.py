@@ -144,7 +144,7 @@ def _control_lines(keys: Keys, gaugings: int, units: str) -> Iterator[str]:
 
 
 def _from_line(start: dt.datetime | None, when: str) -> str:
-    """Without a date the line is a comment, and the register refuses the block until it is filled in."""
+    """The `from` key. Without a date it is a comment, which the user must fill in for the register."""
     return (
         f"from = {iso(start)}  # the change came {when}"
         if start

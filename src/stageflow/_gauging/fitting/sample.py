@@ -109,5 +109,5 @@ def _rises(sample: Sample) -> bool:
 
 
 def log_variance(uncertainty: Floats) -> Floats:
-    """Of the logarithm of discharge, from an expanded uncertainty in percent."""
+    """The variance of the logarithm of discharge, from an expanded uncertainty in percent."""
     return (uncertainty / 200) ** 2

@@ -1,4 +1,4 @@
-"""Which gaugings a rating is fitted to, and the words for those that are left out."""
+"""Which gaugings a rating is fitted to, and the warnings that name those left out."""
 
 import datetime as dt
 from collections.abc import Sequence

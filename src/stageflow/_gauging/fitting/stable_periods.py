@@ -87,7 +87,7 @@ class History:
         return self._division(found, starts, division.gradual)
 
     def _blind(self) -> "History":
-        """What is known of levels today need not suit the gaugings until they are brought to today's bed."""
+        """This history without what the user knows of levels, which suits only the latest period."""
         return replace(self, knowledge=Knowledge(), dry_stage=np.empty(0), dry_visit=np.empty(0))
 
     def _division(self, found: FittedRating, starts: list[int], gradual: bool) -> Division | None:

@@ -28,7 +28,7 @@ class FrontPage(NamedTuple):
 
 
 def recognises(start: bytes) -> bool:
-    """Whether a file that starts so is XML, which `read` refuses by name unless it is eHSN."""
+    """Whether a file that begins with these bytes is XML. `read` refuses any XML that is not eHSN."""
     text = start.replace(b"\0", b"").decode("ascii", "ignore").lstrip()
     return text.startswith(("<?xml", "<EHSN", "<!DOCTYPE", "<!--"))
 
@@ -126,7 +126,7 @@ def _rows(channel: Element) -> Iterator[Row]:
 
 
 def _velocity(panel: Element, measurement: Element) -> float | None:
-    """From the count and the meter's equation that gives the noted velocity, which has only three figures."""
+    """The velocity, worked out again from the count, since the noted one has only three figures."""
     noted, turns, seconds = (_first(measurement, name) for name in ("Velocity", "Revolutions", "ElapsedTime"))
     if noted is None:
         return None

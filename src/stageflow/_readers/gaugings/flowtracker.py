@@ -23,7 +23,7 @@ def read(file: IO[bytes], source: str, timezone: str | None) -> Part:
         if not (table := _TABLE.search(content)):
             raise ValueError("it has no table of stations")
         head = content[: table.start()]
-        # A name's first use counts: `#_Stations` comes again among the uncertainties.
+        # Keep the first value of each name, since `#_Stations` comes again among the uncertainties.
         named = dict(reversed(re.findall(r"^ *(\S+)[ \t]*(.*?)[ \t]*$", head, re.MULTILINE)))
         points = list(_table(content[table.start() :], head.count("\n") + 1))
         if (count := len({point["St"] for point in points})) != int(named["#_Stations"]):

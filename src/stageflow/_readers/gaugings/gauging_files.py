@@ -1,4 +1,4 @@
-"""Files of any kind, told apart by their content, or a data frame, to one table of points."""
+"""Reads files of gaugings, or a data frame, into one table of points. A file's content shows its kind."""
 
 import glob
 import os
@@ -127,7 +127,7 @@ def _remote_matches(place: Location) -> list[Location]:
         matches = place.glob(place.url)
     except OSError as problem:
         raise ConfigError(f"{place}: cannot list the files ({problem}). Check the address.") from None
-    # A store's patterns match hidden files too, which a disk's do not.
+    # On an object store a pattern matches hidden files too. Leave them out, as on a local disk.
     folder = place.url[: place.url.rfind("/", 0, wild.start())]
     if not (shown := [file for file in matches if file.url.count("/.") == folder.count("/.")]):
         raise ConfigError(f"{place}: found no such file. Check the name.")
@@ -135,7 +135,7 @@ def _remote_matches(place: Location) -> list[Location]:
 
 
 def _or_its_error(place: Location, reading: Reading, chosen: Chosen) -> list[Part]:
-    """A file that cannot be read is one row, with its `error`."""
+    """The parts of a file or, if it cannot be read, one row that holds the `error`."""
     try:
         return _from_file(place, reading, chosen)
     except DataError as problem:

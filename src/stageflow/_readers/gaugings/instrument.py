@@ -99,7 +99,7 @@ def mean(values: Sequence[float]) -> float | None:
 
 
 def size_of(unit: str, of: Quantity) -> float:
-    """In SI."""
+    """The size of a unit in SI."""
     if (known := unit_of(unit, of)) is None:
         raise ValueError(f"{unit!r} is not a known unit of {of}")
     return known.size
@@ -118,7 +118,7 @@ def numbers(table: Table, column: int, size: float = 1.0) -> list[Any]:
 
 
 def named_values(table: Table) -> dict[str, str]:
-    """The title's lines of a name and a value, with the names as `total_discharge`. The first use counts."""
+    """The first value of each name above the table. Names are spelt as in `total_discharge`."""
     named: dict[str, str] = {}
     for first, *rest in table.title:
         name, _, value = first.partition(": ")
@@ -148,7 +148,10 @@ def counted(
     equations: Iterable[tuple[float | None, float | None]],
     rounding: float,
 ) -> float:
-    """The velocity by the slope and intercept that give the one noted, which was rounded; else as noted."""
+    """The velocity from a meter's count, without the instrument's rounding.
+
+    It comes from whichever equation agrees with the `noted` velocity. If none does, `noted` is returned.
+    """
     for slope, intercept in equations:
         if noted and turns and seconds and slope:
             speed = slope * abs(turns) / seconds + (intercept or 0.0)

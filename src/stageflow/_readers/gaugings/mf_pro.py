@@ -16,7 +16,7 @@ _KIND = "MF pro"
 _POINTS = {"surface": 0.0, "bed": 1.0} | {
     f"0_{digits}": float(f"0.{digits}") for digits in (2, 4, 5, 6, 62, 7, 8, 9)
 }
-# An unused point is written as zero, so only the method tells it from still water.
+# An unused point is written as zero, like still water, so the method must say which points were used.
 _METHODS = {
     "1 point": ("0_6",),
     "2 point": ("0_2", "0_8"),

@@ -46,7 +46,7 @@ def read(table: Table, reading: Reading, chosen: Chosen) -> Part:
 def _runs(table: Table, ids: dict[str, int]) -> tuple[pl.DataFrame, pl.Series | None]:
     """The stretches of rows that share a gauging and a station, and the errors of rows with no id.
 
-    Such a row fails the gauging above it. A station need stand only on a gauging's first row.
+    A row with no id fails the gauging above it. The station may be given on a gauging's first row alone.
     """
     starts = np.zeros(1, np.int64)
     for at in ids.values():

@@ -19,7 +19,8 @@ _ALSO = {
 }
 _KNOWN = (*ROLES, *(name for names in _ALSO.values() for name in names))
 
-# A table needs one role from each group. Failing all, the first is looked for under field sheets' names.
+# A table needs one role from each group. If it has none, the group's first role is sought under the
+# headings that field sheets use.
 _NEEDED = {
     ("distance",): ("dist", "chainage", "tagline", "tagmark", "tape", "distance_from_initial_point"),
     ("depth", "line_length", "area"): ("total_depth", "water_depth"),
@@ -62,7 +63,7 @@ def _is_among(name: str, cells: Sequence[str]) -> bool:
     try:
         column_at(cells, name, "", "")
     except DataError:
-        return name in cells  # twice, which `find_roles` will explain
+        return name in cells  # the heading occurs twice, and `find_roles` will say so
     return not name.isdigit() or name in cells
 
 
