@@ -59,15 +59,81 @@ def _share(inside):
     return f"{inside.mean():.1%} ({inside.sum():.0f} of {inside.size})"
 
 
+def _stations():
+    """Every real station's gaugings, as a table in SI."""
+    for path in holdout.world_files():
+        yield "world", pl.read_csv(path, try_parse_dates=True, infer_schema_length=None)
+    for river in holdout.real_rivers():
+        yield "twelve", _table(river)
+
+
+def _held_out(table, part, periods):
+    """The gaugings that were left out, with their limits and the uncertainty that a record would get."""
+    flowing = table.filter(pl.col("discharge") > 0)
+    flowing = flowing.drop_nulls("time") if part == "last" else flowing
+    flowing = flowing.sort("time" if part == "last" else "stage", maintain_order=True)
+    out = holdout.left_out(part, flowing.height)
+    found, new = sf.fit(flowing.filter(~out), periods=periods), flowing.filter(out)
+    when = new["time"] if part == "last" else None
+    limits = found.interval(new["stage"], new.get_column("uncertainty", default=None), time=when)
+    record = found.control.flow(new["stage"], time=when)
+    return limits.fill_null(0).with_columns(
+        gauged=new["discharge"].cast(float),
+        within=pl.Series(
+            100 * np.abs(new["discharge"].to_numpy() - record.discharge)
+            <= record.uncertainty * record.discharge
+        ),
+    )
+
+
+@real
+@pytest.mark.parametrize(
+    ("part", "periods", "target"),
+    [
+        ("last", True, "90% or more"),
+        ("last", False, ""),
+        ("lowest", False, "92% or more"),
+        ("highest", False, "92% to 98%"),
+        ("fifth", False, "92% to 98%"),
+    ],
+)
+def test_every_station(part, periods, target, figure):
+    trials = [
+        _held_out(table, part, periods).with_columns(group=pl.lit(group))
+        for group, table in _stations()
+        if part != "last" or "time" in table.columns
+    ]
+    rows, name = pl.concat(trials), f"fit: {part}{' with periods' * periods}"
+    inside, score = holdout.scored(*(rows[column].to_numpy() for column in ("gauged", "lower", "upper")))
+    world, wet = (rows["group"] == "world").to_numpy(), np.isfinite(score)
+    figure(f"{name}, inside at {len(trials)} stations", _share(inside))
+    figure(f"{name}, inside without the first twelve", _share(inside[world]), target)
+    figure(f"{name}, within a record's uncertainty", _share(rows["within"].to_numpy()))
+    figure(f"{name}, score: mean and median", f"{score[wet].mean():.2f}, {np.median(score[wet]):.2f}")
+    zero_width = (rows["upper"] <= rows["lower"]).sum()
+    figure(f"{name}, rated dry; with no width", f"{(rows['discharge'] == 0).sum()}; {zero_width}")
+
+
+@real
+def test_time_for_500_gaugings(figure):
+    """The two longest dated records, of 479 and 493 gaugings."""
+    tables = [table for _, table in _stations() if "time" in table.columns and table.height > 450]
+    for periods in False, True:
+        seconds = []
+        for table in tables:
+            started = time.process_time()
+            sf.fit(table, periods=periods)
+            seconds.append(time.process_time() - started)
+        figure(
+            f"fit: processor time, 500 gaugings{' with periods' * periods}",
+            f"{max(seconds):.2f} s",
+            "2 s at most",
+        )
+
+
 @real
 def test_real_rivers(figure):
     _report(figure, "fit", {key: limits for key, (_, _, limits) in _trials().items()})
-    seconds = []
-    for river in holdout.real_rivers():
-        started = time.process_time()
-        sf.fit(_table(river))
-        seconds.append(time.process_time() - started)
-    figure("fit: processor time for the slowest river", f"{max(seconds):.2f} s", "2 s at most")
 
 
 @real

@@ -57,6 +57,24 @@ def _read(path):
     return river.part(np.argsort(stage, kind="stable"))
 
 
+def world_files():
+    """Stations of several agencies, with their blunders and shifts. One has no rating, and is left out."""
+    return [
+        path for path in sorted((REAL / "world-rating-sets").glob("*.csv")) if path.stem != "ana-66125000"
+    ]
+
+
+def left_out(part, count):
+    """Marks a part of so many gaugings: in order of date for "last", and otherwise in order of stage."""
+    rank = np.arange(count)
+    return {
+        "last": rank >= round(0.7 * count),
+        "lowest": rank < round(0.15 * count),
+        "highest": rank >= count - round(0.15 * count),
+        "fifth": rank % 5 == 2,
+    }[part]
+
+
 def scored(discharge, lower, upper):
     """Whether each gauging is inside, and its interval score in log discharge: width + 40 x any miss."""
     with np.errstate(divide="ignore", invalid="ignore"):
