@@ -195,6 +195,7 @@ SPLITS = {
     "in blocks": ("x", lines_of("a", READINGS) + lines_of("b", READINGS, 1, 20)),
     "partly checked": ("x", lines_of("a", READINGS) + lines_of("b", READINGS[:10], 0.01)),
     "a jump": ("x", lines_of("a", READINGS) + lines_of("b", record(90)[60:], 0.3)),
+    "stations": ("riverstation_id", lines_of("1", READINGS) + lines_of("2", record(90)[60:])),
     "datums": ("datum", lines_of("a", READINGS) + lines_of("b", record(90)[60:])),
 }
 

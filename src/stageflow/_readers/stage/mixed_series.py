@@ -15,7 +15,7 @@ from stageflow._arrays import Floats, Integers
 from stageflow._errors import DataError
 from stageflow._problems import first_few
 from stageflow._readers.incoming import GAUGES
-from stageflow._readers.stage.headings import TableColumn, describe
+from stageflow._readers.stage.headings import TableColumn, describe, hints_at_station
 from stageflow._readers.stage.series_rows import SeriesRows
 from stageflow._readers.stage.table_layout import MEASURED, TableLayout
 from stageflow._readers.stage.timing import part_named
@@ -31,6 +31,7 @@ _CARRIED = 2_000  # rows of a block that are examined again with the next, so th
 _NEAR = 8  # rows on each side of a change
 _FAR_APART, _LEAST_JUMP = 5, 0.03  # a jump is this many times the usual step, and at least so many metres
 _SENSOR = re.compile(r"sensor|probe|instrument|series|sonde|capteur")
+_IDENTIFIER = re.compile(r"(?:\bid|\bno|nr|number|nummer|code|name|naam)\b")
 _DATUM = re.compile(r"datum|hoedanigheid|hohensystem")
 _DATUM_NAME = re.compile(rf"\b(?:{DATUMS})\b")
 
@@ -108,6 +109,8 @@ def _sign_of_split(column: TableColumn, rows: pl.DataFrame) -> str | None:
     is_text = not names.str.contains(r"^[\d.]+$").all()
     if _repeats_times(rows):
         return "there are several levels for the same time, told apart by that column"
+    if not rows["station"][0] and hints_at_station(column.name) and _IDENTIFIER.search(heading):
+        return "its heading suggests that they are different stations"
     if len(names) > rows.height / 2:
         return None
     datums = {frozenset(_DATUM_NAME.findall(fold(name))) for name in names.head(20)} - {frozenset()}
