@@ -30,7 +30,7 @@ WITHOUT_EFFECT = (
     *("_workers", "_kernel_cache"),
     # They describe a computation, or decide whether it is needed.
     *("_errors", "_problems", "_code_digest", "_approval.conflicts", "_run.reasons", "_run.jobs"),
-    *("_run.fingerprints", "_run.file_provenance", "_run.past_changes"),
+    *("_run.fingerprints", "_run.file_provenance", "_run.past_changes", "_run.changed_rows"),
 )
 _ROOT = Path(__file__).parent
 _IGNORED_FIELDS = ("returns", "type_comment", "kind")

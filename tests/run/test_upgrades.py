@@ -108,7 +108,7 @@ def test_no_module_that_handles_readings_is_left_out(project):
         threading.setprofile(None)
     counted = counted_modules(["_run.compute", "_controls.weirs.crump", "_controls.ratings.power"])
     assert {"_series.days", "_clock", "_approval.overlay", "_archive.with_polars"} <= handlers
-    assert handlers - counted == {"_run.past_changes"}  # it only reports how discharges have changed
+    assert handlers - counted == {"_run.past_changes", "_run.changed_rows"}  # they only report changes
 
 
 def test_the_formulas_and_sums_are_never_declared_without_effect():

@@ -57,6 +57,7 @@ def export(
     separation: str | dt.timedelta | None = None,
     output: str | os.PathLike[str] | None = None,
     step: str | dt.timedelta | None = None,
+    since: str | None = None,
 ) -> int:
     """Write a table of a pipeline's results as CSV, Excel, Parquet, CF NetCDF or WaterML 2.0.
 
@@ -92,6 +93,9 @@ def export(
     step : str or timedelta, optional
         For `flow`: give means over this step, such as `"1h"`, in place of the records. They follow the rules
         of the daily means, and the steps are counted from the start of the station's water day.
+    since : str, optional
+        The `run` of a summary. Give only each station's rows from the earliest that a later run has added or
+        changed. Not for `duration`, `peaks` or `statistics`.
 
     Returns
     -------
@@ -109,7 +113,8 @@ def export(
     Warns
     -----
     UserWarning
-        If the results may be out of date, with the reason.
+        If the results may be out of date, with the reason; if approved rows have other settings than the
+        rest; and with `since`, of stations whose rows must all be deleted or replaced.
 
     Examples
     --------
@@ -148,11 +153,12 @@ def export(
         threshold=options.threshold and options.threshold * (US_UNITS["m3/s"][1] if in_us else 1.0),
         separation=micros(options.separation) if options.separation else None,
         step=micros(options.step) if options.step else None,
+        since=since,
     )
-    rows = result_table(setup, request)
+    rows, remarks = result_table(setup, request)
     stale = out_of_date(setup, archive_contents(setup), chosen)
     stale |= {name: OutOfDate(Reason.UNREGISTERED) for name in rows.stations if name not in setup.stations}
-    for warning in _staleness(stale):
+    for warning in [*_staleness(stale), *remarks]:
         warnings.warn(warning, stacklevel=2)
     if in_us:
         rows = in_us_units(rows)

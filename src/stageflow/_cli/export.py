@@ -46,6 +46,10 @@ def export(
     step: Annotated[
         str | None, typer.Option(metavar="TIME", help="For flow: give means over this step, such as 1h.")
     ] = None,
+    since: Annotated[
+        str | None,
+        typer.Option(metavar="RUN", help="Only the rows from the first that changed after this run."),
+    ] = None,
     output: Output = None,
 ) -> None:
     """Write a table of results as CSV, Excel, Parquet, NetCDF or WaterML."""
@@ -65,6 +69,7 @@ def export(
             threshold=threshold,
             separation=separation,
             step=step,
+            since=since,
             output=output,
         )
     for warning in caught:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stageflow import __version__
-from stageflow._export.export_table import ExportTable, particulars
+from stageflow._export.export_table import ExportTable
 from stageflow._flags import Flag
 from stageflow._results.schema import Column
 from stageflow._time import SECOND, iso
@@ -36,6 +36,7 @@ _OF_STATIONS = {
     "longitude": {"standard_name": "longitude", "units": "degrees_east"},
     "area_km2": {"long_name": "catchment area", "units": "km2"},
     "day_start": {"long_name": "time of day at which the water day starts"},
+    "approvals": {"long_name": "each approved period, who approved it, and its settings"},
 }
 
 
@@ -81,7 +82,7 @@ def column_attributes(table: ExportTable, column: Column) -> dict[str, Any]:
 
 def station_variables(table: ExportTable) -> dict[str, tuple[list[Any], dict[str, str]]]:
     """Each variable's values and attributes. CF wants coordinates even where the register has none."""
-    described = [particulars(station) for station in table.stations.values()]
+    described = [table.particulars(name) for name in table.stations]
     variables = {}
     for key in described[0]:
         values = [about[key] for about in described]

@@ -8,7 +8,7 @@ import polars as pl
 
 from stageflow._errors import ConfigError
 from stageflow._export.csv import named_flags
-from stageflow._export.export_table import ExportTable, particulars
+from stageflow._export.export_table import ExportTable
 from stageflow._export.output_file import drafted, library
 from stageflow._results.schema import Column
 from stageflow._storage.location import Location
@@ -42,7 +42,7 @@ def _write_sheets(book: Any, table: ExportTable) -> None:
     )
     for frame in table.frames():
         sheet.add(frame.with_columns(map(_for_cells, frame)).iter_rows())
-    described = {name: particulars(station) for name, station in table.stations.items()}
+    described = {name: table.particulars(name) for name in table.stations}
     own = list(next(iter(described.values()), ()))
     free = list(dict.fromkeys(key for station in table.stations.values() for key in station.attributes))
     _Worksheet(book, "stations", ["station", *own, *free], {1: 32}).add(

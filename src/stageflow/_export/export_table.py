@@ -2,21 +2,23 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import polars as pl
 
+from stageflow._approval.published_settings import PublishedSettings
 from stageflow._register.station import Station
 from stageflow._results.output_folder import polars_schema
 from stageflow._results.schema import STATION, TABLES, UNCERTAINTY, Column
-from stageflow._time import DAY
+from stageflow._time import ALWAYS, DAY, FOREVER
 
 TIME = pl.Datetime("us", "UTC")
 PERIODS = {"daily": "1d", "balance": "1d", "monthly": "1mo", "annual": "1y"}  # the time that a row covers
-
+_OF_ALL_DAYS = {"duration": ("first", "last"), "statistics": ("start", "end")}  # the columns of its end days
 
 APPROVED = Column("approved", "boolean", "", "true if approved, false if provisional")
+_APPROVED_BY = Column("approved_by", "text", "", "who approved the row")
 
 DERIVED = {
     "duration": (
@@ -103,6 +105,8 @@ class ExportTable:
     read: Callable[[str], Iterable[pl.DataFrame]]
     has_approvals: bool = False  # whether any station of the output has one
     step: int | None = None  # of the table `means`: the time that each row covers, in microseconds
+    settings: Mapping[str, PublishedSettings] = field(default_factory=dict)  # of the stations with approvals
+    period: tuple[int, int] = (ALWAYS, FOREVER)  # the times that were asked for
 
     @property
     def has_periods(self) -> bool:
@@ -118,25 +122,72 @@ class ExportTable:
     def without_approval(self) -> "ExportTable":
         return replace(self, columns=[column for column in self.columns if column != APPROVED])
 
+    def with_approvers(self) -> "ExportTable":
+        """With the column `approved_by`, for a format that has no other place for the names."""
+
+        def named(frame: pl.DataFrame) -> pl.DataFrame:
+            settings = self.settings.get(frame["station"][0]) if frame.height else None
+            if not settings or not settings.signed:
+                return frame.with_columns(approved_by=pl.lit(None, pl.String))
+            begin, end = (pl.lit(times.dt.epoch("us")) for times in self.spans(frame))
+            signs: dict[str, pl.Expr] = {}
+            for one in settings.signed:
+                overlaps = (begin < one.until) & ((end > one.first) | (begin >= one.first))
+                signs[one.by] = signs.get(one.by, pl.lit(False)) | overlaps
+            names = (pl.when(signed).then(pl.lit(name)) for name, signed in signs.items())
+            by = pl.concat_str(names, separator="; ", ignore_nulls=True)
+            return frame.with_columns(approved_by=pl.when("approved").then(by))
+
+        if APPROVED not in self.columns or not any(one.signed for one in self.settings.values()):
+            return self
+        columns = [*self.columns[:-1], _APPROVED_BY, APPROVED]
+        return replace(self, columns=columns, read=lambda station: map(named, self.read(station)))
+
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
 
     def spans(self, frame: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
         """When each row of a frame begins and ends, in UTC. For a record, the two are the same."""
-        if self.name == "statistics":  # one row for the station
-            origin = self.stations[frame["station"][0]].day_origin
-            first, last = (frame[name].cast(pl.Int64) * DAY + origin for name in ("start", "end"))
-            return first.cast(TIME), (last + DAY).cast(TIME)
-        if self.name not in PERIODS:
+        if self.name in _OF_ALL_DAYS:
+            first, last = (frame[name] for name in _OF_ALL_DAYS[self.name])
+            following = last.dt.offset_by("1d")
+        elif self.name in PERIODS:
+            first = frame.to_series(1)
+            following = first.dt.offset_by(PERIODS[self.name])
+        else:
             return frame["time"], frame["time"] + dt.timedelta(microseconds=self.step or 0)
-        origin, first = self.stations[frame["station"][0]].day_origin, frame.to_series(1)
-        following = first.dt.offset_by(PERIODS[self.name])
-        begin, end = ((date.cast(pl.Int64) * DAY + origin).cast(TIME) for date in (first, following))
+        origins = self._day_origins(frame["station"][0], first)
+        begin, end = ((date.cast(pl.Int64) * DAY + origins).cast(TIME) for date in (first, following))
         return begin, end
 
+    def _day_origins(self, station: str, dates: pl.Series) -> pl.Series | int:
+        """Approved rows keep the water day of their approval. A balance follows the daily means."""
+        settings = self.settings.get(station)
+        if not settings or not settings.extent:
+            return self.stations[station].day_origin
+        bounds = settings.extent.bounds(self.name if self.name in ("monthly", "annual") else "daily")
+        is_approved = pl.lit(dates).cast(pl.Int64).is_between(*bounds, closed="left")
+        approved, provisional = (
+            pl.lit(one.day_origin, pl.Int64) for one in (settings.approved, settings.provisional)
+        )
+        return pl.select(pl.when(is_approved).then(approved).otherwise(provisional)).to_series()
 
-def particulars(station: Station) -> dict[str, Any]:
-    """What an export says of a station besides its free `attributes`. None where the register is silent."""
-    named = ("name", "river", "catchment", "latitude", "longitude", "area_km2")
-    start = dt.datetime.min.replace(tzinfo=dt.timezone(station.utc_offset)) + station.day_start
-    return {key: getattr(station, key) for key in named} | {"day_start": start.timetz().isoformat("minutes")}
+    def calendars(self) -> list[Station]:
+        """The stations, each once more for any other settings that some of its rows may have."""
+        mixed = (one for name, one in self.settings.items() if self.stations[name] is one.provisional)
+        return [*self.stations.values(), *(one.approved for one in mixed)]
+
+    def particulars(self, name: str) -> dict[str, Any]:
+        """What an export says of a station besides its free `attributes`. None where nothing is known."""
+        station, named = (
+            self.stations[name],
+            ("name", "river", "catchment", "latitude", "longitude", "area_km2"),
+        )
+        start = dt.datetime.min.replace(tzinfo=dt.timezone(station.utc_offset)) + station.day_start
+        about = {key: getattr(station, key) for key in named} | {
+            "day_start": start.timetz().isoformat("minutes")
+        }
+        if self.settings and APPROVED in self.columns:
+            signed = self.settings[name].signed_between(*self.period) if name in self.settings else []
+            about["approvals"] = "; ".join(map(str, signed)) or None
+        return about

@@ -15,7 +15,7 @@ from stageflow._export.holes import HOLES, UNTRUSTED, WHOLE, flags_of
 from stageflow._flags import BELOW_LIMIT, INCOMPLETE
 from stageflow._register.station import Station
 from stageflow._series.totals import first_days, months_of
-from stageflow._time import ALWAYS, DAY, FOREVER
+from stageflow._time import ALWAYS, FOREVER
 
 _PERCENTS = (10, 50, 95)
 _COMPLETE = 0.9  # the least coverage of a complete year, however low `min_coverage` is
@@ -29,15 +29,15 @@ class _Unavailable(Exception):
 
 
 def flow_statistics(
-    station: Station, daily: pl.DataFrame, annual: pl.DataFrame, period: tuple[int, int] = (ALWAYS, FOREVER)
+    station: Station, daily: pl.DataFrame, annual: pl.DataFrame, dates: tuple[int, int] = (ALWAYS, FOREVER)
 ) -> dict[str, Any]:
     """A row of the `statistics` table, from a station's whole `daily` and `annual` tables, in their units.
 
-    The figures are of the water days that start in `period`. Baseflow and 7-day means are worked out on the
-    whole record, so that the ends of the period do not change them. Beside `notes`, the row has the same
-    `remarks` as pairs: the names of some figures, and what is said of them.
+    The figures are of the days from the first of `dates` up to the second. Baseflow and 7-day means are
+    worked out on the whole record, so that the ends of the period do not change them. Beside `notes`, the row
+    has the same `remarks` as pairs: the names of some figures, and what is said of them.
     """
-    record = _PeriodOfRecord(station, daily, annual, period)
+    record = _PeriodOfRecord(station, daily, annual, *dates)
     figures: dict[str, Callable[[], float]] = {
         "mean": lambda: float(record.means.mean()),
         **{f"q{percent}": partial(record.exceeded, percent) for percent in _PERCENTS},
@@ -61,14 +61,14 @@ def flow_statistics(
         if flags & INCOMPLETE and row[name] is not None:
             reasons[f"is too {bias}, since {_TOO_HIGH}"] = [name]
     remarks = [(names, reason) for reason, names in reasons.items()]
-    dates = record.days["date"].to_numpy()[~np.isnan(record.days["mean"].to_numpy())]
-    start, end = dates[[0, -1]].tolist() if dates.size else (None, None)
+    days = record.days["date"].to_numpy()[~np.isnan(record.days["mean"].to_numpy())]
+    start, end = days[[0, -1]].tolist() if days.size else (None, None)
     return row | {
         "station": station.id,
         "start": start,
         "end": end,
-        "days": dates.size,
-        "coverage": dates.size / ((end - start).days + 1) if start and end else None,
+        "days": days.size,
+        "coverage": days.size / ((end - start).days + 1) if start and end else None,
         "years": int(record.is_complete.sum()),
         "flags": flags,
         "notes": "; ".join(f"{', '.join(names)}: {reason}" for names, reason in remarks) or None,
@@ -81,9 +81,8 @@ class _PeriodOfRecord:
     """`days` are the period's rows of `daily`. `is_complete` marks the rows of `annual` that count."""
 
     def __init__(
-        self, station: Station, daily: pl.DataFrame, annual: pl.DataFrame, period: tuple[int, int]
+        self, station: Station, daily: pl.DataFrame, annual: pl.DataFrame, first: int, end: int
     ) -> None:
-        first, end = (-((station.day_origin - time) // DAY) for time in period)  # rounded up to whole days
         dates = daily["date"].to_physical().to_numpy().astype(np.int64)
         self._flow, self._rows = daily["mean"].to_numpy(), slice(*dates.searchsorted([first, end]).tolist())
         self.days, self._annual = daily[self._rows], annual

@@ -27,6 +27,7 @@ def write_table(table: ExportTable, output: str | os.PathLike[str] | None) -> in
     if output is None or (ending := ending_of(output)) == ".csv":
         if not table.has_approvals and table.name not in DERIVED:
             table = table.without_approval()  # so that a CSV file keeps the columns that older scripts expect
+        table = table.with_approvers()
         return write_csv(itertools.chain([empty_frame(table.columns)], table.frames()), output)
     rows: int = importlib.import_module(f"stageflow._export.{_MODULES[ending]}").write(
         table, Location.of(output)

@@ -61,7 +61,7 @@ def _seconds(times: pl.Series) -> Floats:
 
 
 def _layout(table: ExportTable) -> _Layout:
-    layout, stations = _Layout(), table.stations.values()
+    layout, stations = _Layout(), table.calendars()
     clocks = {(one.day_origin, one.year_start_month * (table.name == "annual")) for one in stations}
     if table.step:
         clocks = {(one.day_origin % table.step, 0) for one in stations}

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from stageflow import __version__
-from stageflow._export.export_table import ExportTable, empty_frame, particulars
+from stageflow._export.export_table import ExportTable, empty_frame
 from stageflow._export.output_file import drafted
 from stageflow._flags import Flag
 from stageflow._storage.location import Location
@@ -44,7 +44,7 @@ def _schema(table: ExportTable) -> pa.Schema:
         "units": {column.name: column.unit for column in table.columns if column.unit},
         "flags": {flag.name: flag.value for flag in Flag},
         "stations": {
-            name: particulars(station) | {"attributes": station.attributes}
+            name: table.particulars(name) | {"attributes": station.attributes}
             for name, station in table.stations.items()
         },
     }

@@ -27,7 +27,7 @@ def step_means(
     """A row for each step of the record that starts in `period`. Steps count from the start of a water day.
 
     `records` is the station's `flow` table in order of time, in parts. The records that a step needs from one
-    part are carried over to the next.
+    part are carried over to the next. `first_moment` is the step's start, or the record's if that is later.
     """
     origin, margin = station.day_origin, gaps.margin(micros(station.max_gap))
     next_step, end_step = (-((origin - time) // step) for time in period)  # the first at or after each time
@@ -42,7 +42,8 @@ def step_means(
             )
             begin = max(begin - 1, 0)  # with one record more, even steps within a long gap have some
             goes_on = bool(time[begin] > record_start), bool(more_follows or end + 1 < time.size)
-            yield _means(station, waiting[begin : end + 1], steps, step, goes_on)
+            means = _means(station, waiting[begin : end + 1], steps, step, goes_on)
+            yield means.with_columns(first_moment=pl.max_horizontal("time", pl.lit(record_start).cast(TIME)))
 
     for part in (one for one in records if one.height):
         waiting = pl.concat([waiting, part]) if waiting.height else part

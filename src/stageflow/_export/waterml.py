@@ -3,14 +3,14 @@
 import datetime as dt
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from xml.sax.saxutils import escape
 
 import polars as pl
 
 from stageflow import __version__
 from stageflow._errors import ConfigError
-from stageflow._export.export_table import ExportTable, particulars
+from stageflow._export.export_table import ExportTable
 from stageflow._export.output_file import drafted
 from stageflow._flags import Flag, flag_names
 from stageflow._register.station import Station
@@ -66,7 +66,7 @@ def write(table: ExportTable, place: Location) -> int:
     now, rows = iso(dt.datetime.now(dt.UTC).replace(microsecond=0)), 0
     with drafted(place) as draft, draft.open("w", encoding="utf-8", newline="\n") as file:
         file.write(_opening(table, now))
-        file.writelines(map(_monitoring_point, table.stations.values()))
+        file.writelines(_monitoring_point(one, table.particulars(one.id)) for one in table.stations.values())
         for station in table.stations:
             rows += sum(frame.height for frame in table.frames(station))
             for series in _SERIES[table.name]:
@@ -103,9 +103,11 @@ def _opening(table: ExportTable, now: str) -> str:
 """
 
 
-def _monitoring_point(station: Station) -> str:
-    key, about = f"station.{_token(station.id)}", particulars(station)
-    named = [(name, about[name]) for name in ("catchment", "area_km2", "day_start") if about[name]]
+def _monitoring_point(station: Station, about: dict[str, Any]) -> str:
+    key = f"station.{_token(station.id)}"
+    named = [
+        (name, about[name]) for name in ("catchment", "area_km2", "day_start", "approvals") if about.get(name)
+    ]
     parameters = "".join(
         f"\n  <sa:parameter><om:NamedValue>{_link('om:name', f'{_OURS}:attribute:{_token(name)}', name)}"
         f"<om:value>{_text(value)}</om:value></om:NamedValue></sa:parameter>"

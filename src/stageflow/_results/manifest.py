@@ -32,6 +32,9 @@ _STATUSES, _MANIFESTS, _UNSYNCED = f"{PRIVATE}/stations", f"{PRIVATE}/details", 
 _COMPACT = json.JSONEncoder(separators=(",", ":"), default=vars)
 
 Row = dict[str, Any]  # one day, month or year as JSON values
+# For each run that changed a table, in order: the time or date from which it did. See `_run.changed_rows`.
+History = dict[str, int]
+_LONGEST_HISTORY = 100
 
 
 class ConflictKind(enum.StrEnum):
@@ -90,7 +93,7 @@ class WindowState:
     days: list[int] = field(default_factory=list)  # its first day, and the day after its last
     margin: list[str] = field(default_factory=list)  # see `WindowJudge.margin_digests`
     last: int | None = None  # the time of its last record
-    discharges: str = ""  # a checksum of them all
+    contents: str = ""  # a checksum of all its records
     approved_records: Revision | None = None  # how its approved records would change if they were reopened
     approved_days: Revision | None = None
     causes: list[str] = field(default_factory=list)  # of those changes, each the name of a `Reason`
@@ -122,6 +125,7 @@ class Manifest:
     # By table: the first approved day, month or year, summed again with records from before the approval.
     resummed: dict[str, Row] = field(default_factory=dict)
     copies: str = ""  # the name of the approved copies that the results agree with; empty if there are none
+    history: dict[str, History] = field(default_factory=dict)  # by table
 
 
 @dataclass(frozen=True)
@@ -131,6 +135,21 @@ class BalanceState:
     run: str
     checksum: str | None = None  # format 1 kept none
     loss: dict[str, Any] | None = None
+    history: History = field(default_factory=dict)
+
+
+def with_change(history: History, run: str, first: int | None) -> History:
+    """The history after a run that changed the table from the time or date `first`, or else not at all.
+
+    An earlier change from a later row is dropped, since whoever lacks it lacks this one too. Once the
+    history is full, its two oldest changes become one. An export may then start earlier than it need.
+    """
+    if first is None:
+        return history
+    changes = [*(change for change in history.items() if change[1] < first), (run, first)]
+    if len(changes) > _LONGEST_HISTORY:
+        changes[:2] = [(changes[1][0], changes[0][1])]
+    return dict(changes)
 
 
 def checksum(content: Any) -> str:

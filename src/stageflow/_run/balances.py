@@ -6,15 +6,17 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from stageflow._code_digest import code_digest
-from stageflow._results.manifest import BalanceState, version
+from stageflow._results.manifest import BalanceState, History, checksum, version, with_change
 from stageflow._results.output_folder import table_file
 from stageflow._run.drafts import BalanceDrafts, DraftFile, removals, writes
 from stageflow._run.file_provenance import made_by
 from stageflow._run.fingerprints import digest
 from stageflow._run.jobs import BalanceJob, FileChange, Outcome
 from stageflow._run.reasons import Reason
+from stageflow._series.totals import Columns
 from stageflow._storage.location import Location, Stamp
 from stageflow._storage.scratch import Scratch
+from stageflow._time import ALWAYS
 
 Stamps = Mapping[str, Stamp | None]  # of stations' daily files, with None for a station that has none
 
@@ -61,8 +63,24 @@ def compute_balance(job: BalanceJob, uncommitted: Collection[FileChange], scratc
     provenance = {**made_by(job.run), "upstream": job.upstream, "inputs": inputs}
     content = table_content("balance", job.id, columns, provenance)
     drafts = {name: DraftFile.of(output / name, content, Reason.DAILY_MEANS, scratch)}
-    state = BalanceState([_inputs_digest(job, daily), None], job.run.id, drafts[name].checksum, loss(columns))
+    made, history = [_inputs_digest(job, daily), None], _history(job, name, columns)
+    state = BalanceState(made, job.run.id, drafts[name].checksum, loss(columns), history)
     return BalanceDrafts(drafts, Outcome(job.id, writes(drafts), balance=state))
+
+
+def _history(job: BalanceJob, name: str, new: Columns) -> History:
+    """The balance's history, with the date from which those new columns differ from the file in place."""
+    from stageflow._results.result_file import read_columns
+    from stageflow._run.changed_rows import first_difference
+
+    try:
+        content = (job.run.output / name).read_bytes()
+    except FileNotFoundError:
+        return {job.run.id: ALWAYS if job.state else int(new["date"][0])}
+    if job.state is None or job.state.checksum != checksum(content):
+        return {job.run.id: ALWAYS}
+    history = job.state.history or {job.state.run: ALWAYS}
+    return with_change(history, job.run.id, first_difference(read_columns(content, "balance"), new))
 
 
 def _inputs_digest(job: BalanceJob, daily: Stamps) -> str:

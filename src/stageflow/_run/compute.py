@@ -16,8 +16,9 @@ from stageflow._archive.listing import MergedFile
 from stageflow._controls.limits import NoUpperLimit
 from stageflow._errors import DataError
 from stageflow._flags import INCOMPLETE, SUSPECT
-from stageflow._results.manifest import Manifest, Status, checksum, read_manifest, version
+from stageflow._results.manifest import Manifest, Status, checksum, read_manifest, version, with_change
 from stageflow._results.output_folder import table_file
+from stageflow._run.changed_rows import changed_records
 from stageflow._run.drafts import DraftFiles, StationDrafts, content_of, removals, writes
 from stageflow._run.file_provenance import Provenance
 from stageflow._run.flows import Computation, Flows, rate_windows
@@ -123,15 +124,23 @@ def _drafted(work: Computation, flows: Flows) -> tuple[DraftFiles, Manifest]:
     job, files = work.job, dict(flows.files)
     manifest = Manifest(job.run.id, work.inputs.decoding, job.configuration, files=work.inputs.surveys())
     wanted = {name for name, state in flows.states.items() if state.notes.records}
+    changed = dict.fromkeys(SUMMED_TABLES, ALWAYS) | {"flow": changed_records(work, flows)}
     if wanted:
         sums = sum_tables(work, flows)
         files |= sums.files
+        changed |= {table: sums.changed.get(table) for table in SUMMED_TABLES}
         wanted |= {table_file(table, job.id) for table in SUMMED_TABLES}
         manifest = dataclasses.replace(
-            manifest, **{key: one for key, one in vars(sums).items() if key != "files"}
+            manifest, **{key: one for key, one in vars(sums).items() if key not in ("files", "changed")}
         )
     staying = {name: work.previous.results[name] for name in sorted(wanted & work.intact)}
-    return files, dataclasses.replace(manifest, windows=flows.states, results=staying)
+    # Results that have no history, as after an upgrade, may have been changed by any run up to the last.
+    unknown = {work.previous.run: ALWAYS} if work.previous.run else {}
+    history = {
+        table: with_change(work.previous.history.get(table, unknown), job.run.id, first)
+        for table, first in changed.items()
+    }
+    return files, dataclasses.replace(manifest, windows=flows.states, results=staying, history=history)
 
 
 def _status(work: Computation, manifest: Manifest, approved: ApprovedValues) -> Status:

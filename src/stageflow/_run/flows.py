@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from stageflow._approval.overlay import Overlay
 from stageflow._results.manifest import Manifest, WindowState, checksum
 from stageflow._results.result_file import table_content
@@ -56,7 +58,9 @@ class Flows:
     reasons: dict[str, Reason]  # of those that were rated
     files: DraftFiles
     days: list[Totals]  # of those that were rated, in order
-    appended: set[str]  # those that were rated, and in which every earlier discharge is as it was
+    # Those that were rated, and in which every earlier record is as it was: the time of the first added one.
+    appended: dict[str, int | None]
+    starts: dict[str, int]  # of those that were rated and have records: the time of the first
 
 
 class _Batch(NamedTuple):
@@ -74,7 +78,8 @@ def rate_windows(work: Computation, windows: list[Window]) -> Flows:
     reasons: dict[str, Reason] = {}
     files: DraftFiles = {}
     days: list[Totals] = []
-    appended: set[str] = set()
+    appended: dict[str, int | None] = {}
+    starts: dict[str, int] = {}
     raters: Raters = {}
     for doubtful in _neighbours(windows, {window for window in windows if window.file not in states}):
         check_cancelled()
@@ -95,11 +100,16 @@ def rate_windows(work: Computation, windows: list[Window]) -> Flows:
                 states |= {one.file: _compared(work, one, states[one.file], batch, means) for one in stale}
             for window in stale:
                 reasons[window.file] = reason = judged[window].reason or Reason.READINGS
-                if _only_grew(work.previous.windows.get(window.file), window, batch.published):
-                    appended.add(window.file)
+                time = batch.published.readings.time[batch.published.readings.rows(window.start, window.end)]
+                if time.size:
+                    starts[window.file] = int(time[0])
+                if kept := _records_kept(work.previous.windows.get(window.file), window, batch.published):
+                    appended[window.file] = int(time[kept]) if kept < time.size else None
                 if content := _content(work, window, states[window.file], batch.published):
                     files[window.file] = work.draft(window.file, content, reason)
-    return Flows({window.file: states[window.file] for window in windows}, reasons, files, days, appended)
+    return Flows(
+        {window.file: states[window.file] for window in windows}, reasons, files, days, appended, starts
+    )
 
 
 def _rated(
@@ -144,7 +154,7 @@ def _state(
         configuration=as_stored(judge.configuration(window, span)),
         days=[days.start, max(days.start, days.stop)],
         last=int(published.readings.time[rows.stop - 1]) if has_records else None,
-        discharges=checksum(published.flow.discharge[rows].data) if has_records else "",
+        contents=_records_checksum(published, rows) if has_records else "",
     )
 
 
@@ -183,14 +193,23 @@ def _compared(
     return dataclasses.replace(state, approved_records=records, approved_days=days, causes=names)
 
 
-def _only_grew(old: WindowState | None, window: Window, published: Rated) -> bool:
-    """Whether the window still starts with the discharges that the last run gave it."""
+def _records_kept(old: WindowState | None, window: Window, published: Rated) -> int:
+    """How many records the last run gave the window, if it still starts with just those; else 0."""
     rows = published.readings.rows(window.start, window.end)
     if old is None or not 0 < old.notes.records <= rows.stop - rows.start:
-        return False
+        return 0
     earlier = slice(rows.start, rows.start + old.notes.records)
     same_end = old.last == published.readings.time[earlier.stop - 1]
-    return bool(same_end) and old.discharges == checksum(published.flow.discharge[earlier].data)
+    return old.notes.records if same_end and old.contents == _records_checksum(published, earlier) else 0
+
+
+def _records_checksum(rated: Rated, rows: slice) -> str:
+    readings, flow = rated.readings, rated.flow
+    columns = [
+        one[rows] for one in (readings.time, rated.stage, flow.discharge, flow.uncertainty, flow.flags)
+    ]
+    columns += readings.quality_digests(rows)
+    return checksum("".join(checksum(np.ascontiguousarray(column).data) for column in columns).encode())
 
 
 def _content(work: Computation, window: Window, state: WindowState, published: Rated) -> bytes | None:

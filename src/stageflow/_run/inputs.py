@@ -141,10 +141,7 @@ def values_digest(station: Station, readings: Readings, infills: list[Infill], f
         if not np.isnan(readings.seconds[gauge]).all():
             hashed.update(gauge.encode())
             columns.append(readings.seconds[gauge])
-    if readings.quality is not None and readings.quality.max(initial=-1) >= 0:
-        # A code's number depends on which files were read first, so its text is digested instead.
-        labels = [xxhash.xxh3_64_intdigest(label.encode()) for label in readings.labels]
-        columns.append(np.array([*labels, 0], np.uint64)[readings.quality])
+    columns += readings.quality_digests(slice(None))
     for infill in (one.between(first, last) for one in infills):
         columns += [
             one for one in (*vars(infill).values(), *infill.seconds.values()) if isinstance(one, np.ndarray)

@@ -20,7 +20,7 @@ def past_changes(work: Computation, windows: list[Window], flows: Flows) -> list
     """The station's entry in the summary's `revised`, if it has one."""
     job, output = work.job, work.job.run.output
     with_records = [window for window in windows if flows.states[window.file].notes.records]
-    unchanged = {window.file for window in with_records if window.file not in flows.files} | flows.appended
+    unchanged = {window.file for window in with_records if window.file not in flows.files} | {*flows.appended}
     changes, causes = [], []
     for name in (name for name in job.results if name.startswith("flow/") and name not in unchanged):
         old, provenance = {}, {}

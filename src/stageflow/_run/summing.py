@@ -13,6 +13,7 @@ from stageflow._register.station import Station
 from stageflow._results.manifest import Manifest, Row
 from stageflow._results.output_folder import table_file
 from stageflow._results.result_file import read_columns, table_content
+from stageflow._run.changed_rows import changed_periods
 from stageflow._run.drafts import DraftFiles
 from stageflow._run.fingerprints import digest
 from stageflow._run.flows import Computation, Flows
@@ -28,9 +29,13 @@ SUMMED_TABLES = ("daily", "monthly", "annual")
 
 @dataclass(frozen=True)
 class Sums:
-    """The drafts of the tables that are stale. The other fields are those of the new `Manifest`."""
+    """The drafts of the tables that are stale.
+
+    `changed` has the date from which each of those changes. The other fields are those of the new `Manifest`.
+    """
 
     files: DraftFiles
+    changed: dict[str, int | None]
     summing: str
     months: Totals
     years: Totals
@@ -45,7 +50,7 @@ def sum_tables(work: Computation, flows: Flows) -> Sums:
     summing = digest(station.area_km2, *settings.values())
     if not (reasons := _stale_tables(work, flows, summing)):
         return Sums(
-            {}, summing, previous.months, previous.years, previous.approved_periods, previous.resummed
+            {}, {}, summing, previous.months, previous.years, previous.approved_periods, previous.resummed
         )
 
     days, kept = Totals.joined(flows.days), _kept_days(flows)
@@ -65,6 +70,7 @@ def sum_tables(work: Computation, flows: Flows) -> Sums:
             if any(overlay.extent.starts["daily"] in run for run in kept):
                 rows["daily"] = previous.resummed.get("daily")
             resummed = {table: row for table, row in rows.items() if row}
+    old = None
     if "daily" in reasons and kept:
         old = read_columns(job.run.output / table_file("daily", job.id), "daily")
         tables["daily"] = _spliced(tables["daily"], old, kept)
@@ -74,12 +80,22 @@ def sum_tables(work: Computation, flows: Flows) -> Sums:
         provenance["unconfirmed"] = unconfirmed
     if overlay:
         provenance["approved_until"] = iso(overlay.until)
-    files = {}
+    files, published = {}, {}
     for table, reason in reasons.items():
-        columns = overlay.published_table(table, tables[table]) if overlay else tables[table]
+        published[table] = columns = (
+            overlay.published_table(table, tables[table]) if overlay else tables[table]
+        )
         name = table_file(table, job.id)
         files[name] = work.draft(name, table_content(table, job.id, columns, provenance), reason)
-    return Sums(files, summing, months, years, approved_periods, resummed)
+    return Sums(
+        files,
+        changed_periods(work, flows, published, old),
+        summing,
+        months,
+        years,
+        approved_periods,
+        resummed,
+    )
 
 
 def _stale_tables(work: Computation, flows: Flows, summing: str) -> dict[str, Reason]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import xxhash
 from numpy.typing import NDArray
 
 from stageflow._arrays import Floats, Integers, frozen
@@ -91,6 +92,16 @@ class Readings:
         seconds = {gauge: level[rows] for gauge, level in self.seconds.items()}
         quality = None if self.quality is None else self.quality[rows]
         return Readings(self.time[rows], self.stage[rows], seconds, quality, self.labels, self.overruled)
+
+    def quality_digests(self, rows: slice) -> list[NDArray[Any]]:
+        """A column with a digest of each row's quality code, or no column if none of the rows has a code.
+
+        A code's number depends on which files were read first, so digests of a record use these instead.
+        """
+        if self.quality is None or self.quality[rows].max(initial=-1) < 0:
+            return []
+        digests = [xxhash.xxh3_64_intdigest(label.encode()) for label in self.labels]
+        return [np.array([*digests, 0], np.uint64)[self.quality[rows]]]
 
     def rows(self, start: int, end: int) -> slice:
         """The rows from the time `start` up to `end`."""
