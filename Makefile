@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs bench
+.PHONY: demo test test-versions lint docs bench
 
 demo: .venv/with-stageflow  ## Compute the synthetic catchment, compare its methods, and write the report
 	$(BIN)/stageflow run pipelines/demo.toml
@@ -10,6 +10,10 @@ demo: .venv/with-stageflow  ## Compute the synthetic catchment, compare its meth
 
 test: .venv/with-test
 	$(BIN)/pytest -n 2 --dist loadfile -q
+
+test-versions:  ## The tests on the lowest allowed dependencies, then on the newest Python with the latest
+	.ci/versions floors
+	.ci/versions newest
 
 lint: .venv/with-test
 	$(BIN)/ruff check .

@@ -35,7 +35,7 @@ def _long_columns(station: Station, totals: Totals, months: Integers, length: in
     # The maximum is a record, unless the mean lay beyond all records and `max` took in an end of the period.
     boundary = np.where(values["max"] == totals.opening, start, end) * DAY + station.day_origin
     peak = np.where(values["max"] == totals.high, totals.high_time, boundary).view("datetime64[us]")
-    peak[np.isnan(values["max"])] = np.datetime64("NaT")
+    peak[np.isnan(values["max"])] = np.datetime64("NaT", "us")
     runoff = values["volume"] / (1000 * (station.area_km2 or np.nan))
     return {"start": start, **values, "max_time": peak, "runoff_mm": runoff}
 
