@@ -157,6 +157,7 @@ def test_explain_adds_up_the_sections_and_names_their_limits(project):
     assert sum(flows.values()) == approx(result.discharge)
     assert result.flags == ["BELOW_LIMIT"]
     assert {text.partition(":")[0] for text in result.limits_broken} == {"section 3"}
+    assert "section (crump, zero 0.3, width 4, height 0.8)" in str(sf.history(project.pipeline).row(0))
     assert "flat-V weir's default cd" in "".join(sf.check(project.pipeline).unconfirmed)
 
 

@@ -105,8 +105,13 @@ def _of_the_register(station: Station) -> Iterator[Row]:
 
 def _in_brief(period: Period) -> str:
     """The method and its plain settings, in SI."""
-    numbers = (f"{key} {value:g}" for key, value in period.unshifted.items() if isinstance(value, float))
-    return ", ".join([period.control.method, *numbers, *filter(None, [period.unshifted.get("file")])])
+
+    def words(settings: dict[str, Any]) -> str:
+        numbers = (f"{key} {value:g}" for key, value in settings.items() if isinstance(value, float))
+        sections = (f"section ({words(one)})" for one in settings.get("sections", ()))
+        return ", ".join([settings["method"], *numbers, *sections, *filter(None, [settings.get("file")])])
+
+    return words(period.unshifted)
 
 
 def _what_it_does(edit: Edit) -> str:

@@ -18,8 +18,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import xxhash
 
+from stageflow._code_digest import syntax_digest
 from stageflow._errors import ConfigError
-from stageflow._source_code import source_digest
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -117,8 +117,16 @@ def _files_digest(top: str) -> str:
         for file in sorted(root.rglob("*")) if root.is_dir() else [root]:
             parts = file.relative_to(root).parts
             if file.is_file() and not any(part.startswith((".", "__pycache__")) for part in parts):
-                found.update(source_digest(file) if file.suffix == ".py" else file.read_bytes())
+                found.update(_content(file))
     return found.hexdigest()
+
+
+def _content(file: Path) -> bytes:
+    """Python source counts without its comments and docstrings, unless it does not parse."""
+    content = file.read_bytes()
+    with contextlib.suppress(SyntaxError, ValueError):
+        return syntax_digest(content).encode() if file.suffix == ".py" else content
+    return content
 
 
 @functools.cache

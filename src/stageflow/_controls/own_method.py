@@ -112,7 +112,7 @@ class Method(Weir):
     # Calling the user's code
 
     def _failure(self, what: str) -> DataError:
-        source = f" of {self._origin}" if self._origin else ""
+        source = f" from {self._origin}" if self._origin else ""
         return DataError(f"the method {self.method!r}{source} {what}")
 
     def _guarded(self, function: Callable[..., T], *arguments: Any) -> T:

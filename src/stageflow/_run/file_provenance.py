@@ -78,15 +78,23 @@ class Provenance:
         found = [cause for key, cause in _CAUSES.items() if _bearing(old.get(key)) != _bearing(new.get(key))]
         if _bearing(old.get("archive")) != _bearing(self._archive):
             found.append(Reason.ARCHIVE_SETTINGS)
+        if not found and _users_code(old) != _users_code(new):
+            found.append(Reason.CODE)
         if not found and old.get("inputs") != inputs:
             found.append(Reason.READINGS_OR_DONOR if new.get("donors") else Reason.READINGS)
         return found or [Reason.VERSION]
 
 
+def _users_code(provenance: dict[str, Any]) -> list[Any]:
+    """The package, version and digest of each user's method, at the station and at its donors."""
+    lists = [provenance.get("controls", []), *provenance.get("donors", {}).values()]
+    return [control["code"] for controls in lists for control in controls if "code" in control]
+
+
 def _bearing(value: Any) -> Any:
-    """Part of a provenance, without the keys that cannot move a discharge."""
+    """Part of a provenance, without the keys that cannot move a discharge, and without a user's code."""
     if isinstance(value, dict):
-        idle = ("name", "reason", "by", "uncertainty", "path", "area_km2", "year_start_month")
+        idle = ("name", "reason", "by", "uncertainty", "path", "code", "area_km2", "year_start_month")
         return {key: _bearing(one) for key, one in value.items() if key not in idle}
     return [_bearing(one) for one in value] if isinstance(value, list | tuple) else value
 

@@ -5,7 +5,7 @@ import functools
 import importlib.resources
 import json
 import zoneinfo
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,12 +36,11 @@ def require_same_code(here: str, sent: str) -> None:
         )
 
 
-def station_code(periods: Iterable[Period]) -> str:
-    """A digest of stageflow's code that computes a station with those controls.
-
-    A user's own method has the digest of its code among its settings.
-    """
-    return _code_of_methods(frozenset(kind for period in periods for kind in period.control._classes()))
+def station_code(periods: Sequence[Period]) -> str:
+    """A digest of the code that computes a station with those controls, a user's own included."""
+    ours = _code_of_methods(frozenset(kind for period in periods for kind in period.control._classes()))
+    users = [period.unshifted["code"] for period in periods if "code" in period.unshifted]
+    return digest(ours, users) if users else ours
 
 
 @functools.cache
@@ -93,7 +92,9 @@ class Configuration:
         It is made only once, since a rating table may have thousands of points.
         """
         if period.start not in self._controls:
-            self._controls[period.start] = digest(period.unshifted)
+            self._controls[period.start] = digest(
+                {key: value for key, value in period.unshifted.items() if key != "code"}
+            )
         return self._controls[period.start]
 
 
