@@ -6,7 +6,7 @@ import pytest
 
 import stageflow as sf
 from stageflow._report.marks import marked
-from tests.project import IDENTITY
+from tests.project import IDENTITY, readings
 from tests.report.reading import drawn, figure_of, part, rows_of, text_of
 
 DAY = 24
@@ -166,6 +166,34 @@ reason = "Ice"
     assert [january(network)[day] for day in "136"] == ["1.00", "0.500e", "1.00"]
     discharge, flags = drawn(network.page("1"), "discharge", "flags")
     assert set(discharge[flags & sf.Flag.ESTIMATED.value != 0]) == {0.5}
+
+
+def test_a_yearbook_page_keeps_the_settings_of_its_approval_and_names_the_approver(network):
+    network.add("1", np.ones(700 * DAY), control=IDENTITY, area_km2=50)
+    sf.run(network.pipeline)
+    sf.approve(network.pipeline, until="2020-12-01", by="Hydrometry <team>")
+    network.add("1", np.ones(700 * DAY), control=IDENTITY, area_km2=80, day_start="09:00")
+    network.publish()
+    whole, part_approved, later = (text_of(network.sheet("1", year)) for year in (2019, 2020, 2021))
+    for text in (whole, part_approved):
+        assert "Approved by Hydrometry <team> on 20" in text and "50 km²" in text
+        assert "Days start at 00:00" in text
+    assert "80 km²" not in whole and "09:00" not in whole
+    assert "Provisional days start at 09:00 UTC" in part_approved and "runoff is for 80 km²" in part_approved
+    assert "Days start at 09:00" in later and "50 km²" not in later and "Approved by" not in later
+
+
+def test_records_from_before_an_approval_are_shown_as_provisional(network):
+    network.add("1", np.ones(20 * DAY), control=IDENTITY)
+    sf.run(network.pipeline)
+    sf.approve(network.pipeline, until="2020-01-11", by="Hydrometry")
+    readings("2019-12-20", [1.0] * DAY, 60).write_parquet(network.folder / "archive/1/charts.parquet")
+    network.publish()
+    status, page = text_of(part(network.sheet("1", 2019), "status")), network.page("1")
+    assert status == "Provisional, then approved from 2020-01-01 to 2020-01-10, then provisional"
+    assert "Approved from 2020-01-01 00:00 up to 2020-01-11 00:00" in text_of(page)
+    start, _ = figure_of(page, "hydrograph")["strips"][0]["spans"][0]
+    assert start == np.datetime64("2020-01-01", "ms").astype(int)
 
 
 def test_approved_is_told_from_provisional(network):

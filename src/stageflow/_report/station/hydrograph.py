@@ -23,10 +23,12 @@ def hydrograph(
     outline, units, points = results.outline, results.units, results.outline.points()
     if not points["time"].size:
         return None
-    first, last, approved_until = outline.first, outline.last, job.approved_until
+    first, last, approved = outline.first, outline.last, job.approved
     strips: list[dict[str, Any]] = []
-    if approved_until is not None and approved_until > first:
-        strips.append(_strip("Approved", "approved", [(first, min(approved_until, last))]))
+    if approved and approved.until > first:
+        strips.append(
+            _strip("Approved", "approved", [(max(approved.first, first), min(approved.until, last))])
+        )
     if found := [one for one in job.remarks if one.span]:
         spans = [(1000 * one.span[0], 1000 * one.span[1]) for one in found if one.span]
         strips.append(_strip("Findings", "finding", spans) | {"text": [_wrapped(one.text) for one in found]})

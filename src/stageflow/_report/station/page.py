@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from stageflow import __version__
+from stageflow._approval.published_settings import PublishedSettings
 from stageflow._code_digest import code_digest
 from stageflow._compare.display import has_changed, show
 from stageflow._compare.tables import Row
@@ -71,17 +72,20 @@ def _write_yearbook(
 
     A seal is a digest of all that the page is drawn from, so a night's readings redraw only the last year.
     """
-    settings = results.made["settings"]
+    settings = PublishedSettings.of(job.station, results.made["settings"], job.ledger, job.approved)
     shared = _common(job) | {"doubtful": job.doubtful, "months_from_days": results.months_from_days}
-    shared_seal, seals = digest(job.code, shared, settings, trail), {}
+    shared_seal, seals = digest(job.code, shared, results.made["settings"], trail), {}
     for year, days, days_seal in yearbook.days_by_year(years, results.daily):
         check_cancelled()
         file = site.sheet_of(job.station.id, year.start.year)
         beside = [other for other in years if abs(other.start.year - year.start.year) == 1]
-        seals[file] = digest(shared_seal, year, days_seal, [other.start for other in beside])
+        signed = yearbook.approvals_of(year, settings)
+        seals[file] = digest(
+            shared_seal, year, days_seal, [*map(str, signed)], [other.start for other in beside]
+        )
         if job.sheets.get(file) != seals[file]:
-            sheet = yearbook.sheet(year, days, settings, trail)
-            site.write_page(job.folder, file, "yearbook.html", year=year, beside=beside, **shared, **sheet)
+            sheet = shared | yearbook.sheet(year, days, settings.provisional, signed, trail)
+            site.write_page(job.folder, file, "yearbook.html", year=year, beside=beside, **sheet)
     return seals
 
 
@@ -97,6 +101,8 @@ def _highest(years: list[Year]) -> Row | None:
 def _figures(job: PageJob, results: ShownResults, years: list[Year]) -> dict[str, Any]:
     outline, daily, means, peak = results.outline, results.daily, results.means, _highest(years)
     latest, until, low = outline.latest, job.approved_until, marked_duration(daily, [95])[95]
+    approved_from = job.approved.first if job.approved else outline.first
+    has_earlier_records = outline.first < approved_from
     too_low = INCOMPLETE if any(year.figures["flags"] & INCOMPLETE for year in years) else 0
     return {
         "first": iso(outline.first)[:10],
@@ -114,7 +120,9 @@ def _figures(job: PageJob, results: ShownResults, years: list[Year]) -> dict[str
         "uncertainty": daily["uncertainty"].median(),
         "coverage": daily["coverage"].mean(),
         "approved_until": None if until is None else minute(until),
-        "provisional": until is None or until < outline.last,
+        "approved_from": minute(approved_from) if has_earlier_records else None,
+        "provisional_after": until is None or until < outline.last,
+        "provisional": until is None or until < outline.last or has_earlier_records,
         "sparkline": record_plots.sparkline(daily),
     }
 

@@ -12,13 +12,15 @@ import numpy as np
 import polars as pl
 import xxhash
 
+from stageflow._approval.published_settings import PublishedSettings, SignedPeriod
 from stageflow._compare.tables import Row
 from stageflow._flags import INCOMPLETE
+from stageflow._register.station import Station
 from stageflow._report.marks import Marked, marked_duration, marked_mean, marked_peak, marked_total
 from stageflow._report.page_units import minute
 from stageflow._report.station.shown_results import ShownResults
 from stageflow._report.station.trail import CONTROL, CORRECTION, EDIT, TrailEntry
-from stageflow._time import DAY, SECOND, micros
+from stageflow._time import DAY, micros
 
 _EPOCH = dt.date(1970, 1, 1)
 _SKETCH_HEIGHT = 100
@@ -71,17 +73,39 @@ def days_by_year(years: list[Year], daily: pl.DataFrame) -> Iterator[tuple[Year,
         yield year, daily.slice(first, end - first), xxhash.xxh3_128_hexdigest(hashes[first:end].tobytes())
 
 
-def sheet(year: Year, table: pl.DataFrame, settings: Row, trail: list[TrailEntry]) -> dict[str, Any]:
-    """What the template needs for one year, whose daily rows are `table`.
+def approvals_of(year: Year, settings: PublishedSettings) -> list[SignedPeriod]:
+    return settings.signed_between(*_times_of(year, settings.approved))
 
-    `settings` are those that the results record, which give the clock by which their days were cut.
+
+def _times_of(year: Year, station: Station) -> tuple[int, int]:
+    start, end = ((year.firsts[n] - _EPOCH).days * DAY + station.day_origin for n in (0, -1))
+    return start, end
+
+
+def _clock(station: Station) -> tuple[str, str]:
+    """The time at which the station's water day starts, and its time zone."""
+    offset = micros(station.utc_offset)
+    zone = "UTC" if not offset else f"UTC{'+' if offset > 0 else '-'}{minute(abs(offset))[11:]}"
+    return minute(micros(station.day_start))[11:], zone
+
+
+def sheet(
+    year: Year, table: pl.DataFrame, provisional: Station, signed: list[SignedPeriod], trail: list[TrailEntry]
+) -> dict[str, Any]:
+    """What the template needs for one year, whose daily rows are `table` and whose approvals are `signed`.
+
+    A year with an approval is shown under that approval's settings. `provisional` is the station with the
+    settings of its other results, which the page also states if they differ.
     """
-    offset, day_start = (int(float(settings[key][:-1]) * SECOND) for key in ("utc_offset", "day_start"))
-    start, end = ((year.firsts[n] - _EPOCH).days * DAY + day_start - offset for n in (0, -1))
+    station = signed[-1].station if signed else provisional
+    (start, end), offset = _times_of(year, station), micros(station.utc_offset)
+    day_start, zone = _clock(station)
     days = {day["date"]: day for day in table.select(_OF_A_DAY).to_dicts()}
     for day in days.values():
         day["marked_mean"] = marked_mean(day)
     known = [day for day in days.values() if day["mean"] is not None]
+    approved = [date for date, day in days.items() if day["approved"]]
+    other = station if year.figures["approved"] else provisional
     peak_time = year.figures["max_time"]
     in_force = [entry for entry in trail if entry.start < end and entry.end > start]
     months = [_month_of_days(first, following, days) for first, following in pairwise(year.firsts)]
@@ -97,10 +121,15 @@ def sheet(year: Year, table: pl.DataFrame, settings: Row, trail: list[TrailEntry
         "highest": highest,
         "exceeded": marked_duration(table, (10, 50, 95)),
         "days_with_mean": len(known),
-        "last_approved": max((date for date, day in days.items() if day["approved"]), default=None),
-        "all_approved": all(day["approved"] for day in days.values()),
-        "zone": "UTC" if not offset else f"UTC{'+' if offset > 0 else '-'}{minute(abs(offset))[11:]}",
-        "day_start": minute(day_start)[11:],
+        "first_approved": approved[0] if approved and approved[0] > min(days) else None,
+        "last_approved": approved[-1] if approved else None,
+        "ends_approved": bool(approved) and approved[-1] == max(days),
+        "approvers": list(dict.fromkeys(f"{one.by} on {one.date}" for one in signed)),
+        "station": station,
+        "zone": zone,
+        "day_start": day_start,
+        "provisional_clock": _clock(other) if _clock(other) != _clock(station) else None,
+        "provisional_station": other if other.area_km2 != station.area_km2 else None,
         "peak_time": peak_time and minute(micros(peak_time) + offset),
         "controls": list(dict.fromkeys(entry.title for entry in in_force if entry.kind == CONTROL)),
         "edits": [
