@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 import stageflow as sf
-from benchmarks.synthetic.network import CRUMP, record, shifts
+from benchmarks.synthetic.network import CRUMP, LAST_YEAR, record, shifts
 
 _SEGMENTS = (
     "segments = [{ up_to = 0.5, coefficient = 9.0, offset = 0.0, exponent = 1.6 }, "
@@ -47,6 +47,27 @@ def ingest(frame: pl.DataFrame, folder: Path, station: int) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         frame.rename({"stage": "stage (m)"}).write_parquet(source := Path(scratch, "source.parquet"))
         assert not sf.ingest(source, folder / "archive", station=f"{station:05d}").failed
+
+
+def ingest_until_december(folder: Path, stations: int, years: int) -> list[pl.DataFrame]:
+    """Ingest all but the last twelve days, when the year that a night must redo is at its longest.
+
+    Returns each station's remaining days, for `deliver`.
+    """
+    archived, later = pl.col("time").dt.date() < pl.date(LAST_YEAR, 12, 20), []
+    for station in range(stations):
+        frame = record(station, years)
+        ingest(frame.filter(archived), folder, station)
+        named = pl.lit(f"{station:05d}").alias("station"), "time", pl.col("stage").alias("stage (m)")
+        later.append(frame.filter(~archived).select(named))
+    (folder / "incoming").mkdir()
+    return later
+
+
+def deliver(folder: Path, later: list[pl.DataFrame], day: int) -> None:
+    """That day of December arrives in the inbox, as a file for each station."""
+    for station, days in enumerate(later):
+        days.filter(pl.col("time").dt.day() == day).write_csv(folder / f"incoming/{station:05d}.csv")
 
 
 def ingested_network(folder: Path, stations: int, years: int) -> Path:

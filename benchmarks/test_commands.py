@@ -8,12 +8,11 @@ import json
 import os
 import shutil
 
-import polars as pl
 import pytest
 
-from benchmarks.archives import ingest, write_quarters
+from benchmarks.archives import deliver, ingest_until_december, write_quarters
 from benchmarks.processes import measure
-from benchmarks.synthetic.network import LAST_YEAR, record
+from benchmarks.synthetic.network import LAST_YEAR
 
 ROUNDS = int(os.environ.get("BENCH_ROUNDS", 2))
 ALTERNATIVE = '[[station.alternative]]\nname = "other"\nmethod = "crump"\nwidth = 4.5\nheight = 0.6\n'
@@ -34,27 +33,19 @@ class Network:
     """Stations of four kinds, each with one alternative. The archive ends in late December."""
 
     def __init__(self, folder, stations, years):
-        self.folder, self.stations, self.days, self.tails = folder, stations, itertools.count(20), []
+        self.folder, self.stations, self.days = folder, stations, itertools.count(20)
         self.pipeline = write_quarters(folder, stations, years, extra='[inbox]\nfiles = "incoming/*.csv"')
         register = folder / "stations.toml"
         entries = register.read_text().split("[[station]]")[1:]
         register.write_text("".join(f"[[station]]{entry}{ALTERNATIVE}" for entry in entries))
-        archived = pl.col("time").dt.date() < pl.date(LAST_YEAR, 12, 20)
-        for station in range(stations):
-            frame = record(station, years)
-            ingest(frame.filter(archived), folder, station)
-            named = pl.lit(f"{station:05d}").alias("station"), "time", pl.col("stage").alias("stage (m)")
-            self.tails.append(frame.filter(~archived).select(named))
-        (folder / "incoming").mkdir()
+        self.later = ingest_until_december(folder, stations, years)
 
     def command(self, name, *options):
         os.sync()
         return measure("stageflow", name, self.pipeline, *options)
 
     def night(self):
-        day = next(self.days)
-        for station, tail in enumerate(self.tails):
-            tail.filter(pl.col("time").dt.day() == day).write_csv(self.folder / f"incoming/{station:05d}.csv")
+        deliver(self.folder, self.later, next(self.days))
         measured = self.command("run", "--json")
         assert json.loads(measured.printed)["inbox"]["added"] == self.stations * 96
         return measured

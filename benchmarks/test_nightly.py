@@ -5,12 +5,11 @@ import json
 import os
 import shutil
 
-import polars as pl
 import pytest
 
-from benchmarks.archives import ingest, write_quarters
+from benchmarks.archives import deliver, ingest_until_december, write_quarters
 from benchmarks.processes import best_of, measure, rival, run
-from benchmarks.synthetic.network import LAST_YEAR, record, write_pipeline
+from benchmarks.synthetic.network import record, write_pipeline
 
 STATIONS, ROUNDS = 300, 5
 
@@ -19,21 +18,13 @@ class Agency:
     """Its archive ends in late December, when the year that a night must redo is at its longest."""
 
     def __init__(self, folder, years):
-        self.folder, self.days, self.tails = folder, itertools.count(20), []
+        self.folder, self.days = folder, itertools.count(20)
         self.pipeline = write_quarters(folder, STATIONS, years, extra='[inbox]\nfiles = "incoming/*.csv"')
-        archived = pl.col("time").dt.date() < pl.date(LAST_YEAR, 12, 20)
-        for station in range(STATIONS):
-            frame = record(station, years)
-            ingest(frame.filter(archived), folder, station)
-            named = pl.lit(f"{station:05d}").alias("station"), "time", pl.col("stage").alias("stage (m)")
-            self.tails.append(frame.filter(~archived).select(named))
-        (folder / "incoming").mkdir()
+        self.later = ingest_until_december(folder, STATIONS, years)
 
     def bare_night(self):
         """A new day arrives, as a file for each station. The rival writes beside the archive, not into it."""
-        day = next(self.days)
-        for station, tail in enumerate(self.tails):
-            tail.filter(pl.col("time").dt.day() == day).write_csv(self.folder / f"incoming/{station:05d}.csv")
+        deliver(self.folder, self.later, next(self.days))
         os.sync()
         return rival("night", self.pipeline)
 
