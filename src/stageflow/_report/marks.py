@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import polars as pl
+from markupsafe import Markup, escape
 
 from stageflow._compare.display import figure
 from stageflow._export.duration import duration
@@ -79,6 +80,16 @@ def _marks(flags: int, partly_covered: bool) -> str:
     if flags & INCOMPLETE or partly_covered:
         found.add("i")
     return "".join(mark for mark in MEANINGS if mark in found)
+
+
+def marked_html(text: str, marks: str) -> Markup:
+    """A figure with its marks, which are spelled out when the pointer rests on them."""
+    return escape(text) + _superscript(marks) if marks else escape(text)
+
+
+@functools.cache
+def _superscript(marks: str) -> Markup:
+    return Markup('<sup title="{}">{}</sup>').format("; ".join(MEANINGS[mark] for mark in marks), marks)
 
 
 def marked_mean(row: dict[str, Any]) -> Marked:

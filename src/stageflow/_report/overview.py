@@ -2,13 +2,14 @@
 
 import shlex
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from stageflow._approval.conflicts import standing_conflicts
 from stageflow._approval.extent import read_extents
 from stageflow._archive.contents import archive_contents
 from stageflow._errors import ConfigError
 from stageflow._findings.pipeline_review import PipelineReview
+from stageflow._findings.review_job import REVIEW_FOLDER
 from stageflow._findings.run_findings import read_runs
 from stageflow._register.pipeline import Pipeline
 from stageflow._register.station import Station
@@ -25,7 +26,7 @@ from stageflow._workers.executors import Executor
 
 
 class Network:
-    def __init__(self, pipeline: Pipeline, pool: Executor) -> None:
+    def __init__(self, pipeline: Pipeline, pool_for: Callable[[int], Executor]) -> None:
         self.pipeline, output = pipeline, pipeline.output
         try:
             self.results = state.station_results(output)
@@ -44,7 +45,9 @@ class Network:
             )
         self.source = archive_contents(pipeline)
         self.review = review = PipelineReview(pipeline, self.source)
-        self.findings = review.of_stations(pipeline.stations, pool)
+        # The first review searches every year of every station, which is worth worker processes much sooner.
+        years = 0 if (output / REVIEW_FOLDER).files() else sum(map(len, self.flow.values()))
+        self.findings = review.of_stations(pipeline.stations, pool_for(len(pipeline.stations) + years // 10))
         self.statuses, self.ledgers, self.balances = review.statuses, review.ledgers, review.balances
         self.run, self.failures = review.runs.newest, review.runs.failures
         self.archive, self.gauged = self.source.stations, review.gauged

@@ -15,7 +15,7 @@ import jinja2
 from stageflow import __version__
 from stageflow._compare import display
 from stageflow._errors import ConfigError
-from stageflow._report.marks import MEANINGS, flag_words
+from stageflow._report.marks import MEANINGS, flag_words, marked_html
 from stageflow._report.page_units import minute
 from stageflow._run.fingerprints import digest
 from stageflow._storage.folder_names import folder_name
@@ -74,7 +74,7 @@ def _templates() -> jinja2.Environment:
         download=lambda station: quote(download_of(station)),
         sheet=lambda station, year: quote(sheet_of(station, year)),
     )
-    templates.globals.update(version=__version__, meanings=MEANINGS)
+    templates.globals.update(version=__version__, meanings=MEANINGS, marked_html=marked_html)
     return templates
 
 

@@ -54,7 +54,7 @@ def write_report(pipeline: Pipeline, folder: Location, pool: Executor, progress:
     keep_freed_memory()
     ahead = [write_station.__module__, "stageflow._findings.review_job", "numba"]
     with pool.sized_to_tasks(ahead) as pool_for:
-        network = Network(pipeline, pool_for(len(pipeline.stations)))
+        network = Network(pipeline, pool_for)
         try:
             site.refuse_to_overwrite(folder, pipeline.stations)
             with writing(folder):

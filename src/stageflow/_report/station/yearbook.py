@@ -24,6 +24,7 @@ from stageflow._time import DAY, micros
 
 _EPOCH = dt.date(1970, 1, 1)
 _SKETCH_HEIGHT = 100
+_MONTH_NAMES = list(calendar.month_abbr)  # each look-up in the original formats a date
 _OF_A_DAY = ("date", "mean", "coverage", "estimated", "flags", "approved")
 
 
@@ -50,7 +51,7 @@ class Year:
 
     @property
     def month_names(self) -> list[str]:
-        return [calendar.month_abbr[first.month] for first in self.firsts[:-1]]
+        return [_MONTH_NAMES[first.month] for first in self.firsts[:-1]]
 
 
 def years_of(results: ShownResults) -> list[Year]:
