@@ -29,30 +29,34 @@ plugins:
             heading_level: 3
             show_source: false
 nav:
-  - index.md
-  - tutorial.md
-  - how-to.md
-  - Getting data in:
+  - Start here:
+      - index.md
+      - tutorial.md
+  - Doing a job:
+      - how-to.md
+      - review.md
+      - editing.md
+      - fit.md
+      - compare.md
+      - data-frames.md
+      - methods/your-own.md
+  - Explanations:
+      - path-of-a-reading.md
+      - uncertainty.md
+      - glossary.md
+  - Reference for inputs:
       - register.md
+      - archive.md
       - stage-files.md
       - input-files.md
       - rating-files.md
-      - archive.md
-  - Computing:
+      - gaugings.md
+  - Reference for outputs:
       - operating.md
       - results.md
-      - uncertainty.md
-      - review.md
-      - editing.md
-      - data-frames.md
-  - Ratings:
-      - gaugings.md
-      - fit.md
-      - compare.md
-  - Publishing:
       - export.md
       - report.md
-  - Methods:
+  - Reference for methods:
       - methods/iso-4360.md
       - methods/flat-v-and-compound.md
       - methods/iso-3846.md
@@ -62,13 +66,16 @@ nav:
       - methods/iso-18481.md
       - methods/installation.md
       - methods/ratings.md
-      - methods/your-own.md
       - methods/iso-748.md
       - standards.md
-  - Looking up:
-      - glossary.md
+  - Reference for Python:
       - python.md
       - reference.md
-      - performance.md
+  - For operators:
+      - scaling.md
+      - faults.md
       - upgrading.md
+  - For contributors:
+      - contributing.md
       - architecture.md
+      - performance.md
