@@ -2,6 +2,7 @@
 
 import datetime as dt
 import functools
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +50,24 @@ def to_utc(wall: Integers, zone: str) -> Integers:
             raise ClockError(f"{_shown(wall[row])} {problem} {remedy}", row)
         utc[early] -= setback
     return utc
+
+
+def files_to_utc(wall: Integers, zone: str, ends: Integers) -> Integers:
+    """`to_utc` for the rows of several files laid end to end, where each file ends at a row in `ends`.
+
+    Each file's own order settles its repeated hour. Only the files near a clock change are converted apart.
+    """
+    edges = np.unique([0, *np.clip(ends, 0, wall.size), wall.size])
+    if edges.size <= 2:
+        return to_utc(wall, zone)
+    after = np.unique(np.searchsorted(edges, np.flatnonzero(near_change(wall, zone)), side="right"))
+    parts = []
+    for start, end in pairwise(np.unique([0, *edges[after - 1], *edges[after], wall.size]).tolist()):
+        try:
+            parts.append(to_utc(wall[start:end], zone))
+        except ClockError as problem:
+            raise ClockError(str(problem), start + problem.row) from None
+    return np.concatenate(parts)
 
 
 def near_change(wall: Integers, zone: str) -> NDArray[np.bool_]:

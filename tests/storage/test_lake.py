@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import stageflow as sf
+from stageflow._archive import station_archive
 from stageflow._archive.contents import archive_contents
 from stageflow._archive.lake import copying as lake_update
 from stageflow._archive.lake import lake_file
@@ -35,6 +36,10 @@ def long_table(start, rows=4, ids=IDS, level=1.0, minutes=360):
         readings(start, level + n + np.arange(rows) / 100, minutes).with_columns(station=pl.lit(name))
         for n, name in enumerate(ids)
     ).sort("time", maintain_order=True)
+
+
+def on_the_wall(frame, zone):
+    return frame.with_columns(pl.col("time").dt.convert_time_zone(zone).dt.replace_time_zone(None))
 
 
 def assert_as_by_station(project, files, key="station"):
@@ -117,6 +122,39 @@ def test_units_zone_names_and_codes(project, monkeypatch):
     project.store(frame, "year=2021/a.parquet")
     assert project.run().duplicates == 0
     assert_as_by_station(project, [frame], key="site")
+
+
+@pytest.mark.parametrize("piece_rows", [1_500_000, 7])
+def test_each_file_settles_its_own_repeated_hour(project, monkeypatch, piece_rows):
+    """One delivery ends in the hour that is repeated, and the next starts before that hour."""
+    monkeypatch.setattr(station_archive, "PIECE_ROWS", piece_rows)
+    project.configure('timezone = "Europe/London"')
+    true = long_table("2023-10-28T12:00", 96, ids=["007"], minutes=15)
+    frames = [on_the_wall(part, "Europe/London") for part in (true[:2], true[:51], true[40:])]
+    for number, frame in enumerate(frames):
+        project.store(frame, f"batch=1/{number}.parquet")
+    assert project.computed().select("time", "stage").equals(true.drop("station"))
+
+
+@pytest.mark.parametrize("zone", ["Australia/Brisbane", "America/Halifax"])
+@pytest.mark.parametrize("local", [0, 1])
+def test_a_correction_on_another_clock_wins_at_new_year(project, zone, local):
+    project.configure(f'timezone = "{zone}"')
+    frames = [long_table("2022-12-31", 48, level=level, minutes=60) for level in (9, 3)]
+    for number, frame in enumerate(frames):
+        project.store(on_the_wall(frame, zone) if number == local else frame, f"batch=1/{number}.parquet")
+    assert project.computed()["stage"].equals(frames[1].sort("station", "time")["stage"])
+
+
+def test_a_time_that_never_was_fails_its_station_alone(project):
+    project.configure('timezone = "Europe/London"')
+    frame = pl.concat(
+        [long_table("2023-03-26T01:30", 1, ["007"]), long_table("2023-03-26T03:30", 1, ["012"])]
+    )
+    project.store(on_the_wall(frame, "UTC"), "year=2023/a.parquet")
+    (failure,) = sf.run(project.pipeline).failed
+    assert "the lake's file year=2023/a.parquet, 2023-03-26 01:30:00 does not exist" in failure["reason"]
+    assert (failure["station"], project.table()["station"].to_list()) == ("007", ["012"])
 
 
 def test_a_later_file_wins_for_the_columns_that_it_has(project):
@@ -224,9 +262,42 @@ def test_an_export_knows_that_the_lake_has_changed(project):
     assert {name: str(why) for name, why in stale.items()} == dict.fromkeys(IDS, reason)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_any_history_ends_as_by_station(project, monkeypatch, seed):
+LONG_TABLE = """timezone = "Australia/Brisbane"
+columns = { unit = "uom", revision = "loaded" }
+where = { parameter = "stage" }"""
+
+
+def as_a_long_table(frame, chance):
+    """With rows of discharge, two units, revisions that may be null or absent, and either clock."""
+    unit = pl.Series(chance.choices(["m", "cm"], k=frame.height))
+    loaded = pl.Series(
+        chance.choices([None, 1, 2, 3], k=frame.height), dtype=chance.choice([pl.Int64, pl.Float64])
+    )
+    frame = frame.with_columns(parameter=pl.lit("stage"), uom=unit, loaded=loaded)
+    frame = pl.concat([frame, frame.with_columns(parameter=pl.lit("discharge"), uom=pl.lit("m3/s"))])
+    frame = frame.drop("loaded") if chance.random() < 0.2 else frame
+    return on_the_wall(frame, "Australia/Brisbane") if chance.random() < 0.5 else frame
+
+
+def winning_stages(frames, name):
+    """The manual's rule for such tables, row by row: the greatest revision, and then the later row."""
+    best = {}
+    for row in (row for frame in frames for row in frame.iter_rows(named=True)):
+        time = (
+            row["time"]
+            if row["time"].tzinfo
+            else row["time"].replace(tzinfo=dt.timezone(dt.timedelta(hours=10)))
+        )
+        revision = row.get("loaded") or 0
+        if (row["station"], row["parameter"]) == (name, "stage") and revision >= best.get(time, (0,))[0]:
+            best[time] = revision, row["stage"] * {"m": 1, "cm": 0.01}[row["uom"]]
+    return [best[time][1] for time in sorted(best)]
+
+
+@pytest.mark.parametrize(("seed", "is_long"), [(0, False), (1, False), (2, True)])
+def test_any_history_ends_as_by_station(project, monkeypatch, seed, is_long):
     """Files come, change and go, the register changes, the copy is harmed, and runs are killed."""
+    project.configure(LONG_TABLE if is_long else "")
     monkeypatch.setattr(lake_update, "_WAVE_BYTES", 0)
     monkeypatch.setattr(lake_update, "_GATHER_STATIONS", 2)
     chance, files, write = random.Random(seed), {}, Draft.write
@@ -240,6 +311,7 @@ def test_any_history_ends_as_by_station(project, monkeypatch, seed):
             start = f"{chance.choice([2020, 2021])}-12-{chance.randint(29, 31)}"
             ids = ["007", *chance.sample(IDS[1:], chance.randint(0, 2))]
             files[name] = long_table(start, chance.randint(1, 12), ids, level=chance.random())
+            files[name] = as_a_long_table(files[name], chance) if is_long else files[name]
             project.store(files[name], name)
         project.register(*(station(name, IDENTITY) for name in IDS if name == "007" or chance.random() < 0.8))
         if (copied := sorted(project.output.glob(".stageflow/lake/*/*"))) and chance.random() < 0.3:
@@ -258,7 +330,10 @@ def test_any_history_ends_as_by_station(project, monkeypatch, seed):
                 raise KeyboardInterrupt
             continue
         project.run(workers=1)
-        assert_as_by_station(project, [files[name] for name in sorted(files)])
+        in_order = [files[name] for name in sorted(files)]
+        assert_as_by_station(project, in_order)
+        if is_long:
+            assert project.table(station="007")["stage"].to_list() == winning_stages(in_order, "007")
         assert not list(project.output.glob(".stageflow/work/*"))
 
 

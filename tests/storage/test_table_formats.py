@@ -1,9 +1,12 @@
 """Delta, Iceberg and Hudi. What is expected of a Delta table is what was last written to it."""
 
 import json
+import random
+import shutil
 import sys
 
 import polars as pl
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable, write_deltalake
@@ -37,15 +40,112 @@ def test_only_the_live_files_are_read(project, partitions):
     project.assert_as_if_fresh()
 
 
-def test_a_later_commit_wins_and_compaction_recomputes_nothing(project):
-    for level in range(1, 6):
-        write_deltalake(project.archive, table(float(level), 1), mode="append")
-    assert project.computed()["stage"].to_list() == [5, 5]
-    write_deltalake(project.archive, table(1.0, 1), mode="overwrite")
-    write_deltalake(project.archive, table(2.0, 1, "2022-01-02"), mode="append")
+def test_compaction_recomputes_nothing(project):
+    for start in ("2022-01-01", "2022-01-02"):
+        write_deltalake(project.archive, table(2.0, 1, start), mode="append")
     project.run()
     DeltaTable(project.archive).optimize.compact()
     assert project.run().computed_records == 0
+
+
+def append(project, frame, **options):
+    write_deltalake(project.archive, frame.to_arrow(), mode="append", schema_mode="merge", **options)
+
+
+def stages_and_flags(project):
+    return project.table(station="007").select("stage", "flags").rows()
+
+
+def test_maintenance_does_not_undo_a_correction_with_a_revision(project):
+    """The table gains its revision column with the correction, so the first rows have none."""
+    project.configure('columns = { revision = "loaded_at" }')
+    write_deltalake(project.archive, table(0.9, 3))
+    append(project, readings("2022-01-01T00:15", [0.3], station=["007"], loaded_at=[utc("2022-02-01")]))
+    for maintain in (str, lambda it: it.delete("station = 'a b%'"), lambda it: it.optimize.compact()):
+        maintain(DeltaTable(project.archive))
+        assert project.run().warnings == []
+        assert stages_and_flags(project) == [(0.9, 0), (0.3, 0), (0.9, 0)]
+
+
+def test_rows_that_differ_are_suspect_until_one_is_deleted(project):
+    write_deltalake(project.archive, table(0.9, 3))
+    project.run()
+    append(project, readings("2022-01-01", [0.9, 0.3], station=["007"] * 2))  # only the second row differs
+    for _ in range(2):
+        (warning,) = project.run().warnings
+        assert "station '007'" in warning and "columns.revision" in warning
+        assert stages_and_flags(project) == [(0.9, 0), (0.9, sf.Flag.SUSPECT), (0.9, 0)]
+    assert project.table("daily", "007")["flags"][0] & sf.Flag.SUSPECT
+    DeltaTable(project.archive).delete("stage < 0.5")
+    assert project.run().warnings == []
+    assert stages_and_flags(project) == [(0.9, 0)] * 3
+
+
+@pytest.mark.parametrize("revised", [False, True])
+def test_results_do_not_depend_on_the_order_of_a_table(project, revised):
+    """What is expected is the manual's rule, worked row by row. The times run over New Year."""
+    project.configure('columns = { revision = "version" }' if revised else "")
+    chance, times = random.Random(revised), readings("2021-12-31T19:00", [0] * 40)["time"].to_list()
+    rows = [
+        (
+            time,
+            chance.choice([None, 1, 2]),
+            chance.choice([0.5, 0.5, 0.7, None]),
+            chance.choice([None, *"AAAB"]),
+        )
+        for time in times
+        for _ in range(chance.randint(1, 4))
+    ]
+    expected = []
+    for time in times:
+        own = [(revised and (row[1] or 0), *row[2:]) for row in rows if row[0] == time]
+        newest = {row[1:] for row in own if row[0] == max(one[0] for one in own)}
+        stage, code = max(newest, key=lambda row: (row[0] or 0, row[1] or ""))
+        expected.append((stage, code, len(newest) > 1 and stage is not None))  # a blank is only MISSING
+    for _ in range(3):
+        chance.shuffle(rows)
+        frame = pl.DataFrame(rows, ["time", "version", "stage", "quality"], orient="row")
+        shutil.rmtree(project.archive, ignore_errors=True)
+        for part in frame.with_columns(station=pl.lit("007")).iter_slices(chance.randint(30, 60)):
+            append(project, part)
+        suspect = pl.col("flags") & int(sf.Flag.SUSPECT) > 0
+        assert project.computed().select("stage", "quality", suspect).rows() == expected
+    project.assert_as_if_fresh()
+
+
+def test_a_code_for_no_reading_is_judged_by_time_and_not_by_row_order(project):
+    """9999 mm fits between 9990 and 10010, but not between the rows that lie beside it in the file."""
+    project.configure('units = "mm"')
+    frame = readings("2022-01-01", [500, 510, 9980, 9990, 9999, 10010], station=["007"] * 6)
+    append(project, frame[[0, 1, 4]])
+    append(project, frame[[2, 3, 5]])
+    for _ in range(2):
+        assert project.computed()["stage"][4] == pytest.approx(9.999)
+        write_deltalake(project.archive, frame[[4, 0, 1, 2, 3, 5]].to_arrow(), mode="overwrite")
+
+
+@pytest.mark.parametrize(
+    "partitions",
+    [["quality"], ["time"], ["stage", "uom"], ["code", "loaded"], ["station", "time", "quality"]],
+)
+def test_a_partition_column_of_any_role(project, partitions):
+    project.configure('columns = { unit = "uom", revision = "loaded" }\nwhere = { code = "00065" }')
+    frame = readings(
+        "2022-01-01",
+        [90, 30, 2, 8],
+        [0, 0, 15, 15],
+        station=[7] * 4,
+        quality=["a", "b/c d", None, "e"],
+        uom=["cm", "cm", "m", "m3/s"],
+        code=[65, 65, 65, 60],
+        loaded=[utc(f"2022-02-0{day}") for day in (1, 2, 1, 3)],
+    )
+    write_deltalake(project.archive, frame.to_arrow(), partition_by=partitions)
+    assert project.run().warnings == []
+    assert project.table().select("time", "stage", "quality").rows() == [
+        (utc("2022-01-01"), 0.3, "b/c d"),
+        (utc("2022-01-01T00:15"), 2, None),
+    ]
 
 
 def test_a_table_for_each_station(project):
@@ -94,6 +194,37 @@ def test_a_table_as_spark_writes_it(project):
     mapping = {"delta.columnMapping.mode": "name", "delta.columnMapping.maxColumnId": "3"}
     write_log(project.archive, fields, {"minReaderVersion": 2, "minWriterVersion": 5}, mapping)
     assert project.computed().select("time", "stage").rows() == [(utc("2022-01-01"), 0.5)] * 2
+
+
+@pytest.mark.parametrize(
+    ("mode", "stored"),
+    [
+        ("id", ["col-1", "col-2", "col-3", "code"]),
+        ("id", ["stage", "time", "quality", "station"]),
+        ("name", ["col-1", "col-2", "col-3", "col-4"]),
+        ("none", ["time", "stage", "station", "quality"]),
+    ],
+)
+def test_column_mapping_modes(project, mode, stored):
+    """By the protocol's reader requirements, the mode alone says how a file's columns are found."""
+    rows = readings("2022-01-01", [0.5], station=["007"], quality=["ice"]).to_arrow()
+    schema = pa.schema(
+        pa.field(name, kind, metadata={"PARQUET:field_id": str(number)})
+        for number, (name, kind) in enumerate(zip(stored, rows.schema.types, strict=True), 1)
+    )
+    project.archive.mkdir()
+    pq.write_table(pa.table(rows.columns, schema=schema), project.archive / "a.parquet")
+    kinds = zip(rows.column_names, ["timestamp", "double", "string", "string"], strict=True)
+    fields = [
+        (name, kind, {"delta.columnMapping.id": n, "delta.columnMapping.physicalName": f"col-{n}"})
+        for n, (name, kind) in enumerate(kinds, 1)
+    ]
+    mapping = {"delta.columnMapping.mode": mode, "delta.columnMapping.maxColumnId": "4"}
+    write_log(project.archive, fields, {"minReaderVersion": 2, "minWriterVersion": 5}, mapping)
+    assert project.computed().select("station", "stage", "quality").rows() == [("007", 0.5, "ice")]
+    if mode == "id":
+        pq.write_table(rows, project.archive / "a.parquet")
+        assert "has no field ids" in sf.run(project.pipeline).failed[0]["reason"]
 
 
 def test_rows_that_a_deletion_vector_hides_are_never_used(project):

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 class ArchiveContents:
     """Each station's files, as one listing found them."""
 
-    folder: Location  # that holds them: the archive itself, or the copy of a lake
+    folder: Location  # where those files are: the archive itself, or the copy of a lake
     settings: Archive  # how its files are decoded
     stations: dict[str, Listing]
     passed_over: list[str]  # files that are not named as Parquet
@@ -56,7 +56,7 @@ def archive_contents(pipeline: Pipeline) -> ArchiveContents:
     archive, settings, ids = pipeline.archive, pipeline.archive_format, pipeline.stations.keys()
     files = archive_files(archive)
     layout = station_folders(files, ids, settings.columns.station)
-    lake = find_lake(archive, files, layout, ids, settings.columns, lambda: _index(pipeline).files)
+    lake = find_lake(archive, files, layout, ids, settings, lambda: _index(pipeline).files)
     if lake is None:
         refuse_if_incomplete(archive, layout, ids)
         stations = layout.stations()
@@ -84,7 +84,8 @@ def begin_copy(
     """If the archive is a lake whose copy is behind, start to update it. `lock` is the output's.
 
     The caller performs the update's `last_tasks`, and then calls `end_copy`. Raises `ConfigError` if none of
-    the lake can be read or is of the register's stations, and `DataError` if the copy cannot be written.
+    the lake can be read, if it has no station of the register, or if it mixes parameters or units. Raises
+    `DataError` if the copy cannot be written.
     """
     if contents.copy is None:
         return contents, None
@@ -94,17 +95,18 @@ def begin_copy(
     if force or copy.behind() or copy.reassigned:
         from stageflow._archive.lake.copying import Copying, LakeUpdate
 
-        update = LakeUpdate(
-            copy, Copying(copy.lake.folder, contents.settings.columns, work, lock), pool, force
-        )
+        update = LakeUpdate(copy, Copying(copy.lake.folder, contents.settings, work, lock), pool, force)
         with _storage_faults(contents):
             copy = update.begin()
     contents = _from_copy(pipeline, copy)
     if all(copy.roster.number(one) is None for one in copy.ids()) and not (update and update.failed):
         found = f", only {', '.join(contents.unregistered[:5])}" if contents.unregistered else ""
+        kept, key = (
+            (" in the rows that `where` keeps", " and `where`") if contents.settings.where else ("", "")
+        )
         raise ConfigError(
-            f"{pipeline.archive}: the lake holds no station of the register{found}. Nothing was changed. "
-            "Check the ids, and columns.station under [archive]"
+            f"{pipeline.archive}: the lake holds no station of the register{kept}{found}. "
+            f"Nothing was changed. Check the ids, and columns.station{key} under [archive]"
         )
     return contents, update
 
@@ -131,7 +133,7 @@ def end_copy(pipeline: Pipeline, contents: ArchiveContents, update: "LakeUpdate 
 def _copied(
     pipeline: Pipeline, contents: ArchiveContents, pool: "Executor", lock: WriteLock
 ) -> ArchiveContents:
-    """Update the copy of a lake outside a run's graph."""
+    """Update the copy of a lake from start to end, without a run's graph."""
     with shared_scratch(lock.folder) as work:
         contents, update = begin_copy(pipeline, contents, pool, lock, work, force=False)
         if update:
@@ -155,8 +157,8 @@ def _storage_faults(contents: ArchiveContents) -> Iterator[None]:
 def rehearsed(pipeline: Pipeline, contents: ArchiveContents, pool: "Executor") -> Iterator[ArchiveContents]:
     """For a dry run: the contents with a lake's copy brought up to date in a temporary folder.
 
-    That folder starts as links to the real copy. The contents stay `behind` where it cannot be used, as on a
-    cluster, whose workers could not see it.
+    That folder starts as links to the real copy's files. Where such a folder cannot be used, as on a cluster
+    whose workers could not see it, the contents are given unchanged and stay `behind`.
     """
     if (
         not (contents.copy and contents.behind)
@@ -178,7 +180,7 @@ def rehearsed(pipeline: Pipeline, contents: ArchiveContents, pool: "Executor") -
 
 
 def current_contents(pipeline: Pipeline, pool: "Executor") -> ArchiveContents:
-    """For work outside a run that needs the readings as they are now. It may take the output's lock."""
+    """The contents with a lake's copy brought up to date, under the output's lock, for use outside a run."""
     contents = archive_contents(pipeline)
     if contents.behind:
         with writing(pipeline.output) as lock:
@@ -197,14 +199,9 @@ def _from_copy(pipeline: Pipeline, copy: LakeCopy) -> ArchiveContents:
 
 
 def _index(pipeline: Pipeline) -> CopyIndex:
+    """The index of the lake's copy. It is empty if the copy was made with other settings or other code."""
+    settings = pipeline.archive_format
+    copied_by = [*settings.columns, settings.where, settings.units, settings.timezone]
+    setup = json.dumps([str(pipeline.archive), *copied_by, code_digest("_archive.lake.copying")])
     with reading_output(pipeline.output):
-        return CopyIndex.read(
-            pipeline.output,
-            json.dumps(
-                [
-                    str(pipeline.archive),
-                    *pipeline.archive_format.columns,
-                    code_digest("_archive.lake.copying"),
-                ]
-            ),
-        )
+        return CopyIndex.read(pipeline.output, setup)

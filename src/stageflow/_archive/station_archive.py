@@ -10,22 +10,27 @@ from pathlib import Path
 import numpy as np
 
 from stageflow._archive import with_polars
+from stageflow._archive.file_columns import FileColumns
 from stageflow._archive.listing import Listing, MergedFile
+from stageflow._archive.row_selection import SeenValues, hive_partitions, is_left_out, purpose_of, why_refused
 from stageflow._archive.survey import Survey, believable_span, misdated
 from stageflow._archive.with_pyarrow import READ_WHOLE, ArchiveFile
 from stageflow._errors import DataError
 from stageflow._register.pipeline import Archive
 from stageflow._register.station import Station
-from stageflow._series.readings import SECOND_GAUGES, Labels, Piece, Readings, merge
+from stageflow._series.readings import REVISION, SECOND_GAUGES, Labels, Piece, Readings, merge
 from stageflow._storage.location import Location
 from stageflow._time import ALWAYS, DAY, FOREVER, micros
 
 PIECE_ROWS = 1_500_000  # decoded at once
-_ROWS_KEPT = 2_000_000
+_ROWS_KEPT = 2_000_000  # that stay in memory after the survey, in case they are needed
 
 
 class StationArchive:
-    """`scratch` gives a folder for the pieces of large files, which lasts as long as this is used."""
+    """One station's readings, from the files of its `listing` within `folder`.
+
+    `scratch` gives a folder in which large files are set aside in pieces. It must outlast this object.
+    """
 
     def __init__(
         self,
@@ -37,6 +42,7 @@ class StationArchive:
     ) -> None:
         self._folder, self._settings, self._listing, self._scratch = folder, settings, listing, scratch
         self._names = (station.id, station.name) if station.name else (station.id,)
+        self._has_quality_rules = any(codes for _, codes in station.quality or ())
         self._labels, self._span = Labels(), (ALWAYS, FOREVER)
         self._kept: dict[str, list[Piece]] = {}
         self._rows_kept = 0
@@ -69,15 +75,65 @@ class StationArchive:
         for name in before:
             self._check_unchanged(name, read[name], known[name])
         self.surveys = {name: read.get(name) or known[name] for name in listing}
-        surveys = self.surveys.values()
-        if any(survey.rows for survey in surveys) and not any(survey.has_stage for survey in surveys):
-            first = self._folder / next(iter(listing))
-            raise DataError(f"{first}: has no stage column, nor has any file of this station; add one")
-        self._span = believable_span(surveys, now)
+        self._check_columns()
+        self._span = believable_span(self.surveys.values(), now)
         self.believed = {name: survey.within(*self._span) for name, survey in self.surveys.items()}
-        self.warnings = misdated(self.surveys, *self._span)
+        self.warnings = [*misdated(self.surveys, *self._span), *self._column_warnings()]
+
+    def stated_columns_found(self) -> list[str] | None:
+        """Those of the columns that the pipeline names that any file has. None if no file has readings."""
+        surveys = [survey for survey in self.surveys.values() if survey.rows]
+        found = {
+            name
+            for role, name in self._settings.columns.stated().items()
+            for survey in surveys
+            if role in survey.roles and (name == role or not survey.ingested)
+        }
+        return sorted(found) if surveys else None
+
+    def _check_columns(self) -> None:
+        """Raise `DataError` if the files' columns would give wrong flows."""
+        surveys, settings = self.surveys.values(), self._settings
+        if any(survey.rows for survey in surveys) and not any(survey.has_stage for survey in surveys):
+            first = self._folder / next(iter(self._listing))
+            raise DataError(f"{first}: has no stage column, nor has any file of this station; add one")
+        checked = {name: survey.seen for name, survey in self.surveys.items() if survey.seen}
+        for name, seen in checked.items():
+            if problem := why_refused([seen], settings):
+                raise DataError(f"{self._folder / name}: {problem}")
+        if problem := why_refused(checked.values(), settings):
+            raise DataError(f"{self._folder / min(checked)} and the station's other files: {problem}")
+        if self._lacks_codes() and "quality" in settings.columns.stated():
+            raise DataError(
+                f"the `quality` rules of station {self._names[0]!r} cannot be applied, since none of its "
+                f"files has the column {settings.columns.quality!r}. Correct columns.quality under "
+                "[archive]; or, if this station has no codes, remove its rules"
+            )
+
+    def _lacks_codes(self) -> bool:
+        """Whether the station has `quality` rules, and files of the user's of which none has codes."""
+        own = [survey for survey in self.surveys.values() if survey.rows and not survey.ingested]
+        return self._has_quality_rules and bool(own) and not any("quality" in one.roles for one in own)
+
+    def _column_warnings(self) -> Iterator[str]:
+        surveys = self.surveys.values()
+        ingested = [survey for survey in surveys if survey.ingested]
+        if self._lacks_codes() and not any("quality" in survey.roles for survey in ingested):
+            yield (
+                "the `quality` rules have no effect, since no file has a column 'quality'. If the codes are "
+                'in another column, name it under [archive] with columns = { quality = "..." }'
+            )
+        if any(survey.left_out for survey in surveys) and not any(survey.rows for survey in surveys):
+            yield "`where` under [archive] leaves out every row; check its values"
+        revised = [survey for survey in surveys if "revision" in survey.roles]
+        if any(one.first <= other.last and other.first <= one.last for one in ingested for other in revised):
+            yield (
+                "ingested readings overlap files with revisions. Where both have a time, the ingested "
+                "reading is used whatever the revision, so ingest any later correction of it"
+            )
 
     def names_between(self, first: int, last: int) -> list[str]:
+        """The files that may have readings from `first` to `last`, in the order in which they are merged."""
         return [name for name, one in self.believed.items() if one.first <= last and one.last >= first]
 
     def readings(self, station: Station, first: int, last: int) -> Readings:
@@ -92,8 +148,11 @@ class StationArchive:
                 self._rows_kept -= self.surveys[name].rows
             for name, survey in self._read(absent, keep=True):
                 self._check_unchanged(name, survey, self.surveys[name])
-        pieces = self._pieces(names, start, end, set(SECOND_GAUGES) - gauges)
-        return merge(list(pieces), gap, self._labels.texts()).between(first, last)
+        pieces: list[Piece] = []
+        unordered: list[Piece] = []
+        for survey, piece in self._pieces(names, start, end, set(SECOND_GAUGES) - gauges):
+            (unordered if survey.unordered else pieces).append(piece)
+        return merge(pieces, gap, self._labels.texts(), unordered).between(first, last)
 
     def _check_unchanged(self, name: str, found: Survey, known: Survey) -> None:
         if found.sha256 != known.sha256:
@@ -102,7 +161,10 @@ class StationArchive:
                 "again; if not, it is damaged, so restore it"
             )
 
-    def _pieces(self, names: list[str], first: int, last: int, unwanted: Collection[str]) -> Iterator[Piece]:
+    def _pieces(
+        self, names: list[str], first: int, last: int, unwanted: Collection[str]
+    ) -> Iterator[tuple[Survey, Piece]]:
+        """The files' rows from `first` to `last` without the `unwanted` columns, each with its survey."""
         spans = sorted((self.believed[name].first, self.believed[name].last) for name in names)
         overlap = any(later[0] <= earlier[1] for earlier, later in pairwise(spans))
         for name in names:
@@ -112,17 +174,25 @@ class StationArchive:
                 piece = Piece(
                     piece.time, {key: it for key, it in piece.columns.items() if key not in unwanted}
                 )
-                yield from _stated(piece) if overlap and survey.ingested else [piece]
+                if overlap and survey.ingested and not survey.unordered:
+                    for column in _without_blanks(piece):
+                        yield survey, _as_last_revision(column) if self._settings.columns.revision else column
+                else:
+                    yield survey, piece
 
     def _take_over(self, name: str, file: MergedFile) -> Survey:
+        """Survey a file that the inbox has just written, from its rows in memory."""
         piece = with_polars.piece_of_merged(file.rows, self._settings, self._labels)
-        survey = Survey([*self._listing[name]], file.sha256, ingested=True)
+        survey = Survey([*self._listing[name]], file.sha256, ingested=True, roles=sorted(file.rows.columns))
         survey.add(piece)
         self._keep(name, [piece], survey.rows, needed=False)
         return survey
 
     def _read(self, names: list[str], keep: bool) -> Iterator[tuple[str, Survey]]:
-        for some in self._lots(names):
+        """Decode and survey the files. Their rows stay in memory if there is room, or if `keep` is set."""
+        left_out = {name for name in names if is_left_out(hive_partitions(name), self._settings)}
+        yield from ((name, Survey([*self._listing[name]], left_out=True)) for name in left_out)
+        for some in self._groups([name for name in names if name not in left_out]):
             contents = {}
             with contextlib.suppress(OSError):  # PyArrow tries again, and names the file
                 small = [name for name in some if 0 <= self._listing[name].size <= READ_WHOLE]
@@ -130,28 +200,29 @@ class StationArchive:
             left = dict.fromkeys(some)
             for file in with_polars.decode(contents, self._settings, self._names, self._labels, PIECE_ROWS):
                 del left[file.name]
-                survey = Survey([*self._listing[file.name]], file.sha256, file.ingested)
+                survey = Survey([*self._listing[file.name]], file.sha256)
+                _describe(survey, file.layout, file.seen)
                 survey.add(file.piece)
                 self._keep(file.name, [file.piece], survey.rows, keep)
                 yield file.name, survey
             contents.clear()
             yield from ((name, self._read_with_pyarrow(name, keep)) for name in left)
 
-    def _lots(self, names: list[str]) -> Iterator[list[str]]:
+    def _groups(self, names: list[str]) -> Iterator[list[str]]:
         """The files in groups, each small enough to be held in memory at once."""
-        lot: list[str] = []
+        group: list[str] = []
         size = 0
         for name in names:
             size += self._listing[name].size
-            if lot and size > READ_WHOLE:
-                yield lot
-                lot, size = [], self._listing[name].size
-            lot.append(name)
-        yield from [lot] if lot else []
+            if group and size > READ_WHOLE:
+                yield group
+                group, size = [], self._listing[name].size
+            group.append(name)
+        yield from [group] if group else []
 
     def _read_with_pyarrow(self, name: str, keep: bool) -> Survey:
         stamp = self._listing[name]
-        file = ArchiveFile(self._folder / name, stamp.size, self._settings, self._names, self._labels)
+        file = ArchiveFile(self._folder, name, stamp.size, self._settings, self._names, self._labels)
         survey, pieces = Survey([*stamp]), list[Piece]()
         for piece in (piece.in_order() for piece in file.pieces(PIECE_ROWS) if piece.time.size):
             survey.add(piece)
@@ -161,7 +232,8 @@ class StationArchive:
                 pieces.clear()
         if pieces:
             self._keep(name, pieces, survey.rows, keep)
-        survey.sha256, survey.ingested = file.sha256, file.ingested
+        survey.sha256, survey.left_out = file.sha256, file.rows.any_left_out
+        _describe(survey, file.rows.layout, file.rows.seen)
         return survey
 
     def _keep(self, name: str, pieces: list[Piece], rows: int, needed: bool) -> None:
@@ -189,7 +261,35 @@ class _Spilled:
         return Piece(mapped.pop("time"), mapped).between(first, last)
 
 
-def _stated(piece: Piece) -> Iterator[Piece]:
+def dispute_warning(settings: Archive) -> str:
+    """What a run says of a station that has `disputed` readings."""
+    revision = settings.columns.revision
+    remedy = (
+        f"give the right row a greater {revision!r} (columns.revision)"
+        if revision
+        else (
+            "name the column that says which row is newer, such as the time of loading, as columns.revision "
+            "under [archive]"
+        )
+    )
+    return (
+        "the Delta table has different rows for one time, and nothing says which is right. The highest stage "
+        f"is used and flagged SUSPECT. Delete the wrong rows, or {remedy}"
+    )
+
+
+def _describe(survey: Survey, layout: FileColumns, seen: SeenValues) -> None:
+    """Enter in a file's survey what its columns were found to be."""
+    survey.ingested, survey.unordered, survey.seen = layout.ingested, layout.unordered, seen
+    survey.roles = sorted(role for role in layout.roles if purpose_of(role)[0] is None)
+
+
+def _as_last_revision(piece: Piece) -> Piece:
+    """An ingested reading has no revision. It is how a user corrects an archive, so it outranks them all."""
+    return Piece(piece.time, piece.columns | {REVISION[0]: np.full(piece.time.size, np.inf)})
+
+
+def _without_blanks(piece: Piece) -> Iterator[Piece]:
     """An ingested piece, column by column, without the blanks of its optional columns.
 
     An ingested year has a column if any of its stage files had it, so a blank there may mean only that a file

@@ -7,12 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from stageflow._archive.row_selection import SeenValues
 from stageflow._series.readings import SECOND_GAUGES, Piece
 from stageflow._time import ALWAYS, DAY, FOREVER, iso, micros
 
 MARK_EVERY = 8192  # rows
-_BREAK = 366 * DAY
-_FIRST_GAUGES = micros(dt.datetime(1700, 1, 1, tzinfo=dt.UTC))
+_BREAK = 366 * DAY  # a longer time without readings ends a spell
+_FIRST_GAUGES = micros(dt.datetime(1700, 1, 1, tzinfo=dt.UTC))  # an earlier row may be misdated
 
 
 @dataclass
@@ -20,7 +21,7 @@ class Survey:
     """What one archive file holds. A run reuses it for as long as the file keeps its `stamp`."""
 
     stamp: list[int | str]
-    sha256: str = ""
+    sha256: str = ""  # empty if `where` rules out its partition, since it is then never opened
     ingested: bool = False
     has_stage: bool = False
     gauges: list[str] = field(default_factory=list)  # the second gauges with any reading
@@ -30,9 +31,13 @@ class Survey:
     rows: int = 0
     first: int = FOREVER
     last: int = ALWAYS
+    roles: list[str] = field(default_factory=list)  # the keys of `Columns` for which it has a column
+    seen: SeenValues = field(default_factory=dict)  # the values of any parameter or unit column
+    left_out: bool = False  # whether `where` left out any of its rows
+    unordered: bool = False  # whether its rows came from a Delta table
 
     def add(self, piece: Piece) -> None:
-        """Count in more of the file's rows, which are in order of time."""
+        """Add a piece of the file to the survey. The piece must have rows, in order of time."""
         time, marks = piece.time, piece.time[::MARK_EVERY].tolist()
         first, last = marks[0], int(time[-1])
         self.rows, self.first, self.last = self.rows + time.size, min(self.first, first), max(self.last, last)
@@ -48,7 +53,7 @@ class Survey:
         self.spells += [[int(time[a]), int(time[b - 1]), b - a] for a, b in pairwise(edges)]
 
     def within(self, first: int, last: int) -> "Survey":
-        """Without the spells that lie outside those times."""
+        """The survey without the spells that start before `first` or after `last`."""
         if first <= self.first and self.last <= last:
             return self
         spells = [spell for spell in self.spells if first <= spell[0] <= last]
@@ -66,9 +71,8 @@ class Survey:
 def believable_span(surveys: Iterable[Survey], now: int) -> tuple[int, int]:
     """The first and last times of a station's record, leaving out rows that must be misdated.
 
-    Those are rows in the future, or before 1700, that lie over a year from the rest.
-
-    A record that lies wholly in the future is a projection, and its longest spell is believed.
+    Misdated rows are in the future or before 1700, and lie over a year from the rest. A record that lies
+    wholly in the future is taken for a projection, and its longest spell is used.
     """
     spells: list[list[int]] = []
     for first, last, rows in sorted(spell for survey in surveys for spell in survey.spells):
@@ -84,7 +88,7 @@ def believable_span(surveys: Iterable[Survey], now: int) -> tuple[int, int]:
 
 
 def misdated(surveys: Mapping[str, Survey], first: int, last: int) -> list[str]:
-    """A sentence for each file that has rows outside those times."""
+    """A warning for each file that has rows before `first` or after `last`."""
     sentences = []
     for name, survey in surveys.items():
         if strays := [spell for spell in survey.spells if not first <= spell[0] <= last]:

@@ -159,4 +159,4 @@ def _findings(summary: "RunSummary") -> Iterator[tuple[str, str]]:
             f"{one['formula']}, in {one['records']:,} of the records of {_named(one['stations'])}",
         )
     if summary.duplicates:
-        yield "Duplicate times, of which the later row was used", f"{summary.duplicates:,}"
+        yield "Rows overruled by another of the same time", f"{summary.duplicates:,}"

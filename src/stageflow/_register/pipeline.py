@@ -42,6 +42,15 @@ def _numbers(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
+def _where_values(value: Any) -> Any:
+    values = value if isinstance(value, list | tuple) else [value]
+    if not values or not all(isinstance(one, str | int | float) for one in values):
+        raise ValueError('must be text, a number, or a list of those, such as "stage" or [65, 72]')
+    return values
+
+
+NO_COLUMN = "none"  # as the name of a column, it says that the archive has no column with that role
+WhereValue = str | bool | int | float
 Text = Annotated[str, Field(min_length=1)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_listed)]
 
@@ -55,12 +64,20 @@ class Columns(Model):
     crest_tapping: Text = "crest_tapping"
     quality: Text = "quality"
     station: Text = "station"
+    unit: Text | None = None
+    revision: Text | None = None
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
-        if len({name.casefold() for _, name in self}) < len(Columns.model_fields):
+        names = [name.casefold() for _, name in self if name not in (None, NO_COLUMN)]
+        if len(set(names)) < len(names):
             raise ValueError("two columns have the same name; give each its own")
         return self
+
+    def stated(self) -> dict[str, str]:
+        """By role, the names that the pipeline file gives itself, as opposed to the defaults."""
+        stated = self.model_fields_set
+        return {role: name for role, name in self if role in stated and name not in (None, NO_COLUMN)}
 
 
 class Archive(Model):
@@ -69,6 +86,14 @@ class Archive(Model):
     timezone: Zone | None = None
     columns: Columns = Field(default_factory=Columns)
     missing: Annotated[tuple[Number, ...], BeforeValidator(_numbers)] | None = None
+    where: dict[Text, Annotated[tuple[WhereValue, ...], BeforeValidator(_where_values)]] = Field(
+        default_factory=dict
+    )
+
+    @property
+    def unit_of_blanks(self) -> LengthUnit | None:
+        """The unit of a row whose `columns.unit` is blank. The default of `units` would be a guess."""
+        return self.units if "units" in self.model_fields_set else None
 
 
 class Inbox(Reading):

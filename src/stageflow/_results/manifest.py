@@ -69,6 +69,7 @@ class Status:
     duplicates: int = 0
     last_reading: int | None = None
     undeclared: list[str] = field(default_factory=list)  # second gauges with readings that no control uses
+    columns_found: list[str] | None = None  # of those that the pipeline names; None if it has no readings
     suspect_maxima: list[str] = field(default_factory=list)  # water years, by their first days
     incomplete_years: list[str] = field(default_factory=list)
     no_upper_limit: list[str] = field(default_factory=list)  # the cautions that say a control has none
@@ -87,6 +88,7 @@ class WindowState:
     inputs: str  # a digest of the archive files that it was read from
     readings: str  # a digest of the readings and estimates that were taken from those files
     duplicates: int
+    has_disputes: bool = False  # whether rows of a Delta table differ at any of its times
     notes: RecordNotes = field(default_factory=RecordNotes)
     span: list[int] = field(default_factory=list)  # the first and last times whose settings it depends on
     configuration: dict[str, str] = field(default_factory=dict)  # digests of those, by the name of a `Reason`

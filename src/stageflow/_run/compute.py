@@ -13,6 +13,7 @@ from stageflow._approval.keeping import Kept
 from stageflow._approval.ledger import approved_until
 from stageflow._approval.overlay import Overlay
 from stageflow._archive.listing import MergedFile
+from stageflow._archive.station_archive import dispute_warning
 from stageflow._controls.limits import NoUpperLimit
 from stageflow._errors import DataError
 from stageflow._flags import INCOMPLETE, SUSPECT
@@ -162,6 +163,8 @@ def _status(work: Computation, manifest: Manifest, approved: ApprovedValues) -> 
     cautions = record_notes.cautions(station, first, last)
 
     conflicts, warnings = [], [*archive.warnings, *found.warnings(station)]
+    if any(state.has_disputes for state in states):
+        warnings.append(dispute_warning(job.run.settings))
     if approved.kept:
         causes = (str(Reason[name]) for state in states for name in state.causes)
         conflicts += conflicts_of(station, job.ledger, approved.kept.extent, manifest, causes)
@@ -177,6 +180,7 @@ def _status(work: Computation, manifest: Manifest, approved: ApprovedValues) -> 
         duplicates=sum(state.duplicates for state in states),
         last_reading=found.last_reading,
         undeclared=sorted(undeclared),
+        columns_found=archive.stated_columns_found(),
         suspect_maxima=record_notes.marked_years(
             station, years, years.high_flags * (years.high > 0), SUSPECT
         ),

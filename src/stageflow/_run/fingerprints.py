@@ -112,6 +112,9 @@ def reading_digest(settings: Archive) -> str:
         settings.timezone,
         rules,
         columns,
+        settings.columns.stated(),
+        settings.where,
+        settings.columns.unit and settings.unit_of_blanks,
         settings.missing,
         code_digest("_archive.station_archive"),
     )

@@ -142,6 +142,9 @@ def values_digest(station: Station, readings: Readings, infills: list[Infill], f
             hashed.update(gauge.encode())
             columns.append(readings.seconds[gauge])
     columns += readings.quality_digests(slice(None))
+    if readings.disputed.size:
+        hashed.update(b"disputed")
+        columns.append(readings.disputed)
     for infill in (one.between(first, last) for one in infills):
         columns += [
             one for one in (*vars(infill).values(), *infill.seconds.values()) if isinstance(one, np.ndarray)

@@ -19,7 +19,7 @@ class RunSummary:
     computed_records: int = 0
     """The records that this run computed. A dry run computes them too, and then discards them."""
     duplicates: int = 0
-    """Archive rows that a later row of the same time overruled."""
+    """Archive rows that another row of the same time overruled."""
     seconds: float = 0.0
     flags: dict[str, int] = dataclasses.field(default_factory=dict)
     """How many records have each flag that occurs."""

@@ -120,6 +120,7 @@ class Tally:
         summary.unregistered = contents.unregistered if whole else []
         self._count_records(pipeline, selected)
         statuses = {name: one for name, one in sorted(self._statuses.items()) if whole or name in selected}
+        summary.warnings += _absent_columns(pipeline, contents, self._statuses)
         _name_doubts(summary, statuses)
         self._note_conflicts(pipeline, statuses, ledgers)
         for name in self._reaches:
@@ -189,6 +190,22 @@ class Tally:
         newest = newest_reading(statuses)
         summary.newest_reading = None if newest is None else iso(newest)
         summary.warnings += unknown_links(pipeline.stations, selected)
+
+
+def _absent_columns(
+    pipeline: Pipeline, contents: ArchiveContents, statuses: Mapping[str, Status]
+) -> list[str]:
+    """A warning for each column that the pipeline names, and that no file of any station has."""
+    found = [status.columns_found for status in statuses.values() if status.columns_found is not None]
+    stated = pipeline.archive_format.columns.stated()
+    if contents.copy:  # the copy of a lake has no station column, and cannot be made if the lake lacks one
+        stated.pop("station", None)
+    return [
+        f"{pipeline.source}: archive.columns.{role} is {name!r}, but no file that was read has such a "
+        "column. Correct the name, or remove it"
+        for role, name in stated.items()
+        if found and not any(name in names for names in found)
+    ]
 
 
 def _name_doubts(summary: RunSummary, statuses: Mapping[str, Status]) -> None:

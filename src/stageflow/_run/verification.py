@@ -135,7 +135,7 @@ def _of_a_station(stored: _StoredFiles) -> list[_Verdict]:
         survey, file = manifest.files.get(name), stored.archive / name
         if survey is None:
             verdicts.append(_decoded(file, stored.archive_remedy))
-        else:
+        elif survey.sha256:  # no run opens a file in a partition that `where` rules out
             replaced = survey.stamp[:2] != [stamp.size, stamp.modified]
             verdicts.append(_compared(file, Location.sha256, survey.sha256, stored.archive_remedy, replaced))
     for name in manifest.files.keys() - stored.listing.keys():  # each is a donor's file, or else has gone

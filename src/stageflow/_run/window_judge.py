@@ -60,6 +60,7 @@ class WindowJudge:
             if lost.size
             else 0,
             margin=self.margin_digests(window) if is_before_last and not infills else [],
+            has_disputes=lost.size > 0 and readings.between(window.start, window.end - 1).disputed.size > 0,
         )
         if reason := self._why_stale(window):
             return Judgement(state, reason)

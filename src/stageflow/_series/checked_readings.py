@@ -42,6 +42,8 @@ def checked(station: Station, readings: Readings) -> Checked:
             marks.add(rows, ((own < low) | (own > high)) * np.uint32(IMPLAUSIBLE))
     if station.quality and readings.quality is not None:
         marks.add(slice(None), _meanings(station.quality, readings)[readings.quality])
+    if readings.disputed.size:
+        marks.add(slice(None), np.isin(readings.time, readings.disputed) * np.uint32(SUSPECT))
     edited = [readings.rows(*edit.span) for edit in station.edits_between(first, last)]
     if station.screening:
         unedited = marks.without_set_aside(stage)

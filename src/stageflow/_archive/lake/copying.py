@@ -28,9 +28,10 @@ from stageflow._archive.lake.station_copy import (
     year_digests,
     year_of,
 )
+from stageflow._archive.row_selection import why_refused
 from stageflow._arrays import Integers
 from stageflow._errors import ConfigError, DataError
-from stageflow._register.pipeline import Columns
+from stageflow._register.pipeline import Archive
 from stageflow._series.readings import Labels
 from stageflow._storage.location import Draft, Location
 from stageflow._storage.locks import WriteLock
@@ -43,7 +44,7 @@ class Copying:
     """What all the tasks share. Spills lie in `work`, within the output, where every worker can reach."""
 
     lake: Location
-    columns: Columns
+    settings: Archive
     work: Location
     lock: WriteLock
 
@@ -62,9 +63,9 @@ class GatherJob:
     year: int
     stations: dict[int, tuple[str, list[str]]]  # by number: the id, and the year's files in the copy
     spills: list[Spill]
-    ranks: dict[str, int]  # of the lake's files that have rows of the year
-    replaced: set[str]  # those of them that were read again
-    unverified: bool  # then a damaged file of the copy is no loss, since all is read again
+    ranks: dict[str, int]  # the order of the lake's files that have rows of the year
+    replaced: set[str]  # those of the files that were read again, whose old rows must go
+    unverified: bool  # if set, the whole year is being read again, so damage to its copy is no loss
 
 
 class Gathered(NamedTuple):
@@ -74,10 +75,10 @@ class Gathered(NamedTuple):
 
 
 def split(job: SplitJob) -> dict[str, Split | str]:
-    """What each file held, or why it could not be read."""
+    """Split the job's files. Returns what each one held, or why it could not be read."""
     copying = job.copying
     copying.lock.check()
-    splitter = Splitter(copying.lake, copying.columns, Roster(job.stations), copying.work, check_cancelled)
+    splitter = Splitter(copying.lake, copying.settings, Roster(job.stations), copying.work, check_cancelled)
     outcomes: dict[str, Split | str] = {}
     for place, (name, member) in enumerate(job.files.items()):
         try:
@@ -88,7 +89,7 @@ def split(job: SplitJob) -> dict[str, Split | str]:
 
 
 def gather(job: GatherJob) -> Gathered:
-    """A file whose bytes stay the same is not touched."""
+    """Rewrite one year of the job's stations in the copy. A file that would stay the same is left alone."""
     copying, codes, gathered = job.copying, Labels(), Gathered(job.year, {}, [])
     copy = copying.lock.folder / COPY
     new = read_spills(copying.work, job.spills, range(min(job.stations), max(job.stations) + 1), codes)
@@ -100,7 +101,7 @@ def gather(job: GatherJob) -> Gathered:
             for name, content in old.items()
             for part in _rows_that_stay(job, copy / name, content, codes)
         ]
-        contents = year_contents(rows + new.pop(number, []), job.ranks, copying.columns, codes)
+        contents = year_contents(rows + new.pop(number, []), job.ranks, codes)
         files = {copy_name(station, job.year, part): content for part, content in enumerate(contents)}
         for name in sorted(old.keys() | files.keys()):
             if files.get(name) != old.get(name):
@@ -117,10 +118,11 @@ def gather(job: GatherJob) -> Gathered:
 
 
 def _rows_that_stay(job: GatherJob, place: Location, content: bytes, codes: Labels) -> list[LakeRows]:
+    """The rows of a file of the copy that came from files of the lake that are still there, unchanged."""
     if job.replaced >= job.ranks.keys():
         return []
     try:
-        rows = copied_rows(place, content, job.copying.columns, codes)
+        rows = copied_rows(place, content, job.copying.settings, codes)
     except DataError:
         if job.unverified:
             return []
@@ -130,46 +132,46 @@ def _rows_that_stay(job: GatherJob, place: Location, content: bytes, codes: Labe
     return [part for part in rows if part.file in job.ranks and part.file not in job.replaced]
 
 
-_SPLIT_BYTES, _SPLIT_FILES = 4 << 20, 64  # small files share a task, up to so much
+_SPLIT_BYTES, _SPLIT_FILES = 4 << 20, 64  # small files share a task, up to these limits
 _GATHER_ROWS, _GATHER_STATIONS = 2_000_000, 64
 _WAVE_BYTES = 64 << 20
 _YEAR_IN_NAME = re.compile(r"(?:^|[/=_])((?:18|19|20)\d\d)(?:\d\d){0,2}[-/._]")
 
 
 class LakeUpdate:
-    """One update of a lake's copy. `begin` does all but the last wave's gathers, which are `last_tasks`.
+    """One update of a lake's copy.
 
-    The caller performs those, as part of a run's graph, passes each result to `gathered`, and calls `finish`.
-    A file that cannot be read is named in `failed`, and keeps its earlier rows. So do the files that have
-    gone, since the unread file may be what replaced them.
+    `begin` does all the work except the last wave's gathers, which it leaves in `last_tasks`. The caller
+    performs those as part of a run's graph, passes each result to `gathered`, and then calls `finish`.
+
+    A file that cannot be read is named in `failed`, and its earlier rows stay in the copy. The rows of files
+    that have gone then stay too, since the unread file may be what replaced them.
     """
 
     def __init__(self, before: LakeCopy, copying: Copying, pool: Executor, force: bool) -> None:
         self.before, self.copying, self.pool = before, copying, pool
-        self.index, self.roster, self.members = (
-            copy.deepcopy(before.index),
-            before.roster,
-            before.lake.members,
-        )
+        self.index = copy.deepcopy(before.index)
+        self.roster, self.members = before.roster, before.lake.members
         self.to_read = list(self.members) if force else before.to_read()
         self.failed: dict[str, str] = {}
         self.last_tasks: list[tuple[Task, list[str]]] = []  # each with the stations whose files it changes
         self._failure: Failure | None = None
-        self.touched: set[str] = set()
+        self.touched: set[str] = set()  # the files of the copy to flush to disk
         # The copy's files, by year and then by station.
         self.copy_files: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         for station, listing in before.stations.items():
             for name in listing:
                 self.copy_files[year_of(name)][station].append(name)
         self.unverified_years = before.unverified_years | (self.copy_files.keys() if force else set())
-        self.years_to_rebuild = set(self.unverified_years)
+        self.years_to_rebuild = set(self.unverified_years)  # those that no wave has reached yet
 
     @property
     def arriving(self) -> set[str]:
+        """The stations whose files the `last_tasks` will change."""
         return {station for _, stations in self.last_tasks for station in stations}
 
     def begin(self) -> LakeCopy:
-        """Returns the copy as it stands before the `last_tasks`, with the index as it will be after."""
+        """Do all but the `last_tasks`. Returns the copy's files as they now stand, with the new index."""
         *earlier, last = self.waves()
         for number, wave in enumerate(earlier):
             for result in self._each(gather, self._split(wave, str(number), last=False)):
@@ -183,6 +185,7 @@ class LakeUpdate:
         return LakeCopy(self.before.lake, self.index, self.roster, registered)
 
     def gathered(self, files: Gathered | Failure) -> None:
+        """Take note of a gather's result. A failure is raised later, by `finish`."""
         if isinstance(files, Failure):
             self._failure = self._failure or files
             return
@@ -192,7 +195,7 @@ class LakeUpdate:
             self.touched.update(*files.copy_files.values())
 
     def waves(self) -> list[list[str]]:
-        """Files that are named for one year stay together, or that year would be written more than once."""
+        """The files to read, in waves. Files named for one year share a wave, so that it is written once."""
         years = defaultdict(list)
         for name in self.to_read:
             years[found[1] if (found := _YEAR_IN_NAME.search(name)) else ""].append(name)
@@ -225,11 +228,26 @@ class LakeUpdate:
         gone = self.before.removed if last and not self.failed else []
         former = [self.index.files.pop(name) for name in (*splits, *gone) if name in self.index.files]
         for name, one in sorted(splits.items()):
-            self.index.enter(name, self.members[name], one.sha256, one.years, one.ids)
+            self.index.enter(name, self.members[name], one.sha256, one.years, one.ids, one.seen)
+        self._check_values(last)
         return list(self._gather_jobs(splits, self._stations_to_clear(former, splits.values(), last)))
 
+    def _check_values(self, last: bool) -> None:
+        """Raise `ConfigError` if the lake mixes parameters or units that the pipeline does not tell apart.
+
+        Before the last wave, the index still describes some files as they used to be, and those do not count.
+        """
+        seen = (
+            entry.seen
+            for name, entry in self.index.files.items()
+            if entry.seen
+            and (last or (name in self.members and self.index.is_current(name, self.members[name])))
+        )
+        if problem := why_refused(seen, self.copying.settings):
+            raise ConfigError(f"{self.copying.lake}: {problem}")
+
     def finish(self) -> LakeCopy:
-        """Write the index, once the disk has every file that it vouches for. Raises `DataError`."""
+        """Flush the copy to disk, and then write its index. Raises `DataError` if a gather failed."""
         if self._failure:
             raise self._unfinished(self._failure)
         output = self.copying.lock.folder
@@ -253,19 +271,20 @@ class LakeUpdate:
         return sum(self.members[name].stamp.size for name in names)
 
     def _file_groups(self, names: list[str]) -> list[list[str]]:
-        shares: list[list[str]] = []
+        """The files in groups, each of which is one task."""
+        groups: list[list[str]] = []
         for name in names:
             if (
-                not shares
-                or len(shares[-1]) >= _SPLIT_FILES
-                or self._bytes([*shares[-1], name]) > _SPLIT_BYTES
+                not groups
+                or len(groups[-1]) >= _SPLIT_FILES
+                or self._bytes([*groups[-1], name]) > _SPLIT_BYTES
             ):
-                shares.append([])
-            shares[-1].append(name)
-        return shares
+                groups.append([])
+            groups[-1].append(name)
+        return groups
 
     def _each(self, function: Callable[[J], R], jobs: Sequence[J]) -> list[R]:
-        """A task that fails leaves the copy unfinished, so nothing may be computed from it."""
+        """Perform the jobs. If one fails the copy is unfinished and unusable, so `DataError` is raised."""
         results: list[R] = []
 
         def done(_: J, result: R | Failure) -> None:
@@ -282,7 +301,10 @@ class LakeUpdate:
     def _stations_to_clear(
         self, former: list[CopiedFile], splits: Iterable[Split], last: bool
     ) -> dict[int, set[str]]:
-        """By year, the stations whose files in the copy may hold rows that must go."""
+        """For each year that a wave touches, the stations whose files in the copy may hold outdated rows.
+
+        `former` are the index's old entries for the files that were read again or have gone.
+        """
         bits: dict[int, int] = defaultdict(int)
         for entry in former:
             for year in entry.years:
@@ -293,15 +315,16 @@ class LakeUpdate:
             *(self.years_to_rebuild if last else ()),
         }
         self.years_to_rebuild -= years
-        visits = {}
+        to_clear = {}
         for year in years:
             stations = {self.before.index.ids.get(one) for one in self.index.ids_in(bits[year])}
-            visits[year] = {
+            to_clear[year] = {
                 name for name in self.copy_files[year] if year in self.unverified_years or name in stations
             }
-        return visits
+        return to_clear
 
-    def _gather_jobs(self, splits: dict[str, Split], visits: dict[int, set[str]]) -> Iterator[GatherJob]:
+    def _gather_jobs(self, splits: dict[str, Split], to_clear: dict[int, set[str]]) -> Iterator[GatherJob]:
+        """Gathers for the stations that have new rows in `splits`, or outdated rows as `to_clear` says."""
         spills: dict[int, list[Spill]] = defaultdict(list)
         rows: dict[int, Integers] = defaultdict(lambda: np.zeros(len(self.roster.stations), np.int64))
         for one in splits.values():
@@ -309,9 +332,9 @@ class LakeUpdate:
                 spills[year].append(spill)
                 rows[year][spill.stations.start : spill.stations.stop] += counts
         in_order = self.index.in_order()
-        for year, visited in sorted(visits.items()):
+        for year, outdated in sorted(to_clear.items()):
             ranks = {name: n for n, name in enumerate(in_order) if year in self.index.files[name].years}
-            for numbers in self._station_groups(rows[year], visited):
+            for numbers in self._station_groups(rows[year], outdated):
                 stations = {
                     n: (name := self.roster.stations[n], self.copy_files[year][name]) for n in numbers
                 }
@@ -330,12 +353,12 @@ class LakeUpdate:
                     year in self.unverified_years,
                 )
 
-    def _station_groups(self, rows: Integers, visited: set[str]) -> Iterator[list[int]]:
+    def _station_groups(self, rows: Integers, outdated: set[str]) -> Iterator[list[int]]:
         """The stations to gather, in groups whose new rows fit in memory."""
         group: list[int] = []
         total = 0
         for number, (station, count) in enumerate(zip(self.roster.stations, rows.tolist(), strict=True)):
-            if count or station in visited:
+            if count or station in outdated:
                 if group and (total + count > _GATHER_ROWS or len(group) >= _GATHER_STATIONS):
                     yield group
                     group, total = [], 0

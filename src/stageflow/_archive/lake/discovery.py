@@ -7,19 +7,20 @@ from dataclasses import dataclass
 from stageflow._archive.lake.members import Member
 from stageflow._archive.lake.table_formats import delta_tables, live_files, refuse_other_formats
 from stageflow._archive.listing import Listing, StationFolders, is_parquet, station_folders
+from stageflow._archive.row_selection import hive_partitions, is_left_out
 from stageflow._errors import DataError
-from stageflow._register.pipeline import Columns
+from stageflow._register.pipeline import Archive, Columns
 from stageflow._storage.location import Location, Stamp
 
 _YEAR = re.compile(r"(18|19|20)\d\d")
-_SAMPLES = 3
+_SAMPLES = 3  # files that are opened to see whether they hold several stations
 
 
 @dataclass(frozen=True)
 class Lake:
     folder: Location
     members: dict[str, Member]  # by name within the folder
-    passed_over: list[str]
+    passed_over: list[str]  # files that are not named as Parquet
 
 
 def find_lake(
@@ -27,13 +28,15 @@ def find_lake(
     files: Listing,
     layout: StationFolders,
     ids: Collection[str],
-    columns: Columns,
+    settings: Archive,
     known: Callable[[], Collection[str]] = tuple,
 ) -> Lake | None:
-    """None if the archive is laid out by station. `known` gives the files that were read as a lake's before.
+    """The archive as a lake, or None if it is laid out by station.
 
-    Raises `ConfigError` for a table format that cannot be read.
+    `ids` are the register's, and `known` gives the files that an earlier run read as a lake's. Files whose
+    partitions `where` rules out are not members. Raises `ConfigError` for a table format that cannot be read.
     """
+    columns = settings.columns
     if not files and is_parquet(archive.url):
         return _one_file(archive)
     tables = delta_tables(archive, files)
@@ -43,19 +46,26 @@ def find_lake(
         layout = station_folders(loose, ids, columns.station)
     elif not _is_long(archive, layout, ids, columns, known):
         return None
-    members = {name: Member(stamp) for listing in layout.unkeyed.values() for name, stamp in listing.items()}
+    members = {
+        name: Member(stamp, None, hive_partitions(name))
+        for listing in layout.unkeyed.values()
+        for name, stamp in listing.items()
+    }
     for station, listing in layout.stations().items():
         if station in layout.keyed or (tables and station in ids):
-            members |= {name: Member(stamp, station) for name, stamp in listing.items()}
+            members |= {
+                name: Member(stamp, station, hive_partitions(name)) for name, stamp in listing.items()
+            }
     for table in tables:
         around = station_folders({f"{table}part.parquet": Stamp(0, "")}, ids, columns.station)
         station_of_table = next((one for one in (*around.keyed, *(around.unkeyed.keys() & ids))), None)
         members |= live_files(archive, table, files, columns, station_of_table)
-    return Lake(archive, dict(sorted(members.items())), layout.others)
+    wanted = {name: one for name, one in sorted(members.items()) if not is_left_out(one.partitions, settings)}
+    return Lake(archive, wanted, layout.others)
 
 
 def is_lake(archive: Location, files: Listing, layout: StationFolders, ids: Collection[str]) -> bool:
-    """For a writer, which knows only some of the stations and not what the columns are called."""
+    """Whether `ingest` must refuse the archive. It knows only some `ids`, and no names of columns."""
     if delta_tables(archive, files):
         return True
     refuse_other_formats(archive, files, ())
@@ -63,6 +73,7 @@ def is_lake(archive: Location, files: Listing, layout: StationFolders, ids: Coll
 
 
 def _one_file(place: Location) -> Lake | None:
+    """The lake that consists of the one file at `place`, or None if there is no such file."""
     try:
         if place.remote or place.path.is_file():
             return Lake(
@@ -80,7 +91,10 @@ def _is_long(
     columns: Columns,
     known: Callable[[], Collection[str]],
 ) -> bool:
-    """Names settle it for nearly every archive by station. Otherwise a few files are looked into."""
+    """Whether the files are one long table of many stations, as opposed to an archive by station.
+
+    The names of the top folders and files nearly always settle this. If not, a few files are opened.
+    """
     tops = layout.unkeyed
     stations = [top for top in tops if top in ids]
     partitions = [top for top in tops if "=" in top and top not in ids]

@@ -1,4 +1,8 @@
-"""A lake's rows on their way to the copy. They keep their units, clock and codes, for the run to decode."""
+"""Reading one file of a lake, for its copy.
+
+The rows keep their units, their clock and their codes. Those are converted when a station is computed, by the
+code that reads an archive by station, so both kinds of archive give the same results.
+"""
 
 import contextlib
 import hashlib
@@ -11,28 +15,37 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from stageflow._archive.arrow_columns import codes_in, numbers_in, times_in
-from stageflow._archive.file_columns import LEVELS, Unreadable, column_names, is_of_station
+from stageflow._archive.arrow_columns import RowNumbers, codes_in, distinct_in, times_in
+from stageflow._archive.file_columns import LEVELS, FileColumns, Unreadable, is_of_station
 from stageflow._archive.lake.members import Id, Member
-from stageflow._archive.with_pyarrow import READ_WHOLE, batches_of, faults_named
+from stageflow._archive.with_pyarrow import READ_WHOLE, FileRows, RowBatch, faults_named
 from stageflow._arrays import Integers
 from stageflow._errors import DataError
-from stageflow._register.pipeline import Columns
-from stageflow._series.readings import Labels
-from stageflow._storage.arrow import numpy_of
+from stageflow._register.pipeline import Archive
+from stageflow._series.readings import REVISION, Labels
 from stageflow._storage.location import Location
+from stageflow._storage.parquet.metadata import METADATA_KEY
+
+BATCH_ROWS = 1_500_000
+TEXT_ROLES = ("unit", "quality")
+_DECODED_ROWS = 1 << 17
 
 
 class RowKind(NamedTuple):
-    """What a file's rows have. Only rows of one kind can share a file of the copy."""
+    """The columns and clock of a file's rows. Only rows of one kind can share a file of the copy."""
 
-    roles: tuple[str, ...]  # the columns, with time first and any quality last
-    zoned: bool
-    mark: str | None  # what `ingest` recorded in the file
+    roles: tuple[str, ...]  # the columns, with time first and the TEXT_ROLES last
+    zoned: bool  # False for wall-clock times
+    mark: str | None  # what `ingest` recorded in the file, if `ingest` wrote it
+    unordered: bool  # whether the file belongs to a Delta table
 
 
 class LakeRows(NamedTuple):
-    """`cells` has a column for each role: microseconds, the bits of a double, or the number of a code."""
+    """One station's rows from one `file` of the lake.
+
+    `cells` has a column of 64-bit integers for each role: microseconds for the time, the bits of a double for
+    a level or a revision, and the number of a text.
+    """
 
     file: str
     kind: RowKind
@@ -40,21 +53,16 @@ class LakeRows(NamedTuple):
 
 
 def codes_in_use(labels: Labels, codes: Integers) -> tuple[Integers, list[str]]:
-    """The codes renumbered over just the texts that they use, sorted, so that equal rows give equal bytes."""
+    """The codes renumbered over only the texts in use, and those texts. Equal rows then give equal bytes."""
     texts = labels.texts()
     used = Labels(sorted(texts[code] for code in np.flatnonzero(np.bincount(codes + 1)[1:])))
     in_use = used.texts()
     return used.renumbered(texts, codes).astype(np.int64), in_use
 
 
-BATCH_ROWS = 1_500_000
-_DECODED_ROWS = 1 << 17
-MARK_KEY = b"stageflow"
-
-
 @contextlib.contextmanager
 def fetched(place: Location, size: int) -> Iterator[tuple[IO[bytes] | pa.NativeFile, str]]:
-    """The file and its SHA-256. An object store is asked for it once."""
+    """The open file and its SHA-256. A file in an object store is downloaded only once for both."""
     if size < 0:
         raise DataError(f"{place}: cannot be opened; mend the link or its permissions, or restore it")
     with contextlib.ExitStack() as stack:
@@ -73,7 +81,7 @@ def fetched(place: Location, size: int) -> Iterator[tuple[IO[bytes] | pa.NativeF
 
 
 def first_ids(place: Location, column: str) -> set[Id]:
-    """The ids of a file's station column, as far as is needed to see whether there are several."""
+    """Ids from a file's station column. Reading stops as soon as two have been found."""
     found: set[Id] = set()
     with faults_named(place), place.open() as source:
         file = pq.ParquetFile(source)
@@ -86,97 +94,80 @@ def first_ids(place: Location, column: str) -> set[Id]:
 
 
 class LakeBatch(NamedTuple):
-    ids: list[Id]
-    which: NDArray[Any]  # of the ids each row has
-    cells: list[Integers]  # a column for each role
+    ids: list[Id]  # of the stations that have rows in the batch
+    which: NDArray[Any]  # each row's place in `ids`
+    cells: list[Integers]  # as in `LakeRows`
 
 
 class LakeFile:
-    """Every failure to read it is a `DataError` that names it."""
+    """One file of a lake, or of its copy. Every failure to read it is a `DataError` that names it."""
 
-    def __init__(self, place: Location, source: IO[bytes] | pa.NativeFile, member: Member, columns: Columns):
-        self._place, self._source, self._member = place, source, member
+    def __init__(self, place: Location, source: IO[bytes] | pa.NativeFile, member: Member, settings: Archive):
+        self._place, self._station = place, member.station
         with faults_named(place):
             self.footer = pq.read_metadata(source)
-            schema = self.footer.schema.to_arrow_schema()
-            mark = (self.footer.metadata or {}).get(MARK_KEY)
-            self._names = self._find(schema, Columns() if mark else columns)
-            roles = tuple(role for role in ("time", *LEVELS, "quality") if role in self._names)
-            zoned = member.in_utc or bool(getattr(schema.field(self._names["time"]).type, "tz", None))
-            self.kind = RowKind(roles, zoned, mark and mark.decode())
+            layout = FileColumns.of(self.footer, settings, member.partitions, member.table)
+            if member.station is None and "station" in layout.constants:
+                raise Unreadable("its rows have no station; give them one or remove them")
+            if member.station is None and "station" not in layout.names:
+                present = ", ".join(
+                    map(repr, member.table.stored_as if member.table else layout.schema.names)
+                )
+                raise Unreadable(
+                    f"has no column {layout.settings.columns.station!r}, only {present}; "
+                    'name it under [archive] with columns = { station = "..." }'
+                )
+            self.rows = FileRows(source, self.footer, layout)
+            found = {*layout.roles, *(REVISION if "revision" in layout.roles else ())}
+            roles = tuple(role for role in ("time", *LEVELS, *REVISION, *TEXT_ROLES) if role in found)
+            mark = self.footer.metadata[METADATA_KEY.encode()].decode() if layout.ingested else None
+            self.kind = RowKind(roles, layout.is_zoned, mark, layout.unordered)
 
     def batches(self, codes: Labels) -> Iterator[LakeBatch]:
-        row = 0
+        """The rows that `where` keeps. Their texts are numbered in `codes`.
+
+        Small row groups are joined, since each has too few rows of any one station to be worth handling.
+        """
         with faults_named(self._place):
-            parts = batches_of(self._source, self.footer, self._names, min(_DECODED_ROWS, BATCH_ROWS))
-            while batch := self._next(parts, row, codes):
-                row += batch.which.size
+            for rows in self.rows.batches(min(_DECODED_ROWS, BATCH_ROWS), BATCH_ROWS):
+                batch = self._as_cells(rows, codes)
+                del rows
                 yield batch
-                del batch  # before the next is decoded
+                del batch  # to free its memory before the next is decoded
 
-    def _next(self, parts: Iterator[pa.RecordBatch], first_row: int, codes: Labels) -> LakeBatch | None:
-        if not (columns := _joined(parts, self._names)):
-            return None
-        cells = [times_in(columns["time"], first_row)]
-        cells += [
-            numbers_in(columns[role], self._names[role]).view(np.int64) for role in LEVELS if role in columns
-        ]
-        cells += [codes_in(columns["quality"], codes).astype(np.int64)] if "quality" in columns else []
-        return LakeBatch(*self._stations(columns.get("station"), cells[0].size, first_row), cells)
+    def _as_cells(self, rows: RowBatch, codes: Labels) -> LakeBatch:
+        columns = rows.columns
+        cells = [times_in(columns["time"], rows.numbers)]
+        cells += [values.view(np.int64) for values in self.rows.numbers(rows).values()]
+        cells += [codes_in(columns[role], codes).astype(np.int64) for role in TEXT_ROLES if role in columns]
+        return LakeBatch(*self._stations(columns.get("station"), rows.numbers), cells)
 
-    def _find(self, schema: pa.Schema, wanted: Columns) -> dict[str, str]:
-        """The file's name for each column that it has."""
-        stored_as = self._member.stored_as
-        if stored_as:
-            fields = (
-                schema.field(own).with_name(name) for name, own in stored_as.items() if own in schema.names
-            )
-            schema = pa.schema(fields)
-        names = column_names(schema, wanted)
-        if "station" not in names and self._member.station is None:
-            raise Unreadable(
-                f"has no column {wanted.station!r}, only {', '.join(map(repr, schema.names))}; "
-                'name it under [archive] with columns = { station = "..." }'
-            )
-        return {role: stored_as.get(name, name) for role, name in names.items()}
-
-    def _stations(self, column: pa.Array | None, rows: int, first_row: int) -> tuple[list[Id], NDArray[Any]]:
-        own = self._member.station
+    def _stations(self, column: pa.Array | None, rows: RowNumbers) -> tuple[list[Id], NDArray[Any]]:
+        """The `ids` and `which` of a `LakeBatch`."""
+        own = self._station
         ids, which = ([], np.empty(0, np.int32)) if column is None else _ids(column)
         known = [one for one in ids if one is not None]
         if own is not None:
             if strangers := [one for one in known if not is_of_station(one, (str(own),))]:
                 raise Unreadable(f"its station column says {strangers[0]!r}, but it is filed under {own!r}")
-            return [own], np.zeros(rows, np.int32)
+            return [own], np.zeros(len(rows), np.int32)
         if len(known) < len(ids):
-            row = first_row + int(np.argmax(np.take([one is None for one in ids], which))) + 1
+            row = rows[int(np.argmax(np.take([one is None for one in ids], which)))] + 1
             raise Unreadable(f"row {row} has no station; give it one or remove it")
         return known, which
 
 
-def _joined(parts: Iterator[pa.RecordBatch], names: dict[str, str]) -> dict[str, pa.Array]:
-    """A small row group of a wide network has only a few rows of each station, too few to handle apart."""
-    held, rows = [], 0
-    while rows < BATCH_ROWS and (part := next(parts, None)) is not None:
-        held.append(part)
-        rows += part.num_rows
-    return {role: pa.concat_arrays([part[name] for part in held]) for role, name in names.items() if rows}
-
-
 def _ids(column: pa.Array) -> tuple[list[Id | None], NDArray[Any]]:
-    """The ids that the rows have, and which of them each row has."""
-    if not pa.types.is_dictionary(column.type):
-        column = column.dictionary_encode()
-    values = [*column.dictionary.to_pylist(), None]
-    indexes = column.indices if column.indices.type == pa.int32() else column.indices.cast(pa.int32())
-    which = numpy_of(indexes, np.int32, len(values) - 1)
-    used = np.bincount(which, minlength=len(values)) > 0  # a dictionary may list ids that no row has
+    """The distinct ids of a station column, and each row's place among them."""
+    dictionary, which, used = distinct_in(column)  # a dictionary may list ids that no row has
+    values = [*dictionary.to_pylist(), None]
     places = np.cumsum(used, dtype=np.int32) - 1
     ids = [_id(values[place]) for place in np.flatnonzero(used)]
     return ids, which if used[: len(ids)].all() else places[which]
 
 
 def _id(value: Any) -> Id | None:
+    """A cell of a station column as text or a whole number, or None if it is blank."""
     if value is None or isinstance(value, str):
         return value or None
     if isinstance(value, bytes):

@@ -1,7 +1,8 @@
-"""What the copy of a lake was made from.
+"""The copy of a lake, by station and year, and its index, which says what the copy was made from.
 
-The index is written last, and vouches for the exact files of each year of the copy. A year that differs,
-because a run was killed or a file was lost, is made again from the lake. So is all, if the index is lost.
+An update writes the index last, with a digest of each year's files. If a year's files differ from that,
+because a run was killed or a file was lost, the year is made again from the lake. If the index is lost, the
+whole copy is made again.
 """
 
 import functools
@@ -16,13 +17,14 @@ from typing import NamedTuple
 from stageflow._archive.lake.discovery import Lake
 from stageflow._archive.lake.members import Id, Member, Roster
 from stageflow._archive.listing import Listing
+from stageflow._archive.row_selection import SeenValues
 from stageflow._storage.folder_names import folder_name, station_id
 from stageflow._storage.location import Location
 
 COPY = ".stageflow/lake"
 _INDEX = ".stageflow/lake.json"
-_FORMAT = 1
-# Not `.parquet`, so that a reader of `**/*.parquet` in the output finds only results.
+_FORMAT = 2
+# The files do not end in `.parquet`, so that a reader of `**/*.parquet` in the output finds only results.
 _COPY_FILE = re.compile(r"station=([^/]+)/(\d{4})(?:_\d+)?\.pq")
 
 
@@ -31,6 +33,7 @@ def copy_name(station: str, year: int, part: int = 0) -> str:
 
 
 def year_of(name: str) -> int:
+    """The year of a file of the copy, from its `copy_name`."""
     return int(name.partition("/")[2][:4])
 
 
@@ -46,6 +49,7 @@ def list_copy(output: Location) -> dict[str, Listing]:
 
 
 def year_digests(stations: dict[str, Listing]) -> dict[int, str]:
+    """By year, a digest of the names, sizes and times of the copy's files."""
     lines = defaultdict(list)
     for listing in stations.values():
         for name, stamp in listing.items():
@@ -60,23 +64,26 @@ def _digest(text: str) -> str:
 class CopiedFile(NamedTuple):
     """A file of the lake as it was last read."""
 
-    version: str
-    committed: int
+    version: str  # a digest of `Member.version`; empty if the file must be read again
+    in_table: bool  # whether it belongs to a Delta table
     sha256: str
     years: list[int]
+    seen: SeenValues
     ids: int  # a bit for each of the index's ids that it holds
 
 
 @dataclass
 class CopyIndex:
-    setup: str  # the lake's place and the names of its columns
+    """What the copy holds. It is valid only for one `setup`."""
+
+    setup: str  # the lake's place, and the settings and code by which it is copied
     files: dict[str, CopiedFile] = field(default_factory=dict)
     ids: dict[Id, str | None] = field(default_factory=dict)  # each with the station that it was copied to
-    years: dict[int, str] = field(default_factory=dict)
+    years: dict[int, str] = field(default_factory=dict)  # the `year_digests` of the finished copy
 
     @classmethod
     def read(cls, output: Location, setup: str) -> "CopyIndex":
-        """An empty index, if there is no sound one of this setup."""
+        """The stored index, or an empty one if that is lost, damaged or made for another setup."""
         try:
             checksum, text = (output / _INDEX).read_bytes().decode().splitlines()
         except (FileNotFoundError, NotADirectoryError, ValueError):
@@ -99,24 +106,32 @@ class CopyIndex:
     def is_current(self, name: str, member: Member) -> bool:
         return name in self.files and self.files[name].version == _digest(repr(member.version()))
 
-    def enter(self, name: str, member: Member, sha256: str, years: Iterable[int], ids: set[Id]) -> None:
+    def enter(
+        self, name: str, member: Member, sha256: str, years: Iterable[int], ids: set[Id], seen: SeenValues
+    ) -> None:
+        """Record that a file of the lake has been read, and what it held."""
         self.ids |= dict.fromkeys(sorted(ids - self.ids.keys(), key=repr))
         version = _digest(repr(member.version()))
-        self.files[name] = CopiedFile(version, member.committed, sha256, sorted(years), self.bits(ids))
+        self.files[name] = CopiedFile(
+            version, member.table is not None, sha256, sorted(years), seen, self.bits(ids)
+        )
 
     def bits(self, ids: set[Id]) -> int:
+        """The ids as a set of bits, one for each place in `self.ids`. `ids_in` is the inverse."""
         return int("0" + "".join("1" if one in ids else "0" for one in reversed(self.ids)), 2)
 
     def ids_in(self, bits: int) -> Iterator[Id]:
         return (one for one, bit in zip(self.ids, reversed(f"{bits:b}"), strict=False) if bit == "1")
 
     def in_order(self) -> list[str]:
-        """The files, of which a later one wins."""
-        return sorted(self.files, key=lambda name: (self.files[name].committed, name))
+        """The lake's files in the order of their rows in the copy: by name, with a Delta table's last."""
+        return sorted(self.files, key=lambda name: (self.files[name].in_table, name))
 
 
 @dataclass(frozen=True)
 class LakeCopy:
+    """A lake as it is now, beside its copy, whose files are listed in `stations`."""
+
     lake: Lake
     index: CopyIndex
     roster: Roster
@@ -124,20 +139,22 @@ class LakeCopy:
 
     @functools.cached_property
     def unverified_years(self) -> set[int]:
-        """The years whose files are not those that the index vouches for."""
+        """The years whose files in the copy differ from what the index recorded."""
         return {year for year, _ in year_digests(self.stations).items() ^ self.index.years.items()}
 
     @functools.cached_property
     def changed(self) -> list[str]:
+        """The lake's files that are new, or have changed since they were copied."""
         return [name for name, member in self.lake.members.items() if not self.index.is_current(name, member)]
 
     @functools.cached_property
     def removed(self) -> list[str]:
+        """The files that were copied, and that the lake no longer has."""
         return [name for name in self.index.files if name not in self.lake.members]
 
     @functools.cached_property
     def reassigned(self) -> dict[Id, str | None]:
-        """The ids that stand for another station of the register than they did, or for none."""
+        """The lake's ids that a change of the register has given to another station, or to none."""
         now = {one: self.roster.station(one) for one in self.index.ids}
         return {one: station for one, station in now.items() if station != self.index.ids[one]}
 
@@ -152,7 +169,7 @@ class LakeCopy:
         return sorted({*self.changed, *(again & self.lake.members.keys())})
 
     def behind(self) -> str | None:
-        """Why the copy does not hold the lake's readings, if it does not."""
+        """Why the copy does not hold the lake's present readings, or None if it is up to date."""
         if not self.index.files and self.changed:
             return "no run has read the lake yet"
         if count := len(self.changed) + len(self.removed):
@@ -179,6 +196,7 @@ class LakeCopy:
 
     @functools.cached_property
     def _bits(self) -> dict[str | None, int]:
+        """By station, the bits of the ids that stand for it."""
         bits: dict[str | None, int] = defaultdict(int)
         for place, station in enumerate(self.index.ids.values()):
             bits[station] |= 1 << place

@@ -1,14 +1,19 @@
-"""Table formats, whose folders hold files that are no longer part of the table."""
+"""Delta, Iceberg and Hudi tables. Delta is read through its log, and the other two are refused.
+
+The folder of such a table keeps files that the table has replaced or deleted, so it cannot be read as plain
+Parquet.
+"""
 
 import contextlib
 import json
 import os
 import re
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
-from stageflow._archive.lake.members import Id, Member
+from stageflow._archive.lake.members import DeltaColumns, Id, Member
 from stageflow._archive.listing import HUDI_FOLDER, Listing, archive_files, is_unfinished
+from stageflow._archive.row_selection import folded, hive_partitions
 from stageflow._errors import ConfigError
 from stageflow._register.pipeline import Columns
 from stageflow._storage.location import Location, Stamp
@@ -21,6 +26,7 @@ _FEATURES = {
     *("columnMapping", "deletionVectors", "timestampNtz", "v2Checkpoint", "vacuumProtocolCheck"),
     *("typeWidening", "typeWidening-preview", "variantType", "variantType-preview"),
 }
+_PHYSICAL_NAME = "delta.columnMapping.physicalName"
 _EXPORT = "Export its current rows as plain Parquet files or a Delta table, and give that as the archive."
 
 
@@ -34,7 +40,7 @@ def delta_tables(archive: Location, files: Listing) -> tuple[str, ...]:
 
 
 def refuse_other_formats(archive: Location, files: Listing, tables: tuple[str, ...]) -> None:
-    """Iceberg, Hudi, and a part of any table without the log that says which of its files are live."""
+    """Raise `ConfigError` if the archive holds an Iceberg or Hudi table, or is a subfolder of any table."""
     for name in files:
         if "metadata/" in name or HUDI_FOLDER in name:
             for kind, pattern in (("Iceberg", _ICEBERG), ("Hudi", _HUDI)):
@@ -55,7 +61,7 @@ def refuse_other_formats(archive: Location, files: Listing, tables: tuple[str, .
 
 
 def refuse_tables(folder: Location) -> None:
-    """For a reader that would take every file in a folder."""
+    """Raise `ConfigError` if the folder holds any table. `ingest` asks before it takes a whole folder."""
     files = archive_files(folder)
     if tables := delta_tables(folder, files):
         raise ConfigError(
@@ -73,50 +79,50 @@ def _unreadable(table: str, kind: str) -> ConfigError:
     )
 
 
+class _Log(NamedTuple):
+    columns: DeltaColumns
+    paths: list[str]  # of the live files, percent-encoded
+    partitions: dict[str, list[str | None]]  # by column: each file's value, as text
+    whole_numbers: set[str]  # the partition columns that hold integers
+
+
 def live_files(
     archive: Location, start: str, files: Listing, columns: Columns, station: Id | None
 ) -> dict[str, Member]:
-    """The files of a Delta table's latest version, by name within the archive."""
+    """The files of a Delta table's latest version, by name within the archive.
+
+    `start` is the table's folder within the archive. `station` is set if that folder is one station's.
+    """
     place = Location((archive / start).url.rstrip("/"))
-    actions, fields = _read_log(place)
-    named = {field["name"].strip().casefold(): field for field in fields}
-    stored_as = {
-        field["name"]: physical
-        for field in fields
-        if (physical := field["metadata"].get("delta.columnMapping.physicalName"))
-    }
-    # Spark writes such times as INT96, which has no zone of its own.
-    in_utc = named.get(columns.time.casefold(), {}).get("type") == "timestamp"
-    key = named.get(columns.station.casefold(), {}).get("name", "")
-    members = {}
-    for action in actions:
-        if re.match(r"/|\w+:/", path := unquote(action["path"])):
+    log, members = _read_log(place), {}
+    key = next((name for name in log.partitions if folded(name) == folded(columns.station)), None)
+    # Folders above the table may be partitions too, as in `parameter=stage/`. They add columns to it.
+    declared = set(map(folded, log.columns.stored_as))
+    outer = {name: value for name, value in hive_partitions(start).items() if folded(name) not in declared}
+    for number, encoded in enumerate(log.paths):
+        if re.match(r"/|\w+:/", path := unquote(encoded)):
             raise ConfigError(
                 f"{place} is a Delta table with files outside its folder, such as {path}. {_EXPORT}"
             )
-        name = start + path
-        own = action.get(f"partition.{key}", action.get(f"partition.{stored_as.get(key)}", station))
-        stamp = files.get(name) or _stamp(archive / name)
+        name, partitions = start + path, {column: values[number] for column, values in log.partitions.items()}
+        own = station if key is None else partitions[key] or None
+        own = int(own) if own is not None and key in log.whole_numbers else own
         members[name] = Member(
-            stamp,
-            own if isinstance(own, Id | None) else str(own),
-            action["modification_time"],
-            in_utc,
-            stored_as,
+            files.get(name) or _stamp(archive / name), own, outer | partitions, log.columns
         )
     return members
 
 
 def _stamp(file: Location) -> Stamp:
-    """Of a file that was not listed: it is hidden, was added just now, or is lost."""
+    """The stamp of a live file that the listing lacks, because it is hidden, brand new or lost."""
     try:
         return file.stamp()
     except OSError:
         return Stamp(-1, "")
 
 
-def _read_log(place: Location) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """The actions that added the live files, and the table's columns."""
+def _read_log(place: Location) -> _Log:
+    """The table's latest version. Raises `ConfigError` if the table cannot be read rightly."""
     try:
         import deltalake
     except ImportError:
@@ -134,7 +140,20 @@ def _read_log(place: Location) -> tuple[list[dict[str, Any]], list[dict[str, Any
         features = set(table.protocol().reader_features or ())
         masked = "deletionVectors" in features and any(batch.num_rows for batch in table.deletion_vectors())
         actions = pa.table(table.get_add_actions(flatten=True))
-        fields = json.loads(table.schema().to_json())["fields"]
+        metadata, fields = table.metadata(), json.loads(table.schema().to_json())["fields"]
+        columns = _columns(fields, metadata.configuration.get("delta.columnMapping.mode", "none"))
+        # Depending on its version, deltalake heads a partition with the logical or the physical name.
+        physical = {one["name"]: one["metadata"].get(_PHYSICAL_NAME) for one in fields}
+        headings = {name: f"partition.{name}" for name in metadata.partition_columns}
+        if not set(headings.values()) <= set(actions.column_names):
+            headings = {name: f"partition.{physical[name]}" for name in headings}
+        headings = headings if actions.num_rows else {}
+        partitions = {
+            name: actions[heading].cast(pa.string()).to_pylist() for name, heading in headings.items()
+        }
+        whole_numbers = {
+            name for name, heading in headings.items() if pa.types.is_integer(actions[heading].type)
+        }
     except Exception as problem:  # deltalake passes on the errors of several libraries
         reason = str(problem).strip().partition("\n")[0]
         raise ConfigError(
@@ -148,7 +167,12 @@ def _read_log(place: Location) -> tuple[list[dict[str, Any]], list[dict[str, Any
         )
     if unknown := sorted(features - _FEATURES):
         raise ConfigError(f"{place} is a Delta table that needs {', '.join(unknown)} to be read. {_EXPORT}")
-    wanted = [
-        name for name in actions.column_names if name.startswith(("path", "modification_time", "partition."))
-    ]
-    return actions.select(wanted).to_pylist(), fields
+    return _Log(columns, actions["path"].to_pylist() if actions.num_rows else [], partitions, whole_numbers)
+
+
+def _columns(fields: list[dict[str, Any]], mode: str) -> DeltaColumns:
+    """The protocol's column mapping: the `mode` says whether files have a column by id, or by which name."""
+    key = {"name": _PHYSICAL_NAME, "id": "delta.columnMapping.id"}.get(mode.lower())
+    stored_as = {one["name"]: one["metadata"][key] if key else one["name"] for one in fields}
+    # Spark writes a `timestamp` as INT96, which has no zone of its own.
+    return DeltaColumns(stored_as, tuple(one["name"] for one in fields if one["type"] == "timestamp"))
