@@ -37,7 +37,7 @@ def test_an_implausible_stage_is_on_no_axis(network):
     assert stage.max() == discharge.max() == 1
     assert figure_of(page, "hydrograph")["excluded"]["stage"] == []
     assert max(max(trace["y"]) for trace in figure_of(page, "rating")["data"]) < 3
-    assert [strip["name"] for strip in figure_of(page, "hydrograph")["strips"]] == ["Implausible"]
+    assert [strip["name"] for strip in figure_of(page, "hydrograph")["strips"]] == ["Findings", "Implausible"]
     assert (january(network)["3"], january(network)["4"]) == ("1.00", "1.00e")
 
 
