@@ -149,6 +149,32 @@ def test_beside_ratingcurve(figure):
     )
 
 
+def test_cost_of_ageing(scratch, figure):
+    """A whole run of 4 stations by 10 years, in which every record lies after the last gauging."""
+    times = pl.datetime_range(dt.date(2010, 1, 1), dt.date(2020, 1, 1), "15m", time_zone="UTC", eager=True)
+    stage = np.round(1.2 + np.sin(np.arange(times.len()) / 700) ** 3, 3)
+    for name in "abcd":
+        pl.DataFrame({"time": times, "stage": stage}).write_parquet(
+            scratch / f"archive/{name}/all.parquet", mkdir=True
+        )
+    (pipeline := scratch / "pipeline.toml").write_text(
+        'stations = "stations.toml"\noutput = "out"\n[archive]\npath = "archive"\n'
+    )
+    control = (
+        '[[station.control]]\nmethod = "rating_power"\nuncertainty = { rating = 3 }\n'
+        "segments = [{ up_to = 3, coefficient = 10, offset = 0, exponent = 1.7 }]\n"
+    )
+    seconds = {"": [], "ageing = { last_gauging = 2009-01-01, stage = 0.02, percent = 2 }\n": []}
+    for ageing in [*seconds] * 4:
+        stations = (f'[[station]]\nid = "{name}"\n{control}{ageing}' for name in "abcd")
+        (scratch / "stations.toml").write_text("".join(stations))
+        started = time.process_time()
+        sf.run(pipeline, workers=1, force=True)
+        seconds[ageing].append(time.process_time() - started)
+    plain, aged = map(min, seconds.values())
+    figure("run: processor time with ageing, against without", f"{aged / plain:.2f}x ({plain:.2f} s without)")
+
+
 @pytest.mark.parametrize("kind", synthetic.KINDS)
 def test_synthetic_rivers(kind, figure):
     """Half of a river's gaugings, less their highest 15 %, are fitted. The other half are the test."""
