@@ -222,7 +222,7 @@ def test_a_damaged_file_gives_a_rating_or_a_refusal(tmp_path, name):
     ("text", "expected"),
     [
         ("FT,CFS\n1,10\n2,40\n", (FOOT, 10 * FOOT**3)),
-        ("l/s,cm\n10,1\n40,2\n", (0.01, 0.01)),
+        ("l/s,cm,note\n10,1,a\n40,2,b\n", (0.01, 0.01)),
         ("Stage_mean,Q_lower,Q_mean,Q_upper\n1,8,10,12\n2,30,40,50\n", (1, 10)),
         ("Stage_min,Stage_mean,Stage_max,Discharge\n0.9,1,1.1,10\n1.9,2,2.1,40\n", (1, 10)),
         ("h (cm),Q 2.5% (l/s),Q median (l/s),Q 97.5% (l/s)\n1,8,10,12\n2,30,40,50\n", (0.01, 0.01)),

@@ -123,3 +123,9 @@ def test_the_long_form_takes_a_visits_mean_gauge_height_and_not_a_passing_readin
 
 def test_an_uncertainty_of_stage_is_named_as_unused():
     assert any("'uH' is not used" in text for text in sf.fit(CASES / "stage-uncertainty.csv").warnings)
+
+
+def test_the_only_heading_that_speaks_of_a_date_dates_the_gaugings():
+    days = [f"2020-01-{day:02}" for day in range(1, 13)]
+    found = sf.fit({"Date of visit": days, "stage": STAGE, "flow": 2 * STAGE**1.7})
+    assert found.control.ageing.last_gauging.date() == dt.date(2020, 1, 12)

@@ -130,5 +130,5 @@ class GaugingReading(Reading):
     discharge_units: DischargeUnit | None = None
 
     @classmethod
-    def of(cls, reading: Reading) -> Self:
+    def of(cls, reading: Reading) -> "GaugingReading":
         return reading if isinstance(reading, cls) else cls.model_construct(**dict(reading))

@@ -42,8 +42,10 @@ def _columns(cells: Sequence[str]) -> tuple[int, int] | None:
     )
     if len(stages) == len(flows) == 1:
         return stages[0], flows[0]
-    units = (unit_of(cell[:200]) or Heading.of(cell[:200]).unit for cell in cells[:3])
-    kinds = [unit and unit.quantity for unit in units]
+    bare = [unit and unit.quantity for unit in (unit_of(cell[:200]) for cell in cells)]
+    if bare.count("length") == bare.count("discharge") == 1 and bare.count(None) <= 2:
+        return bare.index("length"), bare.index("discharge")
+    kinds = [unit and unit.quantity for unit in (Heading.of(cell[:200]).unit for cell in cells[:3])]
     if kinds in (["length", "discharge"], ["discharge", "length"]):
         return kinds.index("length"), kinds.index("discharge")
     return None

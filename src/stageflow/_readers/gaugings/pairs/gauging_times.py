@@ -6,7 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from stageflow._errors import DataError
-from stageflow._readers.stage.headings import stated_zone
+from stageflow._readers.stage.headings import describe, stated_zone
 from stageflow._register.reading import Reading
 from stageflow._tables.dates import USGS_ZONES
 from stageflow._tables.whole_table import Table
@@ -54,7 +54,11 @@ def times_of(table: Table, reading: Reading) -> GaugingTimes:
 def _usual_columns(table: Table) -> list[int]:
     parts = [at for name in ("year", "month", "day") if (at := table.find(name)) is not None]
     found = [at for at in (table.find(*_DATE), table.find(*_TIME)) if at is not None]
-    return found or (parts if len(parts) == 3 else [])
+    if found or len(parts) == 3:
+        return found or parts
+    # A longer heading, such as "Date of visit", serves if it is the only one that speaks of a date.
+    dated = [at for at, text in enumerate(table.headings) if describe(text).words & {"date", "datetime"}]
+    return dated if len(dated) == 1 else []
 
 
 def _read(table: Table, places: list[int], reading: Reading) -> GaugingTimes:

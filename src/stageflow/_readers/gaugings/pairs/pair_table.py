@@ -81,8 +81,9 @@ def pairs_of(table: Table, reading: GaugingReading, columns: PairColumns) -> Pai
         assumed = [roles[at] for at in (stage, flow) if units[at].origin == "assumed"]
         warnings += plausibility.unit_warnings(table.source, records, assumed)
         warnings += plausibility.mixture_warnings(table, records, roles)
-    if table.find("activity_type") is not None:  # a log of visits, in which many rows only read the gauge
-        records = records.drop_nulls("discharge")
+    if (at := table.find("activity_type")) is not None:  # a log of visits, many of which only read the gauge
+        gauged = table.text(at).str.contains("(?i)discharge").fill_null(False)
+        records = records.filter(gauged | records["discharge"].is_not_null())
     usgs = long_form or table.headings[flow] == "discharge_va"
     name = "USGS field measurements" if usgs else "the output of gauge" if from_gauge else None
     found = Description.of(table, records, roles, units, name)
