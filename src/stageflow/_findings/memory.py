@@ -34,6 +34,10 @@ class Memory:
         self._records, self._earlier = records, earlier
         self.kept: dict[str, Any] = {}
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._earlier
+
     def recall(
         self,
         name: str,

@@ -23,6 +23,7 @@ from stageflow._register.station import Station
 from stageflow._series.readings import SECOND_GAUGES, Readings
 from stageflow._time import DAY, micros, moment
 
+_YEARS_AT_ONCE = 10
 _NEAR_A_SPIKE = DAY // 24  # within which the archive cannot say what the logger showed at a visit
 
 
@@ -51,6 +52,7 @@ class StationReview:
         self._records, self._memory = records, memory
         first, last = records.span(subject.station)
         years = range(moment(first).year, moment(last).year + 1) if first <= last else ()
+        self._first_year = years[0] if years else 0
         self._years = [self._searched(year) for year in years]
         self._faults = [Fault(*fault) for year in self._years for fault in year["faults"]]
 
@@ -82,6 +84,9 @@ class StationReview:
         gauged = [one["time"] for one in self._subject.gaugings if start <= one["time"] < end]
 
         def work() -> tuple[Any, list[Stretch]]:
+            if self._memory.is_empty and (year - self._first_year) % _YEARS_AT_ONCE == 0:
+                # Every year is to be searched, and files are decoded faster together than one by one.
+                self._records.readings(self._station, start - CONTEXT, start + _YEARS_AT_ONCE * 366 * DAY)
             first, last, readings, usable = self._with_context(start, end)
             near = usable.time.searchsorted(visited)[:, None] + np.arange(-2, 3)
             near = np.unique(near[(near >= 0) & (near < usable.time.size)])
