@@ -196,8 +196,18 @@ def plainly(flow, apart):
 @given(st.lists(st.integers(0, 12), min_size=1, max_size=60), st.integers(1, 6), st.integers(1, 60))
 def test_floods_follow_the_rule_however_the_record_is_cut(flow, apart, cut):
     records = readings("1970-01-01", flow, 1440).with_columns(discharge="stage", flags=pl.lit(0, pl.UInt32))
-    found = independent_floods(records.iter_slices(cut), apart * DAY)
+    chunked = pl.concat(records.iter_slices(3), rechunk=False)
+    found = independent_floods(chunked.iter_slices(cut), apart * DAY)
     assert (found["time"].dt.epoch("us") // DAY).to_list() == plainly(flow, apart)
+
+
+@pytest.mark.parametrize("options", [{"table": "peaks"}, {"table": "flow", "step": "1h"}])
+def test_a_damaged_file_of_records_is_named(project, options):
+    project.store(readings("2020-01-01", [0.5] * 9))
+    project.run()
+    (project.output / "flow/007/from-2020.parquet").write_bytes(b"PAR1 cut short")
+    with pytest.warns(UserWarning), pytest.raises(sf.DataError, match=r"from-2020\.parquet: cannot read"):
+        sf.export(project.pipeline, output=project.folder / "out.csv", **options)
 
 
 def test_a_small_catchment_still_needs_five_days():

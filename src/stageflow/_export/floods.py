@@ -15,7 +15,7 @@ import polars as pl
 from stageflow._arrays import Flags, Floats, Integers, frozen
 from stageflow._flags import ABOVE_LIMIT, EXCLUDED, IMPLAUSIBLE, NO_SOLUTION
 from stageflow._jit import kernel
-from stageflow._time import DAY
+from stageflow._time import ALWAYS, DAY, FOREVER
 
 TROUGH = 0.75
 _KM2_PER_SQUARE_MILE = 2.589988110336
@@ -38,12 +38,10 @@ def independent_floods(records: Iterable[pl.DataFrame], separation: int) -> pl.D
         pl.col("discharge").fill_null(math.inf), unrated_stage, descending=True, maintain_order=True
     )
     kept: list[int] = []
-    times: list[int] = []
+    times = [ALWAYS, FOREVER]
     for row, time in enumerate(crests["time"].to_physical().to_list()):
         at = bisect.bisect(times, time)
-        if (not at or time - times[at - 1] >= separation) and (
-            at == len(times) or times[at] - time >= separation
-        ):
+        if time - times[at - 1] >= separation and times[at] - time >= separation:
             times.insert(at, time)
             kept.append(row)
     return crests[kept] if kept else crests
@@ -54,13 +52,22 @@ def _crests(records: Iterable[pl.DataFrame], separation: int) -> pl.DataFrame:
     found: list[pl.DataFrame] = []
     state, last_time = np.zeros(3), np.zeros(1, np.int64)
     for part in records:
-        columns = (part[name].to_physical() for name in ("time", "discharge", "stage", "flags"))
-        time, discharge, stage, flags = (frozen(column.to_numpy()) for column in columns)
-        rows = np.empty(part.height + 1, np.int64)
-        count, rose_further = _find_crests(time, discharge, stage, flags, separation, state, last_time, rows)
-        if rose_further:
-            found = [pl.concat(found)[:-1]]
-        found.append(part.select(pl.all().gather(rows[:count])))
+        columns = [part[name].to_physical() for name in ("time", "discharge", "stage", "flags")]
+        crests, start = [np.empty(0, np.int64)], 0
+        for length in columns[0].chunk_lengths():  # NumPy gets a chunk without a copy
+            time, discharge, stage, flags = (frozen(one.slice(start, length).to_numpy()) for one in columns)
+            rows = np.empty(length + 1, np.int64)
+            count, rose_further = _find_crests(
+                time, discharge, stage, flags, separation, state, last_time, rows
+            )
+            if rose_further and len(crests) > 1:
+                crests[-1] = crests[-1][:-1]
+            elif rose_further:
+                found = [pl.concat(found)[:-1]]
+            if count:
+                crests.append(start + rows[:count])
+            start += length
+        found.append(part.select(pl.all().gather(np.concatenate(crests))))
     return pl.concat(found)
 
 

@@ -38,12 +38,14 @@ def peaks(
 
     def noting_maxima() -> Iterator[pl.DataFrame]:
         """The records are read once, for the floods and for the annual maxima alike."""
-        wanted = years["time"].drop_nulls().to_physical().to_numpy()
+        wanted = years["time"].drop_nulls()
         for part in records:
-            time = part["time"].to_physical().to_numpy()
-            rows = time.searchsorted(wanted)
-            maxima.append(part.select(pl.all().gather(rows[time.searchsorted(wanted, "right") > rows])))
-            ends.extend([*time[:1].tolist(), *time[-1:].tolist()])
+            time = part["time"]
+            rows = time.search_sorted(wanted, "left")
+            maxima.append(
+                part.select(pl.all().gather(rows.filter(time.search_sorted(wanted, "right") > rows)))
+            )
+            ends.extend([*time.head(1).to_physical(), *time.tail(1).to_physical()])
             yield part
 
     floods = independent_floods(noting_maxima(), separation).filter(in_period(date))

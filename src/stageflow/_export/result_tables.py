@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from stageflow._approval.extent import Extent, read_extents, with_approval
 from stageflow._approval.ledger import Ledger, read_ledgers
@@ -25,7 +26,7 @@ from stageflow._problems import suggestion
 from stageflow._register.pipeline import Pipeline
 from stageflow._register.station import Station
 from stageflow._results.output_folder import listed, polars_schema, read_frame, scan, table_file
-from stageflow._results.result_file import read_description, row_count
+from stageflow._results.result_file import read_description
 from stageflow._results.schema import TABLES
 from stageflow._storage.location import Location
 from stageflow._time import ALWAYS, DAY, FOREVER, micros, moment
@@ -235,14 +236,18 @@ class _StationResults:
 
     def _records(self) -> Iterator[pl.DataFrame]:
         """The numbers of the whole `flow` table, in one or more parts. Polars is fastest on several files."""
-        files, rows = list[Location](), 0
+        contents, rows = dict[Location, bytes](), 0
         for file in self._files("flow"):
             if rows >= _ROWS_AT_ONCE:
-                yield _read_records(files)
-                files, rows = [], 0
-            files.append(file)
-            rows += _rows_in(file)
-        yield _read_records(files)
+                yield _decoded(contents)
+                contents, rows = {}, 0
+            try:
+                contents[file] = file.read_bytes()
+                rows += pq.read_metadata(pa.BufferReader(contents[file])).num_rows
+            except (OSError, pa.ArrowException):
+                read_frame(file, "flow")  # raises an error that names the file
+                raise
+        yield _decoded(contents)
 
 
 _DERIVING = {
@@ -252,20 +257,14 @@ _DERIVING = {
 }
 
 
-def _rows_in(file: Location) -> int:
-    try:
-        return row_count(file)
-    except (OSError, pa.ArrowException):
-        return read_frame(file, "flow").height  # raises an error that names the file
-
-
-def _read_records(files: Sequence[Location]) -> pl.DataFrame:
-    if not files:
+def _decoded(contents: dict[Location, bytes]) -> pl.DataFrame:
+    """The records in some files of `flow`."""
+    if not contents:
         return empty_frame(TABLES["flow"]).select(_RECORD_COLUMNS)
     try:
-        return pl.scan_parquet([file.read_bytes() for file in files]).select(_RECORD_COLUMNS).collect()
-    except (OSError, pl.exceptions.PolarsError):  # read them one by one, to name the damaged file
-        return pl.concat(read_frame(file, "flow").select(_RECORD_COLUMNS) for file in files)
+        return pl.scan_parquet([*contents.values()]).select(_RECORD_COLUMNS).collect()
+    except pl.exceptions.PolarsError:  # read them one by one, to name the damaged file
+        return pl.concat(read_frame(file, "flow").select(_RECORD_COLUMNS) for file in contents)
 
 
 def _without_earlier(files: Sequence[Location], time: int) -> Sequence[Location]:
