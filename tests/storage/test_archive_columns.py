@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import stageflow as sf
+from stageflow._archive import station_archive
 from tests.project import IDENTITY, readings, station, utc
 
 EXCLUDES_X = 'quality = { exclude = ["X"] }'
@@ -272,3 +273,18 @@ def test_a_zone_that_polars_lacks(project, capfd, column):
 def test_rating_a_frame_refuses_the_keys_that_it_would_ignore(project, role):
     with pytest.raises(sf.ConfigError, match=f"no use for '{role}'"):
         sf.rate(readings("2022-01-01", [1], extra=[1]), project.stations, "007", {role: "extra"})
+
+
+def test_where_in_a_file_that_is_read_in_pieces(project, monkeypatch):
+    """The rows are in local time, through the repeated hour. A fault is named by its row in the file."""
+    monkeypatch.setattr(station_archive, "PIECE_ROWS", 7)
+    project.register(station("007", IDENTITY))
+    project.configure('timezone = "Europe/London"\nwhere = { kind = "H" }\ncolumns = { revision = "rev" }')
+    true = readings("2023-10-28T22:00", list(range(1, 30)))
+    wall = pl.col("time").dt.convert_time_zone("Europe/London").dt.replace_time_zone(None)
+    rows = pl.concat(true.with_columns(kind=pl.lit(kind), rev=1) for kind in "QH")
+    rows = rows.sort("time", maintain_order=True).with_columns(wall)
+    project.store(rows)
+    assert project.computed().select("time", "stage").equals(true)
+    project.store(rows.with_columns(pl.col("time").shift(-2)))
+    assert "row 58 has no time" in refusal(project)

@@ -148,6 +148,17 @@ def test_a_partition_column_of_any_role(project, partitions):
     ]
 
 
+def test_a_table_in_local_time_within_a_partition(project):
+    project.configure('timezone = "Europe/London"\nwhere = { parameter = "stage" }')
+    true = readings("2023-10-28T22:00", list(range(1, 30)), station=["007"] * 29)
+    wall = true.with_columns(pl.col("time").dt.convert_time_zone("Europe/London").dt.replace_time_zone(None))
+    for part in (wall[5:], wall[:11]):  # they overlap, and the second ends in the repeated hour
+        write_deltalake(project.archive / "parameter=stage", part.to_arrow(), mode="append")
+    write_deltalake(project.archive / "parameter=flow", table(99.0))
+    assert project.run().warnings == []
+    assert project.table().select("time", "stage", "station").equals(true)
+
+
 def test_a_table_for_each_station(project):
     for level in (7.0, 0.5):
         write_deltalake(project.archive / "007", readings("2022-01-01", [level]).to_arrow(), mode="overwrite")

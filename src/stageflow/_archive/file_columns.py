@@ -186,7 +186,8 @@ def _roles(fields: list[pa.Field], settings: Archive) -> dict[str, str]:
         if Purpose.WHERE.role_for(name) not in names:
             raise Unreadable(
                 f"has no column {name!r}, only {present}, so `where` cannot tell which of its rows to keep. "
-                f"Correct that name under [archive], or move the file into a folder {name}=VALUE"
+                f"Correct that name under [archive], or move the file into a subfolder {name}=VALUE of its "
+                "station's folder or of the lake"
             )
     return names | _columns_to_check(fields, names, settings)
 
