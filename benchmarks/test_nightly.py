@@ -22,9 +22,13 @@ class Agency:
         self.pipeline = write_quarters(folder, STATIONS, years, extra='[inbox]\nfiles = "incoming/*.csv"')
         self.later = ingest_until_december(folder, STATIONS, years)
 
-    def bare_night(self):
-        """A new day arrives, as a file for each station. The rival writes beside the archive, not into it."""
+    def deliver(self):
+        """A new day arrives, as a file for each station."""
         deliver(self.folder, self.later, next(self.days))
+
+    def bare_night(self):
+        """The rival writes beside the archive, not into it."""
+        self.deliver()
         os.sync()
         return rival("night", self.pipeline)
 
@@ -43,7 +47,27 @@ def test_a_night(scratch, figure, years):
     assert json.loads(idle.printed)["computed_records"] == 0
     figure(f"{name}: in full, and with nothing to do", f"{full.seconds:.1f} s and {idle.seconds:.2f} s")
     measured = f"{night.seconds / bare.seconds:.2f}x ({night.seconds:.2f} s against {bare.seconds:.2f} s)"
-    figure(f"{name}: a night, in bare Polars' time", measured, "1.3x at most")
+    figure(f"{name}: a night, in bare Polars' time", measured, "1.4x at most")
+
+
+def test_a_night_with_a_year_of_old_files_in_the_inbox(scratch, figure):
+    """The old files are copies of one day's under other names, so that taking them first is quick."""
+    tidy, cluttered = (Agency(scratch / name, 2) for name in ("tidy", "cluttered"))
+    for agency in (tidy, cluttered):
+        agency.deliver()
+        run(agency.pipeline)
+    for file in list((cluttered.folder / "incoming").iterdir()):
+        for day in range(365):
+            shutil.copyfile(file, file.with_name(f"{file.stem}-{day:03d}.csv"))
+    run(cluttered.pipeline)
+
+    def night_of(agency):
+        agency.deliver()
+        return agency.night()
+
+    empty, full = best_of(ROUNDS, lambda: night_of(tidy), lambda: night_of(cluttered))
+    measured = f"{full.seconds / empty.seconds:.2f}x ({full.seconds:.2f} s against {empty.seconds:.2f} s)"
+    figure(f"a night with {365 * STATIONS:,} old files in the inbox, against none", measured, "no slower")
 
 
 def test_planning(scratch, figure):

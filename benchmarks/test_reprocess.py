@@ -34,7 +34,7 @@ def test_as_ingest_lays_it_out(scratch, figure):
     copy, alone, ours = best_of(
         ROUNDS, lambda: copy_afresh(pipeline), lambda: run_afresh(pipeline, 1), lambda: run_afresh(pipeline)
     )
-    beside_the_copy(figure, name, copy, ours, scratch, "2x")
+    beside_the_copy(figure, name, copy, ours, scratch, "2.2x")
     figure(
         f"{name}: one worker", f"{alone.seconds / ours.seconds:.2f}x (against {alone.seconds:.1f} s)", "1.7x"
     )
@@ -59,7 +59,7 @@ def test_a_file_per_station(scratch, figure):
     tenth, copy, ours = best_of(
         ROUNDS, lambda: run_afresh(small), lambda: copy_afresh(pipeline), lambda: run_afresh(pipeline)
     )
-    beside_the_copy(figure, "a file per station, all Crump", copy, ours, scratch, "1.8x")
+    beside_the_copy(figure, "a file per station, all Crump", copy, ours, scratch, "1.15x")
     figure("peak memory, 100 over 10 million records", f"{ours.megabytes / tenth.megabytes:.2f}x", "flat")
 
 
