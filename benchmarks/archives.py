@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 import stageflow as sf
-from benchmarks.synthetic.network import CRUMP, LAST_YEAR, record, shifts
+from harness.synthetic.network import CRUMP, LAST_YEAR, record, shifts
 
 _SEGMENTS = (
     "segments = [{ up_to = 0.5, coefficient = 9.0, offset = 0.0, exponent = 1.6 }, "

@@ -12,7 +12,7 @@ import pytest
 
 from benchmarks.archives import deliver, ingest_until_december, write_quarters
 from benchmarks.processes import measure
-from benchmarks.synthetic.network import LAST_YEAR
+from harness.synthetic.network import LAST_YEAR
 
 ROUNDS = int(os.environ.get("BENCH_ROUNDS", 2))
 ALTERNATIVE = '[[station.alternative]]\nname = "other"\nmethod = "crump"\nwidth = 4.5\nheight = 0.6\n'

@@ -1,6 +1,6 @@
 """How often the interval of a fitted rating holds gaugings that it has not seen, and its false alarms.
 
-RATINGCURVE_FITS may name the file that `benchmarks.ratings.rival` wrote, to set that package beside it.
+RATINGCURVE_FITS may name the file that `benchmarks.rival_fit` wrote, to set that package beside it.
 """
 
 import datetime as dt
@@ -13,7 +13,9 @@ import polars as pl
 import pytest
 
 import stageflow as sf
-from benchmarks.ratings import holdout, rival, synthetic
+from benchmarks import rival_fit as rival
+from harness import holdout
+from harness.synthetic import rivers as synthetic
 
 real = pytest.mark.skipif(not holdout.REAL.is_dir(), reason="the agency files are not beside this checkout")
 

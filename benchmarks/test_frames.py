@@ -8,7 +8,7 @@ import pytest
 
 import stageflow as sf
 from benchmarks.archives import write_quarters
-from benchmarks.synthetic.network import record
+from harness.synthetic.network import record
 
 STATIONS, YEARS, ROWS_EACH = 100, 3, 100_000
 ORDERS = {

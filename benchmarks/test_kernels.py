@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import stageflow as sf
-from benchmarks import baselines
-from benchmarks.cases import CASES, POINTS
+from harness import baselines
+from harness.cases import CASES, POINTS
 from stageflow._controls import terms
 from stageflow._controls.weirs import crump
 

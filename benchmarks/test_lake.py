@@ -9,7 +9,7 @@ import os
 import polars as pl
 
 from benchmarks.processes import best_of, run, run_afresh
-from benchmarks.synthetic.network import LAST_YEAR, write_network, write_pipeline
+from harness.synthetic.network import LAST_YEAR, write_network, write_pipeline
 
 STATIONS, YEARS = int(os.environ.get("LAKE_STATIONS", "1000")), 3
 

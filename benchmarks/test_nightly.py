@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.archives import deliver, ingest_until_december, write_quarters
 from benchmarks.processes import best_of, measure, rival, run
-from benchmarks.synthetic.network import record, write_pipeline
+from harness.synthetic.network import record, write_pipeline
 
 STATIONS, ROUNDS = 300, 5
 

@@ -6,7 +6,7 @@ import pytest
 import xlsxwriter
 
 from benchmarks.processes import best_of, measure
-from benchmarks.synthetic.network import shifts
+from harness.synthetic.network import shifts
 
 STATIONS, YEARS = 3000, 30
 SHIFTS = shifts(YEARS)

@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.archives import ingested_network
 from benchmarks.processes import best_of, clear, copy_afresh, run, run_afresh
-from benchmarks.synthetic.network import record, write_network, write_pipeline
+from harness.synthetic.network import record, write_network, write_pipeline
 
 STATIONS, YEARS, ROUNDS = 96, 30, 3
 

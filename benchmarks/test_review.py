@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks.archives import ingest, write_quarters
 from benchmarks.processes import best_of, measure, run, run_afresh
-from benchmarks.synthetic.network import LAST_YEAR, record
+from harness.synthetic.network import LAST_YEAR, record
 
 ROUNDS = 2
 

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import stageflow as sf
-from benchmarks.synthetic.network import record
+from harness.synthetic.network import record
 from stageflow._results.result_file import table_content
 
 

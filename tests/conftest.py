@@ -1,3 +1,4 @@
+import itertools
 import subprocess
 import sys
 from pathlib import Path
@@ -38,3 +39,16 @@ def cli():
 def project(tmp_path):
     """A pipeline with one Crump station, "007", and an empty archive."""
     return Project(tmp_path)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Save text or bytes as a new file, and give its path."""
+    numbers = itertools.count()
+
+    def save(content, name=None):
+        path = tmp_path / (name or f"file{next(numbers)}.csv")
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return save

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 import stageflow as sf
-from benchmarks.cases import CASES
+from harness.cases import CASES
 from stageflow import Flag
 from stageflow._controls.methods import METHODS
 

@@ -7,12 +7,12 @@ import pytest
 from pytest import approx
 
 import stageflow as sf
-from benchmarks import baselines
-from benchmarks.cases import SECTIONS
+from harness import baselines
+from harness.cases import SECTIONS
 from stageflow import Flag
 from stageflow._register.load import load_station
-from tests.audit.test_explain import as_toml
 from tests.project import readings, station
+from tests.series.test_explain import as_toml
 
 FLAT_V = {"width": 8.0, "height": 0.5, "cross_slope": 10}
 CRUMP = {"method": "crump", "width": 4.0, "height": 0.8}

@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 import stageflow as sf
-from benchmarks import baselines
+from harness import baselines
 from stageflow import Flag
 
 WEIR = sf.Crump(width=5.0, height=0.6)

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 import stageflow as sf
-from benchmarks.synthetic.runoff import as_logged, rain, runoff
+from harness.synthetic.runoff import as_logged, rain, runoff
 from tests.project import IDENTITY, Project, readings, station, utc
 
 START = "2020-10-01T00:00"

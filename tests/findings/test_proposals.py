@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import stageflow as sf
-from benchmarks.synthetic.runoff import as_logged, rain, runoff
+from harness.synthetic.runoff import as_logged, rain, runoff
 from tests.findings.conftest import RATING
 from tests.project import CRUMP, station, utc
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from benchmarks.synthetic.runoff import as_logged, rain, runoff
+from harness.synthetic.runoff import as_logged, rain, runoff
 from stageflow._findings.search import Usable, search
 from stageflow._register.load import load_register
 from stageflow._series.readings import Readings

@@ -8,7 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import stageflow as sf
-from benchmarks.synthetic.catchment import write_samples
+from harness.synthetic.catchment import write_samples
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "data-samples"

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import stageflow as sf
-from benchmarks.synthetic.network import write_network
+from harness.synthetic.network import write_network
 from stageflow._report.station.outline import MOST_SPELLS, Outline, Spells, extremes
 from tests.report.reading import drawn
 

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import stageflow as sf
-from benchmarks.synthetic.network import record
+from harness.synthetic.network import record
 from stageflow._report.station import saved_outline
 from tests.project import CRUMP, edit, readings, station, utc
 

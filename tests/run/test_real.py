@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import stageflow as sf
-from benchmarks import baselines
+from harness import baselines
 from tests.project import station
 
 CUBIC_FOOT = 0.3048**3

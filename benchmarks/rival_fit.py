@@ -1,6 +1,6 @@
 """The hold-out test of the USGS `ratingcurve` package, which takes many seconds a fit.
 
-    python -m benchmarks.ratings.rival FILE MINUTES
+    python -m benchmarks.rival_fit FILE MINUTES
 
 adds a line of JSON to FILE for each fit, until the processor time is spent: first every river's highest
 gaugings, then the folds, river by river. Run again, it goes on from there. It does not import stageflow.
@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.ratings.holdout import FOLDS, real_rivers
+from harness.holdout import FOLDS, real_rivers
 
 
 def limits(known, new):

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import stageflow as sf
-from benchmarks.synthetic.network import write_network
+from harness.synthetic.network import write_network
 from tests.project import CRUMP, TABLES, readings, station
 
 TIME = pl.Datetime("us", "UTC")

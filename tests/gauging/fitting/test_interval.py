@@ -12,7 +12,8 @@ import pytest
 from pytest import approx
 
 import stageflow as sf
-from benchmarks.ratings import holdout, synthetic
+from harness import holdout
+from harness.synthetic import rivers as synthetic
 
 CASES = Path(__file__).parent / "cases"
 

@@ -17,8 +17,8 @@ from stageflow._archive.merging import _Changes
 from stageflow._archive.replaced_readings import revised_stations, revisions
 from stageflow._storage import disk
 from stageflow._storage.location import Draft, Location
+from tests.archive.test_ingest import at, held, table
 from tests.project import IDENTITY, station
-from tests.readers.test_ingest import at, held, table
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-REAL = Path(__file__).resolve().parents[3] / "shared" / "real"
+REAL = Path(__file__).resolve().parents[2] / "shared" / "real"
 RIVERS = {
     "rating-sets": ("chalk_artificial", "green_channel", "isere", "krokfors", "norn"),
     "more-rating-sets": ("colorado", "jokdal", "jokfjoll", "quebec-50408", "sauze", "skjalf", "skogsliden"),

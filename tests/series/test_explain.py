@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 import stageflow as sf
-from benchmarks.cases import CASES
+from harness.cases import CASES
 from tests.project import CRUMP, IDENTITY, readings, station
 
 ISO_3846_EXAMPLE = """[[station.control]]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.ratings.holdout import River
+from harness.holdout import River
 
 
 def _manning(depth, width, side_slope, roughness, slope):

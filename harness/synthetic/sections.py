@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from benchmarks.synthetic.runoff import Floats
+from harness.synthetic.runoff import Floats
 
 _SIX_POINTS = np.array([0.0, 0.2, 0.4, 0.6, 0.8, 1.0])
 _TWO_POINTS = np.array([0.2, 0.8])

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 import pyarrow.parquet as pq
 
-from benchmarks.synthetic.runoff import Floats, as_logged, clock, rain, reservoir, runoff
-from benchmarks.synthetic.sections import gaugings
+from harness.synthetic.runoff import Floats, as_logged, clock, rain, reservoir, runoff
+from harness.synthetic.sections import gaugings
 from stageflow._register.load import load_register
 from stageflow._register.station import Station
 from stageflow._series.rated import rate

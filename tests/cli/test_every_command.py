@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import stageflow as sf
-from benchmarks.cases import CASES
+from harness.cases import CASES
 from stageflow._controls import monte_carlo
-from tests.audit.test_explain import as_toml
 from tests.project import readings, station
+from tests.series.test_explain import as_toml
 
 FOOT = 0.3048
 every_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)

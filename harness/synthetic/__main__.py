@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from benchmarks.synthetic.catchment import write_samples
-from benchmarks.synthetic.network import write_network
+from harness.synthetic.catchment import write_samples
+from harness.synthetic.network import write_network
 
 app = typer.Typer(add_completion=False, no_args_is_help=True)
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import stageflow as sf
-from benchmarks import baselines
+from harness import baselines
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ import polars as pl
 import pytest
 
 import stageflow as sf
+from tests.approval.test_approval import approve, approved, assert_same, reopen
 from tests.project import IDENTITY, edit, readings, station, utc
-from tests.run.test_approval import approve, approved, assert_same, reopen
 
 
 def ingest(project, start, days, name="007", hours=6, level=None):

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from benchmarks.synthetic.runoff import as_logged, clock, rain, runoff
+from harness.synthetic.runoff import as_logged, clock, rain, runoff
 
 Layout = Literal["station", "year"]
 LAST_YEAR = 2024

@@ -14,7 +14,7 @@ from deltalake import write_deltalake
 from distributed import Client
 
 import stageflow as sf
-from benchmarks.synthetic.network import write_network
+from harness.synthetic.network import write_network
 from stageflow._storage.location import Location
 from stageflow._storage.locks import writing
 from tests.project import IDENTITY, assert_same_results, edit, readings, station

@@ -1,0 +1,1 @@
+"""What tests and benchmarks share: synthetic records, plain NumPy versions of methods, and hold-outs."""
