@@ -64,5 +64,6 @@ def check_period(start: str | dt.date | None, until: str | dt.date | None) -> No
     """Each is a valid time or date, if it is given."""
     if start and until and as_moment(start) >= as_moment(until):
         raise ConfigError(
-            f"--from {start} is not before --until {until}, which is left out. Widen the period."
+            f"--from {start} is not before --until {until}. The period stops just before --until, "
+            "so it is empty. Widen the period."
         )

@@ -122,7 +122,7 @@ def _against_the_archive(pipeline: Pipeline) -> tuple[list[str], list[str]]:
     except ConfigError as problem:
         return [str(problem)], []
     if source.behind:
-        return [], [f"the register was not held against the archive's stations, since {source.behind}"]
+        return [], [f"the register was not compared with the archive's stations, since {source.behind}"]
     if not source.stations and not source.unregistered:
         return [f"the archive, {pipeline.archive}, is absent or holds no Parquet files"], []
     strays = [f"station {name!r} is in the archive but not in the register" for name in source.unregistered]

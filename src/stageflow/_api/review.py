@@ -131,7 +131,7 @@ def dismiss(
     """
     name, why = signed(by, reason)
     if why is None:
-        raise ConfigError("--reason is empty; say why nothing need be done")
+        raise ConfigError("--reason is empty; say why the finding needs no action")
     return settle(lambda: load_pipeline(pipeline, output), _listed(ids), "dismissed", name, why)
 
 

@@ -292,7 +292,8 @@ def reopen_station(
         if lost and reopened_from > ledger[-1].start and int(lost[0]) <= moment(reopened_from - 1).year:
             raise ConfigError(
                 f"{output} does not hold the values of {lost[0]} as they were approved, so they cannot stay "
-                f"approved. Restore or run the output first, or give --from {lost[0]}-01-01T00:00Z"
+                f"approved. Restore the output or run the pipeline first, "
+                f"or give --from {lost[0]}-01-01T00:00Z"
             )
 
         days = range(

@@ -147,7 +147,8 @@ def _other_stations(sources: dict[int, StageFile], station: str | None, archive:
         cause = f"unlike others given with it. If it is of {station!r}, ingest it on its own"
     elif renamed and set(renamed.values()) & list_archive(archive, set(map(str, renamed.values()))).keys():
         cause = (
-            f"which the archive holds apart from {station!r}. If they are one, remove that station's files"
+            f"which the archive holds apart from {station!r}, as a different station. "
+            "If they are one, remove that station's files"
         )
     else:
         return {}
@@ -172,7 +173,8 @@ def _remarks(station: str, years: list[Merged]) -> Iterator[str]:
     if shadowing := sorted({name for year in years for name in year.shadowing}):
         yield (
             f"station {station!r}: the same period is also in {_some(shadowing)}. Where a time is in both, "
-            "the ingested reading is NOT used, since files later in name order win. Move that into "
+            "the ingested reading is NOT used, since files later in name order win. "
+            "Move the other file into "
             f"station={folder_name(station)}/ under a name that comes before '{LATE}'."
         )
 

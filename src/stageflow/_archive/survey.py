@@ -94,5 +94,8 @@ def misdated(surveys: Mapping[str, Survey], first: int, last: int) -> list[str]:
         if strays := [spell for spell in survey.spells if not first <= spell[0] <= last]:
             rows, earliest = sum(spell[2] for spell in strays), iso(min(spell[0] for spell in strays))
             what = f"a row dated {earliest}" if rows == 1 else f"{rows:,} rows dated from {earliest}"
-            sentences.append(f"{name} has {what}, far from the rest of the record; left out until corrected")
+            sentences.append(
+                f"{name} has {what}, far from the rest of the record; left out until corrected. "
+                "Check the dates in that file"
+            )
     return sentences

@@ -110,7 +110,8 @@ class StationFiles:
         for name in names:
             if name in self.names and not self._is_marked(name):
                 raise DataError(
-                    f"{self.archive / name} was not written by ingest, which needs its name. Rename it."
+                    f"{self.archive / name} was not written by ingest, which needs that name "
+                    "for a file of its own. Rename it."
                 )
 
     def users_files(self, start: str) -> list[str]:

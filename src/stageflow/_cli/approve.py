@@ -9,12 +9,12 @@ if TYPE_CHECKING:
     from stageflow._approval.commands import Approvals
 
 _TIME = "A time such as 2023-10-01T09:00Z, or a date for the start of that water day."
-By = Annotated[str, typer.Option(metavar="NAME", help="The person or team.")]
+By = Annotated[str, typer.Option(metavar="NAME", help="The person or team who makes this decision.")]
 
 
 def approve(
     pipeline: PipelineFile,
-    until: Annotated[str, typer.Option(metavar="T", help=f"{_TIME} It is left out.")],
+    until: Annotated[str, typer.Option(metavar="T", help=f"{_TIME} Records before it are approved.")],
     by: By,
     reason: Annotated[str | None, typer.Option(metavar="TEXT", help="Why, for the record.")] = None,
     station: SomeStations = None,

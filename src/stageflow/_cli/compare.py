@@ -21,10 +21,14 @@ def compare(
     pipeline: PipelineFile,
     against: Annotated[
         str | None,
-        typer.Option(metavar="OLD_RESULTS", help="Instead, show what changed since these earlier results."),
+        typer.Option(
+            metavar="OLD_RESULTS",
+            help="Show what changed since these earlier results, in place of comparing methods.",
+        ),
     ] = None,
     output: Annotated[
-        str | None, typer.Option(metavar="DIR", help="In place of the pipeline's output.")
+        str | None,
+        typer.Option(metavar="DIR", help="The folder of results, in place of the pipeline's output."),
     ] = None,
     station: SomeStations = None,
     catchment: Catchment = None,

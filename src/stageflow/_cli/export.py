@@ -34,21 +34,32 @@ def export(
     units: Annotated[str, typer.Option(metavar="si|us", help="Metres and m3/s, or feet and ft3/s.")] = "si",
     figures: Annotated[int | None, typer.Option(metavar="N", help="Round to N significant figures.")] = None,
     percent: Annotated[
-        list[float] | None, typer.Option(metavar="P", help="For duration: a share of days. May be repeated.")
+        list[float] | None,
+        typer.Option(
+            metavar="P",
+            help="For duration: give the flow reached on this percentage of days. May be repeated.",
+        ),
     ] = None,
     threshold: Annotated[
         float | None,
-        typer.Option(metavar="Q", help="For peaks: the least discharge. By default, three peaks a year."),
+        typer.Option(
+            metavar="Q",
+            help="For peaks: the least discharge that counts. By default it gives three peaks a year.",
+        ),
     ] = None,
     separation: Annotated[
-        str | None, typer.Option(metavar="TIME", help="For peaks: the least time between two, such as 7d.")
+        str | None,
+        typer.Option(metavar="TIME", help="For peaks: the least time between two peaks, such as 7d."),
     ] = None,
     step: Annotated[
         str | None, typer.Option(metavar="TIME", help="For flow: give means over this step, such as 1h.")
     ] = None,
     since: Annotated[
         str | None,
-        typer.Option(metavar="RUN", help="Only the rows from the first that changed after this run."),
+        typer.Option(
+            metavar="RUN",
+            help="Only each station's rows from the earliest that has changed since the run with this id.",
+        ),
     ] = None,
     output: Output = None,
 ) -> None:

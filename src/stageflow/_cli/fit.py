@@ -23,11 +23,15 @@ def fit(
         list[str],
         typer.Argument(help="The output of `gauge`, or any table of stage and discharge.", metavar="FILE"),
     ],
-    segments: Annotated[int | None, _option("By default the gaugings decide, up to 3.", "N")] = None,
+    segments: Annotated[
+        int | None, _option("The number of segments. By default the gaugings decide, up to 3.", "N")
+    ] = None,
     units: Annotated[
         str,
         _option(
-            "m (the default) or ft: of the control, of stages given here, and of columns with no unit.", "U"
+            "The units of the printed control, of stages given as options, and of columns that state none: "
+            "m (the default) or ft.",
+            "U",
         ),
     ] = "m",
     station: Annotated[
@@ -36,7 +40,7 @@ def fit(
     start: Annotated[
         str | None, typer.Option("--from", metavar="T", help="Fit the gaugings from this date or time.")
     ] = None,
-    until: Annotated[str | None, _option("Fit those before this date or time.", "T")] = None,
+    until: Annotated[str | None, _option("Fit the gaugings before this date or time.", "T")] = None,
     exclude: Annotated[
         list[str] | None, _option("Leave out a gauging by id, date or row. May be repeated.", "ID")
     ] = None,
@@ -45,10 +49,12 @@ def fit(
     ] = None,
     zero_flow: Annotated[float | None, _option("The surveyed stage of zero flow.", "X")] = None,
     breakpoint: Annotated[
-        list[float] | None, _option("A stage at which the control changes. Give each one.", "X")
+        list[float] | None,
+        _option("A stage at which the control changes. Repeat it for every such stage.", "X"),
     ] = None,
     exponent: Annotated[
-        list[float] | None, _option("One for each segment, from the lowest; nan to fit that one.", "X")
+        list[float] | None,
+        _option("A fixed exponent. Give one for each segment, from the lowest; nan has it fitted.", "X"),
     ] = None,
     periods: Annotated[
         bool, typer.Option("--periods", help="Find the stable periods, and print dated shifts or controls.")
@@ -68,10 +74,11 @@ def fit(
     ] = None,
     station_column: Annotated[str | None, _option("The heading of the station ids.", "NAME")] = None,
     stage_units: Annotated[
-        str | None, _option("Of stages that state none: m, cm, mm, ft or in.", "U")
+        str | None, _option("The unit of stage, if the file states none: m, cm, mm, ft or in.", "U")
     ] = None,
     discharge_units: Annotated[
-        str | None, _option("Of discharges that state none, such as m3/s, l/s or ft3/s.", "U")
+        str | None,
+        _option("The unit of discharge, if the file states none, such as m3/s, l/s or ft3/s.", "U"),
     ] = None,
     time_column: reading.TimeColumn = None,
     time_format: reading.TimeFormat = None,

@@ -50,7 +50,8 @@ def gauge(
     edges: Annotated[
         str | None,
         _option(
-            "Beside the banks, for mean_section and float_curve: zero (the default) or power.",
+            "How velocity falls towards the banks, for mean_section and float_curve: "
+            "zero (in a straight line, the default) or power (by a power law).",
             _SECTION,
             "NAME",
         ),
@@ -58,17 +59,23 @@ def gauge(
     bathymetry: Annotated[
         str | None,
         _option(
-            "Bathymetric verticals correct the area (the default) or get a velocity.",
+            "How to use verticals that have only a depth: area (the default) corrects the segments' areas, "
+            "and velocity estimates a velocity for each.",
             _SECTION,
             "area|velocity",
         ),
     ] = None,
     at_stage: Annotated[
         list[float] | None,
-        _option("Sum independent verticals at this stage. May be repeated.", _SECTION, "X"),
+        _option(
+            "For independent_verticals: give the discharge at this stage. May be repeated.", _SECTION, "X"
+        ),
     ] = None,
     segments: Annotated[
-        int | None, _option("Equal segments for float_curve; one for each path by default.", _SECTION, "N")
+        int | None,
+        _option(
+            "For float_curve: the number of equal segments; by default, one for each path.", _SECTION, "N"
+        ),
     ] = None,
     velocity_method: Annotated[
         str | None,
@@ -80,18 +87,30 @@ def gauge(
         ),
     ] = None,
     extrapolation: Annotated[
-        str | None, _option("A distribution's law at the bed: power (the default) or log.", _VELOCITY, "NAME")
+        str | None,
+        _option(
+            "How velocity falls from a distribution's lowest point to the bed: power (the default) or log.",
+            _VELOCITY,
+            "NAME",
+        ),
     ] = None,
-    exponent: Annotated[float | None, _option("The power law's m; 6 by default.", _VELOCITY, "M")] = None,
-    chezy: Annotated[float | None, _option("Chezy's coefficient in SI, to set m.", _VELOCITY, "C")] = None,
+    exponent: Annotated[
+        float | None,
+        _option("m, where velocity follows height to the power 1/m; 6 by default.", _VELOCITY, "M"),
+    ] = None,
+    chezy: Annotated[
+        float | None, _option("Chezy's coefficient in SI, from which to work out --exponent.", _VELOCITY, "C")
+    ] = None,
     surface_coefficient: Annotated[
-        float | None, _option("Mean over surface velocity; 0.85 is assumed without it.", _VELOCITY, "K")
+        float | None,
+        _option("The ratio of mean to surface velocity; 0.85 is assumed without it.", _VELOCITY, "K"),
     ] = None,
     paired: Annotated[
         list[str] | None, _option("Gaugings that give the surface coefficient by stage.", _VELOCITY, "FILE")
     ] = None,
     meters: Annotated[
-        str | None, _option("Current-meter calibrations, for counts.", _VELOCITY, "FILE")
+        str | None,
+        _option("Current-meter calibrations, to turn revolutions into velocities.", _VELOCITY, "FILE"),
     ] = None,
     meter_size: Annotated[
         float | None, _option("The meter's diameter, to check depths and spacing.", _VELOCITY, "X")
@@ -99,19 +118,31 @@ def gauge(
     meter_type: Annotated[
         str | None, _option("rotating (the default), electromagnetic, acoustic or radar.", _VELOCITY, "NAME")
     ] = None,
-    meter_rating: Annotated[str | None, _option("individual (the default) or group.", _DOUBT, "NAME")] = None,
+    meter_rating: Annotated[
+        str | None,
+        _option("How the meter was calibrated: individual (the default) or group.", _DOUBT, "NAME"),
+    ] = None,
     exposure: Annotated[
-        float | None, _option("Seconds at each point that states none; 30 by default.", _DOUBT, "S")
+        float | None,
+        _option("Seconds of measurement at a point, if the file does not say; 30 by default.", _DOUBT, "S"),
     ] = None,
     ive_depth_floor: Annotated[
-        float | None, _option("The least scatter of depth that IVE may find.", _DOUBT, "X")
+        float | None,
+        _option(
+            "The least scatter of depth that the interpolated variance estimator may assume.", _DOUBT, "X"
+        ),
     ] = None,
     bed_slope: Annotated[
         float | None, _option("The bed's slope across the river; by default, as sounded.", _DOUBT, "DEGREES")
     ] = None,
     float_uncertainty: Annotated[
         tuple[float, float, float] | None,
-        _option("Percent, of a float's coefficient, path and time; 15 5 5 by default.", _DOUBT, "K L T"),
+        _option(
+            "Standard uncertainties in percent of a float's coefficient, path length and time; "
+            "15 5 5 by default.",
+            _DOUBT,
+            "K L T",
+        ),
     ] = None,
     u_b: Annotated[str | None, _option("Width; or range_finder, for Table D.1.", _OWN, "PERCENT")] = None,
     u_d: Annotated[str | None, _option("Depth; or sounding, for Table D.2.", _OWN, "PERCENT")] = None,
@@ -123,17 +154,28 @@ def gauge(
     station: Annotated[str | None, _option("The station of gaugings that name none.", _READ, "ID")] = None,
     units: Annotated[
         str | None,
-        _option("m (the default), cm, mm, ft or in: of columns that state none, and of options.", _READ, "U"),
+        _option(
+            "The unit of lengths given as options, and of columns that state no unit: "
+            "m (the default), cm, mm, ft or in.",
+            _READ,
+            "U",
+        ),
     ] = None,
     stage_units: Annotated[
-        str | None, _option("Of a column of stage that states none, if not as --units.", _READ, "U")
+        str | None,
+        _option("The unit of stage, if its column states none; by default, as --units.", _READ, "U"),
     ] = None,
     discharge_units: Annotated[
-        str | None, _option("Of a reported discharge that states none, such as l/s.", _READ, "U")
+        str | None,
+        _option("The unit of reported_discharge, if its column states none, such as l/s.", _READ, "U"),
     ] = None,
     timezone: Annotated[str | None, _option("The zone of times that state none.", _READ, "ZONE")] = None,
-    date_order: Annotated[str | None, _option("dmy, mdy or ymd.", _READ, "ORDER")] = None,
-    decimal: Annotated[str | None, _option("point or comma, if 1,234 is ambiguous.", _READ, "MARK")] = None,
+    date_order: Annotated[
+        str | None, _option("The order of day, month and year: dmy, mdy or ymd.", _READ, "ORDER")
+    ] = None,
+    decimal: Annotated[
+        str | None, _option("The decimal mark, if 1,234 is ambiguous: point or comma.", _READ, "MARK")
+    ] = None,
     column: Annotated[
         list[str] | None,
         _option(

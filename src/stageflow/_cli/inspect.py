@@ -33,7 +33,7 @@ def inspect(
         str | None, typer.Option(metavar="stage|rating|gaugings|pairs", help="Read it as this kind of file.")
     ] = None,
     station: Annotated[
-        str | None, typer.Option(metavar="ID", help="The one to take from a file of several.")
+        str | None, typer.Option(metavar="ID", help="The station to take from a file of several.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:

@@ -5,7 +5,9 @@ from typing import Annotated
 import typer
 
 PipelineFile = Annotated[str, typer.Argument(metavar="PIPELINE", help="The pipeline file.")]
-RegisterFile = Annotated[str, typer.Option("--stations", metavar="REGISTER", help="The register.")]
+RegisterFile = Annotated[
+    str, typer.Option("--stations", metavar="REGISTER", help="The register that describes the stations.")
+]
 OneStation = Annotated[str, typer.Option("--station", metavar="ID", help="The station's id.")]
 SomeStations = Annotated[
     list[str] | None, typer.Option("--station", metavar="ID", help="Only this station. May be repeated.")
@@ -20,7 +22,9 @@ Processes = Annotated[
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Do the work on this Dask cluster.")]
 AtTime = Annotated[
     str | None,
-    typer.Option("--time", metavar="T", help="Such as 2015-12-26T09:00Z. By default, now."),
+    typer.Option("--time", metavar="T", help="A time such as 2015-12-26T09:00Z. By default, now."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object instead.")]
-OtherOutput = Annotated[str | None, typer.Option(metavar="DIR", help="In place of the pipeline's output.")]
+OtherOutput = Annotated[
+    str | None, typer.Option(metavar="DIR", help="The folder of results, in place of the pipeline's output.")
+]

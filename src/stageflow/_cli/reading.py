@@ -93,10 +93,16 @@ _OPTIONS = {
         ),
     ],
     "barometer_units": Annotated[
-        str | None, _option("--barometer-units", "UNIT", "Such as hPa, if the file does not say.", _SENSORS)
+        str | None,
+        _option(
+            "--barometer-units",
+            "UNIT",
+            "The unit of air pressure, such as hPa, if the file states none.",
+            _SENSORS,
+        ),
     ],
     "density": Annotated[
-        float | None, _option("--density", "X", "Of the water, in kg/m3; by default 1000.", _SENSORS)
+        float | None, _option("--density", "X", "The water's density, in kg/m3; by default 1000.", _SENSORS)
     ],
     "distance_from": Annotated[
         float | None,

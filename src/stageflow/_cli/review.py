@@ -13,7 +13,7 @@ from stageflow._time import iso
 if TYPE_CHECKING:
     from stageflow._findings.settling import Decisions
 
-Ids = Annotated[list[str], typer.Argument(metavar="ID...", help="Findings, as review lists them.")]
+Ids = Annotated[list[str], typer.Argument(metavar="ID...", help="The ids of findings, as review lists them.")]
 
 
 def review(
@@ -22,7 +22,9 @@ def review(
     catchment: Catchment = None,
     new: Annotated[
         bool,
-        typer.Option("--new", help="Only what no earlier --new has shown. Exits with 1 if there is any."),
+        typer.Option(
+            "--new", help="Only the findings that no earlier --new has shown. Exits with 1 if there are any."
+        ),
     ] = False,
     output: OtherOutput = None,
     workers: Workers = None,
@@ -72,7 +74,7 @@ def accept(
     ids: Ids,
     by: By,
     reason: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="In place of the proposal's own.")
+        str | None, typer.Option(metavar="TEXT", help="The reason to record, in place of the proposal's own.")
     ] = None,
     output: OtherOutput = None,
     as_json: AsJson = False,
@@ -90,7 +92,7 @@ def dismiss(
     pipeline: PipelineFile,
     ids: Ids,
     by: By,
-    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why nothing need be done.")],
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why the finding needs no action.")],
     output: OtherOutput = None,
     as_json: AsJson = False,
 ) -> None:

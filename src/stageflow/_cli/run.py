@@ -128,7 +128,9 @@ def _findings(summary: "RunSummary") -> Iterator[tuple[str, str]]:
         "Approved values that differ from today's": [
             one["station"] for one in summary.failed if one.get("approved")
         ],
-        "Approved values that differ, as is known": [one["station"] for one in summary.dismissed],
+        "Approved values that differ, where the conflict was dismissed": [
+            one["station"] for one in summary.dismissed
+        ],
         "Reproduces what was approved": [_reproduced(one) for one in summary.reproduced],
         "Annual maximum is SUSPECT": [year.format(**one) for one in summary.suspect_maxima],
         "INCOMPLETE, and so too low, since some records could not be rated": [

@@ -11,7 +11,7 @@ def verify(
     workers: Workers = None,
     as_json: AsJson = False,
 ) -> None:
-    """Read every stored file against what was recorded of it."""
+    """Read every stored file, and check that it has not changed since a run recorded it."""
     from stageflow._api.verify import verify as read_all
 
     with console.progress_bar("Stations") as progress:

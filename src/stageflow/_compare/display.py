@@ -199,7 +199,10 @@ def _remarks(table: str, row: Row) -> Iterator[str]:
         if row["incomplete"]:
             yield f'The volumes and peaks for "{row["method"]}" lack flows that a method cannot rate.'
     elif table == "changes" and row["incomplete"]:
-        yield f"The year from {row['start']} is or was INCOMPLETE: its volume and peak were not whole."
+        yield (
+            f"The year from {row['start']} is or was INCOMPLETE: "
+            "its volume and peak lack flows that could not be rated."
+        )
 
 
 def show(

@@ -110,7 +110,8 @@ class GaugedLevels:
             f"the stage is over {_STAGES_APART} m from the record's; check its datum and units": (
                 np.abs(self._stage - self._recorded) > _STAGES_APART
             ),
-            "there is no stage, nor has the record one": np.isnan(self._stage) & np.isnan(self._recorded),
+            "neither the gauging nor the record gives a stage": np.isnan(self._stage)
+            & np.isnan(self._recorded),
         }
         return [
             f"at {rows.sum():,} of {rows.size:,} gaugings {what} "

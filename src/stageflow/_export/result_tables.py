@@ -73,7 +73,8 @@ def result_table(pipeline: Pipeline, request: Request) -> tuple[ExportTable, lis
         raise ConfigError(f"there is no table {name!r}; {suggestion(name, [*TABLES, *DERIVED])}")
     if request.since is not None and name in DERIVED:
         raise ConfigError(
-            f"--since is not for --table {name}, in which a change can alter any row. Leave it out."
+            f"--since is not for --table {name}, since one changed reading can alter any of its rows. "
+            "Leave it out."
         )
     stored = "daily" if name in DERIVED else name
     if not (files := _files(output, stored, request.stations)):

@@ -76,7 +76,7 @@ def gauging_findings(
             elif flow.flags[at] & ABOVE_LIMIT:
                 message += "; it lies above the rating's range, so extend the rating instead"
             elif not (proposal := _shift(station, period, gauging, when, stage[at], shift, agreeing, since)):
-                message += "; a shift of the register holds then, so amend that one"
+                message += "; the register already has a shift in force at that time, so amend that one"
         name = finding_id(station.id, FindingKind.GAUGING, when, f"{gauged[at]:.6g}", gauging["stage"])
         percent = None if size is None else float(size)
         yield Finding(

@@ -105,7 +105,10 @@ class PipelineReview:
     def warnings(self) -> list[str]:
         found = [*self.visited.warnings, *self.gauged.warnings]
         if not self.runs.newest:
-            found.append(f"{self.pipeline.output} holds no results, so some findings are missing; run first")
+            found.append(
+                f"{self.pipeline.output} holds no results, so some findings are missing; "
+                "run the pipeline first"
+            )
         return found
 
     def files_of(self, stations: Iterable[str]) -> ArchiveFiles:

@@ -108,7 +108,7 @@ def incomplete(points: pl.DataFrame) -> Iterator[Check]:
         (
             "line_length",
             sounded & (column(points, "line_angle") > 0) & ~given("reel_height"),
-            "a leaning line needs its reel_height above the water",
+            "a leaning line needs its reel_height above the water; give it in that column",
         ),
         (
             "line_length",

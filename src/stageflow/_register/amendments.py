@@ -137,7 +137,10 @@ def amended(station: Station, amendment: Amendment) -> Station:
         start = micros(change.start) if change.start else ALWAYS
         if start not in periods:
             which = f"from {iso(start)}" if change.start else "without a from"
-            raise ValueError(f"the register has no control {which}; give this one the from of its control")
+            raise ValueError(
+                f"the register has no control {which}; "
+                "give this amendment the same `from` as the control that it amends"
+            )
         periods[start] = _changed(periods[start], change, factor)
     added = [edit.in_metres(amendment.units) for edit in amendment.edit]
     return station.model_copy(

@@ -16,7 +16,7 @@ class Reason(enum.Enum):
     EXTENDED = "its approval was extended to earlier records"
     ALTERED = "a result file is missing or was altered"
     UNSYNCED = "the run that computed it has not finished, so its files are unchecked"
-    COME_DUE = "a reading that was dated in the future has come due"
+    COME_DUE = "the time of a reading that was dated in the future has now passed"
     OUT_OF_STEP = "its results are not known to be those that were approved"
     LAKE_BEHIND = "the lake has changed since the last run"
 

@@ -228,4 +228,4 @@ def _name_doubts(summary: RunSummary, statuses: Mapping[str, Status]) -> None:
         summary.warnings.append(f"{noun} {first_few([*map(repr, names)], 5)}: {text}")
     if len(cautions) > _MOST_CAUTIONS:
         more = len(cautions) - _MOST_CAUTIONS
-        summary.warnings.append(f"`stageflow check` lists {more:,} more such doubts about controls")
+        summary.warnings.append(f"`stageflow check` lists {more:,} more such warnings about controls")

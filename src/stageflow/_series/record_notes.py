@@ -43,7 +43,7 @@ class RecordNotes:
     def warnings(self, station: Station) -> list[str]:
         found = [
             f"{edit} has no uncertainty, since the record around it has too few good spells of that length "
-            "on which to try the method"
+            "on which to try the method and measure its error"
             for edit in self.untried
         ]
         found += [text for edit in station.edit for text in edit.unmet_daily_means(station.day_origin)]

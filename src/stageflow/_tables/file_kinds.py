@@ -119,8 +119,8 @@ def _damaged_zip(source: str, problem: Exception) -> DataError:
 
 def _unpacks_too_far(source: str) -> DataError:
     return DataError(
-        f"{source}: the file unpacks to more than the limit of {size_limits.EXPANSION} times its size, as "
-        "only repeated lines do. If it is a real record, unpack it first."
+        f"{source}: the file unpacks to more than the limit of {size_limits.EXPANSION} times its size, "
+        "which suggests a damaged file of repeated lines. If it is a real record, unpack it first."
     )
 
 

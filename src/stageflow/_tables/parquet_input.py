@@ -44,7 +44,8 @@ def grid(file: IO[bytes], source: str, search: Search) -> Grid:
     if rows > size_limits.FREE_ROWS and rows > size_limits.PARQUET_ROWS_A_BYTE * file.seek(0, io.SEEK_END):
         raise DataError(
             f"{source}: {rows:,} rows are more than the limit of {size_limits.PARQUET_ROWS_A_BYTE} for each "
-            "byte of the file, as only repeated rows can be. If it is a real record, split it."
+            "byte of the file, which suggests a damaged file of repeated rows. "
+            "If it is a real record, split it."
         )
     headings, blocks = [name.strip() for name in names], _blocks(parquet, names, source)
     return Grid(source, "parquet", title, headings, blocks, whole=lambda: _whole(file, parquet, names))

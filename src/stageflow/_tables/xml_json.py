@@ -47,7 +47,7 @@ def read_xml(file: IO[bytes], source: str, collect: Collector) -> Element:
         raise DataError(f"{source}: this XML is damaged ({problem}). Download it again.") from None
     except DefusedXmlException:
         raise DataError(
-            f"{source}: this XML defines entities, which are not read. Save it without."
+            f"{source}: this XML defines entities, which are not read. Save it without them, or as CSV."
         ) from None
     return root
 

@@ -40,7 +40,10 @@ class Shift(Model):
             if high <= low:
                 raise ValueError(f"the stages of points must rise, but {high:g} follows {low:g}")
             if high + at_high < low + at_low:
-                raise ValueError(f"the point [{high:g}, {at_high:g}] makes discharge fall as stage rises")
+                raise ValueError(
+                    f"the point [{high:g}, {at_high:g}] makes discharge fall as stage rises; "
+                    "spread the change of shift over a wider range of stage"
+                )
         return self
 
     def scaled(self, factor: float) -> Self:

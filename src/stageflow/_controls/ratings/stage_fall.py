@@ -110,7 +110,10 @@ class StageFall(Segmented):
     @classmethod
     def _no_shifts(cls, shifts: Any) -> Any:
         if shifts:
-            raise ValueError("would change the fall as well as the rating; start a new control instead")
+            raise ValueError(
+                "a stage_fall control cannot be shifted, since that "
+                "would change the fall as well as the rating; start a new control instead"
+            )
         return shifts
 
     def _reference_rows(self) -> tuple[tuple[float, float], ...]:

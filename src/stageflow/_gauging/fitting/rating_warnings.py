@@ -30,7 +30,10 @@ def of_gaugings(gauged: GaugingSeries, periods: list[StablePeriod]) -> Iterator[
     zeros = np.array([period.rating.zero_flow - period.shift for period in periods])
     wet = dry["stage"].to_numpy() > zeros[np.searchsorted(starts, dry["visit"].to_numpy(), "right")] + 1e-6
     if (seen := dry.filter(~wet)).height:
-        yield f"{seen.height} with no flow limit the stage of zero flow; the first is at {place(seen)}"
+        yield (
+            f"{seen.height} with no flow "
+            f"served as evidence of the stage of zero flow; the first is at {place(seen)}"
+        )
     if wet.any():
         yield (
             f"no flow was seen at {names(dry.filter(wet))}, where other gaugings or --zero-flow give some. "

@@ -23,7 +23,9 @@ _KINDS = {
 def read(table: Table, reading: Reading) -> pl.DataFrame:
     """`meter`, `up_to` (revolutions a second), `slope` and `intercept`: a row for each equation."""
     if table.rows.is_empty():
-        raise DataError(f"{table.source}: there are no rows under the headings.")
+        raise DataError(
+            f"{table.source}: there are no rows under the headings. Give a row for each equation."
+        )
     named = table.find("meter")
     places = {name: at for name in _KINDS if (at := table.find(name)) is not None}
     cells, *_ = in_si(table, {at: name for name, at in places.items()}, _KINDS, reading)

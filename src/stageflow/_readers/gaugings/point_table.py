@@ -21,7 +21,9 @@ from stageflow._tables.whole_table import Table, as_text, reasons
 def read(table: Table, reading: Reading, chosen: Chosen) -> Part:
     """A cell that cannot be read becomes its row's `error`."""
     if table.rows.is_empty():
-        raise DataError(f"{table.source}: there are no rows under the headings.")
+        raise DataError(
+            f"{table.source}: there are no rows under the headings. Give a row for each velocity."
+        )
     roles = find_roles(table, chosen)
     numeric = {at: role for role, at in roles.items() if role in COLUMNS}
     cells, units, warnings = in_si(table, numeric, COLUMNS, reading)

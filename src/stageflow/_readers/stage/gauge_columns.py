@@ -84,8 +84,8 @@ def gauge_columns(
         if gauge != "stage" and len(chosen) > 1 and is_measured(column, measure):
             raise DataError(
                 f"{grid.source}: {column} is {column.says.other}, but only one gauge of a file can be "
-                f"converted. Read each on its own: leave out {_option_of(gauge, measure)}, and then "
-                "--stage-column."
+                f"converted. Read each on its own: leave out {_option_of(gauge, measure)} the first time, "
+                "and --stage-column the second."
             )
     return chosen
 

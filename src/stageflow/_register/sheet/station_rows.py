@@ -193,7 +193,10 @@ class _Builder:
                 if method in (None, table.get("method")) and start == table.get("from"):
                     return key, table
             if kin and start is None and _awaits_a_segment(kin[-1][1], cells):
-                text = "repeat from on each segment's row; or, if this is an earlier rating, put it first"
+                text = (
+                    "repeat from on each segment's row, so that all have the same date; "
+                    "or, if this is an earlier rating, put it first"
+                )
                 self._refuse(index, _FROM, text)
         kind = "alternative" if alternative else "control"
         listed = self.entry.table.setdefault(kind, [])
@@ -206,7 +209,11 @@ class _Builder:
         inner = path[1:] if key else path
         for part in inner[:-1]:
             if not isinstance(table := table.setdefault(part, {}), dict):
-                return self._refuse(index, path, f"{part} is also given whole, in its own column; empty one")
+                return self._refuse(
+                    index,
+                    path,
+                    f"{part} is also given whole, in its own column; empty either that column or this one",
+                )
         first = self.entry.rows.setdefault(".".join(filter(None, (key, *inner))), index)
         earlier = table.setdefault(inner[-1], value)
         if earlier != value and path[:-1] == ("attributes",):
@@ -214,7 +221,9 @@ class _Builder:
         elif earlier != value:
             row = self.entry.sheet.table.rows[first]
             remedy = "A new control needs its method" if key else "If the id is a duplicate, change it"
-            self._refuse(index, path, f"differs from row {row}; give it once, or alike. {remedy}")
+            self._refuse(
+                index, path, f"differs from row {row}; give it once, or the same on each row. {remedy}"
+            )
 
 
 def _awaits_a_segment(control: dict[str, Any], cells: dict[Path, Any]) -> bool:

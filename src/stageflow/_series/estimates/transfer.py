@@ -45,7 +45,8 @@ def transferred(edit: Edit, good: GoodReadings, donor: GoodReadings, exponent: f
     if (dry := relation.dry(np.array([first, last]))).any():
         raise DataError(
             f"{good.station.source}: {edit} cannot be tied to {iso((first, last)[dry.argmax()])}, when the "
-            'station or its donor was dry. Move its ends to where both flow, or use action = "discharge"'
+            "station or its donor was dry. A transfer is scaled by the two flows at each of its ends. "
+            'Move its ends to where both flow, or use action = "discharge"'
         )
     exponent = relation.exponent() if exponent is None else exponent
     discharge = relation.estimate(np.array([[first, *time, last]]), exponent)[0, 1:-1]
