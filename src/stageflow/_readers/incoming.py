@@ -88,7 +88,11 @@ def settle(frames: list[pl.DataFrame]) -> tuple[pl.DataFrame, Integers]:
 
 
 def compare(old: pl.DataFrame, merged: pl.DataFrame, times: Integers) -> tuple[Integers, Mask, Mask]:
-    """Those of `times` that `old` has, which of them changed, and which did more than gain a column."""
+    """Those of `times` that `old` already has, and two masks over them.
+
+    The first marks the rows that changed at all. The second marks those in which a value was replaced, as
+    opposed to rows that only gained a column.
+    """
     before = times_of(old)
     at = np.searchsorted(before, times)
     known = at < len(before)

@@ -114,7 +114,7 @@ def inspect_file(source: StageSource, reading: Reading, kind: Kind | None, stati
         if "stage" in telling and chosen == "pairs"
         else []
     )
-    # The reader of ratings takes any stage and discharge, so its consent alone says little.
+    # The reader of ratings takes any stage and discharge, so its success alone says little.
     others: list[Kind] = [name for name in found if name not in (chosen, "rating")]
     return _inspection(chosen, others, found[chosen], doubts)
 

@@ -158,7 +158,7 @@ class Edit(Dated):
 
     @property
     def relation(self) -> str:
-        """What a transfer's fitted exponent belongs to."""
+        """A label for a transfer's fitted exponent: the donor, the edit's dates and any lag."""
         return f"{self.donor} {self.when}" + (f", lag {self.lag.total_seconds():g}s" if self.lag else "")
 
     def __str__(self) -> str:

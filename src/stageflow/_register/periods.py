@@ -71,7 +71,11 @@ def _entry(
 
 
 def _near_methods(typed: str) -> str:
-    """All of a family, such as the ratings, since to offer one would pass it off as the right one."""
+    """Advice for an unknown method's name.
+
+    A word such as "rating" gets every method that contains it. Suggesting only one would make it look like
+    the right one.
+    """
     part = "_".join(typed.lower().replace("-", " ").split())
     names = method_names()
     if family := [repr(method) for method in names if part and part in method]:

@@ -32,7 +32,8 @@ def annual_columns(station: Station, years: Totals) -> Columns:
 def _long_columns(station: Station, totals: Totals, months: Integers, length: int) -> Columns:
     start, end = first_days(months), first_days(months + length)
     values = period_values(station, totals, (end - start) * DAY)
-    # The maximum is a record, unless the mean lay beyond all records and `max` took in an end of the period.
+    # The time of the maximum is normally that of the highest record. But where `period_values` took the
+    # maximum from the discharge at the period's start or end, it is the time of that start or end.
     boundary = np.where(values["max"] == totals.opening, start, end) * DAY + station.day_origin
     peak = np.where(values["max"] == totals.high, totals.high_time, boundary).view("datetime64[us]")
     peak[np.isnan(values["max"])] = np.datetime64("NaT", "us")

@@ -18,7 +18,7 @@ _SHUFFLES, _BATCHES = 100, 20
 _BEYOND_DOUBT = 1.5  # a change this many times the strongest in a batch needs no more shuffles
 _SPELL_EDGES = 24
 _CLIPPED_AT = 3.0  # standard deviations, so that one wrong gauging is not taken for a change
-_MATERIAL = 0.015  # in log discharge
+_MATERIAL = 0.015  # a change of log discharge that is smaller than about this is too small to report
 
 
 class Change(NamedTuple):

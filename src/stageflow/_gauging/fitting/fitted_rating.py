@@ -19,8 +19,8 @@ from stageflow._uncertainty import COVERAGE_FACTOR
 _FIRST_SCATTER = 0.05
 _ROUNDS = 8
 _NOTHING_KNOWN = 10.0  # a standard deviation of log discharge that keeps the limits finite
-_FLATTEST = 0.25  # of the rating's slope at the lowest gauging
-_TOO_CLOSE = 0.2  # of the expected scatter
+_FLATTEST = 0.25  # under the lowest gauging, log discharge falls by at least this share of its slope there
+_TOO_CLOSE = 0.2  # residuals under this share of the expected scatter call for weaker priors
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,8 @@ class FittedRating:
         # The fitted stage of zero flow may be too high, so there can be flow where the rating has none.
         ceiling = self._limits(np.maximum(stage, self.sample.lowest), own, aged)[1]
         upper = np.fmin(upper, ceiling * np.exp(self.least_fall(stage)))
-        # That doubt ends as far under zero flow as the lowest gauging is over it, or at the gauged range.
+        # Flow is allowed for down to a distance under that stage: the lowest gauging's depth over zero flow,
+        # or the gauged range of stage if that is more.
         doubt = max(self.curve.gaps[0], 1.0) * self.sample.span
         lowest_wet = self.zero_flow - (doubt if self.knowledge.zero_flow is None else 0.0)
         dry = ~(stage + COVERAGE_FACTOR * aged[0] > lowest_wet + 1e-9)
@@ -208,7 +209,7 @@ def _log_odds(found: FittedRating) -> float:
 
 
 def settled(curve: LogCurve, search: CurveSearch) -> FittedRating:
-    """FittedRating the scatter and refit with the weights that it gives, until those stop changing."""
+    """Estimate the scatter and refit with the weights that it gives, until those stop changing."""
     for _ in range(_ROUNDS):
         found = FittedRating(search.sample, search.knowledge, curve, scatter_about(curve, search))
         before, search = search, found.search()

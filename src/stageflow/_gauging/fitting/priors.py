@@ -11,7 +11,7 @@ import numpy as np
 from stageflow._arrays import Floats
 
 CHANNEL_EXPONENT = 5 / 3  # Manning's, in a wide channel
-# Of one, two and three segments. Few rivers keep one control from drought to flood.
+# The prior odds of one, two and three segments. Few rivers keep one control from drought to flood.
 SEGMENT_ODDS = (1.0, 3.0, 3.0)
 # The standard deviation of a change in the exponent beyond the gaugings, where another control may take over.
 # Twice this is about the step from a riffle or a notch to a channel.

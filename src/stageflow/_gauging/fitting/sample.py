@@ -47,7 +47,7 @@ class Sample:
         return float(np.ptp(self.stage))
 
     def scale(self, stage: Any) -> Floats:
-        """From metres to the stage of a `Curve`."""
+        """From metres to the stage of a `LogCurve`."""
         return (np.asarray(stage, np.float64) - self.lowest) / self.span
 
     @cached_property

@@ -19,8 +19,10 @@ from stageflow._gauging.fitting.curve import LogCurve
 from stageflow._gauging.fitting.curve_search import CurveSearch
 
 _USUAL = math.log(0.02), 1.2  # the prior of the log scatter at the middle gauging: 0.2 % to 20 %
-_LOW_FLOW_SHARES = np.array([0.0, 0.02, 0.1, 0.3, 0.6, 0.9])  # of its variance; equally likely
-# The further variance at the highest gauging, as a multiple of that, and the chance of each.
+# The shares of that variance that may belong to the low-flow part. They are equally likely.
+_LOW_FLOW_SHARES = np.array([0.0, 0.02, 0.1, 0.3, 0.6, 0.9])
+# The flood part's variance at the highest gauging, as a multiple of the variance at the middle gauging, and
+# the chance of each multiple.
 _FLOOD_RATIOS, _FLOOD_CHANCES = np.array([0.0, 5.0, 30.0]), np.array([0.94, 0.04, 0.02])
 _SIZES = 36
 _NEGLIGIBLE = 1e-6

@@ -17,7 +17,7 @@ from stageflow._gauging.fitting.sample import Knowledge, Sample
 
 _MOST_PERIODS = 20
 _ROUNDS = 6
-_SETTLED = 2e-4  # of the gauged range of stage
+_SETTLED = 2e-4  # refitting stops once no shift moves by this share of the gauged range of stage
 _DISTINCT = 3.0  # standard deviations between the shifts of neighbouring periods
 _RESHAPED_BY_CHANCE = 0.001
 
@@ -87,7 +87,7 @@ class History:
         return self._division(found, starts, division.gradual)
 
     def _blind(self) -> "History":
-        """This history without what the user knows of levels, which suits only the latest period."""
+        """This history without what the user fixed, or the dry stages. They may hold in one period only."""
         return replace(self, knowledge=Knowledge(), dry_stage=np.empty(0), dry_visit=np.empty(0))
 
     def _division(self, found: FittedRating, starts: list[int], gradual: bool) -> Division | None:

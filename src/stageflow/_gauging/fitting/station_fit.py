@@ -18,7 +18,8 @@ from stageflow._gauging.fitting.sample import Knowledge
 from stageflow._gauging.fitting.stable_periods import Division, History, StablePeriod
 from stageflow._time import YEAR, micros
 
-# One rating for all time keeps a run of gaugings that show a change of control, up to this factor away.
+# Without periods, consecutive gaugings that show a change of control keep their weight, unless they are
+# further than this factor from the rating.
 _LARGEST_CHANGE = 5.0
 
 

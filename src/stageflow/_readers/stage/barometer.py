@@ -36,7 +36,11 @@ _Reader = Callable[[StageSource, Reading], BarometerRecord]
 def air_for(
     logger: StageSource, reading: Reading, folder: Location | None, notes: ReadingNotes, read: _Reader
 ) -> dict[str | None, AirPressure]:
-    """The barometer under None, or one for each station of a file that has its own column. Empty if none."""
+    """The air pressure to subtract, by station. The result is empty if the options name no barometer.
+
+    One barometer for all stations has the key None. A file of several stations that has its own column of
+    air pressure gives an entry for each station.
+    """
     if reading.barometer:
         return {None: _air_in_files(logger, reading, folder, notes, read)}
     if not reading.barometer_column:

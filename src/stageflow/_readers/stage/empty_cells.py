@@ -46,7 +46,7 @@ class EmptyCells:
         self._older = (FOREVER, ALWAYS)  # the span of the frames that are no longer kept
 
     def harmless(self, frame: pl.DataFrame) -> pl.DataFrame:
-        """The frame without its `EMPTY` column. An empty stage that has a reading now states nothing."""
+        """The frame without its `EMPTY` column, changed so that no empty stage erases the file's reading."""
         if "stage" not in frame.columns:
             return frame
         if EMPTY in frame.columns:

@@ -126,10 +126,11 @@ def _candidates(
 
 
 def _columns_like(column: TableColumn, others: list[TableColumn], layout: TableLayout) -> list[TableColumn]:
-    """The columns from which only a hint in its heading sets this one apart.
+    """The other columns that could as well be the level, when this one's heading only hints that it is.
 
-    Words that it shares with another heading, as a maker's name may be, do not make its role a hint. Nor is
-    a table one of stations if its other columns are mostly known quantities, such as a logger's temperature.
+    There are none if the name in its heading, such as a maker's, occurs in other headings too. There are
+    none either if most other columns are known quantities, such as a logger's temperature, since the table
+    is then not one with a column for each station.
     """
     says, sample = column.says, layout.sample.cells
     rest = [it for it in others if it.index != column.index][:200]

@@ -222,9 +222,7 @@ class _TableReader:
     def _stations(
         self, block: Block, rows: NDArray[np.bool_], series: LevelSeries
     ) -> tuple[pl.Series | str | None, NDArray[np.bool_]]:
-        """Which of `rows` are of a wanted station, and before that their station: one name, or one for
-        each.
-        """
+        """The station (one name, or a name for each row), and a mask of the `rows` of a wanted station."""
         only = self.request.only
         cells = block.cells[self.station_column.index].cast(pl.String) if self.station_column else None
         if cells is None or (cells.null_count() == len(cells) and self.notes.stations <= {series.station}):

@@ -32,7 +32,7 @@ _SETTING_WORDS = {
 _DESCRIPTIVE = re.compile(
     r"altitude|elevation|easting|northing|grid|chainage|distance|rain|precip|saar|runoff"
 )
-_OTHER_WORDS = ("altitude", "driver", "exist", "season", "section")  # near a key, and no slip for one
+_OTHER_WORDS = ("altitude", "driver", "exist", "season", "section")  # look like keys, but are not
 
 
 class Key(NamedTuple):
@@ -145,7 +145,10 @@ def _refuse_a_setting(heading: str) -> None:
 
 
 def _nearest(name: str, numeric: bool, spellings: dict[str, Path]) -> str | None:
-    """A key but for a slip of the hand, or for its punctuation, its unit or the first part of its name."""
+    """The key that `name` was probably meant to be, or None.
+
+    It may differ from the key by a typing slip, in its punctuation, by a unit, or in its first part.
+    """
     if name in _OTHER_WORDS:
         return None
     if numeric and name == "area":

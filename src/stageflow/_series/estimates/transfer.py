@@ -100,7 +100,10 @@ class _Relation:
         return (self.donor_flow(times) <= self._donor_floor) | (own <= self._floor)
 
     def exponent(self) -> float:
-        """The exponent for the gap itself. It uses no running sums, whose rounding far readings affect."""
+        """The exponent for the gap itself.
+
+        It uses no running sums, because their rounding would make it depend on readings far from the gap.
+        """
         return float(_exponent(*_moments(*self._logarithms(self._near)).sum(axis=1)))
 
     def estimate(self, times: Integers, given: float | None = None) -> Floats:

@@ -93,7 +93,11 @@ def pairs_of(table: Table, reading: GaugingReading, columns: PairColumns) -> Pai
 def _units(
     table: Table, stage: int, flow: int, reading: GaugingReading
 ) -> tuple[dict[int, Scale], list[str]]:
-    """Feet are never a default, so stage is taken in them when asked, whatever the discharge is in."""
+    """The units of stage and discharge, and any warnings.
+
+    Feet are never a default, so a user who asks for them means it. A stage with no unit is then read in
+    feet, even beside a metric discharge.
+    """
     stated, remarks = stated_scale(table, flow, "discharge"), []
     in_feet = reading.units == "ft" and not reading.stage_units and not stated_scale(table, stage, "length")
     if in_feet and stated and not stated.unit.customary:
