@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from pathlib import Path
 
 import stageflow as sf
@@ -60,6 +61,18 @@ def test_imports_point_down():
         if name.startswith("stageflow.") and depth(name.removeprefix("stageflow.")) < depth(dotted(path))
     ]
     assert upward == []
+
+
+def test_no_two_modules_or_classes_share_a_name():
+    """`_api` and `_cli` are named for the commands. A room that has several keeps them in `commands.py`."""
+    modules = Counter(path.stem for path in SOURCE.rglob("*.py") if path.parent.name not in ("_api", "_cli"))
+    classes = Counter(
+        node.name
+        for path in SOURCE.rglob("*.py")
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert {name for name, count in (modules + classes).items() if count > 1} == {"__init__", "commands"}
 
 
 def test_no_method_is_built_on_another():

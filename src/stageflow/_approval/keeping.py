@@ -90,12 +90,10 @@ def differences(contents: Contents, entry: LedgerEntry) -> Differences:
     if entry.format > 2:
         return Differences(years("discharges", "periods"), years("all"))
     # Format 2 has no digest of months and years. Records from before the approval may have joined its first.
-    dates = (
-        read_columns(contents["daily.parquet"], "daily", ["date"])["date"]
-        if "daily.parquet" in contents
-        else []
-    )
-    joined = [min(entry.digests)] if len(dates) and dates[0] < extent.starts["daily"] else []
+    joined = []
+    if daily := contents.get("daily.parquet"):
+        dates = read_columns(daily, "daily", ["date"])["date"]
+        joined = [min(entry.digests)] if len(dates) and dates[0] < extent.starts["daily"] else []
     return Differences(years("discharges"), sorted({*years("all"), *joined}))
 
 

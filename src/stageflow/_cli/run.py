@@ -33,7 +33,7 @@ def run(
     scheduler: Scheduler = None,
     force: Annotated[bool, typer.Option("--force", help="Recompute even what has not changed.")] = False,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Say what would be recomputed, and why.")
+        bool, typer.Option("--dry-run", help="Say what the run would change, and why, and write nothing.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:

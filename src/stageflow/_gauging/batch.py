@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from stageflow._arrays import Integers
-from stageflow._gauging import annex_d, codes, kernel, limits, uncertainty_budget
+from stageflow._gauging import annex_d, codes, kernel, technique_limits, uncertainty_budget
 from stageflow._gauging.gauging_options import Options
 from stageflow._gauging.gaugings import Gaugings, first_rows, with_errors
 from stageflow._gauging.kernel_records import POINT, READING, TOTAL, VERTICAL, Record, Records, blank
@@ -44,7 +44,7 @@ def run(gaugings: Gaugings, options: Options, *, keep_verticals: bool = False) -
     points, channels = _number_channels(gaugings.points)
     starts = np.append(first_rows(points), points.height)
     present = points["index"].gather(starts[:-1])
-    limited = limits.apply(points, options)
+    limited = technique_limits.apply(points, options)
     totals, verticals = _run_blocks(points, starts, options, keep_verticals or limited)
     verticals = verticals.with_columns(index=present.gather(verticals["index"]))
     if options.u_m is None:
@@ -59,7 +59,7 @@ def run(gaugings: Gaugings, options: Options, *, keep_verticals: bool = False) -
     headers = with_errors(gaugings.headers, faults) if faults.height else gaugings.headers
     sound = table.filter(pl.col("fault") == 0).drop("fault", "fault_row")
     if limited:
-        sound, verticals = limits.check(sound, verticals, points, options)
+        sound, verticals = technique_limits.check(sound, verticals, points, options)
         verticals = verticals if keep_verticals else verticals.clear()
     return GaugingBatch(
         headers.join(sound, "index", "left", maintain_order="left"),

@@ -102,7 +102,7 @@ class Inbox(Reading):
     also_called: Texts = ()
 
 
-class Gaugings(Model):
+class GaugingsSection(Model):
     files: Texts
     units: LengthUnit | None = None
     stage_units: LengthUnit | None = None
@@ -127,7 +127,7 @@ class _File(Model):
     archive: Archive
     approvals: Text = "approvals"
     inbox: Inbox | None = None
-    gaugings: Gaugings | None = None
+    gaugings: GaugingsSection | None = None
     visits: Visits | None = None
     silent_after: Duration = dt.timedelta(days=2)
 
@@ -147,7 +147,7 @@ class Pipeline:
     archive: Location
     archive_format: Archive
     inboxes: tuple[Inbox, ...]
-    gaugings: Gaugings | None
+    gaugings: GaugingsSection | None
     silent_after: dt.timedelta
     approvals: Location
     visits: Visits | None

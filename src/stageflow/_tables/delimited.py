@@ -15,15 +15,15 @@ from stageflow._tables import size_limits
 from stageflow._tables.grid import (
     BLOCK_CELLS,
     FEW_ROWS,
-    Block,
     Grid,
     NoTableError,
+    RowBlock,
     check_width,
     empty_column,
     tidy,
 )
 from stageflow._tables.heading_search import HeadingTest, Search, holds_values, start_of_values
-from stageflow._tables.text import QUOTED_LINES, Piece, end_of_rows
+from stageflow._tables.text import QUOTED_LINES, TextPiece, end_of_rows
 
 # In order of preference: a comma may also be a decimal mark or part of a heading.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -43,10 +43,10 @@ class _Top(NamedTuple):
     headings: list[str]
 
 
-def grid(pieces: Iterator[Piece], source: str, search: Search) -> Grid:
+def grid(pieces: Iterator[TextPiece], source: str, search: Search) -> Grid:
     """The table under the first line that is surely the headings, or else under the likeliest line."""
     pieces = after(pieces, search.skip_rows or 0)
-    first = next(pieces, Piece(b"", 1, 0))
+    first = next(pieces, TextPiece(b"", 1, 0))
     top = _by_headings(first, source, search.test)
     if search.headings_optional and not (top and _is_enough(top, first, search)):
         top = _by_values(_lines(first, size_limits.TITLE_LINES), source, search.test) or top
@@ -66,11 +66,11 @@ def grid(pieces: Iterator[Piece], source: str, search: Search) -> Grid:
     return Grid(source, "text", title, headings, blocks, separator, heading_row, first.code_page)
 
 
-def _lines(piece: Piece, most: int) -> list[str]:
+def _lines(piece: TextPiece, most: int) -> list[str]:
     return b"".join(itertools.islice(io.BytesIO(piece.data), most)).decode().split("\n")[:-1]
 
 
-def after(pieces: Iterator[Piece], skipped: int) -> Iterator[Piece]:
+def after(pieces: Iterator[TextPiece], skipped: int) -> Iterator[TextPiece]:
     """The pieces without the first `skipped` lines of the file."""
     for piece in pieces:
         if piece.line > skipped:
@@ -80,7 +80,7 @@ def after(pieces: Iterator[Piece], skipped: int) -> Iterator[Piece]:
             yield piece.split(sum(map(len, above)))[1]
 
 
-def _by_headings(first: Piece, source: str, test: HeadingTest) -> _Top | None:
+def _by_headings(first: TextPiece, source: str, test: HeadingTest) -> _Top | None:
     """The line and separator that score best as headings, or None if no line scores at all."""
     lines = _lines(first, size_limits.TITLE_LINES)
     best, found = 0.0, None
@@ -101,7 +101,7 @@ def _by_headings(first: Piece, source: str, test: HeadingTest) -> _Top | None:
     return found
 
 
-def _is_enough(top: _Top, first: Piece, search: Search) -> bool:
+def _is_enough(top: _Top, first: TextPiece, search: Search) -> bool:
     """Whether `top` can be trusted. Words between spaces may be a sentence, so they need values below."""
     if search.test(top.headings) < search.enough:
         return False
@@ -134,14 +134,14 @@ def _by_values(lines: list[str], source: str, test: HeadingTest) -> _Top | None:
     return _Top(at, at + 1, separator, _as_headings(cuts[separator][start.heading]))
 
 
-def sections(pieces: Iterable[Piece], mark: bytes) -> Iterator[Iterator[Piece]]:
+def sections(pieces: Iterable[TextPiece], mark: bytes) -> Iterator[Iterator[TextPiece]]:
     """Splits a file of several tables. Each starts with `#` lines, and has `mark` in or just after them."""
     opening = re.compile(rb"^[^#\n].*\n+(?=#)(?=(?:#.*\n+)*?.*%b)" % re.escape(mark), re.MULTILINE)
 
-    def numbered() -> Iterator[tuple[int, Piece]]:
-        section, held = 0, Piece(b"", 1, 0)
+    def numbered() -> Iterator[tuple[int, TextPiece]]:
+        section, held = 0, TextPiece(b"", 1, 0)
         for count, piece in enumerate(pieces):
-            piece = Piece(held.data + piece.data, piece.line - held.lines, held.lines + piece.lines)
+            piece = TextPiece(held.data + piece.data, piece.line - held.lines, held.lines + piece.lines)
             # Lines above the first table's own `#` lines are its title.
             start = max(piece.data.find(mark), 0) if not count else 0
             while b"\n#" in piece.data and (match := opening.search(piece.data, start)):
@@ -218,7 +218,7 @@ def _starts_a_row(line: str, separator: str) -> bool:
     return separator in line and _DATE.search(line[:40].partition('"')[0]) is not None
 
 
-def cut(piece: Piece, separator: str, width: int) -> Block | None:
+def cut(piece: TextPiece, separator: str, width: int) -> RowBlock | None:
     """The piece's cells as Polars' CSV reader finds them, or None unless it finds one row on each line."""
     try:
         frame = pl.read_csv(
@@ -233,20 +233,20 @@ def cut(piece: Piece, separator: str, width: int) -> Block | None:
     except pl.exceptions.PolarsError:
         return None
     rows = np.arange(piece.line, piece.line + piece.lines)
-    return Block(frame.get_columns(), rows) if frame.height == piece.lines else None
+    return RowBlock(frame.get_columns(), rows) if frame.height == piece.lines else None
 
 
-def _cut_few(piece: Piece, separator: str, width: int) -> Block | None:
+def _cut_few(piece: TextPiece, separator: str, width: int) -> RowBlock | None:
     """A quicker way to cut a small piece. None if it has quotes, or a line of the wrong width."""
     lines = piece.data.decode().split("\n")[:-1]
     if b'"' in piece.data or {line.count(separator) for line in lines} != {width - 1}:
         return None
     cells = [cell or None for cell in separator.join(lines).split(separator)]
     columns = [pl.Series("", cells[at::width], pl.String) for at in range(width)]
-    return Block([*columns, empty_column(piece.lines)], np.arange(piece.line, piece.line + piece.lines))
+    return RowBlock([*columns, empty_column(piece.lines)], np.arange(piece.line, piece.line + piece.lines))
 
 
-def blocks_of(pieces: Iterable[Piece], separator: str, width: int) -> Iterator[Block]:
+def blocks_of(pieces: Iterable[TextPiece], separator: str, width: int) -> Iterator[RowBlock]:
     """The cells of the pieces, in blocks of a bounded size however short the lines are."""
     for piece in pieces:
         if not piece.lines or piece.data.isspace():
@@ -265,20 +265,20 @@ def blocks_of(pieces: Iterable[Piece], separator: str, width: int) -> Iterator[B
             yield from _line_by_line(piece, separator, width)
 
 
-def _most_cells(piece: Piece, separator: str) -> int:
+def _most_cells(piece: TextPiece, separator: str) -> int:
     codes = np.frombuffer(piece.data, np.uint8)
     marks = codes[(codes == 10) | (codes == ord(separator))]
     return int(np.diff(np.flatnonzero(marks == 10), prepend=-1).max())
 
 
-def _at_once(piece: Piece, separator: str, width: int) -> Block | None:
+def _at_once(piece: TextPiece, separator: str, width: int) -> RowBlock | None:
     if separator == " " or (b'"' in piece.data and f'{separator} "'.encode() in piece.data):
         return None
     few = _cut_few(piece, separator, width) if piece.lines * width <= 2 * FEW_ROWS else None
     return few or cut(piece, separator, width)
 
 
-def _line_by_line(piece: Piece, separator: str, width: int) -> Iterator[Block]:
+def _line_by_line(piece: TextPiece, separator: str, width: int) -> Iterator[RowBlock]:
     """The slow way to cut a piece, which copes with stray quotes, multi-line cells and aligned columns."""
     lines, start, widest = piece.data.decode().split("\n")[:-1], 0, 0
     rows: list[tuple[int, list[str]]] = []
@@ -286,8 +286,8 @@ def _line_by_line(piece: Piece, separator: str, width: int) -> Iterator[Block]:
         cells, end = row_at(lines, start, separator, width)
         widest = max(widest, min(len(cells), width))
         if len(rows) * widest > BLOCK_CELLS:
-            yield Block.of(rows, width)
+            yield RowBlock.of(rows, width)
             rows, widest = [], min(len(cells), width)
         rows.append((piece.line + start, cells))
         start = end
-    yield Block.of(rows, width)
+    yield RowBlock.of(rows, width)

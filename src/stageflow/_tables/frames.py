@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from stageflow._arrays import as_typed
 from stageflow._errors import ConfigError
-from stageflow._tables.grid import Block, Grid
+from stageflow._tables.grid import Grid, RowBlock
 
 FRAME = "the data frame"
 _ROWS_AT_ONCE = 500_000
@@ -40,7 +40,7 @@ def grid_of(columns: list[pl.Series]) -> Grid:
     size = len(columns[0]) if columns else 0
     cells = [*columns, pl.Series(dtype=pl.String).clear(size)]
     blocks = (
-        Block([as_cells(column[start:end]) for column in cells], np.arange(start, end) + 1)
+        RowBlock([as_cells(column[start:end]) for column in cells], np.arange(start, end) + 1)
         for start in range(0, size, _ROWS_AT_ONCE)
         for end in [min(start + _ROWS_AT_ONCE, size)]
     )

@@ -24,14 +24,14 @@ class NoTableError(WrongKindError):
     """No row of the file passes the heading test."""
 
 
-class Block(NamedTuple):
+class RowBlock(NamedTuple):
     """Some rows. `cells` has a column for each heading, then one for a cell beyond the last heading."""
 
     cells: list[pl.Series]
     rows: Integers
 
     @classmethod
-    def of(cls, rows: Sequence[tuple[int, Sequence[str]]], width: int) -> "Block":
+    def of(cls, rows: Sequence[tuple[int, Sequence[str]]], width: int) -> "RowBlock":
         """From numbered rows of text, which may be ragged."""
         used = min(width, max((len(row) for _, row in rows), default=0))
         columns = [[row[at] or None if at < len(row) else None for _, row in rows] for at in range(used)]
@@ -39,19 +39,21 @@ class Block(NamedTuple):
         numbers = np.array([number for number, _ in rows], np.int64)
         return cls([pl.Series(column, dtype=pl.String) for column in columns], numbers).widened(width)
 
-    def widened(self, width: int) -> "Block":
+    def widened(self, width: int) -> "RowBlock":
         """The block padded to `width` columns. The padding shares one empty column's memory."""
         if len(self.cells) > width:
             return self
         empty = empty_column(len(self.rows))
-        return Block([*self.cells[:-1], *[empty] * (width + 1 - len(self.cells)), self.cells[-1]], self.rows)
+        return RowBlock(
+            [*self.cells[:-1], *[empty] * (width + 1 - len(self.cells)), self.cells[-1]], self.rows
+        )
 
-    def where(self, keep: np.ndarray[Any, Any]) -> "Block":
+    def where(self, keep: np.ndarray[Any, Any]) -> "RowBlock":
         if keep.all():
             return self
         mask = pl.Series(keep)
         kept = {at: column.filter(mask) for at, column in {id(it): it for it in self.cells}.items()}
-        return Block([kept[id(column)] for column in self.cells], self.rows[keep])
+        return RowBlock([kept[id(column)] for column in self.cells], self.rows[keep])
 
     def row(self, index: int) -> list[str]:
         """The text of one row."""
@@ -67,18 +69,20 @@ class Grid:
     kind: str  # "text", "workbook", "parquet", "frame", or "series" for one series of an XML or JSON document
     title: list[list[str]]
     headings: list[str]
-    blocks: Iterator[Block]
+    blocks: Iterator[RowBlock]
     separator: str = ""
     heading_row: int | None = None  # None in Parquet, and where the headings are all "" for want of any
     code_page: str | None = None  # of text that is not UTF-8
     sheet: str = ""
     format: str | None = None  # its name, where the way in which it was cut into cells shows it
-    whole: Callable[[], Block | None] | None = None  # all the rows at once, where that is quicker and works
+    whole: Callable[[], RowBlock | None] | None = (
+        None  # all the rows at once, where that is quicker and works
+    )
 
     def __post_init__(self) -> None:
         check_width(len(self.headings), self.source)
 
-    def all_blocks(self) -> list[Block]:
+    def all_blocks(self) -> list[RowBlock]:
         """Every block at once, for a table that is held in memory. Raises `DataError` if it is too large."""
         if self.whole and (block := self.whole()):
             return [block]

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from stageflow._errors import DataError
 from stageflow._tables import size_limits
 from stageflow._tables.frames import as_cells
-from stageflow._tables.grid import BLOCK_CELLS, Block, Grid, NoTableError
+from stageflow._tables.grid import BLOCK_CELLS, Grid, NoTableError, RowBlock
 from stageflow._tables.heading_search import Search
 
 _ROWS_AT_ONCE = 500_000
@@ -51,7 +51,7 @@ def grid(file: IO[bytes], source: str, search: Search) -> Grid:
     return Grid(source, "parquet", title, headings, blocks, whole=lambda: _whole(file, parquet, names))
 
 
-def _whole(file: IO[bytes], parquet: Any, names: list[str]) -> Block | None:
+def _whole(file: IO[bytes], parquet: Any, names: list[str]) -> RowBlock | None:
     """All the rows at once, decoded by Polars on every core. None if they must be read in batches."""
     size = parquet.metadata.num_rows
     if size * len(names) > size_limits.TABLE_CELLS or any(
@@ -64,7 +64,7 @@ def _whole(file: IO[bytes], parquet: Any, names: list[str]) -> Block | None:
         cells = [*map(as_cells, frame), pl.Series(dtype=pl.String).clear(frame.height)]
     except _DAMAGE:
         return None
-    return Block(cells, np.arange(1, frame.height + 1))
+    return RowBlock(cells, np.arange(1, frame.height + 1))
 
 
 @contextlib.contextmanager
@@ -79,13 +79,13 @@ def _damage(source: str) -> Iterator[None]:
         ) from None
 
 
-def _blocks(parquet: Any, names: list[str], source: str) -> Iterator[Block]:
+def _blocks(parquet: Any, names: list[str], source: str) -> Iterator[RowBlock]:
     row = 1
     with _damage(source):
         for batch in parquet.iter_batches(min(_ROWS_AT_ONCE, BLOCK_CELLS // len(names)), columns=names):
             if size := batch.num_rows:
                 cells = [*map(_column, batch.columns), pl.Series(dtype=pl.String).clear(size)]
-                yield Block(cells, np.arange(row, row + size))
+                yield RowBlock(cells, np.arange(row, row + size))
                 row += size
 
 

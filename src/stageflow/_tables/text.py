@@ -54,7 +54,7 @@ class Decoder:
         return _western(data) if self.code_page == "cp1252" else data.decode(self.code_page, "replace")
 
 
-class Piece(NamedTuple):
+class TextPiece(NamedTuple):
     """`lines` whole lines, of which the first is line `line` of the file."""
 
     data: bytes
@@ -63,15 +63,15 @@ class Piece(NamedTuple):
     code_page: str | None = None  # what it was taken to be in, if not UTF-8
 
     @classmethod
-    def of(cls, data: bytes, line: int) -> "Piece":
+    def of(cls, data: bytes, line: int) -> "TextPiece":
         return cls(data, line, int(np.count_nonzero(np.frombuffer(data, np.uint8) == 10)))
 
-    def split(self, offset: int) -> tuple["Piece", "Piece"]:
-        head = Piece.of(self.data[:offset], self.line)
-        return head, Piece(self.data[offset:], self.line + head.lines, self.lines - head.lines)
+    def split(self, offset: int) -> tuple["TextPiece", "TextPiece"]:
+        head = TextPiece.of(self.data[:offset], self.line)
+        return head, TextPiece(self.data[offset:], self.line + head.lines, self.lines - head.lines)
 
 
-def pieces(file: IO[bytes], source: str) -> Iterator[Piece]:
+def pieces(file: IO[bytes], source: str) -> Iterator[TextPiece]:
     """The whole file as pieces, of which only one is in memory at a time."""
     line, rest, decoder = 1, b"", Decoder()
     for chunk, last in _chunks(file):
@@ -85,7 +85,7 @@ def pieces(file: IO[bytes], source: str) -> Iterator[Piece]:
             data += b"\n" if data and not data.endswith(b"\n") else b""
         _check_line_lengths(data, line, source)
         end = len(data) if last else end_of_rows(data)
-        piece, rest = Piece.of(_as_utf8(data[:end], decoder), line), data[end:] + held
+        piece, rest = TextPiece.of(_as_utf8(data[:end], decoder), line), data[end:] + held
         if piece.lines:
             yield piece._replace(code_page=decoder.code_page)
         line += piece.lines

@@ -17,7 +17,7 @@ from stageflow._errors import DataError
 from stageflow._storage.location import Location
 from stageflow._tables.file_kinds import grids, opened
 from stageflow._tables.frames import FRAME, columns_of
-from stageflow._tables.grid import Block, Grid, NoTableError, WrongKindError, present, trimmed
+from stageflow._tables.grid import Grid, NoTableError, RowBlock, WrongKindError, present, trimmed
 from stageflow._tables.heading_search import FIELD_WIDTH, HeadingTest, Search, column_at
 from stageflow._tables.numbers import DECIMAL_MARKS, CellError, NumberReader
 from stageflow._tables.time_parts import time_cells
@@ -63,7 +63,7 @@ class Table:
     @classmethod
     def of_grid(cls, grid: Grid) -> Self:
         """Without empty rows, `#` remarks, repeated headings, RDB field widths and a last row of totals."""
-        blocks = grid.all_blocks() or [Block.of([], len(grid.headings))]
+        blocks = grid.all_blocks() or [RowBlock.of([], len(grid.headings))]
         cells = [pl.concat(parts) for parts in zip(*(block.cells for block in blocks), strict=True)]
         rows = pl.concat(pl.Series(block.rows) for block in blocks)
         if grid.kind == "parquet":

@@ -18,7 +18,7 @@ from typing import IO, Any, cast
 from stageflow._errors import DataError
 from stageflow._problems import first_few
 from stageflow._tables import size_limits, workbook_process
-from stageflow._tables.grid import BLOCK_CELLS, Block, Grid, NoTableError
+from stageflow._tables.grid import BLOCK_CELLS, Grid, NoTableError, RowBlock
 from stageflow._tables.heading_search import Search, Start, start_of_values
 from stageflow._tables.unit_names import key
 
@@ -167,5 +167,7 @@ def _grid(rows: Iterator[_Row], source: str, search: Search) -> Grid | None:
     at_once = min(_ROWS_AT_ONCE, BLOCK_CELLS // len(headings))
     batches = iter(lambda: list(itertools.islice(body, at_once)), [])
     # A note beside the table cannot have shifted any cell, as a surplus separator in text would.
-    blocks = (Block.of([(n, row[: len(headings)]) for n, row in batch], len(headings)) for batch in batches)
+    blocks = (
+        RowBlock.of([(n, row[: len(headings)]) for n, row in batch], len(headings)) for batch in batches
+    )
     return Grid(source, "workbook", title, headings, blocks, heading_row=number)

@@ -23,7 +23,7 @@ from stageflow._readers.stage.table_layout import TableLayout
 from stageflow._readers.stage.zones import Zones
 from stageflow._register.reading import Reading
 from stageflow._tables.description import Description
-from stageflow._tables.grid import Block, Grid, trimmed
+from stageflow._tables.grid import Grid, RowBlock, trimmed
 from stageflow._tables.numbers import DECIMAL_MARKS, CellError, NumberReader
 from stageflow._tables.unit_names import EVERYDAY_WORDS, LENGTHS
 from stageflow._units import METRES_PER
@@ -112,7 +112,7 @@ class LevelSeries:
         self._neighbours = Neighbours(units, self._note_midnight)
         self._first_midnight: int | None = None
 
-    def frame(self, block: Block, stations: pl.Series | str | None) -> pl.DataFrame:
+    def frame(self, block: RowBlock, stations: pl.Series | str | None) -> pl.DataFrame:
         """The block's levels, codes, stations and zone codes, as `SeriesRows.frame` holds them."""
         columns: dict[str, pl.Series] = {}
         for gauge in self.columns:
@@ -129,7 +129,7 @@ class LevelSeries:
             columns["zone"] = trimmed(block.cells[zone.index])
         return pl.DataFrame(columns)
 
-    def _stage(self, block: Block, levels: Levels) -> dict[str, pl.Series]:
+    def _stage(self, block: RowBlock, levels: Levels) -> dict[str, pl.Series]:
         """The stage, with its `quality` and `EMPTY` columns where it needs them."""
         metres, facts, columns = levels.metres, self._layout.facts, {}
         # In some tables, an empty cell means that the row belongs to another sensor or station.
@@ -313,7 +313,7 @@ class LevelSeries:
         named = time.name == "time" and column.name in ("stage", "tailwater", "crest_tapping")
         return self._grid.kind == "frame" and named and self._layout.sample.cells[time.index].dtype == TIME
 
-    def _levels(self, block: Block, gauge: str) -> Levels:
+    def _levels(self, block: RowBlock, gauge: str) -> Levels:
         column, grid = self.columns[gauge], self._grid
         cells = block.cells[column.index]
         if isinstance(cells.dtype, pl.Datetime):
@@ -327,7 +327,7 @@ class LevelSeries:
             self._notes.add_unreadable(grid, cause, block.rows[bad], str(cells[int(bad.argmax())]))
         return levels
 
-    def _quality(self, block: Block, marks: pl.Series | None) -> pl.Series | None:
+    def _quality(self, block: RowBlock, marks: pl.Series | None) -> pl.Series | None:
         """The source's own codes, then whatever stood in place of the stage, joined by semicolons."""
         if not self.quality:
             return marks

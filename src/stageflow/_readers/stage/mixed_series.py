@@ -19,7 +19,7 @@ from stageflow._readers.stage.headings import TableColumn, describe, hints_at_st
 from stageflow._readers.stage.series_rows import SeriesRows
 from stageflow._readers.stage.table_layout import MEASURED, TableLayout
 from stageflow._readers.stage.timing import part_named
-from stageflow._tables.grid import Block, Grid, is_constant
+from stageflow._tables.grid import Grid, RowBlock, is_constant
 from stageflow._tables.times import has_date
 from stageflow._tables.unit_names import DATUMS, fold
 from stageflow._tables.whole_table import as_text
@@ -44,7 +44,7 @@ class MixedSeries:
         self._columns = [it for it in layout.free if it.index not in used][:_MOST_COLUMNS]
         self._carried: dict[int, pl.DataFrame] = {}
 
-    def check(self, rows: SeriesRows, block: Block) -> None:
+    def check(self, rows: SeriesRows, block: RowBlock) -> None:
         """Raises `DataError` if a column splits the rows."""
         for column in self._columns:
             cells = block.cells[column.index]

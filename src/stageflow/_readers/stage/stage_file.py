@@ -29,7 +29,7 @@ from stageflow._readers.stage.time_columns import NoTimeError
 from stageflow._register.reading import Reading
 from stageflow._storage.location import Location
 from stageflow._tables.description import Description
-from stageflow._tables.grid import Block, Grid, is_constant
+from stageflow._tables.grid import Grid, RowBlock, is_constant
 
 _MOST_NOTES = 10
 _Spans = dict[str | None, dict[str, tuple[int, int]]]  # by station, and then by table
@@ -128,7 +128,7 @@ class StageFile:
         if len(refusals) > _MOST_NOTES:
             self.notes.warn(f"{self.place}: left out {len(refusals) - _MOST_NOTES:,} more such tables.")
 
-    def _blocks(self, table: int) -> Iterator[Block]:
+    def _blocks(self, table: int) -> Iterator[RowBlock]:
         with tables_of(self.place, self._request.reading) as grids:
             yield from next(itertools.islice(grids, table, None)).blocks
 

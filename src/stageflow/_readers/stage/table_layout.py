@@ -22,7 +22,7 @@ from stageflow._readers.stage.time_columns import NoTimeError, timing_of
 from stageflow._readers.stage.timing import Timing, names_a_date
 from stageflow._register.reading import Reading
 from stageflow._tables.dates import month_number
-from stageflow._tables.grid import Block, Grid, tidy
+from stageflow._tables.grid import Grid, RowBlock, tidy
 from stageflow._tables.heading_search import FIELD_WIDTH, Search, holds_values, is_column_number, shape_of
 from stageflow._tables.time_parts import decimals
 from stageflow._tables.times import has_date
@@ -42,7 +42,7 @@ class TableLayout:
     columns: list[TableColumn]
     last_heading_row: int
     timing: Timing
-    sample: Block  # the first rows of values
+    sample: RowBlock  # the first rows of values
 
     def first(self, *roles: str) -> TableColumn | None:
         return next((column for role in roles for column in self.columns if column.says.role == role), None)
@@ -88,7 +88,7 @@ def search_for(reading: Reading) -> Search:
     )
 
 
-def layout_of(grid: Grid, first: Block, reading: Reading, station: str | None) -> TableLayout:
+def layout_of(grid: Grid, first: RowBlock, reading: Reading, station: str | None) -> TableLayout:
     """The layout, from the title, the headings and the first block of rows. `station` is the user's."""
     facts = facts_of(grid.title, grid.headings)
     lead = _heading_rows(first, facts) if grid.heading_row or grid.kind == "frame" else []
@@ -213,7 +213,7 @@ def _calendar(grid: Grid, span: str, step: str) -> DataError:
     )
 
 
-def _refuse_clocks_alone(grid: Grid, sample: Block) -> None:
+def _refuse_clocks_alone(grid: Grid, sample: RowBlock) -> None:
     """Refuse rows that start with a time of day and have nothing else that could be a date."""
     if not len(sample.rows) or has_date(str(sample.cells[0][-1])):
         return
@@ -230,7 +230,7 @@ def _may_be_dated(cell: str) -> bool:
     return has_date(cell) or bool(re.search(r"\d{5}|\d[-/._]\w+[-/._]\d|\d[-/ ]\d{4}|\d{4}[-/ ]\d", cell))
 
 
-def _heading_rows(first: Block, facts: Facts) -> list[tuple[int, list[str]]]:
+def _heading_rows(first: RowBlock, facts: Facts) -> list[tuple[int, list[str]]]:
     """The numbered rows under the headings that hold no readings.
 
     They are a row of units and perhaps one of a logger's processing codes, or else a row of USGS field

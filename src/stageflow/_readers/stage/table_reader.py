@@ -37,7 +37,7 @@ from stageflow._readers.stage.zones import Zones
 from stageflow._register.reading import Reading
 from stageflow._tables import size_limits
 from stageflow._tables.description import ColumnUse, Description, plain_format
-from stageflow._tables.grid import Block, Grid, is_constant, present, tidy, trimmed
+from stageflow._tables.grid import Grid, RowBlock, is_constant, present, tidy, trimmed
 from stageflow._tables.heading_search import HeadingTest
 from stageflow._tables.numbers import CellError
 from stageflow._tables.times import TimeReader
@@ -51,7 +51,9 @@ _UNTIMED = "the time cannot be read; left out. If all are written so, give --tim
 _SURPLUS = "there are more cells than headings, as with a decimal comma outside quotes; left out."
 
 
-def records(grid: Grid, again: Callable[[], Iterator[Block]], request: ReadRequest) -> Iterator[pl.DataFrame]:
+def records(
+    grid: Grid, again: Callable[[], Iterator[RowBlock]], request: ReadRequest
+) -> Iterator[pl.DataFrame]:
     """The table's records, in the form in which they go to the archive, with `station` if the file states
     one.
 
@@ -73,7 +75,7 @@ def records(grid: Grid, again: Callable[[], Iterator[Block]], request: ReadReque
         yield from reader.finish()
 
 
-def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
+def _read_ahead(blocks: Iterator[RowBlock]) -> Iterator[RowBlock]:
     """Cuts the next block while the caller works on this one. A small file starts no thread."""
     if (block := next(blocks, None)) is None:
         return
@@ -86,7 +88,7 @@ def _read_ahead(blocks: Iterator[Block]) -> Iterator[Block]:
 
 class _TableReader:
     def __init__(
-        self, grid: Grid, layout: TableLayout, again: Callable[[], Iterator[Block]], request: ReadRequest
+        self, grid: Grid, layout: TableLayout, again: Callable[[], Iterator[RowBlock]], request: ReadRequest
     ) -> None:
         self.grid, self.layout, self.request = grid, layout, request
         self.reading, self.notes = request.reading, request.notes
@@ -106,7 +108,7 @@ class _TableReader:
         self.first_labels: dict[tuple[str | None, str, int], str] = {}  # by station, gauge and column
         self.checked = False
 
-    def read(self, block: Block) -> Iterator[pl.DataFrame]:
+    def read(self, block: RowBlock) -> Iterator[pl.DataFrame]:
         block = block.where(block.rows > self.layout.last_heading_row)
         for index, values in self.conditions.items():
             block = block.where(as_text(block.cells[index]).fill_null("").is_in(values).to_numpy())
@@ -154,7 +156,7 @@ class _TableReader:
         if self.request.descriptions is not None and levels:
             self.request.descriptions.append(described(self.grid, self.layout, levels, self.reading))
 
-    def _checked(self, rows: SeriesRows, block: Block, series: LevelSeries) -> SeriesRows:
+    def _checked(self, rows: SeriesRows, block: RowBlock, series: LevelSeries) -> SeriesRows:
         """The rows, but for any that a clock reset has spoilt. Raises `DataError` if none can be trusted."""
         grid, layout, used = self.grid, self.layout, self._used_by(series)
         if series not in self.watches:
@@ -176,7 +178,7 @@ class _TableReader:
         known += self.layout.free if self.reading.wide else []
         return {column.index for column in known if column} | {*series.quality, *self.conditions}
 
-    def _by_series(self, block: Block) -> Iterator[tuple[tuple[str | None, ...], NDArray[np.bool_]]]:
+    def _by_series(self, block: RowBlock) -> Iterator[tuple[tuple[str | None, ...], NDArray[np.bool_]]]:
         """Each parameter, unit and statistic that the block's rows state, with a mask of its rows."""
         if not self.labels:
             yield (), np.ones(len(block.rows), np.bool_)
@@ -220,7 +222,7 @@ class _TableReader:
         return series
 
     def _stations(
-        self, block: Block, rows: NDArray[np.bool_], series: LevelSeries
+        self, block: RowBlock, rows: NDArray[np.bool_], series: LevelSeries
     ) -> tuple[pl.Series | str | None, NDArray[np.bool_]]:
         """The station (one name, or a name for each row), and a mask of the `rows` of a wanted station."""
         only = self.request.only
@@ -294,7 +296,7 @@ def is_empty(cells: pl.Series) -> NDArray[np.bool_]:
 
 
 def account_for(
-    block: Block,
+    block: RowBlock,
     timed: NDArray[np.bool_],
     grid: Grid,
     layout: TableLayout,
@@ -325,7 +327,7 @@ def account_for(
             notes.add_unreadable(grid, _SURPLUS if timed[at] else _UNTIMED, block.rows[rows], example)
 
 
-def _repeats_headings(block: Block, at: int, grid: Grid, layout: TableLayout, test: HeadingTest) -> bool:
+def _repeats_headings(block: RowBlock, at: int, grid: Grid, layout: TableLayout, test: HeadingTest) -> bool:
     """Whether a row repeats the headings, as where files were joined end to end.
 
     Raises `DataError` if the rows below it may be of another station or unit: that is so under new

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import polars as pl
 
 from stageflow._tables import dates
-from stageflow._tables.grid import Block, trimmed
+from stageflow._tables.grid import RowBlock, trimmed
 from stageflow._tables.time_parts import whole_numbers
 from stageflow._tables.times import has_date, has_dummy_date
 
@@ -15,8 +15,8 @@ _HALF = re.compile(r"(?i)[ap]\.? ?m\.?")
 _HHMM = re.compile(r"(?:[01]?\d|2[0-3])[0-5]\d|2400|[0-5]?\d")
 
 
-def head(block: Block, rows: int) -> Block:
-    return Block([column[:rows] for column in block.cells], block.rows[:rows])
+def head(block: RowBlock, rows: int) -> RowBlock:
+    return RowBlock([column[:rows] for column in block.cells], block.rows[:rows])
 
 
 def _first(cells: pl.Series) -> list[str]:

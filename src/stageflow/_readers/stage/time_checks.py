@@ -18,7 +18,7 @@ from stageflow._readers.stage.reading_notes import ReadingNotes
 from stageflow._readers.stage.series_rows import SeriesRows
 from stageflow._readers.stage.table_layout import TableLayout
 from stageflow._register.reading import Reading
-from stageflow._tables.grid import Block, Grid, tidy, trimmed
+from stageflow._tables.grid import Grid, RowBlock, tidy, trimmed
 from stageflow._time import DAY, iso
 
 _SAMPLE = 6_000  # rows of each block that are examined
@@ -35,7 +35,7 @@ _DUMMY_DAYS = (
 )
 
 
-def require_headings(block: Block, surplus: NDArray[np.bool_], grid: Grid) -> None:
+def require_headings(block: RowBlock, surplus: NDArray[np.bool_], grid: Grid) -> None:
     """Refuse a table in which most rows have too many cells. The cells of the others may be shifted too."""
     if np.count_nonzero(surplus) > max(len(surplus) / 2, 1):
         at = int(surplus.argmax())
@@ -73,7 +73,7 @@ def require_clock_used(
             notes.warn(message)
 
 
-def require_whole_times(grid: Grid, layout: TableLayout, rows: SeriesRows, block: Block) -> None:
+def require_whole_times(grid: Grid, layout: TableLayout, rows: SeriesRows, block: RowBlock) -> None:
     """Refuse times that have lost their date, their clock or their half of the day."""
     first, last = rows.micros[0], rows.micros[-1]
     if first // DAY in _DUMMY_DAYS and first != last and (rows.micros // DAY == first // DAY).all():
@@ -101,7 +101,7 @@ def require_whole_times(grid: Grid, layout: TableLayout, rows: SeriesRows, block
 
 
 def require_distinct_times(
-    grid: Grid, layout: TableLayout, rows: SeriesRows, block: Block, used: Collection[int]
+    grid: Grid, layout: TableLayout, rows: SeriesRows, block: RowBlock, used: Collection[int]
 ) -> None:
     """Refuse many different levels on few times, unless they look like one record and its revision."""
     if _are_in_order(rows.micros[:_SAMPLE]) or not (repeats := _Repeats.among(rows)) or not repeats.differ:
@@ -139,7 +139,7 @@ class _Repeats(NamedTuple):
     def differ(self) -> bool:
         return self.readings >= _REPEATED * self.moments.n_unique()
 
-    def told_apart(self, layout: TableLayout, block: Block) -> Iterator[tuple[TableColumn, pl.Series]]:
+    def told_apart(self, layout: TableLayout, block: RowBlock) -> Iterator[tuple[TableColumn, pl.Series]]:
         """Each column of unknown use whose cells differ between the rows of one time, with those cells."""
         least = _REPEATED * self.moments.n_unique()
         for column in (it for it in layout.free[:50] if it.says.role in ("", "code", "some_time", "time")):

@@ -13,7 +13,7 @@ from stageflow._readers.stage import time_cells
 from stageflow._readers.stage.headings import TableColumn, listed, named_place
 from stageflow._readers.stage.timing import Timing, parts_among
 from stageflow._register.reading import Reading
-from stageflow._tables.grid import Block, Grid, WrongKindError
+from stageflow._tables.grid import Grid, RowBlock, WrongKindError
 from stageflow._tables.time_parts import are_day_numbers, decimals, has_clock
 
 _NOT_DAYS = re.compile(r"t|m?s|secs?|seconds|min|minutes|elapsed|mjd|julian|epoch|unix")
@@ -25,7 +25,7 @@ class NoTimeError(WrongKindError):
     """A table with no times, such as a workbook's sheet of notes."""
 
 
-def timing_of(grid: Grid, columns: list[TableColumn], first: Block, reading: Reading) -> Timing:
+def timing_of(grid: Grid, columns: list[TableColumn], first: RowBlock, reading: Reading) -> Timing:
     named = _named(grid, columns, reading.time_column) if reading.time_column else []
     if reading.time_format:
         timing = _by_format(grid, columns, named, first, reading.time_format)
@@ -51,7 +51,7 @@ def _named(grid: Grid, columns: list[TableColumn], names: str) -> list[TableColu
 
 
 def _by_format(
-    grid: Grid, columns: list[TableColumn], named: list[TableColumn], first: Block, time_format: str
+    grid: Grid, columns: list[TableColumn], named: list[TableColumn], first: RowBlock, time_format: str
 ) -> Timing:
     """The timing under `--time-format`: the named columns, or else those that fit it, alone or joined."""
     parts = parts_among(columns).values()
@@ -83,7 +83,7 @@ def _by_format(
     )
 
 
-def _of_several(named: list[TableColumn], first: Block) -> Timing:
+def _of_several(named: list[TableColumn], first: RowBlock) -> Timing:
     """The timing of several named columns: a date and a clock if they are, and else their cells joined."""
     shapes = [time_cells.shape(first.cells[it.index]) for it in named]
     clock_first = shapes[0] in ("clock", "dummy") and shapes[1] in ("date", "midnight")
@@ -95,7 +95,7 @@ def _of_several(named: list[TableColumn], first: Block) -> Timing:
     return _timing({**date, **clock}, first, "option")
 
 
-def _found(grid: Grid, columns: list[TableColumn], named: TableColumn | None, first: Block) -> Timing:
+def _found(grid: Grid, columns: list[TableColumn], named: TableColumn | None, first: RowBlock) -> Timing:
     """The timing that the headings and first cells show. A `named` column may be the date or the clock."""
     timed = [it for it in columns if it.says.role in ("time", "some_time") or it is named]
     if len(timed) == 1 and time_cells.ends_with_a_moment(first.cells[timed[0].index]):
@@ -123,7 +123,7 @@ def _dated(
     columns: list[TableColumn],
     shapes: dict[TableColumn, str],
     named: TableColumn | None,
-    first: Block,
+    first: RowBlock,
 ) -> dict[str, TableColumn]:
     """The column of dates among those in `shapes`, and any clock columns. Empty if none holds dates."""
 
@@ -160,14 +160,14 @@ def _date_in_parts(columns: list[TableColumn]) -> dict[str, TableColumn]:
     return {}
 
 
-def _shape(column: TableColumn, first: Block) -> str:
+def _shape(column: TableColumn, first: RowBlock) -> str:
     cells = first.cells[column.index]
     if _counts_days(column, first):
         return "date" if time_cells.are_whole(cells, 100_000, mostly=False) else "moment"
     return time_cells.shape(cells)
 
 
-def _counts_days(column: TableColumn, first: Block) -> bool:
+def _counts_days(column: TableColumn, first: RowBlock) -> bool:
     """Whether a column holds a spreadsheet's day numbers. Counts of seconds take far larger steps."""
     cells = first.cells[column.index]
     if any(map(_NOT_DAYS.fullmatch, column.says.words)) or not are_day_numbers(cells):
@@ -176,7 +176,7 @@ def _counts_days(column: TableColumn, first: Block) -> bool:
     return not steps.size or bool(np.median(steps) <= 31)
 
 
-def _timing(parts: dict[str, TableColumn], first: Block, origin: str = "heading") -> Timing:
+def _timing(parts: dict[str, TableColumn], first: RowBlock, origin: str = "heading") -> Timing:
     """The timing of these parts. Beside a spreadsheet's day numbers, the clock may be a fraction of a day."""
     day_numbers = "date" in parts and _counts_days(parts["date"], first)
     if day_numbers and "clock" in parts and time_cells.are_fractions(first.cells[parts["clock"].index]):
@@ -185,7 +185,7 @@ def _timing(parts: dict[str, TableColumn], first: Block, origin: str = "heading"
 
 
 def clock_of_table(
-    grid: Grid, columns: list[TableColumn], first: Block, named: TableColumn | None = None
+    grid: Grid, columns: list[TableColumn], first: RowBlock, named: TableColumn | None = None
 ) -> dict[str, TableColumn]:
     """The columns that hold the time of day, by their names in `Timing.parts`. `columns` omits the date."""
     parts = parts_among(columns)
@@ -199,7 +199,7 @@ def clock_of_table(
     return {"clock": clocks[0]} if clocks else {}
 
 
-def clock_in_parts(parts: dict[str, TableColumn], first: Block) -> dict[str, TableColumn]:
+def clock_in_parts(parts: dict[str, TableColumn], first: RowBlock) -> dict[str, TableColumn]:
     """The columns of the hour, minute and second, or of hhmm, where their cells are such numbers."""
 
     def holds(part: str, highest: int) -> bool:
@@ -223,7 +223,7 @@ def several_times(grid: Grid, columns: list[TableColumn]) -> DataError:
     )
 
 
-def _clocks(columns: list[TableColumn], hours: list[TableColumn], first: Block) -> list[TableColumn]:
+def _clocks(columns: list[TableColumn], hours: list[TableColumn], first: RowBlock) -> list[TableColumn]:
     shapes = {}
     for column in columns:
         cells = first.cells[column.index]
@@ -242,7 +242,7 @@ def _clocks(columns: list[TableColumn], hours: list[TableColumn], first: Block) 
     return [column for column in unread if first.cells[column.index].count()]
 
 
-def _is_clock(column: TableColumn, first: Block) -> bool:
+def _is_clock(column: TableColumn, first: RowBlock) -> bool:
     """Whether a column holds times of day. Under a heading that is a zone, such as PST, 2200 is one."""
     cells = first.cells[column.index]
     return time_cells.are_clocks(cells) or (column.says.zone is not None and time_cells.are_hhmm(cells))

@@ -10,7 +10,7 @@ import polars as pl
 from stageflow._readers.incoming import TIME
 from stageflow._readers.stage.headings import TableColumn
 from stageflow._tables import dates
-from stageflow._tables.grid import Block, trimmed
+from stageflow._tables.grid import RowBlock, trimmed
 from stageflow._tables.time_parts import clock_of, date_of, from_day_numbers, from_format
 from stageflow._tables.times import joined
 from stageflow._tables.unit_names import fold, key
@@ -51,7 +51,7 @@ class Timing:
     def has_clock_column(self) -> bool:
         return bool(self.parts.keys() & {*_CLOCKS, "day_fraction"})
 
-    def cells(self, block: Block) -> pl.Series:
+    def cells(self, block: RowBlock) -> pl.Series:
         """One column that `TimeReader` takes."""
         cells = {part: block.cells[column.index] for part, column in self.parts.items()}
         half, time = cells.pop("half", None), self._date(block, cells)
@@ -61,7 +61,7 @@ class Timing:
             time = joined(time, cells["clock"] if "clock" in cells else clock_of(cells))
         return time if half is None else trimmed(time) + " " + trimmed(half).str.replace_all(" ", "")
 
-    def _date(self, block: Block, cells: dict[str, pl.Series]) -> pl.Series:
+    def _date(self, block: RowBlock, cells: dict[str, pl.Series]) -> pl.Series:
         if self.strung:
             first, *others = (trimmed(block.cells[column.index]) for column in self.strung)
             date = functools.reduce(lambda text, more: text + (" " + more).fill_null(""), others, first)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stageflow._controls.ratings.files import matrix, two_column, usgs_rdb
+from stageflow._controls.ratings.files import matrix, two_column, usgs_rating
 from stageflow._controls.ratings.files.rating_points import RatingPoints, without
 from stageflow._errors import DataError
 from stageflow._problems import first_few
@@ -99,8 +99,8 @@ def _is_rating(table: Table) -> bool:
 
 
 def _read(table: Table, units: str | None, option: str | None) -> RatingPoints:
-    if usgs_rdb.is_heading(table.headings):
-        return usgs_rdb.read(table)
+    if usgs_rating.is_heading(table.headings):
+        return usgs_rating.read(table)
     return (
         matrix.read(table, units)
         if matrix.is_heading(table.headings)

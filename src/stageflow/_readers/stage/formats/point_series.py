@@ -9,7 +9,7 @@ import polars as pl
 
 from stageflow._readers.stage.facts import USGS_PARAMETERS
 from stageflow._readers.stage.headings import describe
-from stageflow._tables.grid import BLOCK_CELLS, Block
+from stageflow._tables.grid import BLOCK_CELLS, RowBlock
 
 _ROWS_AT_ONCE = 100_000
 HEADINGS = ["time", "value", "quality", "series"]
@@ -21,7 +21,7 @@ class Points:
 
     width: int = len(HEADINGS)
     count: int = 0
-    _blocks: list[Block] = field(default_factory=list)
+    _blocks: list[RowBlock] = field(default_factory=list)
     _latest: list[list[str | None]] = field(default_factory=list)
 
     def add(self, time: Any, value: Any, codes: Iterable[Any] = (), series: str | None = None) -> None:
@@ -35,16 +35,16 @@ class Points:
         if len(self._latest) >= min(_ROWS_AT_ONCE, BLOCK_CELLS // self.width):
             self._pack()
 
-    def blocks(self, width: int) -> Iterator[Block]:
+    def blocks(self, width: int) -> Iterator[RowBlock]:
         """The first `width` columns of all the rows."""
         self._pack()
-        return (Block([*cells[:width], cells[-1]], rows) for cells, rows in self._blocks)
+        return (RowBlock([*cells[:width], cells[-1]], rows) for cells, rows in self._blocks)
 
     def _pack(self) -> None:
         if size := len(self._latest):
             cells = [pl.Series(column, dtype=pl.String) for column in zip(*self._latest, strict=True)]
             rows = np.arange(self.count - size, self.count) + 1
-            self._blocks.append(Block([*cells, cells[0].clear(size)], rows))
+            self._blocks.append(RowBlock([*cells, cells[0].clear(size)], rows))
             self._latest = []
 
 

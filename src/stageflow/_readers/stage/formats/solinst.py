@@ -13,7 +13,7 @@ from stageflow._readers.stage.facts import Facts, Header
 from stageflow._readers.stage.formats.point_series import DocumentTable, Points
 from stageflow._tables import delimited
 from stageflow._tables.grid import Grid, check_width, tidy
-from stageflow._tables.text import Piece
+from stageflow._tables.text import TextPiece
 from stageflow._tables.unit_names import key
 
 XLE, _LEV, _MON = "Solinst .xle", "Solinst .lev", "Diver .mon"
@@ -47,7 +47,7 @@ def is_lev(start: bytes) -> bool:
     )
 
 
-def lev_grid(pieces: Iterator[Piece], source: str) -> Grid:
+def lev_grid(pieces: Iterator[TextPiece], source: str) -> Grid:
     """Each row has a date, a clock, and a value for each of the channels that the header describes."""
     first = next(pieces)
     opening = _DATA.search(first.data)

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Iterator
 
 from stageflow._tables import delimited
-from stageflow._tables.grid import BLOCK_CELLS, Block, Grid, empty_column
-from stageflow._tables.text import Piece
+from stageflow._tables.grid import BLOCK_CELLS, Grid, RowBlock, empty_column
+from stageflow._tables.text import TextPiece
 
 _KEYWORDS = {
     "SANR": "station",
@@ -25,7 +25,7 @@ def field_mark(start: bytes) -> bytes | None:
     return found[1] if found else None
 
 
-def grid(pieces: Iterator[Piece], source: str, mark: bytes) -> Grid:
+def grid(pieces: Iterator[TextPiece], source: str, mark: bytes) -> Grid:
     """One series, with its keywords as title rows."""
     first = next(pieces)
     opening = _HEADER.match(first.data, first.data.find(b"#"))
@@ -45,7 +45,7 @@ def grid(pieces: Iterator[Piece], source: str, mark: bytes) -> Grid:
     return Grid(source, "text", [*title, ["missing value", "-777"]], headings, blocks, " ", format="ZRXP")
 
 
-def _blocks(pieces: Iterable[Piece], width: int) -> Iterator[Block]:
+def _blocks(pieces: Iterable[TextPiece], width: int) -> Iterator[RowBlock]:
     for piece in filter(lambda piece: piece.lines, pieces):
         data = piece.data.replace(b"\t", b" ")
         if b"  " in data or b"\n " in data or data.startswith(b" "):
@@ -53,4 +53,4 @@ def _blocks(pieces: Iterable[Piece], width: int) -> Iterator[Block]:
         whole = piece.lines * width <= BLOCK_CELLS and delimited.cut(piece._replace(data=data), " ", width)
         for block in [whole] if whole else delimited.blocks_of([piece], " ", width):
             # Writers add fields that the layout does not list.
-            yield Block([*block.cells[:-1], empty_column(len(block.rows))], block.rows)
+            yield RowBlock([*block.cells[:-1], empty_column(len(block.rows))], block.rows)
