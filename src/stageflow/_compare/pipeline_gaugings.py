@@ -11,8 +11,7 @@ from stageflow._gauging.gauging_results import compute
 from stageflow._gauging.gaugings import Gaugings
 from stageflow._readers.gaugings.gauging_files import read_gaugings
 from stageflow._readers.gaugings.pairs import SCHEMA, UNDER_ICE, PairColumns, holds_pairs, read_pairs
-from stageflow._register.pipeline import Gaugings as GaugingKeys
-from stageflow._register.pipeline import Pipeline
+from stageflow._register.pipeline import GaugingsSection, Pipeline
 from stageflow._register.reading import GaugingReading, Reading
 from stageflow._register.remedies import with_keys
 from stageflow._run.fingerprints import digest
@@ -78,7 +77,7 @@ def load_gaugings(pipeline: Pipeline) -> PipelineGaugings:
 
 
 def _with_keys(message: str) -> str:
-    return with_keys(message, "gaugings", GaugingKeys.model_fields)
+    return with_keys(message, "gaugings", GaugingsSection.model_fields)
 
 
 def _computed(files: list[Location], reading: Reading, gauged: PipelineGaugings) -> pl.DataFrame:
