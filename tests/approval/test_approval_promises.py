@@ -56,6 +56,19 @@ def test_approved_rows_keep_the_settings_that_they_were_approved_under(two_years
     assert_same(approved(two_years), two_years.frozen)
 
 
+@pytest.mark.parametrize(
+    ("settings", "table"), [('day_start = "09:00"', "daily"), ("year_start_month = 4", "annual")]
+)
+def test_a_new_start_of_day_or_year_counts_no_approved_record_twice(project, settings, table):
+    settle(project, "year_start_month = 1")
+    ingest(project, "2021-01-01", 400)
+    project.run()
+    approve(project, "2022-01-01T00:00")
+    settle(project, settings)
+    sf.run(project.pipeline)
+    assert sf.scan(project.output, table).collect()["approved"][0]
+
+
 def test_each_approval_is_reproduced_with_its_own_area(two_years):
     settle(two_years, "area_km2 = 80")
     sf.run(two_years.pipeline)

@@ -115,13 +115,16 @@ class Overlay:
             estimates=estimates,
         )
 
-    def published_table(self, table: str, live: Columns) -> Columns:
-        """The live days, months or years, with the approved ones in place of their own."""
+    def published_table(self, table: str, live: Columns, has_earlier_records: bool) -> Columns:
+        """The live days, months or years, with the approved ones in place of their own.
+
+        Without records from before the approval, a live row of an earlier date arises only from a new start
+        of the day or year. It is left out, since it would count approved records a second time.
+        """
         approved, replaced = self._table(table), self.extent.rows(table, live[key_of(table)])
+        earlier = replaced.start if has_earlier_records else 0
         return {
-            name: np.concatenate(
-                [own[: replaced.start], approved[name].astype(own.dtype), own[replaced.stop :]]
-            )
+            name: np.concatenate([own[:earlier], approved[name].astype(own.dtype), own[replaced.stop :]])
             for name, own in live.items()
         }
 

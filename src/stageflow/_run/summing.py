@@ -61,11 +61,12 @@ def sum_tables(work: Computation, flows: Flows) -> Sums:
         "annual": annual_columns(station, years.by_year(station.year_start_month)),
     }
     approved_periods, resummed = None, {}
+    has_earlier_records = overlay is not None and states[0].bounds[0] < overlay.first
     if overlay:
         approved_periods = Revision.combined(
             overlay.change_of_means(one, tables[one]) for one in SUMMED_TABLES[1:]
         )
-        if states[0].bounds[0] < overlay.first:
+        if has_earlier_records:
             rows = {table: overlay.resummed(table, columns) for table, columns in tables.items()}
             if any(overlay.extent.starts["daily"] in run for run in kept):
                 rows["daily"] = previous.resummed.get("daily")
@@ -83,7 +84,7 @@ def sum_tables(work: Computation, flows: Flows) -> Sums:
     files, published = {}, {}
     for table, reason in reasons.items():
         published[table] = columns = (
-            overlay.published_table(table, tables[table]) if overlay else tables[table]
+            overlay.published_table(table, tables[table], has_earlier_records) if overlay else tables[table]
         )
         name = table_file(table, job.id)
         files[name] = work.draft(name, table_content(table, job.id, columns, provenance), reason)
