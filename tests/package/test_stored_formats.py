@@ -2,11 +2,14 @@
 
 They are synthetic: a day of three-hourly stage, 1 m at station 007 and 1.5 m below it, with one reading lost.
 In format 2 that reading is interpolated, another is revised, and station 007 is approved for the first day.
+In format 3 station 007 comes through an inbox and has the same revision and approval. The station below it is
+a pressure logger, with a gap that was interpolated by accepting a finding.
 """
 
 import shutil
 from pathlib import Path
 
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -85,3 +88,24 @@ def test_format_2_opens_and_its_approval_holds(tmp_path):
     register.write_text(register.read_text().replace("coefficient = 4", "coefficient = 2"))
     shutil.rmtree(tmp_path / "results")
     assert sf.run(pipeline).reproduced[0]["station"] == "007"
+
+
+def test_format_3_opens_and_its_correction_decision_and_approval_hold(tmp_path):
+    shutil.copytree(STORED.with_name("format-3"), tmp_path, dirs_exist_ok=True)
+    pipeline, register = tmp_path / "pipeline.toml", tmp_path / "stations.toml"
+
+    def days():
+        daily = sf.scan(tmp_path / "results", "daily").collect()
+        return daily.select(pl.col("mean").round(5), "estimated", "approved").rows()[::2]
+
+    as_stored = [(2, 0, True), (3, 3 / 8, False)]  # three of the eight readings were lost
+    assert days() == as_stored
+    assert sf.history(pipeline, readings=True).select("stage", "new_stage").rows() == [(1.25, 1)]
+    history = str(sf.history(pipeline).rows())
+    assert "1000 kg/m3" in history and "A lost transmission" in history
+    assert sf.run(pipeline).failed == []  # the inbox still holds the reading of 1.25 m
+    assert days() == as_stored and sf.review(pipeline).is_empty()
+    register.write_text(register.read_text().replace("area_km2 = 10", "area_km2 = 20"))
+    shutil.rmtree(tmp_path / "results")
+    assert sf.run(pipeline).reproduced[0]["other_values_differ"] == []
+    assert days() == as_stored
