@@ -72,6 +72,16 @@ def test_a_mean_across_absent_rows_is_marked(network):
     assert pl.read_csv(network.report / "daily/1.csv")["flags"][1] == "BRIDGED"
 
 
+@pytest.mark.parametrize(("lost", "mark"), [(1, ""), (44, "i")])
+def test_a_gap_marks_the_figures_of_the_whole_record(network, lost, mark):
+    stage = steady()
+    stage[100 : 100 + lost] = np.nan
+    network.add("1", stage, control=IDENTITY)
+    network.publish()
+    tiles = text_of(network.page("1"))
+    assert all(f"{name}1.00{mark} m" in tiles for name in ("Mean flow", "Q95", "Peak"))
+
+
 def test_an_unreduced_flow_is_an_upper_bound_with_no_band(network):
     weir = '[[station.control]]\nmethod = "parshall"\nwidth = 0.6096\nsecond_gauge = "tailwater"\n'
     network.add("1", [0.4] * 49, control=weir)

@@ -9,6 +9,7 @@ from markupsafe import Markup, escape
 
 from stageflow._compare.display import figure
 from stageflow._export.duration import duration
+from stageflow._export.holes import WHOLE, with_gaps_flagged
 from stageflow._flags import (
     ABOVE_LIMIT,
     BELOW_LIMIT,
@@ -50,7 +51,6 @@ MEANINGS = {
     "u": "upper bound: drowned, with no reduction",
     "x": "outside the method's limits",
 }
-_WHOLE = 1 - 1e-9  # coverage
 _NEARLY_WHOLE = 0.9995  # it rounds to 100.0 %: a year may lack 4 hours, and a month 20 minutes
 _OF_FLAGS = {
     "e": ESTIMATED | BRIDGED,
@@ -70,8 +70,8 @@ def flag_words(flags: int) -> str:
     return ", ".join(FLAG_WORDS[name][0].lower() for name in flag_names(flags))
 
 
-def marked(value: float | None, flags: int, coverage: float = 1.0) -> Marked:
-    return Marked(figure(value), "" if value is None else _marks(flags, coverage < _NEARLY_WHOLE))
+def marked(value: float | None, flags: int, coverage: float = 1.0, has_gap: bool = False) -> Marked:
+    return Marked(figure(value), "" if value is None else _marks(flags, has_gap or coverage < _NEARLY_WHOLE))
 
 
 @functools.cache
@@ -95,7 +95,7 @@ def _superscript(marks: str) -> Markup:
 def marked_mean(row: dict[str, Any]) -> Marked:
     """The mean of a day, a month or a year, with its marks."""
     if row["estimated"] is None:  # in results of format 1, which bridged missing readings too
-        bridged = row["flags"] & MISSING and row["coverage"] >= _WHOLE
+        bridged = row["flags"] & MISSING and row["coverage"] >= WHOLE
     else:
         bridged = row["estimated"] > 0
     if "date" in row and row["mean"] is None and row["flags"] & INCOMPLETE:  # it may hide a flood
@@ -106,8 +106,12 @@ def marked_mean(row: dict[str, Any]) -> Marked:
 
 
 def marked_peak(row: dict[str, Any]) -> Marked:
-    """A month's or a year's peak. It is marked by its own record's flags, and if the period is incomplete."""
-    return marked(row["max"], row["max_flags"] | row["flags"] & INCOMPLETE, row["coverage"])
+    """A month's or a year's peak. It is marked by its own record's flags, and if the period is incomplete.
+
+    A gap that is too short to matter to a mean can still hide the peak.
+    """
+    has_gap = row["flags"] & MISSING and row["coverage"] < WHOLE
+    return marked(row["max"], row["max_flags"] | row["flags"] & INCOMPLETE, row["coverage"], has_gap)
 
 
 def marked_total(row: dict[str, Any], column: str) -> Marked:
@@ -115,10 +119,17 @@ def marked_total(row: dict[str, Any], column: str) -> Marked:
     return marked(row[column], row["flags"] & INCOMPLETE, row["coverage"])
 
 
+def has_gaps(daily: pl.DataFrame) -> bool:
+    """Whether any day lacks time for want of readings, which marks every figure of the whole record."""
+    days = with_gaps_flagged(daily)
+    return bool(((days["flags"] & MISSING > 0) & (days["coverage"] < WHOLE)).any())
+
+
 def marked_duration(daily: pl.DataFrame, percents: Sequence[int]) -> dict[int, dict[str, Any]]:
     """The rows of the `duration` table that `export` gives, each with its `marked` discharge."""
     bearing = INCOMPLETE | UNREDUCED | ABOVE_LIMIT | BELOW_LIMIT  # these affect all days of similar flow
+    has_gap = has_gaps(daily)
     return {
-        percent: row | {"marked": marked(row["discharge"], row["flags"] & bearing)}
+        percent: row | {"marked": marked(row["discharge"], row["flags"] & bearing, has_gap=has_gap)}
         for percent, row in zip(percents, duration(daily, percents).to_dicts(), strict=True)
     }

@@ -16,7 +16,7 @@ from stageflow._flags import INCOMPLETE
 from stageflow._register.station import Station
 from stageflow._report import attention, compare_plots, site
 from stageflow._report.attention import Remark
-from stageflow._report.marks import FLAG_WORDS, marked, marked_duration
+from stageflow._report.marks import FLAG_WORDS, has_gaps, marked, marked_duration
 from stageflow._report.page_units import UNITS, minute
 from stageflow._report.station import control_plots, rating_text, record_plots, yearbook
 from stageflow._report.station.download import daily_csv
@@ -104,6 +104,7 @@ def _figures(job: PageJob, results: ShownResults, years: list[Year]) -> dict[str
     approved_from = job.approved.first if job.approved else outline.first
     has_earlier_records = outline.first < approved_from
     too_low = INCOMPLETE if any(year.figures["flags"] & INCOMPLETE for year in years) else 0
+    has_gap = has_gaps(daily)
     return {
         "first": iso(outline.first)[:10],
         "last": iso(outline.last)[:10],
@@ -111,11 +112,11 @@ def _figures(job: PageJob, results: ShownResults, years: list[Year]) -> dict[str
         "latest_marks": marked(latest["discharge"], int(latest["flags"])).marks if latest else "",
         "latest_time": latest and minute(int(latest["time"])),
         "mean": float(means.mean()) if means.size else None,
-        "mean_marks": marked(0.0, too_low).marks if means.size else "",
+        "mean_marks": marked(0.0, too_low, has_gap=has_gap).marks if means.size else "",
         "q95": low["discharge"],
         "q95_marks": low["marked"].marks,
         "peak": peak and peak["max"],
-        "peak_marks": marked(peak["max"], peak["max_flags"] | too_low).marks if peak else "",
+        "peak_marks": marked(peak["max"], peak["max_flags"] | too_low, has_gap=has_gap).marks if peak else "",
         "peak_time": peak and peak["max_time"] and minute(micros(peak["max_time"])),
         "uncertainty": daily["uncertainty"].median(),
         "coverage": daily["coverage"].mean(),
