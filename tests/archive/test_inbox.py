@@ -126,6 +126,14 @@ def test_a_corrected_reading_stays_although_it_first_came_by_ingest(project, del
     assert stages(project) == pytest.approx([0.3, 0.7])
 
 
+def test_a_correction_through_the_inbox_stays_although_the_first_value_came_by_ingest(project, deliver):
+    correct(project, 0, 0.9)
+    deliver("mended.csv", (0, 30))
+    project.run()
+    deliver("logger.csv", (0, 90), (1, 70))
+    assert stages(project) == pytest.approx([0.3, 0.7])
+
+
 def test_a_new_code_does_not_bring_back_a_corrected_stage(project, deliver):
     deliver("a.csv", (0, "90,P"), (1, "90,P"), heading="level (cm),quality")
     project.run()

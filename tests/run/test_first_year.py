@@ -44,8 +44,9 @@ class Agency:
     def send(self, name, levels):
         rows = (f"{ORIGIN + step * STEP}Z,{level}\n" for step, level in sorted(levels.items()))
         (self.project.folder / "incoming" / name).write_text("time,stage (cm)\n" + "".join(rows))
-        self.expected |= dict(levels.items() - self.delivered)
-        self.delivered |= levels.items()
+        new = dict(levels.items() - self.delivered)
+        self.delivered |= levels.items() | {(step, self.expected.get(step)) for step in new}
+        self.expected |= new
 
     def grow(self, start=None, count=40):
         start = max(self.logger) + 1 if start is None else start

@@ -33,7 +33,7 @@ class Overlay:
     """One station's approved values, for the length of its computation.
 
     The means of the `edge_days` depend on a reading just outside the approval. That reading may change, so
-    those days, and their months and years, are kept as approved and never count as a conflict.
+    those days, and their months and years, are kept as approved, and that reading causes no conflict.
     """
 
     def __init__(self, station: Station, kept: Kept, edge_days: list[str]) -> None:
@@ -147,7 +147,9 @@ class Overlay:
             first, end = max(first, dates.start), min(end, dates.stop)
         approved, key = self._table(table), key_of(table)
         at_edges = [edge[table] for edge in self._edges]
-        if table != "daily":  # there, a new `min_coverage` may still add or remove a month's or year's mean
+        if table != "daily":
+            # A month or year that holds an edge day is compared only if its mean has appeared or vanished
+            # while its coverage is the same, as happens when `min_coverage` is changed.
             _, theirs, ours = np.intersect1d(approved[key], live[key], return_indices=True)
             alike = np.isclose(approved["coverage"][theirs], live["coverage"][ours], rtol=0, atol=1e-9)
             flipped = np.isnan(approved["mean"][theirs]) != np.isnan(live["mean"][ours])

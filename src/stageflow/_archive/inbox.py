@@ -5,6 +5,7 @@ task of the run's graph, `merge_station`. When the last of those has ended, the 
 """
 
 import contextlib
+import datetime as dt
 import os
 import re
 from dataclasses import dataclass, replace
@@ -87,6 +88,7 @@ class Inboxes:
         self._new: list[tuple[Inbox, InboxFile]] = []
         self._taken: TakenFiles | None = None
         self._delivered: DeliveredReadings | None = None
+        self._started = dt.datetime.now(dt.UTC)
         self._sources: list[StageFile] = []
         self._refused: dict[int, str] = {}  # by the file's place among `_sources`
         self._deliveries: dict[StationYear, list[Delivery]] = {}
@@ -227,6 +229,9 @@ class Inboxes:
             unstored = {key for key, outcome in self._outcomes.items() if isinstance(outcome, str)}
             try:
                 if self._delivered:
+                    from stageflow._archive.ingesting import stations_revised_by
+
+                    self._delivered.add_replaced(stations_revised_by(self._outcomes), self._started)
                     self._delivered.save(unstored)
                 if self._taken:
                     waiting = {str(source.place) for source in self._sources if source.notes.uncompensated}
@@ -234,7 +239,7 @@ class Inboxes:
                     self._taken.save(
                         self._tried.get(file, file) if file.name in waiting else file for file in read
                     )
-            except OSError as problem:
+            except (DataError, OSError) as problem:
                 self.warnings.append(
                     f"{self._pipeline.archive}: the inbox could not record its files as taken ({problem}), "
                     "so the next run reads them again"

@@ -229,11 +229,14 @@ def _store(
 
 def _keep_from_the_inbox(archive: Location, stored: Stored, since: dt.datetime) -> None:
     """Record the values that this ingest has replaced, so that no inbox can bring them back."""
-    years = stored.years.items()
-    if stations := {key[0] for key, year in years if isinstance(year, Merged) and year.counts.revised}:
+    if stations := stations_revised_by(stored.years):
         delivered = DeliveredReadings(archive)
         delivered.add_replaced(stations, since)
         delivered.save()
+
+
+def stations_revised_by(outcomes: Mapping[StationYear, Merged | str]) -> set[str]:
+    return {key[0] for key, year in outcomes.items() if isinstance(year, Merged) and year.counts.revised}
 
 
 def _was_written_to(archive: Location) -> bool:

@@ -143,8 +143,9 @@ class BalanceState:
 def with_change(history: History, run: str, first: int | None) -> History:
     """The history after a run that changed the table from the time or date `first`, or else not at all.
 
-    An earlier change from a later row is dropped, since whoever lacks it lacks this one too. Once the
-    history is full, its two oldest changes become one. An export may then start earlier than it need.
+    Older changes that start at or after `first` are dropped. An export that has missed one of them has missed
+    this change too, and this one covers their rows. Once the history is full, its two oldest changes become
+    one. An export may then start earlier than it need.
     """
     if first is None:
         return history

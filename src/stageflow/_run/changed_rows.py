@@ -86,7 +86,8 @@ def changed_periods(
         if table == "daily" and old_days:
             changes[table] = first_difference(old_days, new)
         elif only_grew and name in work.intact and (day := changes.get("daily")) is not None:
-            # On an ordinary night, the month and year of the first changed day spare reading the old tables.
+            # Records were only appended, so the first changed month or year is the one that holds the first
+            # changed day. The old table need not be read.
             changes[table] = int(keys[keys.searchsorted(day, "right") - 1]) if day >= keys[0] else ALWAYS
         elif content := _as_last_written(work, name):
             changes[table] = first_difference(read_columns(content, table), new)

@@ -80,7 +80,8 @@ def compute_station(job: StationJob, merged: Mapping[str, MergedFile], scratch: 
 def _hold_other_values(job: StationJob, previous: Manifest, approved: ApprovedValues) -> bool:
     """Whether the results in place were computed with other approved values than this run has found."""
     if approved_until(job.ledger) is None:
-        # After a reopening, `WindowJudge` finds the stale windows. It cannot see another clone's approval.
+        # Nothing is approved now. If a reopening is the cause, `WindowJudge` sees it in the ledger. But if
+        # the results hold an approval that this ledger lacks, as from another clone, every window is stale.
         return job.extent is not None and is_foreign(job.extent, job.ledger)
     return approved.copies_are_new or previous.copies != _name_of_copies(approved.kept)
 

@@ -58,7 +58,8 @@ class Flows:
     reasons: dict[str, Reason]  # of those that were rated
     files: DraftFiles
     days: list[Totals]  # of those that were rated, in order
-    # Those that were rated, and in which every earlier record is as it was: the time of the first added one.
+    # For each rated window whose previous records are all unchanged: the time of the first record that was
+    # added after them, or None if none was.
     appended: dict[str, int | None]
     starts: dict[str, int]  # of those that were rated and have records: the time of the first
 
@@ -124,9 +125,9 @@ def _rated(
     approved = overlay.records(*reach, labels)
     if overlay.changes_nothing(live, approved):
         return _Batch(live, live, None)
-    if (
-        live.index is not None
-    ):  # records of one stage share their uncertainties, but the overlay needs each's own
+    if live.index is not None:
+        # Records of equal stage share one column of uncertainty parts. The overlay needs a column for each
+        # record, so they are rated again without sharing.
         live = rate_edited(station, readings, infills, raters)
     return _Batch(live, overlay.published(live, approved, labels), approved)
 
@@ -194,7 +195,7 @@ def _compared(
 
 
 def _records_kept(old: WindowState | None, window: Window, published: Rated) -> int:
-    """How many records the last run gave the window, if it still starts with just those; else 0."""
+    """How many records the window had before, if they are unchanged and still come first in it; else 0."""
     rows = published.readings.rows(window.start, window.end)
     if old is None or not 0 < old.notes.records <= rows.stop - rows.start:
         return 0

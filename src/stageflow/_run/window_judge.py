@@ -85,7 +85,8 @@ class WindowJudge:
     def configuration(self, window: Window, span: list[int] | None) -> Digests:
         """Digests of what the window depends on, besides readings.
 
-        The register counts only if `span` is given, and then for those first and last times.
+        `span` is a first and a last time. If it is given, the digests also cover the station's settings
+        between those times, and its edits. The caller gives None if no setting has changed.
         """
         ledger = self._job.ledger
         digests = {
