@@ -56,6 +56,7 @@ def test_a_stray_file_of_another_station_is_refused(project, deliver):
     (failure,) = sf.run(project.pipeline).failed
     assert "the file is of station 'SN-1', not '007'" in failure["reason"]
     project.pipeline.write_text(project.pipeline.read_text() + '\nalso_called = "SN-1"')
+    assert not any("SN-1" in warning for warning in project.run().warnings)
     assert project.computed()["discharge"].to_list() == [0.5, 0.6]
 
 

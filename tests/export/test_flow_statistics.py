@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+import stageflow as sf
 from stageflow import Flag
 from stageflow._export.flow_statistics import baseflow, low_flow_quantile
 from tests.project import IDENTITY, edit, readings, station
@@ -158,3 +159,14 @@ def test_baseflow_starts_afresh_after_a_gap_and_never_exceeds_the_flow(before, a
     base = baseflow(flow)
     np.testing.assert_array_equal(base, np.r_[baseflow(np.array(before)), np.nan, baseflow(np.array(after))])
     assert not (base > flow).any()
+
+
+def test_figures_that_rest_on_flows_under_the_method_s_limit_say_so(project):
+    """A Crump weir's least head is 0.06 m, and the last 40 days of the year are under it."""
+    project.register(station("007", settings="year_start_month = 1"))
+    stage = np.r_[np.full(325 * 4, 0.3), np.full(41 * 4, 0.02)]
+    sf.ingest(readings("2021-01-01", stage, 360), project.archive, station="007")
+    project.run()
+    row = row_of(project)
+    assert row["flags"] == Flag.BELOW_LIMIT
+    assert "q95, mam7: rests on flows outside the method's limits" in row["notes"]

@@ -63,6 +63,12 @@ def test_the_jump_that_frees_a_stuck_float_is_part_of_the_flat_line(found, tremb
     assert (kind, start, until) == ("flat", approx(first + 1, abs=3000 * tremble), first + 3 * DAY)
 
 
+def test_a_flat_line_includes_its_first_reading_if_screening_has_flagged_that(found):
+    stage, first = RIVER.copy(), int(RIVER.argmax()) + 30
+    stage[first : first + 3 * DAY] = stage[first]
+    assert found(stage, 'screening = { flat = "2d" }\n' + CRUMP)[0][:2] == ("flat", first)
+
+
 def test_a_sensor_that_drops_to_zero_is_stuck_and_not_dry(found):
     stage = RIVER.copy()
     stage[3000:3100] = 0.0

@@ -177,7 +177,11 @@ class Inboxes:
         from stageflow._readers.stage import StageFile
 
         return StageFile(
-            Location(file.name), _reading(inbox), inbox.station, folder=self._pipeline.source.parent
+            Location(file.name),
+            _reading(inbox),
+            inbox.station,
+            folder=self._pipeline.source.parent,
+            also_called=inbox.also_called,
         )
 
     def _lock_and_read(self, work: Location) -> WriteLock:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,9 @@ import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stageflow._arrays import Floats
-from stageflow._export.duration import TOLERATED_BIAS, bias_flags, exceeded
+from stageflow._export.duration import TOLERATED_BIAS, bias_flags, duration, exceeded
 from stageflow._export.holes import HOLES, UNTRUSTED, WHOLE, flags_of
-from stageflow._flags import BELOW_LIMIT, INCOMPLETE
+from stageflow._flags import ABOVE_LIMIT, BELOW_LIMIT, INCOMPLETE
 from stageflow._register.station import Station
 from stageflow._series.totals import first_days, months_of
 from stageflow._time import ALWAYS, FOREVER
@@ -60,6 +60,10 @@ def flow_statistics(
     for name, bias in (("mean", "low"), ("bfi", "high")):
         if flags & INCOMPLETE and row[name] is not None:
             reasons[f"is too {bias}, since {_TOO_HIGH}"] = [name]
+    for name, outside in record.outside_limits().items():
+        if outside and row[name] is not None:
+            flags |= outside
+            reasons.setdefault("rests on flows outside the method's limits", []).append(name)
     remarks = [(names, reason) for reason, names in reasons.items()]
     days = record.days["date"].to_numpy()[~np.isnan(record.days["mean"].to_numpy())]
     start, end = days[[0, -1]].tolist() if days.size else (None, None)
@@ -85,7 +89,7 @@ class _PeriodOfRecord:
     ) -> None:
         dates = daily["date"].to_physical().to_numpy().astype(np.int64)
         self._flow, self._rows = daily["mean"].to_numpy(), slice(*dates.searchsorted([first, end]).tolist())
-        self.days, self._annual = daily[self._rows], annual
+        self.days, self._annual, self._flags = daily[self._rows], annual, daily["flags"].to_numpy()
         self.means = self._flow[self._rows][~np.isnan(self._flow[self._rows])]
 
         starts = annual["start"].to_physical().to_numpy().astype(np.int64)
@@ -111,11 +115,31 @@ class _PeriodOfRecord:
         if (flags & (BELOW_LIMIT | HOLES) == BELOW_LIMIT).any():
             raise _Unavailable(_TOO_LOW)
         _need_years(len(self._rows_of_years), fewest)
-        weekly = sliding_window_view(np.pad(self._flow, 3, constant_values=math.nan), 7).mean(axis=1)
-        minima = np.array([np.fmin.reduce(weekly[start:end]) for start, end in self._rows_of_years])
+        minima = np.array([np.fmin.reduce(self._weekly[start:end]) for start, end in self._rows_of_years])
         if np.isnan(minima).any():
             raise _Unavailable("a year has no seven daily means in a row")
         return minima
+
+    @cached_property
+    def _weekly(self) -> Floats:
+        """The mean of the seven days about each day."""
+        weeks = sliding_window_view(np.pad(self._flow, 3, constant_values=math.nan), 7)
+        return np.asarray(weeks.mean(axis=1))
+
+    def outside_limits(self) -> dict[str, int]:
+        """By figure: the flags `BELOW_LIMIT` and `ABOVE_LIMIT` of the days or peaks that decide it."""
+        if not self.means.size:
+            return {}
+        limits, ranked = BELOW_LIMIT | ABOVE_LIMIT, duration(self.days, _PERCENTS)["flags"]
+        found = {f"q{percent}": flags & limits for percent, flags in zip(_PERCENTS, ranked, strict=True)}
+        of_lowest_weeks = 0
+        for start, end in self._rows_of_years:
+            middle = start + int(np.nan_to_num(self._weekly[start:end], nan=math.inf).argmin())
+            of_lowest_weeks |= int(np.bitwise_or.reduce(self._flags[max(middle - 3, 0) : middle + 4]))
+        peaks = self._annual.filter(self.is_complete).sort("max")
+        middle_years = peaks[(peaks.height - 1) // 2 : peaks.height // 2 + 1] if peaks.height else peaks
+        found |= dict.fromkeys(("mam7", "q7_10"), of_lowest_weeks & BELOW_LIMIT)
+        return found | {"median_annual_flood": flags_of(middle_years) & ABOVE_LIMIT}
 
     def baseflow_index(self) -> float:
         flow, base = self._flow[self._rows], baseflow(self._flow)[self._rows]

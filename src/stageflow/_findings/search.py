@@ -225,15 +225,17 @@ class _Search:
         long = lengths >= _SHORTEST_FLAT
         if steps:
             long |= np.isin(firsts, list(steps)) | np.isin(lasts + 1, list(steps))
-        flats = []
+        flats, screened_after = [], self.station.screening.flat if self.station.screening else None
         for run in np.flatnonzero(long & (lasts - firsts >= _FEWEST_FLAT - 1)).tolist():
             first, last = int(firsts[run]), int(lasts[run])
             alike = np.count_nonzero((lengths >= _SHORTEST_FLAT / 2) & (self.raw[firsts] == self.raw[first]))
             if alike > 1 and first not in steps and self.raw[first] <= self.raw.min() + self.resolution:
                 continue  # the level that the river falls back to, time after time
             if self._is_stuck(first, last, first in steps) and not self._stands_often(run, starts, lengths):
-                # The first of the equal readings was true, unless the sensor jumped to it.
-                flats.append((first if first in steps else first + 1, last))
+                # The first of the equal readings was true, unless the sensor jumped to it. If screening has
+                # flagged it with the rest, an edit must cover it too, or it would stay suspect.
+                is_screened = screened_after is not None and lengths[run] >= micros(screened_after)
+                flats.append((first if first in steps or is_screened else first + 1, last))
         ends = {last + 1 for _, last in flats}
         trembling = (self._trembling_before(row, steps) for row in steps if row not in ends)
         for first, last in filter(None, trembling):

@@ -72,7 +72,7 @@ def of_peak(year: Row | None, unrated_peak: int | None, remarks: Sequence[Remark
         higher = "The highest stage on record has no discharge, so the true peak may be higher."
         yield Remark(level(unrated_peak), higher)
     if year and (doubts := [what for flag, what in DOUBTS.items() if year["max_flags"] & flag]):
-        doubt = f"The highest flow on record comes with {' and '.join(doubts)}."
+        doubt = f"The highest flow on record comes with {' and '.join(doubts)}, so it is less sure."
         yield Remark(level(micros(year["max_time"])), doubt)
 
 

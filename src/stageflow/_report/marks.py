@@ -114,6 +114,11 @@ def marked_peak(row: dict[str, Any]) -> Marked:
     return marked(row["max"], row["max_flags"] | row["flags"] & INCOMPLETE, row["coverage"], has_gap)
 
 
+def marked_lowest(row: dict[str, Any]) -> Marked:
+    """A month's or a year's lowest flow. If any record was under the method's limit, the lowest was."""
+    return marked(row["min"], row["flags"] & BELOW_LIMIT, row["coverage"])
+
+
 def marked_total(row: dict[str, Any], column: str) -> Marked:
     """A volume or a runoff. It is marked only if part of the period has no discharge, which it then lacks."""
     return marked(row[column], row["flags"] & INCOMPLETE, row["coverage"])

@@ -76,6 +76,8 @@ class Provenance:
         """What has changed since a file was made, by comparing its `old` provenance with today's."""
         new = self.between(inputs, *old.get("span", span))
         found = [cause for key, cause in _CAUSES.items() if _bearing(old.get(key)) != _bearing(new.get(key))]
+        if old.get("donors", {}).keys() != new.get("donors", {}).keys():  # a transfer was added or removed
+            found = [cause for cause in found if cause is not Reason.DONOR_CONTROL]
         if _bearing(old.get("archive")) != _bearing(self._archive):
             found.append(Reason.ARCHIVE_SETTINGS)
         if not found and _users_code(old) != _users_code(new):

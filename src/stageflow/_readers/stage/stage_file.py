@@ -8,7 +8,7 @@ and `sensors` turns pressures and distances into stage. Only a few blocks are in
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -54,8 +54,9 @@ class StageFile:
         takes_extremes: bool = False,
         measure: Measure | None = None,
         folder: Location | None = None,
+        also_called: Collection[str] = (),
     ) -> None:
-        self.place, self._folder = place, folder
+        self.place, self._folder, self._also_called = place, folder, also_called
         self.conversion = conversion_note(reading)
         self.renamed_from: str | None = None  # the file's own id for `station`, if that differs
         self._request = ReadRequest(
@@ -98,9 +99,10 @@ class StageFile:
             )
         self.renamed_from = stated[0]
         self._request = replace(self._request, notes=ReadingNotes(), only=stated[0])
-        self.notes.warn(
-            f"{self.place}: the file calls its station {stated[0]!r}; it is taken as {station!r}."
-        )
+        if stated[0] not in self._also_called:
+            self.notes.warn(
+                f"{self.place}: the file calls its station {stated[0]!r}; it is taken as {station!r}."
+            )
         yield from self
 
     def _frames(self) -> Iterator[pl.DataFrame]:

@@ -16,7 +16,14 @@ from stageflow._approval.published_settings import PublishedSettings, SignedPeri
 from stageflow._compare.tables import Row
 from stageflow._flags import INCOMPLETE
 from stageflow._register.station import Station
-from stageflow._report.marks import Marked, marked_duration, marked_mean, marked_peak, marked_total
+from stageflow._report.marks import (
+    Marked,
+    marked_duration,
+    marked_lowest,
+    marked_mean,
+    marked_peak,
+    marked_total,
+)
 from stageflow._report.page_units import minute
 from stageflow._report.station.shown_results import ShownResults
 from stageflow._report.station.trail import CONTROL, CORRECTION, EDIT, TrailEntry
@@ -57,7 +64,8 @@ class Year:
 def years_of(results: ShownResults) -> list[Year]:
     def shown(row: Row) -> Row:
         totals = {f"marked_{column}": marked_total(row, column) for column in ("volume", "runoff")}
-        return row | {"marked_mean": marked_mean(row), "marked_peak": marked_peak(row), **totals}
+        extremes = {"marked_lowest": marked_lowest(row), "marked_peak": marked_peak(row)}
+        return row | {"marked_mean": marked_mean(row), **extremes, **totals}
 
     months, years = {row["start"]: shown(row) for row in results.monthly.to_dicts()}, []
     for row in results.annual.to_dicts():
