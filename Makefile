@@ -1,12 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-versions lint docs bench
+unexport PYTHONDONTWRITEBYTECODE  # the tests start many processes, and each would compile the libraries again
+
+.PHONY: demo quick test test-versions lint docs bench
 
 demo: .venv/with-stageflow  ## Compute the synthetic catchment, compare its methods, and write the report
 	$(BIN)/stageflow run pipelines/demo.toml
 	$(BIN)/stageflow compare pipelines/demo.toml > /dev/null
 	@$(BIN)/stageflow report pipelines/demo.toml
+
+quick: .venv/with-test  ## The tests that are not marked `slow`
+	$(BIN)/pytest -n 2 --dist loadfile -q -m "not slow"
 
 test: .venv/with-test
 	$(BIN)/pytest -n 2 --dist loadfile -q

@@ -14,6 +14,14 @@ settings.load_profile("seeded")
 REAL = Path(__file__).resolve().parents[2] / "shared" / "real"
 
 
+@pytest.hookimpl(tryfirst=True)  # before `-m` chooses among them
+def pytest_collection_modifyitems(items):
+    """Mark as `slow` every test that uses the command, a browser, a cluster or an object store."""
+    for item in items:
+        if {"cli", "browser", "cluster", "s3"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def real():
     """The folder of agency files, which cannot be redistributed with the project."""

@@ -142,6 +142,7 @@ def lose_archive(project):
         (lambda one: one.register(station("007", RATED, 'day_start = "09:00"'), station("b")), "daily means"),
     ],
 )
+@pytest.mark.slow
 def test_whatever_else_would_change_them_is_named_and_can_be_undone(done, tmp_path_factory, change, cause):
     before = shutil.copytree(done.folder, tmp_path_factory.mktemp("before"), dirs_exist_ok=True)
     change(done)
@@ -160,6 +161,7 @@ def test_whatever_else_would_change_them_is_named_and_can_be_undone(done, tmp_pa
 @pytest.mark.parametrize(
     "lost", [".stageflow", "approved", "approved/limits", "approved/values", "flow", "daily"]
 )
+@pytest.mark.slow
 def test_no_one_part_of_the_output_is_needed(done, lost):
     done.register(station("007", HIGHER), station("b", RATED))
     shutil.rmtree(done.output / lost)
@@ -183,6 +185,7 @@ def test_the_first_reading_after_an_approval_is_no_conflict(done):
     done.run(force=True)
 
 
+@pytest.mark.slow
 def test_a_lost_output_says_whether_it_reproduces_what_was_approved(done):
     shutil.rmtree(done.output)
     assert done.run().reproduced == [{"station": "007", "until": f"{UNTIL}:00Z", "other_values_differ": []}]
@@ -200,6 +203,7 @@ def test_a_lost_output_says_whether_it_reproduces_what_was_approved(done):
     assert approved(done)[0].equals(done.frozen[0][: 365 * 4])
 
 
+@pytest.mark.slow
 def test_an_approval_ends_with_the_record_and_leaves_room_for_what_comes(done):
     (recorded,) = approve(done, "2020-03-01T00:00", station="007").recorded
     assert (recorded["until"], recorded["note"]) == ("2019-12-31T18:00:01Z", "its record ends there")
@@ -332,6 +336,7 @@ def test_without_approvals_the_summary_says_what_changed_and_why(project):
     "command",
     [lambda one: approve(one, "2019-12-01T00:00", station="007"), lambda one: reopen(one, "2019-01-01")],
 )
+@pytest.mark.slow
 def test_a_kill_at_any_point_loses_nothing(done, tmp_path_factory, monkeypatch, command):
     """The project is copied as it stands before each rename and removal. Each copy is then re-rated."""
     moments, copies = [], tmp_path_factory.mktemp("kills")
@@ -359,6 +364,7 @@ def test_a_kill_at_any_point_loses_nothing(done, tmp_path_factory, monkeypatch, 
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_no_sequence_of_changes_alters_an_approved_value(project, seed):
     editor, frozen, held = Editor(project, seed), {}, 0
     for _ in range(25):

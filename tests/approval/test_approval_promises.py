@@ -44,6 +44,7 @@ def two_years(project):
     ],
 )
 @pytest.mark.parametrize("lost", [False, True])
+@pytest.mark.slow
 def test_approved_rows_keep_the_settings_that_they_were_approved_under(two_years, settings, named, lost):
     settle(two_years, settings)
     if lost:
@@ -81,6 +82,7 @@ def test_each_approval_is_reproduced_with_its_own_area(two_years):
     assert_same(approved(two_years), frozen)
 
 
+@pytest.mark.slow
 def test_the_last_approved_day_month_and_year_outlive_their_next_reading_and_the_output(two_years):
     sf.ingest(readings("2023-10-01", [9.0]), two_years.archive, station="007")
     shutil.rmtree(two_years.output)
@@ -156,6 +158,7 @@ def test_a_station_that_fails_after_reopening_has_no_conflict(two_years):
 
 
 @pytest.mark.parametrize("start", ["as advised", "2023-04-01T12:00Z"])
+@pytest.mark.slow
 def test_a_reopened_transfer_is_fitted_afresh(project, start):
     """The edit starts before its first row, which is at noon."""
 
@@ -193,6 +196,7 @@ def test_later_readings_leave_an_approved_transfer_from_a_drying_donor_alone(pro
     assert len(project.run(output=project.folder / "fresh").reproduced) == 2
 
 
+@pytest.mark.slow
 def test_readings_from_before_an_approval_are_provisional_until_they_are_approved_too(two_years):
     project = two_years
     ingest(project, "2019-10-01", 725, level=3.0)  # up to the first approved record

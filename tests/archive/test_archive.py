@@ -152,6 +152,7 @@ def test_an_undeclared_second_gauge_is_named_and_unused(project):
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_bad_file_fails_its_station_alone(project, content, message):
     project.register(station("007", IDENTITY), station("bad", IDENTITY))
     project.store(THREE)
@@ -178,6 +179,7 @@ def test_the_command_reports_failures_and_strays(project, cli):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_results_depend_on_neither_row_order_nor_files(project, tmp_path_factory, monkeypatch, seed):
     generator = np.random.default_rng(seed)
     stage = np.round(0.5 + np.cumsum(generator.normal(0, 0.002, 4000)), 3)

@@ -48,6 +48,7 @@ def refusal(project):
         return str(problem)
 
 
+@pytest.mark.slow
 def test_a_long_table_is_refused_until_its_parameter_and_unit_are_given(project, store):
     store(
         "a", [0.3, 1.7, 2], [0, 0, 15], parameter=["stage", "discharge", "stage"], unit=["m", "m3/s", "Feet"]
@@ -154,6 +155,7 @@ def test_a_mistake_in_where_is_never_silent(project, store):
         ([dt.date(2022, 3, 1)], pa.array([utc("2022-03-01T00:01")], pa.timestamp("us"))),
     ],
 )
+@pytest.mark.slow
 def test_the_greatest_revision_wins_whatever_its_type(project, store, older, newer):
     project.configure('columns = { revision = "loaded" }')
     store("a", [0.3], loaded=newer)
@@ -161,6 +163,7 @@ def test_the_greatest_revision_wins_whatever_its_type(project, store, older, new
     assert stages(project) == [0.3]
 
 
+@pytest.mark.slow
 def test_a_revision_wins_across_files_and_years(project, store):
     project.configure('columns = { revision = "rev" }')
     store("2021", [1, 1], start="2021-12-31T23:30", rev=[1, 1], quality=["old"] * 2)

@@ -106,6 +106,7 @@ _DELIVERY = st.lists(st.tuples(st.sampled_from(["stage", "tailwater"]), _LEVELS)
 
 @settings(max_examples=30)
 @given(st.lists(_DELIVERY, min_size=1, max_size=3))
+@pytest.mark.slow
 def test_any_deliveries_merge_as_a_dictionary_does(deliveries):
     model = {"stage": {}, "tailwater": {}}
     with tempfile.TemporaryDirectory() as folder:

@@ -72,6 +72,7 @@ def stamps(folder):
         ("part-0.parquet", "part-1.parquet"),
     ],
 )
+@pytest.mark.slow
 def test_layouts(project, names):
     frames = [long_table("2021-12-30", 12), long_table("2022-01-02", ids=(*IDS, "stranger"))]
     for frame, name in zip(frames, names, strict=True):
@@ -138,6 +139,7 @@ def test_each_file_settles_its_own_repeated_hour(project, monkeypatch, piece_row
 
 @pytest.mark.parametrize("zone", ["Australia/Brisbane", "America/Halifax"])
 @pytest.mark.parametrize("local", [0, 1])
+@pytest.mark.slow
 def test_a_correction_on_another_clock_wins_at_new_year(project, zone, local):
     project.configure(f'timezone = "{zone}"')
     frames = [long_table("2022-12-31", 48, level=level, minutes=60) for level in (9, 3)]
@@ -157,6 +159,7 @@ def test_a_time_that_never_was_fails_its_station_alone(project):
     assert (failure["station"], project.table()["station"].to_list()) == ("007", ["012"])
 
 
+@pytest.mark.slow
 def test_a_later_file_wins_for_the_columns_that_it_has(project):
     frames = [
         long_table("2022-01-01").with_columns(quality=pl.Series([1.0, math.nan, 2.5] * 4)),
@@ -175,6 +178,7 @@ def test_a_later_file_wins_for_the_columns_that_it_has(project):
 
 
 @pytest.mark.parametrize("kind", [pl.Int16, pl.Float64, pl.Categorical, pl.Binary])
+@pytest.mark.slow
 def test_ids_of_other_types(project, kind):
     ids = pl.col("station").cast(pl.Int64) if kind in (pl.Int16, pl.Float64) else pl.col("station")
     frame = long_table("2022-01-01", ids=IDS[:2])
@@ -235,6 +239,7 @@ def test_provenance_names_the_files_of_the_lake(project):
     assert made["inputs"] == [{"file": "year=2022/a.parquet", "sha256": digest}]
 
 
+@pytest.mark.slow
 def test_a_dry_run_says_what_a_run_then_does(project):
     def as_foretold():
         before = stamps(project.output)
@@ -295,6 +300,7 @@ def winning_stages(frames, name):
 
 
 @pytest.mark.parametrize(("seed", "is_long"), [(0, False), (1, False), (2, True)])
+@pytest.mark.slow
 def test_any_history_ends_as_by_station(project, monkeypatch, seed, is_long):
     """Files come, change and go, the register changes, the copy is harmed, and runs are killed."""
     project.configure(LONG_TABLE if is_long else "")
@@ -347,6 +353,7 @@ def test_any_history_ends_as_by_station(project, monkeypatch, seed, is_long):
         (long_table("2022-06-01").rename({"stage": "level"}), "has no column 'stage'"),
     ],
 )
+@pytest.mark.slow
 def test_a_file_that_cannot_be_read_deletes_nothing(project, content, message):
     project.store(long_table("2021-06-01"), "year=2021/a.parquet")
     project.store(long_table("2022-06-01"), "year=2022/a.parquet")

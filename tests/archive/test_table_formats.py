@@ -30,6 +30,7 @@ def table(level, rows=240, start="2022-01-01"):
 
 
 @pytest.mark.parametrize("partitions", [None, ["year"], ["station"], ["year", "station"]])
+@pytest.mark.slow
 def test_only_the_live_files_are_read(project, partitions):
     write_deltalake(project.archive, table(7.0, 480), partition_by=partitions)
     assert project.computed()["stage"].to_list() == [7.0] * 960
@@ -82,6 +83,7 @@ def test_rows_that_differ_are_suspect_until_one_is_deleted(project):
 
 
 @pytest.mark.parametrize("revised", [False, True])
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_order_of_a_table(project, revised):
     """What is expected is the manual's rule, worked row by row. The times run over New Year."""
     project.configure('columns = { revision = "version" }' if revised else "")

@@ -18,6 +18,7 @@ def settings_of(case):
 
 
 @every_case
+@pytest.mark.slow
 def test_a_table_spans_the_control_and_a_simulation_is_near_the_budget(project, monkeypatch, case):
     monkeypatch.setattr(monte_carlo, "DRAWS", 1000)
     project.register(station("007", f"control = [{as_toml(settings_of(case))}]"))

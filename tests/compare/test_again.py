@@ -41,6 +41,7 @@ CHANGES = {
 
 
 @pytest.mark.parametrize("name", CHANGES)
+@pytest.mark.slow
 def test_only_what_has_changed_is_compared_again(site, power, monkeypatch, name):
     (change, expected), done = CHANGES[name], []
     site.register("".join(f'[[station]]\nid = "{one}"\n{power()}{power("high", 11.0)}' for one in "ab"))
@@ -90,6 +91,7 @@ def test_a_long_table_is_printed_whole_and_in_columns(site, power, cli):
     site.record("a", STAGE)
     bands = sf.compare(site.pipeline).bands
     lines = cli("compare", site.pipeline).stdout.partition("By flow band")[2].split("\n\n")[1].splitlines()
-    assert len(lines) == 2 + bands.height > 52
+    lines = lines[next(at for at, line in enumerate(lines) if "水" in line) :]  # below the headings
+    assert len(lines) == bands.height > 50
     assert len({len(line) + line.count("水") for line in lines}) == 1  # that letter is two columns wide
-    assert lines[2].split()[:3] == ["a", "水", "0"] and "+10.0" in lines[2]
+    assert lines[0].split()[:3] == ["a", "水", "0"] and "+10.0" in lines[0]

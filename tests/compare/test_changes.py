@@ -43,6 +43,7 @@ def test_a_new_rating_changes_only_its_own_year(site, old, power, cli):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_edits_are_counted_however_the_files_are_split(site, old, seed):
     rows = np.random.default_rng(seed).permutation(2 * YEAR)
     removed, raised, lost = rows[:30], rows[30:50], rows[50:57]

@@ -33,6 +33,7 @@ def rows(found, comparison):
 
 
 @pytest.mark.parametrize(("comparison", "samples"), [("points", 1), ("vertical", 40)])
+@pytest.mark.slow
 def test_reduced_points_against_the_profile(found, comparison, samples):
     """The formulas are those of ISO 748, 7.1."""
     means = {"surface": 0.85, "one_point": 0.64, "two_point": 0.66, "three_point": 0.65, "five_point": 0.652}

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pytest
 from pytest import approx
 
 import stageflow as sf
@@ -50,7 +51,7 @@ def test_the_output_of_gauge_scores_as_its_verticals_do_and_is_not_counted_twice
 def test_an_ehsn_summary_is_scored_and_a_bad_table_fails_alone(site, power):
     site.register(_station("99ZZ001") + power())
     site.points({"station": ["99ZZ001"], "stage": ["deep"], "discharge": [3]})
-    shutil.copy(CASES.parents[1] / "fit/cases/g08_ehsn_summary.xml", site.folder / "gaugings-notes.csv")
+    shutil.copy(CASES.parents[1] / "gauging/cases/g08_ehsn_summary.xml", site.folder / "gaugings-notes.csv")
     found = sf.compare(site.pipeline)
     assert found.residuals.select("stage", "gauged").rows() == [(1.25, 7.4)]
     assert "row 2: 'deep' in the column 'stage'" in found.failed[0]["reason"]
@@ -77,6 +78,7 @@ def test_the_advice_for_half_stated_units_works(site, power):
     assert sf.compare(site.pipeline).residuals["stage"].max() == approx(3 * 0.3048)
 
 
+@pytest.mark.slow
 def test_a_fresh_fit_shows_which_ratings_most_need_review(site, power):
     coefficients = {"good": 10, "poor": 11, "worst": 13}
     site.register("".join(_station(name) + power(None, value, 2) for name, value in coefficients.items()))
@@ -101,6 +103,7 @@ def test_the_fresh_fit_never_sees_the_gauging_that_it_rates(site, power):
     assert rated[0][6] == rated[1][6] and rated[0][5] != rated[1][5]
 
 
+@pytest.mark.slow
 def test_each_control_period_has_a_fresh_fit_of_its_own(site, power):
     later = power(None, 15, 2, more="from = 2021-02-25T00:00:00Z")
     site.register(_station("007") + power(exponent=2) + later)

@@ -97,7 +97,7 @@ def test_a_gauging_without_a_stage_takes_the_corrected_record(site, power):
     found = sf.compare(site.pipeline)
     assert found.residuals["discharge"].to_list() == approx([12.05, 13.4, 20, None])
     assert "1 of 4 gaugings the stage is over 0.05 m" in found.warnings[0]
-    assert "1 of 4 gaugings there is no stage" in found.warnings[1]
+    assert "1 of 4 gaugings neither the gauging nor the record gives a stage" in found.warnings[1]
 
 
 def test_a_drowned_gauging_is_rated_with_the_recorded_tailwater(site):

@@ -55,6 +55,7 @@ KINDS = [("crump", "tailwater"), ("crump", "crest_tapping"), ("broad_crested", "
 
 
 @pytest.mark.parametrize(("method", "gauge"), KINDS)
+@pytest.mark.slow
 def test_the_largest_root_is_taken(method, gauge):
     generator = np.random.default_rng(3)
     for _ in range(12):

@@ -25,6 +25,7 @@ def test_every_method_has_a_case():
 
 
 @every_case
+@pytest.mark.slow
 def test_agrees_with_the_standard_in_plain_numpy(case):
     levels = case.levels(30_000)
     flow, (discharge, uncertainty, flags) = case.control.flow(*levels), case.baseline(*levels)
@@ -75,6 +76,7 @@ def test_levels_that_cannot_be_real_have_no_discharge(case):
 
 
 @with_a_second_gauge
+@pytest.mark.slow
 def test_a_second_gauge_that_cannot_be_real_is_absent(case):
     head = np.mean(case.heads)
     flow = case.control.flow([head] * 4, [math.nan, -6999.0, -99.99, 999.9])

@@ -64,6 +64,7 @@ def test_a_cross_slope_typed_as_a_gradient_is_refused():
         sf.FlatV(**FLAT_V | {"cross_slope": 0.1})
 
 
+@pytest.mark.slow
 def test_a_tapping_reduces_a_flat_v_to_the_largest_root():
     generator = np.random.default_rng(3)
     head = generator.uniform(0.06, 2.0, 3000)

@@ -207,6 +207,7 @@ def test_the_description_says_where_each_unit_came_from():
         "r11_form_feed.txt",
     ],
 )
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_rating_or_a_refusal(tmp_path, name):
     refused = 0
     for content in damaged((CASES / name).read_bytes(), 50):

@@ -41,6 +41,7 @@ def export(network, tmp_path):
 
 
 @pytest.mark.parametrize("table", TABLES)
+@pytest.mark.slow
 def test_every_format_has_the_same_rows(network, tmp_path, table):
     endings = [".csv", ".XLSX", ".parquet", ".nc", *[".xml"] * (table not in ("duration", "statistics"))]
     counts = {sf.export(network.pipeline, table, output=tmp_path / f"out{ending}") for ending in endings}
@@ -87,6 +88,7 @@ def test_parquet_is_the_table_with_its_units(export, network):
 @pytest.mark.parametrize(
     ("table", "stations"), [*((table, None) for table in TABLES), ("monthly", ["007", "008"])]
 )
+@pytest.mark.slow
 def test_netcdf_passes_the_cf_checker(export, table, stations):
     """The file names no version of the standard names, so the checker uses its own copy and fetches none."""
     from compliance_checker.suite import CheckSuite
@@ -155,6 +157,7 @@ def observations(file):
     return [ObservationDecoder().decode_observation(member) for member in members]
 
 
+@pytest.mark.slow
 def test_owslib_reads_the_records(export, network):
     discharge, stage, *others = observations(export("flow", ".xml"))
     records = network.table(station="007")
@@ -166,6 +169,7 @@ def test_owslib_reads_the_records(export, network):
 
 @pytest.mark.filterwarnings("ignore:left out")  # the discharge
 @pytest.mark.parametrize("units", ["si", "us"])
+@pytest.mark.slow
 def test_our_reader_takes_the_stage_back(export, network, units):
     found = sf.read_stage(export("flow", ".xml", units=units))
     assert_frame_equal(*(one.select("station", "time", "stage") for one in (found, network.table())))
@@ -186,6 +190,7 @@ def test_waterml_means_start_with_the_water_day(export):
 
 
 @pytest.mark.parametrize("table", ["flow", "daily", "monthly", "peaks"])
+@pytest.mark.slow
 def test_every_format_tells_approved_from_provisional(project, table):
     project.store(readings("2020-10-01", ([0.5] * 50 + [0.9] + [0.5] * 73) * 2, 360))
     project.run()

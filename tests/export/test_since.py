@@ -108,6 +108,7 @@ def caught_up(project, copy, run, table, **options):
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_a_copy_that_catches_up_equals_a_whole_export(project, first_run, seed):
     random, run = np.random.default_rng(seed), first_run
     exports = [*((table, {}) for table in TABLES), ("flow", {"step": "3h"})]

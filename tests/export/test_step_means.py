@@ -45,6 +45,7 @@ def test_steps_shorter_than_the_logger_s_and_what_each_says_of_a_gap(project):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_step_of_a_day_gives_the_daily_table_however_the_record_is_cut(project, monkeypatch, seed):
     random = np.random.default_rng(seed)
     minutes = np.cumsum(random.choice([15, 100, 500, 5000], 6000, p=[0.989, 0.005, 0.005, 0.001]))

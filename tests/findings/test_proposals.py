@@ -79,6 +79,7 @@ def test_without_a_neighbour_a_short_gap_is_interpolated_and_a_long_flat_line_ex
 
 @pytest.mark.parametrize("sheet", [(0.06, 0.0), ("", 0.0), ("", "")])
 @pytest.mark.parametrize("logged_first", [0, 1])
+@pytest.mark.slow
 def test_drift_up_to_a_reset_is_corrected(river, sheet, logged_first):
     drift = river.rows("2020-11-01T12:00", "2021-01-10T12:00")
     count = drift.stop - drift.start

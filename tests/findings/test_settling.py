@@ -159,6 +159,7 @@ def test_the_amendments_of_a_renamed_station_are_not_dropped_unseen(spiky):
     assert "unused" in [one["kind"] for one in spiky.review()]
 
 
+@pytest.mark.slow
 def test_the_demo_has_the_faults_that_its_readme_lists(tmp_path):
     for folder in ("data-samples", "pipelines"):
         shutil.copytree(Path(__file__).parents[2] / folder, tmp_path / folder)

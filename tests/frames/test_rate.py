@@ -148,6 +148,7 @@ def test_a_lazy_frame_is_read_only_when_asked_and_then_in_batches(network, tmp_p
     assert scans[-1] is not None, "the filter did not reach the scan"
 
 
+@pytest.mark.slow
 def test_streaming_needs_no_second_thread(network, tmp_path, monkeypatch):
     """A batch is rated inside a Polars query, and makes queries of its own."""
     register, frame, expected = network
@@ -161,6 +162,7 @@ def test_streaming_needs_no_second_thread(network, tmp_path, monkeypatch):
     assert_same(pl.read_parquet(tmp_path / "out.parquet").sort("station", "time"), expected)
 
 
+@pytest.mark.slow
 def test_a_dask_frame_stays_lazy_and_runs_on_a_cluster(network, tmp_path):
     register, frame, expected = network
     (copy := tmp_path / "stations.toml").write_text(register.read_text())

@@ -68,6 +68,7 @@ def test_a_bad_gauging_is_named_by_file_id_and_row_and_the_rest_are_computed(tmp
         (profile({0.6: 1.0})[1], "only one distance"),
     ],
 )
+@pytest.mark.slow
 def test_observations_that_cannot_be_used(table, reason, method):
     assert reason in sf.gauge(table, method=method)["error"].item()
     assert sf.gauge_verticals(table, method=method).is_empty()

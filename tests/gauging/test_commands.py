@@ -66,6 +66,7 @@ def test_fit_asks_which_station_and_writes_its_extras(survey, tmp_path):
     assert in_feet.control.flow(1.0).discharge == approx(20, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_verticals_components_and_plots(survey, tmp_path):
     arguments = [
         "--gauging",

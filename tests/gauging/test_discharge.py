@@ -164,6 +164,7 @@ def test_a_segment_with_too_much_of_the_flow(count, expected):
 
 @settings(max_examples=20)
 @given(st.integers(0, 10_000), st.sampled_from(["mid_section", "mean_section", "horizontal_planes"]))
+@pytest.mark.slow
 def test_bank_row_order_and_direction_of_flow_do_not_matter(seed, method):
     table = random_river(seed)
     plain = result(table, method=method)

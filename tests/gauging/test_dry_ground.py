@@ -54,6 +54,7 @@ def test_five_verticals_and_a_bank_of_zeros():
 
 @settings(max_examples=30)
 @given(st.integers(0, 10_000), st.sampled_from(DRY_ROWS), st.sampled_from(METHODS))
+@pytest.mark.slow
 def test_dry_banks_change_nothing(seed, dry_row, options):
     river = random_river(seed, 14)
     banks = _with(river, [-9, -4, -1, 40, 41, 50], dry_row)

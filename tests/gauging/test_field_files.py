@@ -207,10 +207,12 @@ SHEET = "gauging,time,distance (m),depth,point,velocity,ice\n" + "".join(
 
 
 @pytest.mark.parametrize("text", [SHEET, MF_PRO, AQUACALC], ids=["sheet", "mf_pro", "aquacalc"])
+@pytest.mark.slow
 def test_damaged_text(tmp_path, text):
     _survives(tmp_path / "field.csv", damaged(text.encode(), 60))
 
 
+@pytest.mark.slow
 def test_a_damaged_flowtracker2_file(tmp_path):
     def packed(member):
         with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as package:
@@ -233,6 +235,7 @@ def test_a_damaged_flowtracker2_file(tmp_path):
         "more-gaugings/aquacalc-5000-ice.csv",
     ],
 )
+@pytest.mark.slow
 def test_damaged_real_files(real, tmp_path, name):
     _survives(tmp_path / "field", damaged((real / name).read_bytes(), 25))
 

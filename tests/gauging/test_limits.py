@@ -61,6 +61,7 @@ def test_the_older_counts_of_verticals_in_7_1_2(width, fewest):
 
 
 @pytest.mark.parametrize("method", ["floats", "float_curve"])
+@pytest.mark.slow
 def test_three_float_paths_by_b_1_3(method):
     for count in (2, 3):
         found = warnings_of(result(uniform(count, points=(0.0,)), method=method))

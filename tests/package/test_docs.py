@@ -33,6 +33,7 @@ def pages_with(*languages):
 
 @pages_with("sh", "python")
 @pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.slow
 def test_examples_run(page, tmp_path, monkeypatch):
     for folder in ("data-samples", "pipelines"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -5,6 +5,8 @@ import re
 from collections import Counter
 from pathlib import Path
 
+import pytest
+
 import stageflow as sf
 from stageflow._controls.methods import METHODS
 
@@ -51,6 +53,7 @@ def depth(name):
     return next(floors, len(LAYERS))
 
 
+@pytest.mark.slow
 def test_imports_point_down():
     assert {path.parent.name for path in SOURCE.glob("*/__init__.py")} <= {*LAYERS, "_storage"}
     upward = [
@@ -75,6 +78,7 @@ def test_no_two_modules_or_classes_share_a_name():
     assert {name for name, count in (modules + classes).items() if count > 1} == {"__init__", "commands"}
 
 
+@pytest.mark.slow
 def test_no_method_is_built_on_another():
     """An edit to a method's module recomputes only its stations, and compound weirs with such a section."""
     modules = {kind.__module__ for kind in METHODS.values()}

@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "data-samples"
 
 
+@pytest.mark.slow
 def test_the_samples_are_small_and_come_from_their_seed(tmp_path):
     assert sum(path.stat().st_size for path in SAMPLES.rglob("*")) < 3_000_000
     shutil.copy(SAMPLES / "stations.toml", tmp_path)
@@ -26,6 +27,7 @@ def test_the_samples_are_small_and_come_from_their_seed(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["demo", "nightly", "reprocess", "compare"])
+@pytest.mark.slow
 def test_each_pipeline_runs(tmp_path, name):
     for folder in ("data-samples", "pipelines"):
         shutil.copytree(ROOT / folder, tmp_path / folder)

@@ -6,6 +6,8 @@ import pytest
 
 from tests.project import readings
 
+pytestmark = pytest.mark.slow
+
 PROBE = """
 import sys
 from stageflow._cli.app import main

@@ -231,6 +231,7 @@ DOCUMENTS = [
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("content", DOCUMENTS, ids=range(len(DOCUMENTS)))
+@pytest.mark.slow
 def test_hilltop_xle_json_records_and_zip(saved, content):
     assert sf.read_stage(saved(content), timezone="UTC").select("station", "time", "stage").rows() == [
         ("007", NOON, 1.5)

@@ -128,6 +128,7 @@ def damaged(content, chance):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_damage_gives_a_result_or_a_refusal(saved, seed):
     chance, read = random.Random(seed), 0
     for content, options in list(samples()) * 3:

@@ -44,6 +44,7 @@ def test_wiski_gives_the_records_of_the_archive(real, tmp_path, station):
     ],
 )
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_the_last_reading(real, name, options, station, rows, time, stage):
     table = sf.read_stage(real / "exports" / name, **options)
     last = table.row(-1, named=True)
@@ -64,6 +65,7 @@ def test_usgs_json_gives_the_gauge_heights_and_not_the_discharge(real):
 
 
 @pytest.mark.parametrize("name", ["CHA_02_HS_01", "HUA_01_HD_01", "PIU_03_HI_01"])
+@pytest.mark.slow
 def test_imhea_gives_the_level_in_centimetres_and_not_the_flow(real, name):
     file = real / "structures" / f"imhea-{name}.csv"
     rows = list(csv.reader(file.read_text(encoding="utf-8-sig").splitlines()))[1:]

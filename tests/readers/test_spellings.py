@@ -127,6 +127,7 @@ def test_an_id_is_the_same_however_its_accents_are_stored(saved):
 
 @pytest.mark.parametrize("zone", ["Europe/London", "America/New_York", "Australia/Lord_Howe"])
 @pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.slow
 def test_a_year_on_the_wall_clock_loses_no_reading(saved, monkeypatch, zone, order):
     """The wall clock is zoneinfo's. Two stations take turns, and the file comes in pieces."""
     monkeypatch.setattr(text, "PIECE_BYTES", 100_000)

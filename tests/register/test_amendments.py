@@ -62,6 +62,7 @@ def test_a_mistake_names_the_amendments(project, entries, words):
 
 
 @given(st.text())
+@pytest.mark.slow
 def test_any_text_survives_as_toml(text):
     """Python's own TOML reader is the reference."""
     assert tomllib.loads(as_toml({"edit": [{"by": text}]})) == {"station": {"edit": [{"by": text}]}}

@@ -244,6 +244,7 @@ ODD = [
 
 
 @given(st.data())
+@pytest.mark.slow
 def test_any_sheet_gives_stations_or_a_clear_error(tmp_path_factory, data):
     headings = HEADINGS + data.draw(st.lists(st.sampled_from(WHOLE), max_size=3, unique=True))
     rows = [[row.get(key) for key in headings] for row in data.draw(st.permutations(ROWS))]

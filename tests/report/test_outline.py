@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -59,6 +60,7 @@ def test_too_many_spells_are_joined_and_none_is_dropped():
     assert (spells.spans[np.searchsorted(spells.spans[:, 0], starts, "right") - 1, 1] > starts).all()
 
 
+@pytest.mark.slow
 def test_forty_troubled_years_stay_under_3_mb_and_keep_every_annual_peak(tmp_path):
     pipeline = write_network(tmp_path, stations=1, years=40, mixed=True)
     file = tmp_path / "archive/station=00000/all.parquet"

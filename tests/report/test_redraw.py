@@ -55,6 +55,7 @@ CHANGES = {
 
 
 @pytest.mark.parametrize("name", CHANGES)
+@pytest.mark.slow
 def test_only_the_stations_that_changed_are_redrawn(network, name):
     change, expected = CHANGES[name]
     network.add("a", name="Alder", downstream="b")
@@ -151,6 +152,7 @@ LONG_CHANGES = {
 
 
 @pytest.mark.parametrize("name", LONG_CHANGES)
+@pytest.mark.slow
 def test_a_long_record_is_read_and_drawn_again_only_where_it_changed(project, years, monkeypatch, name):
     (change, expected_read, expected_written), (frames, store), read = LONG_CHANGES[name], years, []
     report, read_columns = project.output / "report", saved_outline.read_columns
@@ -171,6 +173,7 @@ def test_a_long_record_is_read_and_drawn_again_only_where_it_changed(project, ye
     assert pages(report) == pages(project.folder / "fresh")
 
 
+@pytest.mark.slow
 def test_worker_processes_draw_the_same_pages_and_agree_on_what_has_changed(project, years):
     frames, store = years
     store(2024, frames[2024][:-96])

@@ -143,6 +143,7 @@ def test_a_run_syncs_all_that_it_wrote(pair, monkeypatch):
         "approvals/007/0001-approve.json",
     ],
 )
+@pytest.mark.slow
 def test_verify_names_a_file_that_differs_and_its_remedy_works(pair, pattern):
     pair.run()
     sf.approve(pair.pipeline, until="2020-01-02", by="Team", station="007")

@@ -17,6 +17,8 @@ import pytest
 import stageflow as sf
 from tests.project import CRUMP, assert_same_results, readings, station
 
+pytestmark = pytest.mark.slow
+
 
 def assert_every_file_is_whole(output):
     for path in output.rglob("*.parquet"):

@@ -109,6 +109,7 @@ class Agency:
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_corrections_and_approvals_survive_anything(tmp_path, seed):
     agency, conflicts, reproduced = Agency(tmp_path, seed), 0, 0
     changes = [agency.grow, agency.deliver, agency.correct, agency.move]

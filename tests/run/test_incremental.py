@@ -106,6 +106,7 @@ def test_a_new_day_touches_the_last_year_alone(done):
         ('id = "b"', 'id = "b"\narea_km2 = 5', [], "the station's settings changed"),
     ],
 )
+@pytest.mark.slow
 def test_an_edited_register(done, old, new, expected, reason):
     done.register(done.stations.read_text().replace(old, new))
     everything = {path: path.stat().st_mtime_ns for path in done.output.rglob("*")}
@@ -129,6 +130,7 @@ def test_an_edited_rating_file(done, cli):
     assert done.table(station="b")["discharge"].unique().to_list() == [5.5]
 
 
+@pytest.mark.slow
 def test_an_edited_method(done, tmp_path_factory):
     """A copy of the package, whose kernels are compiled and cached, then has a coefficient corrected."""
     home = tmp_path_factory.mktemp("edited")
@@ -149,6 +151,7 @@ def test_an_edited_method(done, tmp_path_factory):
 
 
 @pytest.mark.parametrize("options", [{"station": "007"}, {"station": ["007"]}, {"catchment": "Upper"}])
+@pytest.mark.slow
 def test_force_and_selection(done, options):
     changed, summary = rewritten(done, force=True, **options)
     assert flows(changed) == ["007/from-2018", "007/from-2019", "007/from-2020"]
@@ -188,6 +191,7 @@ def test_no_orphans_and_only_our_own_files_are_removed(done):
     ],
 )
 @pytest.mark.parametrize("harm", [Path.unlink, lambda path: path.write_bytes(path.read_bytes()[:100])])
+@pytest.mark.slow
 def test_lost_or_damaged_results_are_mended(done, name, harm):
     harm(done.output / name)
     done.run()
@@ -195,6 +199,7 @@ def test_lost_or_damaged_results_are_mended(done, name, harm):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_any_sequence_of_changes_ends_as_a_fresh_run(project, seed):
     editor, spared, estimated = Editor(project, seed), 0, 0
     for _ in range(20):

@@ -15,6 +15,8 @@ from stageflow._controls import methods
 from tests.package.test_install import pip
 from tests.project import readings, station
 
+pytestmark = pytest.mark.slow
+
 ORIFICE = '''
 import numpy as np
 import stageflow as sf

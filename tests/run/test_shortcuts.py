@@ -109,6 +109,7 @@ def test_the_command_s_worker_processes_give_what_threads_give(project, cli):
 
 
 @pytest.mark.parametrize("hour", [0, 30])
+@pytest.mark.slow
 def test_a_revision_just_after_new_year_reaches_the_year_before(project, hour):
     project.register(station("007", IDENTITY, 'max_gap = "2d"'))
     project.store(readings("2019-12-30", [1.0] * 3, 360), "007/2019.parquet")

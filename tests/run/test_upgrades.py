@@ -42,6 +42,7 @@ def test_only_what_code_does_counts(old, new, counts):
     assert (syntax_digest(FORMULA.replace(old, new)) != syntax_digest(FORMULA)) == counts
 
 
+@pytest.mark.slow
 def test_an_upgraded_package(project, tmp_path_factory):
     """A copy of the package is edited step by step. The edited modules have no kernels to compile again."""
     project.register(station("weir"), station("rating", IDENTITY))

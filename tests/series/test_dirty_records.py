@@ -34,6 +34,7 @@ def steady(days=1, level=0.5, **changes):
     ],
 )
 @pytest.mark.parametrize("kind", [pl.Float64, pl.Float32])
+@pytest.mark.slow
 def test_hours_of_what_is_no_level_leave_a_steady_day_as_it_was(project, code, flag, kind):
     project.register(station("007", RATED))
     project.store(readings("2020-01-01", steady(bad=(slice(20, 43), code))).cast({"stage": kind}))
@@ -310,6 +311,7 @@ def test_months_are_made_of_water_days(project):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_every_daily_mean_is_close_to_the_clean_one_or_null_or_flagged(project, seed):
     random, count = np.random.default_rng(seed), 40 * 96
     storms = random.exponential(0.02, count) * (random.random(count) < 0.004)
@@ -361,6 +363,7 @@ def spoilt(clean, random, starts):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 17])
+@pytest.mark.slow
 def test_every_period_peak_and_estimate_is_close_to_the_clean_one_or_null_or_flagged(project, seed):
     """Faults strike the greatest floods of two years out of three. Edits cover some, not always wholly."""
     random, hours = np.random.default_rng(seed), np.arange(HOURS)

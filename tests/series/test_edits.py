@@ -114,6 +114,7 @@ def test_a_transfer_recovers_a_power_law_and_is_named_in_provenance(neighbours):
 
 
 @pytest.mark.parametrize("options", [{}, {"station": "007"}, {"processes": 1}])
+@pytest.mark.slow
 def test_revised_donor_readings_recompute_a_transfer(neighbours, options):
     neighbours.run()
     neighbours.store(readings("2020-02-02T07:00", [5.0]), "d/b.parquet")

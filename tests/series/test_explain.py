@@ -46,6 +46,7 @@ def test_the_budget_of_iso_3846_table_3(project):
 
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+@pytest.mark.slow
 def test_its_numbers_are_those_of_a_run(project, case):
     settings = case.control._settings() | ({"second_gauge": "tailwater"} if case.submergence else {})
     correction = "[[station.correction]]\nfrom = 2019-01-01\nuntil = 2021-01-01\noffset = [0, 0.01]"
@@ -88,6 +89,7 @@ def test_unconfirmed_formulas_are_named(project, control, levels, named):
     ] == named
 
 
+@pytest.mark.slow
 def test_monte_carlo_finds_what_the_shortcut_leaves_out(project):
     """With only the head in doubt, the true exponent of a weir exceeds the standard's 1.5."""
     project.register(

@@ -78,6 +78,7 @@ def complaint(act):
         ("station=007/a.parquet", "."),
     ],
 )
+@pytest.mark.slow
 def test_a_folder_that_cannot_be_listed_is_no_deletion(project, file, folder, bits):
     project.register(station("007"), station("012"))
     project.store(readings("2020-01-01", [0.5], station=["007"]), file)

@@ -40,6 +40,7 @@ def random_times(generator, count):
 
 
 @pytest.mark.parametrize("count", COUNTS)
+@pytest.mark.slow
 def test_round_trip(tmp_path, count):
     generator = np.random.default_rng(count)
     for _ in range(2 if count > 5000 else 12):

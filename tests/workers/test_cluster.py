@@ -20,6 +20,8 @@ from stageflow._storage.locks import writing
 from tests.project import IDENTITY, assert_same_results, edit, readings, station
 from tests.storage.s3 import s3
 
+pytestmark = pytest.mark.slow
+
 __all__ = ["s3"]
 
 

@@ -12,6 +12,8 @@ import stageflow as sf
 from stageflow._workers.executors import Failure, executor
 from tests.project import assert_same_results, readings, station
 
+pytestmark = pytest.mark.slow
+
 WAITING = """
 import os, sys, time
 from stageflow._workers.executors import executor

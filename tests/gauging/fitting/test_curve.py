@@ -56,6 +56,7 @@ def test_an_uncertain_gauging_counts_for_less():
     assert plain > 1.04 * _single(3.0)
 
 
+@pytest.mark.slow
 def test_the_interval_covers_95_percent_of_new_synthetic_gaugings():
     inside = []
     for seed in range(40):
@@ -87,6 +88,7 @@ def test_the_register_accepts_the_printed_control_and_rates_by_it(real, tmp_path
 
 @settings(max_examples=8)
 @given(st.integers(0, 1000), st.integers(1, 3), st.sampled_from([0.0, 2000.0]))
+@pytest.mark.slow
 def test_the_printed_rating_is_continuous_rising_and_the_one_fitted(seed, segments, datum):
     fitted = sf.fit(_gauged(_double, 18, 0.08, seed, datum), segments=segments)
     stage, laws = fitted.residuals["stage"].sort().to_numpy(), fitted.control.segments

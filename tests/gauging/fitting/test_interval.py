@@ -34,12 +34,14 @@ def _printed(found):
     return sf.RatingPower(**keys)
 
 
+@pytest.mark.slow
 def test_the_highest_gaugings_of_real_rivers_lie_inside_a_narrow_interval(real):
     rivers = holdout.real_rivers()
     inside, score = np.hstack([_scores(one.part(~one.highest()), one.part(one.highest())) for one in rivers])
     assert inside.mean() >= 0.92 and score.mean() <= 0.5
 
 
+@pytest.mark.slow
 def test_the_interval_allows_for_a_change_of_control_above_the_gaugings():
     rivers = [synthetic.river(kind, 40, seed) for kind in synthetic.KINDS for seed in (100, 101, 102)]
     inside, _ = np.hstack([_scores(one.part(~one.highest()), one.part(one.highest())) for one in rivers])

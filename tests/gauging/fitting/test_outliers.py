@@ -65,6 +65,7 @@ def test_several_blunders_do_not_hide_each_other():
 
 
 @pytest.mark.parametrize(("top", "factor"), [(3.5, 1.6), (6, 0.5), (6, 1), (6, 3)])
+@pytest.mark.slow
 def test_a_lone_flood_over_a_flood_plain_or_under_a_bridge_is_evidence(top, factor):
     stage, discharge = _gauged()
     without = sf.fit({"stage": stage, "discharge": discharge}).interval(top)["discharge"][0]
@@ -93,6 +94,7 @@ def _monthly(bed):
     return {"date": dates, "stage": stage + bed, "discharge": discharge}
 
 
+@pytest.mark.slow
 def test_a_new_datum_is_a_period_and_a_blunder_within_it_is_an_outlier():
     table = _monthly(np.where(np.arange(48) < 39, 0.0, 1.0))
     table["discharge"][[10, 44]] *= 3

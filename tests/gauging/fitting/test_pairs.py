@@ -133,6 +133,7 @@ def test_a_gauging_goes_by_the_date_that_its_file_shows(tmp_path):
 @pytest.mark.parametrize(
     "name", ["f03_usgs_unused_ice.tsv", "f09_stated_uncertainty.csv", "g08_ehsn_summary.xml"]
 )
+@pytest.mark.slow
 def test_a_damaged_file_gives_pairs_or_a_clear_error(tmp_path, name):
     generator, content, read = random.Random(name), (CASES / name).read_bytes(), 0
     pieces = [

@@ -77,6 +77,7 @@ def test_a_drift_is_called_one():
     assert (sf.fit(table, periods=True).periods["shift"].diff().drop_nulls() < 0).all()
 
 
+@pytest.mark.slow
 def test_stable_rivers_seldom_raise_an_alarm():
     alarms = [
         any("in time" in text for text in sf.fit(_monthly(seed=n), segments=1).warnings) for n in range(40)
@@ -85,6 +86,7 @@ def test_stable_rivers_seldom_raise_an_alarm():
     assert sf.fit(_monthly(), periods=True).toml == sf.fit(_monthly()).toml
 
 
+@pytest.mark.slow
 def test_a_known_zero_flow_and_a_dry_visit_belong_to_their_own_periods():
     table = _monthly(bed=np.where(MONTH < 30, 0, 0.35) - 0.35)
     assert sf.fit(table, periods=True, zero_flow=0.2).controls[-1].segments[0].offset == approx(0.2, abs=1e-4)
@@ -93,6 +95,7 @@ def test_a_known_zero_flow_and_a_dry_visit_belong_to_their_own_periods():
     assert [one.segments[0].offset for one in controls] == approx([-0.15, 0.2], abs=0.03)
 
 
+@pytest.mark.slow
 def test_meyras_is_divided_where_its_authors_divide_it(real):
     """Their fourth change, of about a centimetre, is not found."""
     path = real / "more-rating-sets" / "meyras.tsv"
@@ -100,6 +103,7 @@ def test_meyras_is_divided_where_its_authors_divide_it(real):
     assert sf.fit(path, periods=True).residuals["period"].to_list() == theirs.to_list()
 
 
+@pytest.mark.slow
 def test_the_low_flows_of_a_quebec_river_fall_over_the_decades(real):
     path = real / "more-rating-sets" / "quebec-50408.csv"
     repeats, change = sf.fit(path).warnings
