@@ -14,7 +14,7 @@ quick: .venv/with-test  ## The tests that are not marked `slow`
 	$(BIN)/pytest -n 2 --dist loadfile -q -m "not slow"
 
 test: .venv/with-test
-	$(BIN)/pytest -n 2 --dist loadfile -q
+	$(BIN)/pytest -n 3 --dist loadfile -q
 
 test-versions:  ## The tests on the lowest allowed dependencies, then on the newest Python with the latest
 	.ci/versions floors

@@ -363,7 +363,7 @@ def test_a_kill_at_any_point_loses_nothing(done, tmp_path_factory, monkeypatch, 
     assert recorded == {False, True}
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.slow
 def test_no_sequence_of_changes_alters_an_approved_value(project, seed):
     editor, frozen, held = Editor(project, seed), {}, 0

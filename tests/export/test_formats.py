@@ -191,6 +191,7 @@ def test_waterml_means_start_with_the_water_day(export):
 
 @pytest.mark.parametrize("table", ["flow", "daily", "monthly", "peaks"])
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*not known to be those that were approved")  # the extent is made up
 def test_every_format_tells_approved_from_provisional(project, table):
     project.store(readings("2020-10-01", ([0.5] * 50 + [0.9] + [0.5] * 73) * 2, 360))
     project.run()

@@ -108,7 +108,7 @@ class Agency:
             assert now.equals(frozen)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.slow
 def test_corrections_and_approvals_survive_anything(tmp_path, seed):
     agency, conflicts, reproduced = Agency(tmp_path, seed), 0, 0

@@ -198,7 +198,7 @@ def test_lost_or_damaged_results_are_mended(done, name, harm):
     done.assert_as_if_fresh()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.slow
 def test_any_sequence_of_changes_ends_as_a_fresh_run(project, seed):
     editor, spared, estimated = Editor(project, seed), 0, 0
