@@ -1,23 +1,16 @@
 """What differs between operating systems in a local disk: syncing, renaming, letter case, times of change."""
 
-import contextlib
 import errno
-import functools
 import os
-import queue
 import sys
 import tempfile
-import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
-
-from stageflow import _process
 
 WINDOWS = os.name == "nt"
 _RENAME_PAUSES = (0.01, 0.05, 0.1, 0.25, 0.5, 1.0, 1.0, 2.0)  # seconds
 _MANY = 64  # files; fewer are synced one by one, which does not wait for other programs' writes
-_MOST_LEFT_OPEN = 64  # replaced files that wait to be freed
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF)  # some network and FUSE mounts
 
 
@@ -84,39 +77,7 @@ def replace(draft: Path, target: Path) -> None:
             time.sleep(pause)
         else:
             return
-    with _freed_later(target):
-        draft.replace(target)
-
-
-@contextlib.contextmanager
-def _freed_later(file: Path) -> Iterator[None]:
-    """Keep a file open while it is replaced, and then have another thread close it.
-
-    Freeing a file's space can take milliseconds, as on a cloud disk that is told of every freed block, and
-    Linux does it in the call that drops the last use of the file. A night replaces thousands of files.
-    """
-    descriptor = None
-    if sys.platform == "linux" and _process.is_ours():
-        with contextlib.suppress(OSError):
-            descriptor = os.open(file, os.O_PATH | os.O_NOFOLLOW)
-    try:
-        yield
-    finally:
-        if descriptor is not None:
-            _closer().put(descriptor)
-
-
-@functools.cache
-def _closer() -> "queue.Queue[int]":
-    descriptors: queue.Queue[int] = queue.Queue(_MOST_LEFT_OPEN)
-
-    def close_each() -> None:
-        while True:
-            with contextlib.suppress(OSError):
-                os.close(descriptors.get())
-
-    threading.Thread(target=close_each, daemon=True).start()
-    return descriptors
+    draft.replace(target)
 
 
 def ignores_case(folder: Path) -> bool:
