@@ -2,9 +2,7 @@
 
 import gc
 import os
-import sys
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # of glibc's mallopt
 _ours = False
 
 
@@ -18,14 +16,3 @@ def take_over() -> None:
 
 def is_ours() -> bool:
     return _ours
-
-
-def keep_freed_memory() -> None:
-    """Each station needs the arrays that the last one freed. Getting them afresh costs a tenth of a run."""
-    if _ours and sys.platform == "linux":
-        import ctypes
-
-        if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-            mallopt(_M_ARENA_MAX, 1)
-            mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-            mallopt(_M_TRIM_THRESHOLD, 256 << 20)

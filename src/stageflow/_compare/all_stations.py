@@ -14,7 +14,6 @@ from stageflow._compare.pipeline_gaugings import PipelineGaugings, load_gaugings
 from stageflow._compare.station_methods import ComparisonJob, compare_station
 from stageflow._compare.tables import OF_GAUGINGS, OF_STATIONS, Tables, frame
 from stageflow._errors import ConfigError
-from stageflow._process import keep_freed_memory
 from stageflow._register.load import Register
 from stageflow._register.pipeline import Pipeline
 from stageflow._workers.executors import Executor, Failure, attempt
@@ -116,7 +115,6 @@ def compare_network(
 
     if progress and outcomes:
         progress(len(outcomes), len(wanted))
-    keep_freed_memory()
     with pool.sized_to_tasks([compare_station.__module__, "numba"]) as pool_for:
         pool_for(sum(map(_weight, stale))).each(compare_station, stale, done)
     found = _gauging_methods(gauged, {} if force else last)

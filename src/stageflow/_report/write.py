@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 from stageflow._errors import ConfigError
-from stageflow._process import keep_freed_memory
 from stageflow._register.pipeline import OUTPUT_FOLDERS, Pipeline
 from stageflow._report import index, site
 from stageflow._report.attention import ACT, Remark
@@ -51,7 +50,6 @@ def _check_folder(pipeline: Pipeline, folder: Location) -> None:
 
 def write_report(pipeline: Pipeline, folder: Location, pool: Executor, progress: Progress | None) -> Report:
     _check_folder(pipeline, folder)
-    keep_freed_memory()
     ahead = [write_station.__module__, "stageflow._findings.review_job", "numba"]
     with pool.sized_to_tasks(ahead) as pool_for:
         network = Network(pipeline, pool_for)

@@ -129,7 +129,6 @@ def serve() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     _process.take_over()
-    _process.keep_freed_memory()
     for module in sys.argv[2:]:
         importlib.import_module(module)
     with contextlib.suppress(BrokenPipeError):
