@@ -89,7 +89,9 @@ def differences(contents: Contents, entry: LedgerEntry) -> Differences:
 
     if entry.format > 2:
         return Differences(years("discharges", "periods"), years("all"))
-    # Format 2 has no digest of months and years. Records from before the approval may have joined its first.
+    # An approval of format 2 has no digest of its months and years, so only its discharges are compared.
+    # Records from before the approval may since have entered its first month and year. If there are any, that
+    # first year is reported as one whose other values differ.
     joined = []
     if daily := contents.get("daily.parquet"):
         dates = read_columns(daily, "daily", ["date"])["date"]

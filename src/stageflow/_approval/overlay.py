@@ -118,8 +118,9 @@ class Overlay:
     def published_table(self, table: str, live: Columns, has_earlier_records: bool) -> Columns:
         """The live days, months or years, with the approved ones in place of their own.
 
-        Without records from before the approval, a live row of an earlier date arises only from a new start
-        of the day or year. It is left out, since it would count approved records a second time.
+        A live row may be dated before the first approved one. If the station has no records from before the
+        approval, such a row exists only because `day_start` or `year_start_month` has changed. It is then
+        left out, since it would count approved records a second time.
         """
         approved, replaced = self._table(table), self.extent.rows(table, live[key_of(table)])
         earlier = replaced.start if has_earlier_records else 0

@@ -127,7 +127,11 @@ class _PeriodOfRecord:
         return np.asarray(weeks.mean(axis=1))
 
     def outside_limits(self) -> dict[str, int]:
-        """By figure: the flags `BELOW_LIMIT` and `ABOVE_LIMIT` of the days or peaks that decide it."""
+        """For each figure, the flag `BELOW_LIMIT` or `ABOVE_LIMIT` if it rests on flows outside the limits.
+
+        A percentile rests on the two days between which it lies. MAM7 and 7Q10 rest on each complete year's
+        lowest week. The median annual flood rests on the one or two years with the middle maxima.
+        """
         if not self.means.size:
             return {}
         limits, ranked = BELOW_LIMIT | ABOVE_LIMIT, duration(self.days, _PERCENTS)["flags"]

@@ -125,7 +125,10 @@ def marked_total(row: dict[str, Any], column: str) -> Marked:
 
 
 def has_gaps(daily: pl.DataFrame) -> bool:
-    """Whether any day lacks time for want of readings, which marks every figure of the whole record."""
+    """Whether the record has a gap that no daily mean bridges.
+
+    The flows in such a gap are unknown, so the record's mean, peak and percentiles are marked as incomplete.
+    """
     days = with_gaps_flagged(daily)
     return bool(((days["flags"] & MISSING > 0) & (days["coverage"] < WHOLE)).any())
 

@@ -76,7 +76,8 @@ class Provenance:
         """What has changed since a file was made, by comparing its `old` provenance with today's."""
         new = self.between(inputs, *old.get("span", span))
         found = [cause for key, cause in _CAUSES.items() if _bearing(old.get(key)) != _bearing(new.get(key))]
-        if old.get("donors", {}).keys() != new.get("donors", {}).keys():  # a transfer was added or removed
+        if old.get("donors", {}).keys() != new.get("donors", {}).keys():
+            # The set of donors changes when a transfer is added or removed. The edit is then the cause.
             found = [cause for cause in found if cause is not Reason.DONOR_CONTROL]
         if _bearing(old.get("archive")) != _bearing(self._archive):
             found.append(Reason.ARCHIVE_SETTINGS)
