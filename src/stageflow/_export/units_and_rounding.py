@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import polars as pl
 
 from stageflow._export.export_table import ExportTable
+from stageflow._export.holes import WHOLE
 from stageflow._results.schema import Column
 from stageflow._units import FOOT, METRES_PER
 
@@ -39,9 +40,7 @@ def rounded(table: ExportTable, figures: int) -> ExportTable:
         near = significant(values, figures)
         if column.name in ("coverage", "estimated"):
             return (
-                pl.when(values < 1 - 1e-9)
-                .then(near.clip(0, round(1 - 0.1**figures, figures)))
-                .otherwise(near)
+                pl.when(values < WHOLE).then(near.clip(0, round(1 - 0.1**figures, figures))).otherwise(near)
             )
         return near
 
